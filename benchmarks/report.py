@@ -1,0 +1,23 @@
+"""Markdown tables, as docs/benchmarks.md holds them."""
+
+import numpy as np
+
+
+def geometric_mean(values) -> float:
+    return float(np.exp(np.mean(np.log(np.asarray(values, dtype=float)))))
+
+
+def _cell(value) -> str:
+    if isinstance(value, float):
+        return (
+            f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
+        )
+    return f"{value:,}" if isinstance(value, int | np.integer) else str(value)
+
+
+def table(title: str, heads: list[str], rows: list) -> None:
+    print(f"\n### {title}\n")
+    print("| " + " | ".join(heads) + " |")
+    print("|" + "---|" * len(heads))
+    for row in rows:
+        print("| " + " | ".join(map(_cell, row)) + " |", flush=True)

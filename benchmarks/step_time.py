@@ -1,0 +1,128 @@
+"""Step time beside DAQP's, on the same master problems."""
+
+import time
+from dataclasses import dataclass
+
+import daqp
+import numba
+import numpy as np
+
+import nsocore
+from nsocore import compiled
+from nsocore.kernel.workspace import Workspace
+from nsocore.problems import Problem, chained, generate, reference_set
+
+from .report import geometric_mean, table
+
+REPEATS = 15
+
+
+@numba.njit
+def _replay(memory, values, slopes):
+    for k in range(len(values)):
+        compiled.step(memory, values[k], slopes[k])
+
+
+def daqp_seconds(ws: Workspace) -> float | None:
+    """DAQP's own solve time on the current master problem, or None if it fails on it."""
+    held = ws.last_used >= 0
+    rows = np.column_stack([ws.slopes[held], -np.ones(held.sum())])
+    hessian = np.diag(np.append(np.full(ws.n, ws.weight), 0.0))
+    cost = np.append(np.zeros(ws.n), 1.0)
+    upper = ws.high[: ws.capacity][held]
+    # The model's value has no curvature, so DAQP needs its proximal iterations.
+    runs = [
+        daqp.solve(hessian, cost, rows, upper, np.full(len(upper), -1e30), eps_prox=1e-6)
+        for _ in range(3)
+    ]
+    return min(run[3]["solve_time"] for run in runs) if runs[0][2] > 0 else None
+
+
+@dataclass
+class Recording:
+    """A run's answers, to be fed to the solver again without the oracle's time."""
+
+    problem: Problem
+    options: dict
+    values: np.ndarray
+    slopes: np.ndarray
+    daqp: list[float]
+
+    @classmethod
+    def make(cls, problem: Problem, with_daqp: bool = False, **options) -> "Recording":
+        solver, answers, peer = nsocore.Solver(problem.x0, **options), [], []
+        while not solver.done:
+            answers.append(problem.oracle(solver.query))
+            solver.step(*answers[-1])
+            if with_daqp and (seconds := daqp_seconds(Workspace(solver.workspace))):
+                peer.append(seconds)
+        values, slopes = zip(*answers, strict=True)
+        return cls(problem, options, np.array(values), np.array(slopes), peer)
+
+    def _best_of(self, loop, repeats: int) -> float:
+        solver, best = nsocore.Solver(self.problem.x0, **self.options), np.inf
+        for _ in range(repeats):
+            solver.reset(self.problem.x0, warm=False)
+            start = time.perf_counter()
+            loop(solver)
+            best = min(best, time.perf_counter() - start)
+            assert solver.done and solver.nfev == len(self.values)
+        return 1e6 * best / len(self.values)
+
+    def compiled_us(self, repeats: int = REPEATS) -> float:
+        return self._best_of(lambda s: _replay(s.workspace, self.values, self.slopes), repeats)
+
+    def python_us(self, repeats: int = REPEATS) -> float:
+        answers = list(zip(self.values.tolist(), self.slopes, strict=True))
+
+        def loop(solver):
+            for f, g in answers:
+                solver.step(f, g)
+
+        return self._best_of(loop, repeats)
+
+
+def against_daqp(tr48: str | None) -> None:
+    rows = []
+    for n in (10, 30, 50):
+        problems = [p for p in reference_set(tr48) if p.convex and abs(p.x0.size - n) <= 2]
+        runs = [Recording.make(problem, with_daqp=True) for problem in problems]
+        ours = np.array([run.compiled_us() for run in runs])
+        theirs = np.array([1e6 * np.mean(run.daqp) for run in runs])
+        steps = [len(run.values) for run in runs]
+        mean, peer = np.average(ours, weights=steps), np.average(theirs, weights=steps)
+        extra = np.median([run.python_us() for run in runs] - ours)
+        worst = f"{max(ours / theirs):.2f} ({problems[np.argmax(ours / theirs)].name})"
+        rows.append([n, len(runs), mean, peer, mean / peer, worst, extra])
+    heads = ["N", "problems", "step, µs", "DAQP, µs", "ratio", "worst ratio", "Python adds, µs"]
+    table("Step time beside DAQP", heads, rows)
+
+
+def against_size() -> None:
+    families, rows = ("quadratics", "l1_fit", "minimax_fit", "lasso"), []
+    for n in (2, 5, 10, 20, 50, 100, 200, 500):
+        runs = [Recording.make(generate(name, n), max_evals=3 * n + 50) for name in families]
+        times = [run.compiled_us(REPEATS if n <= 50 else 2) for run in runs]
+        rows.append([n, *times, geometric_mean(times)])
+    table("Mean step against N, in µs", ["N", *families, "geometric mean"], rows)
+
+
+def small_bundle() -> None:
+    rows = []
+    for n in (1_000, 10_000):
+        for problem in chained(n):
+            run = Recording.make(problem, bundle_size=20, max_evals=3000)
+            solved = np.flatnonzero(problem.gap(run.values) <= 1e-6)
+            step, gap = run.compiled_us(2), max(problem.gap(run.values.min()), 0.0)
+            calls = solved[0] + 1 if solved.size else "-"
+            rows.append(
+                [problem.name, n, calls, len(run.values), f"{gap:.0e}", step, 1e3 * step / n]
+            )
+    heads = ["problem", "N", "calls to 1e-6", "calls made", "gap", "step, µs", "ns per variable"]
+    table("20 cuts, at most 3,000 calls", heads, rows)
+
+
+def main(tr48: str | None) -> None:
+    against_daqp(tr48)
+    against_size()
+    small_bundle()

@@ -1,0 +1,67 @@
+"""Array types, and the one place where a user's numbers become arrays."""
+
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+def as_reals(value: Any, name: str) -> NDArray[Any]:
+    """A real array of any shape, not copied if it is one already."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
+            array = array.astype(float)
+    except (ValueError, OverflowError):
+        raise ValueError(f"{name}: expected a regular array, got {reprlib.repr(value)}") from None
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name}: expected real numbers, got {reprlib.repr(value)}")
+    return array
+
+
+def as_vector(value: Any, name: str, size: int, broadcast: bool = False) -> Vector:
+    """A new float64 vector, from a sequence, a row or a column."""
+    array = as_reals(value, name)
+    if broadcast and array.size == 1:
+        return np.full(size, array.item(), dtype=float)
+    if array.size != size or array.shape not in ((size,), (size, 1), (1, size), ()):
+        raise ValueError(f"{name}: expected {size} numbers, got shape {array.shape}")
+    return np.array(array, dtype=float).reshape(size)
+
+
+def as_number(value: Any, name: str) -> float:
+    array = as_reals(value, name)
+    if array.size != 1:
+        raise ValueError(f"{name}: expected one number, got shape {array.shape}")
+    return float(array.item())
+
+
+def as_count(value: Any, name: str, least: int, most: int = 2**53) -> int:
+    """A whole number in a range. 1e4 is one, and True is not."""
+    number = as_number(value, name)
+    if not (least <= number <= most and number.is_integer()):
+        limits = f"at least {least}" if not number > most else f"at most {most}"
+        raise ValueError(f"{name}: expected a whole number, {limits}, got {value!r}")
+    return int(number)
+
+
+def as_size(value: Any, name: str, zero: bool = False) -> float:
+    """A finite number above zero, or from zero."""
+    number = as_number(value, name)
+    if not (0.0 < number < np.inf or (zero and number == 0.0)):
+        kind = "non-negative" if zero else "positive"
+        raise ValueError(f"{name}: expected a finite {kind} number, got {value!r}")
+    return number
+
+
+def require_finite(array: NDArray[Any], name: str) -> None:
+    bad = ~(abs(array) < np.float64(1e140))
+    if bad.any():
+        index = ", ".join(map(str, np.argwhere(bad)[0]))
+        raise ValueError(f"{name}[{index}]: expected a finite number, got {array[bad][0]}")

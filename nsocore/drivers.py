@@ -1,0 +1,134 @@
+"""Loops around `Solver.step`, for an oracle that is a Python callable."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from .arrays import Vector
+from .differences import FiniteDifferences
+from .errors import OracleError
+from .result import Result
+from .solver import Solver
+from .status import Status
+
+Oracle = Callable[[Vector], Any]
+Callback = Callable[[Solver], object]
+
+
+def _cut_short(solver: Solver, status: Status, cause: object = None) -> Result:
+    message = f"{status.message}: {cause}" if cause else status.message
+    return replace(solver.result(), status=status, message=message)
+
+
+def drive(
+    solver: Solver,
+    oracle: Oracle,
+    *,
+    callback: Callback | None = None,
+    deadline: Callable[[], bool] | None = None,
+) -> Result:
+    """Answer the solver's queries until it stops, or `deadline()` says that time is up.
+
+    `callback(solver)` follows each step, and may raise StopIteration. A run that is cut
+    short returns its best point, and the solver can go on from there. A remote oracle
+    does not wait past a `bridge.Deadline`.
+    """
+    if not hasattr(oracle, "until"):
+        return _drive(solver, oracle, callback, deadline)
+    oracle.until(deadline if hasattr(deadline, "remaining") else None)
+    try:
+        return _drive(solver, oracle, callback, deadline)
+    finally:
+        oracle.until(None)
+
+
+def _drive(
+    solver: Solver, oracle: Oracle, callback: Callback | None, deadline: Callable[[], bool] | None
+) -> Result:
+    if hasattr(oracle, "within"):  # finite differences have to respect the bounds
+        oracle = oracle.within(*solver.box)
+    while not solver.done:
+        if deadline is not None and deadline():
+            return _cut_short(solver, Status.DEADLINE)
+        try:
+            answer = oracle(solver.query.copy())
+        except OracleError as error:
+            if deadline is not None and deadline():
+                return _cut_short(solver, Status.DEADLINE)
+            return _cut_short(solver, Status.ORACLE_FAILED, error)
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise TypeError(
+                f"oracle: expected it to return (f, g), got {type(answer).__name__}; "
+                "wrap a function that gives only f in nsocore.FiniteDifferences"
+            )
+        solver.step(*answer)
+        if callback is not None:
+            try:
+                callback(solver)
+            except StopIteration:
+                if not solver.done:
+                    return _cut_short(solver, Status.INTERRUPTED)
+    return solver.result()
+
+
+def minimize(
+    oracle: Oracle,
+    x0: Any = None,
+    *,
+    callback: Callback | None = None,
+    deadline: Callable[[], bool] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Minimize `oracle`, which maps x to (f, g). The keywords are those of `Solver`.
+
+    An oracle with a `describe()` method supplies defaults for `x0` and the keywords.
+    """
+    described = dict(oracle.describe()) if hasattr(oracle, "describe") else {}
+    if keywords.get("bounds") is not None:
+        described.pop("lower", None)
+        described.pop("upper", None)
+    if x0 is not None:
+        described["x0"] = x0
+    if described.get("x0") is None:
+        raise TypeError("x0: a starting point is required")
+    return drive(Solver(**described | keywords), oracle, callback=callback, deadline=deadline)
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    jac: Callable[..., Any] | None = None,
+    hess: object = None,
+    hessp: object = None,
+    callback: Callable[..., object] | None = None,
+    disp: object = None,
+    **keywords: Any,
+) -> Any:
+    """Pass this as `method=` to `scipy.optimize.minimize`; `options=` go to `Solver`."""
+    from scipy.optimize import OptimizeResult
+
+    for alias in ("maxiter", "maxfev", "maxfun"):
+        if alias in keywords:
+            keywords["max_evals"] = keywords.pop(alias)
+    oracle: Oracle = FiniteDifferences(lambda x: fun(x, *args))
+    if jac is not None:
+        oracle = lambda x: (fun(x, *args), jac(x, *args))  # noqa: E731
+    by_name = (
+        callback is not None and "intermediate_result" in inspect.signature(callback).parameters
+    )
+    reported = 0
+
+    def report(solver: Solver) -> None:
+        nonlocal reported
+        if callback is not None and solver.nit > reported:
+            reported = solver.nit
+            if by_name:
+                callback(intermediate_result=OptimizeResult(x=solver.x, fun=solver.fun))
+            else:
+                callback(solver.x)
+
+    result = minimize(oracle, x0, callback=report, **keywords)
+    calls = getattr(oracle, "calls", result.nfev)
+    return OptimizeResult(vars(result), success=result.success, nfev=calls, njev=result.nfev)

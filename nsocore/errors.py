@@ -1,0 +1,30 @@
+"""The exceptions that users may want to catch by name."""
+
+import importlib
+from typing import Any
+
+
+class OracleError(RuntimeError):
+    """The oracle cannot answer. A driver that meets this returns the best point so far."""
+
+
+class SnapshotError(ValueError):
+    """The bytes are not a whole snapshot that this release can read."""
+
+
+class TooLargeError(ValueError):
+    """The problem needs more memory than is allowed."""
+
+
+class MissingExtraError(ImportError):
+    """A feature needs a package that is not installed."""
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module.partition('.')[0]}: install nsocore with the {extra!r} extra, "
+            f"as in pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,114 @@
+"""The cuts: storing one, making room for it, and their errors at the centre."""
+
+from .constants import INFINITY, NONE
+from .jit import kernel
+from .vectors import add_multiple, copy, dot, norm, set_multiple, subtract
+from .working_set import enter, leave
+from .workspace import Workspace
+
+
+@kernel
+def empty_bundle(ws: Workspace) -> None:
+    ws.cuts_len = 0
+    for j in range(ws.capacity):
+        ws.last_used[j] = NONE
+        ws.high[j] = INFINITY
+
+
+@kernel
+def drop_cut(ws: Workspace, j: int) -> None:
+    if ws.last_used[j] != NONE:
+        leave(ws, j)
+        ws.last_used[j] = NONE
+        ws.high[j] = INFINITY
+        ws.cuts_len -= 1
+
+
+@kernel
+def is_active(ws: Workspace, j: int) -> bool:
+    return ws.side[j] != 0 or ws.multipliers[j] > 0.0
+
+
+@kernel
+def drop_inactive(ws: Workspace) -> None:
+    for j in range(ws.capacity):
+        if not is_active(ws, j):
+            drop_cut(ws, j)
+
+
+@kernel
+def _farthest_pair(ws: Workspace) -> tuple[int, int]:
+    """The two cuts whose points lie farthest from the centre."""
+    first = second = NONE
+    for j in range(ws.capacity):
+        if first == NONE or ws.distances[j] > ws.distances[first]:
+            first, second = j, first
+        elif second == NONE or ws.distances[j] > ws.distances[second]:
+            second = j
+    return first, second
+
+
+@kernel
+def _merge(ws: Workspace, keep: int, other: int) -> None:
+    """Replace two active cuts by their aggregate, which leaves the master's solution as it is."""
+    n = ws.n
+    multiplier = ws.multipliers[keep] + ws.multipliers[other]
+    b = min(max(ws.multipliers[other] / multiplier, 0.0), 1.0) if multiplier > 0.0 else 0.5
+    a = 1.0 - b
+    leave(ws, keep)
+    drop_cut(ws, other)
+    subtract(ws.column, ws.points[other], ws.points[keep], n)
+    turn = dot(ws.slopes[keep], ws.column, n) - dot(ws.slopes[other], ws.column, n)
+    ws.values[keep] = a * ws.values[keep] + b * ws.values[other] + a * b * turn
+    apart = dot(ws.column, ws.column, n)
+    ws.spread[keep] = a * ws.spread[keep] + b * ws.spread[other] + a * b * apart
+    add_multiple(ws.points[keep], b, ws.column, n)
+    set_multiple(ws.slopes[keep], a, ws.slopes[keep], n)
+    add_multiple(ws.slopes[keep], b, ws.slopes[other], n)
+    ws.norms[keep] = norm(ws.slopes[keep], n)
+    ws.errors[keep] = a * ws.errors[keep] + b * ws.errors[other]
+    ws.distances[keep] = a * ws.distances[keep] + b * ws.distances[other]
+    ws.doubts[keep] = a * ws.doubts[keep] + b * ws.doubts[other]
+    enter(ws, keep, 1, multiplier)
+
+
+@kernel
+def free_slot(ws: Workspace) -> int:
+    """An empty slot. Failing that, evict the cut unused for longest, or merge two active ones."""
+    chosen = NONE
+    for j in range(ws.capacity):
+        if ws.last_used[j] == NONE:
+            return j
+        if not is_active(ws, j) and (chosen == NONE or ws.last_used[j] < ws.last_used[chosen]):
+            chosen = j
+    if chosen != NONE:
+        drop_cut(ws, chosen)
+        return chosen
+    keep, other = _farthest_pair(ws)
+    _merge(ws, keep, other)
+    return other
+
+
+@kernel
+def mark_used(ws: Workspace) -> None:
+    for j in range(ws.capacity):
+        if is_active(ws, j):
+            ws.last_used[j] = ws.evals
+
+
+@kernel
+def store_cut(ws: Workspace, j: int, f: float) -> None:
+    """Keep the answer at the query in the empty slot j, (2.6)."""
+    n = ws.n
+    copy(ws.slopes[j], ws.answer, n)
+    copy(ws.points[j], ws.query, n)
+    subtract(ws.column, ws.query, ws.centre, n)
+    ws.values[j] = f
+    ws.norms[j] = norm(ws.answer, n)
+    ws.errors[j] = ws.centre_value - f + dot(ws.answer, ws.column, n)
+    ws.distances[j] = dot(ws.column, ws.column, n)
+    ws.spread[j] = ws.doubts[j] = 0.0
+    ws.last_used[j] = ws.evals
+    ws.cuts_len += 1
+    if ws.reference == NONE:
+        enter(ws, j, 1, 1.0)

@@ -1,0 +1,121 @@
+"""Where machine code is kept between runs.
+
+Numba's own disk cache looks at one source file only, and raises when it finds no
+writable folder. Here the key covers every kernel source, and a missing or damaged cache
+only costs a compilation.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy
+from numba.core import caching
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+@functools.cache
+def fingerprint() -> str:
+    """A digest of all that the machine code depends on, the processor apart."""
+    digest = hashlib.sha256(f"{numba.__version__} {numpy.__version__}".encode())
+    for path in sorted([*_PACKAGE.glob("kernel/**/*.py"), _PACKAGE / "status.py"]):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _candidate_folders() -> Iterator[Path]:
+    for name in ("NSOCORE_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+        if os.environ.get(name):
+            yield Path(os.environ[name], "nsocore")
+    with contextlib.suppress(RuntimeError):
+        yield Path.home() / ".cache" / "nsocore"
+    if hasattr(os, "getuid"):
+        with contextlib.suppress(OSError):
+            shared = Path(tempfile.gettempdir(), f"nsocore-{os.getuid()}")
+            shared.mkdir(mode=0o700, exist_ok=True)
+            # The cache holds code, so nobody else may be able to write it.
+            details = shared.lstat()
+            if details.st_uid == os.getuid() and not details.st_mode & 0o077:
+                yield shared
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first candidate folder that can be written, if there is one."""
+    for root in _candidate_folders():
+        with contextlib.suppress(OSError):
+            folder = root / fingerprint()
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+@functools.cache
+def _announce() -> None:
+    outlook = "later runs load it from a cache"
+    if cache_folder() is None:
+        outlook = "set NSOCORE_CACHE_DIR to a writable folder to keep it for later runs"
+    logging.getLogger("nsocore").warning(
+        "nsocore: compiling the solver, which takes less than a minute; %s", outlook
+    )
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any, path: str) -> None:
+        self._py_file = path
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return fingerprint()
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
+        return cls(py_func, py_file)
+
+
+class _Store(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)  # type: ignore[assignment]
+
+
+class _DiskCache(caching.FunctionCache):
+    _impl_class = _Store  # type: ignore[assignment]
+
+
+class LazyCache(caching.NullCache):
+    """Touches the disk on first use, not on import, and never lets the disk fail a run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @functools.cached_property
+    def _disk(self) -> Any:
+        return _DiskCache(self._function) if cache_folder() else caching.NullCache()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            loaded = self._disk.load_overload(sig, target_context)
+        except Exception:  # a damaged cache file can raise anything
+            loaded = None
+            with contextlib.suppress(OSError):
+                self._disk.flush()
+        if loaded is None:
+            _announce()
+        return loaded
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with contextlib.suppress(OSError):
+            self._disk.save_overload(sig, cres)

@@ -1,0 +1,76 @@
+"""The certificate of Lemma 3.2, and the stopping test on it.
+
+For convex f and every feasible z,  f(z) ≥ f(centre) + p·(z - centre) - error.  So no point
+within `radius` of the centre is better by more than  gap = error + |p|·radius.  Neither the
+gap nor its target involves the weight, which is why short steps cannot fake convergence.
+"""
+
+from .constants import (
+    LOCAL_RADIUS,
+    NEAR_ZERO,
+    NOISE_SHARE,
+    RADIUS,
+    REFUTED,
+    ROUNDING,
+    SINGLE_PRECISION,
+)
+from .jit import kernel
+from .vectors import clear, norm, subtract
+from .working_set import add_normal, first_bound
+from .workspace import Workspace
+
+
+@kernel
+def form_aggregate(ws: Workspace) -> None:
+    """(3.5) and (3.9). They hold for any multipliers of the right signs, optimal or not."""
+    clear(ws.aggregate, ws.n)
+    multipliers, error = ws.multipliers, 0.0
+    for c in range(ws.total if ws.fixed_len > 0 or not ws.solved else first_bound(ws)):
+        if multipliers[c] * ws.side[c] < 0.0 and ws.low[c] < ws.high[c]:
+            multipliers[c] = 0.0  # a rounding error
+        if multipliers[c] != 0.0:
+            add_normal(ws, ws.aggregate, multipliers[c], c)
+            error += multipliers[c] * (ws.high[c] if multipliers[c] > 0.0 else ws.low[c])
+    ws.aggregate_error = error
+
+
+@kernel
+def travelled(ws: Workspace) -> float:
+    subtract(ws.column, ws.centre, ws.origin, ws.n)
+    return norm(ws.column, ws.n)
+
+
+@kernel
+def measure_gap(ws: Workspace) -> None:
+    """Set `radius`, `gap` and `target` from the aggregate."""
+    value = ws.centre_value + ws.linear_at_centre
+    decrease, distance = ws.origin_value - value, travelled(ws)
+    steepness = 0.0
+    for j in range(ws.capacity):
+        if ws.multipliers[j] > 0.0:
+            steepness += ws.multipliers[j] * ws.norms[j]
+    slope, error = norm(ws.aggregate, ws.n), max(ws.aggregate_error, 0.0)
+    if ws.precision == SINGLE_PRECISION:
+        slope = max(0.0, slope - 0.25 * SINGLE_PRECISION * steepness)
+    radius = RADIUS * max(distance, ws.length_scale)
+
+    variation = max(ws.value_scale, decrease)
+    # A constant added to f must not loosen the test, so |f| counts only up to f's variation.
+    target = ws.tol * min(abs(value), variation)
+    # At a minimum of zero no relative accuracy can be reached: locate it in x instead.
+    reach = steepness * distance
+    floor = ws.tol * max(NEAR_ZERO * min(decrease, reach), 0.1 * min(ws.tol * decrease, reach))
+    if abs(value) <= 100.0 * max(error + slope * radius, floor):
+        target = max(target, floor)
+    resolution = max(ROUNDING, ws.precision if ws.precision == SINGLE_PRECISION else 0.0)
+    noise = max(ws.noise, resolution * abs(value))
+    if noise > NOISE_SHARE * variation > 0.0:
+        radius *= noise / (NOISE_SHARE * variation)  # within less, any slope would drown
+    ws.target = max(target, noise, ROUNDING * steepness * (radius + ws.centre_norm))
+
+    if ws.convexity == REFUTED and ws.concavity > 0.0:
+        # Beyond this distance the concavity outweighs anything that the slope says.
+        reach = (100.0 * ws.target / ws.concavity) ** 0.5
+        radius = min(radius, max(reach, LOCAL_RADIUS * radius))
+    ws.radius = radius
+    ws.gap = error + slope * radius

@@ -1,0 +1,149 @@
+"""The thin QR factors of the working set's columns, and their O(N·k) updates.
+
+Column j is the sum of `triangle[j, i] * basis[i]` over i ≤ j, so both factors are stored
+transposed and every long loop is contiguous. A variable on a bound is not a column: its
+component is taken out of all of them.
+"""
+
+import math
+
+from ..arrays import Vector
+from .constants import REPROJECT
+from .jit import kernel
+from .vectors import (
+    add_multiple,
+    clear,
+    copy,
+    dot,
+    multiply,
+    norm,
+    rotate,
+    set_multiple,
+    subtract_rows,
+)
+from .workspace import Workspace
+
+
+@kernel
+def project_out(ws: Workspace, vector: Vector, coordinates: Vector) -> float:
+    """Reduce `vector` to its part outside the basis, and return that part's length.
+
+    `coordinates` holds its products with the basis on entry, and is refined.
+    """
+    n, k, basis, parts = ws.n, ws.factored, ws.basis, ws.spare
+    if k + ws.fixed_len < n:
+        before = norm(vector, n)
+        subtract_rows(vector, coordinates, basis, k, n)
+        for _ in range(3):
+            length = norm(vector, n)
+            if length >= REPROJECT * before:
+                return length
+            multiply(parts, basis, 0, k, vector, n)
+            subtract_rows(vector, parts, basis, k, n)
+            add_multiple(coordinates, 1.0, parts, k)
+            before = length
+    clear(vector, n)
+    return 0.0
+
+
+@kernel
+def solve_triangle(ws: Workspace, vector: Vector) -> None:
+    """Turn coordinates in the basis into weights of the columns."""
+    triangle = ws.triangle
+    # Whole packs first and the last few by hand, so that no load waits for a narrower store.
+    end = ws.factored
+    while end > 0:
+        start = (end - 1) & ~3
+        for j in range(end - 1, start - 1, -1):
+            column = triangle[j]
+            value = vector[j] * (1.0 / column[j])
+            vector[j] = value
+            for i in range(start, j):
+                vector[i] -= value * column[i]
+            add_multiple(vector, -value, column, start)
+        end = start
+
+
+@kernel
+def solve_transposed(ws: Workspace, vector: Vector, start: int) -> None:
+    """Turn a point's products with the columns into its coordinates, from `start` on."""
+    triangle = ws.triangle
+    for j in range(start, ws.factored):
+        column = triangle[j]
+        packed = max(0, j - 2) & ~3  # the newest entries are still on their way to memory
+        value = vector[j] - dot(column, vector, packed)
+        for i in range(packed, min(j, packed + 6)):
+            value -= column[i] * vector[i]
+        vector[j] = value * (1.0 / column[j])
+
+
+@kernel
+def append_column(ws: Workspace, remainder: float, size: float) -> None:
+    """Add the column that `project_out` has split into `coordinates` and `column`."""
+    k = ws.factored
+    set_multiple(ws.basis[k], 1.0 / remainder, ws.column, ws.n)
+    copy(ws.triangle[k], ws.coordinates, k)
+    ws.triangle[k, k] = remainder
+    ws.column_size[k] = size
+    ws.factored = k + 1
+    ws.known = min(ws.known, k)
+
+
+@kernel
+def _givens(a: float, b: float) -> tuple[float, float]:
+    length = math.sqrt(a * a + b * b)
+    if length == 0.0:
+        return 1.0, 0.0
+    scale = 1.0 / length
+    return a * scale, b * scale
+
+
+@kernel
+def delete_column(ws: Workspace, position: int) -> None:
+    k, triangle = ws.factored - 1, ws.triangle
+    for j in range(position, k):
+        copy(triangle[j], triangle[j + 1], j + 2)
+        ws.column_size[j] = ws.column_size[j + 1]
+    for j in range(position, k):
+        cos, sin = _givens(triangle[j, j], triangle[j, j + 1])
+        for later in range(j, k):
+            a, b = triangle[later, j], triangle[later, j + 1]
+            triangle[later, j] = cos * a + sin * b
+            triangle[later, j + 1] = cos * b - sin * a
+        rotate(ws.basis[j], ws.basis[j + 1], cos, sin, ws.n)
+    ws.factored = k
+    ws.known = min(ws.known, position)
+
+
+@kernel
+def _rotate_with_spare(ws: Workspace, j: int, cos: float, sin: float) -> None:
+    """Mix basis vector j with `column`, and row j of the triangle with `spare`."""
+    triangle, spare = ws.triangle, ws.spare
+    for later in range(j, ws.factored):
+        a, b = triangle[later, j], spare[later]
+        triangle[later, j] = cos * a + sin * b
+        spare[later] = cos * b - sin * a
+    rotate(ws.basis[j], ws.column, cos, sin, ws.n)
+
+
+@kernel
+def delete_component(ws: Workspace, i: int, remainder: float) -> None:
+    """Take variable i out of every column. `column` holds the remainder of its unit vector."""
+    set_multiple(ws.column, 1.0 / remainder, ws.column, ws.n)
+    clear(ws.spare, ws.factored)
+    ws.known = 0
+    for j in range(ws.factored - 1, -1, -1):
+        cos, sin = _givens(ws.column[i], -ws.basis[j, i])
+        _rotate_with_spare(ws, j, cos, sin)
+        ws.basis[j, i] = 0.0
+
+
+@kernel
+def insert_component(ws: Workspace, i: int) -> None:
+    """Give variable i back to every column. `spare` holds their components."""
+    clear(ws.column, ws.n)
+    ws.column[i] = 1.0
+    ws.known = 0
+    for j in range(ws.factored):
+        cos, sin = _givens(ws.triangle[j, j], ws.spare[j])
+        _rotate_with_spare(ws, j, cos, sin)

@@ -1,0 +1,124 @@
+"""Keeps every query inside the bounds and rows."""
+
+from ..arrays import Vector
+from .constants import (
+    EMPTY,
+    INFEASIBLE,
+    INFINITY,
+    PROJECTIONS,
+    ROW_LIMIT,
+    ROW_ROUNDING,
+    RUNNING,
+    STALLED,
+)
+from .jit import kernel
+from .master import solve_master
+from .vectors import clear, copy, dot, norm
+from .working_set import empty_working_set, enter, first_bound
+from .workspace import Workspace
+
+
+@kernel
+def _size_of_terms(ws: Workspace, r: int, x: Vector) -> float:
+    row, size = ws.rows[r], 0.0
+    for i in range(ws.n):
+        size += abs(row[i] * x[i])
+    return size
+
+
+@kernel
+def centre_constraints(ws: Workspace) -> None:
+    """State the rows and bounds as limits on a step from the centre."""
+    n, centre, bounds = ws.n, ws.centre, first_bound(ws)
+    ws.centre_norm = norm(centre, n)
+    for r in range(ws.m):
+        value = dot(ws.rows[r], centre, n)
+        ws.low[ws.capacity + r] = ws.row_lower[r] - value
+        ws.high[ws.capacity + r] = ws.row_upper[r] - value
+        ws.row_size[r] = _size_of_terms(ws, r, centre)
+    low, high, lower, upper = ws.low, ws.high, ws.lower, ws.upper
+    for i in range(n):
+        low[bounds + i] = lower[i] - centre[i]
+        high[bounds + i] = upper[i] - centre[i]
+
+
+@kernel
+def _move_within_bounds(ws: Workspace, fraction: float) -> None:
+    query, centre, direction, lower, upper = ws.query, ws.centre, ws.direction, ws.lower, ws.upper
+    for i in range(ws.n):
+        query[i] = min(max(centre[i] + fraction * direction[i], lower[i]), upper[i])
+    if ws.fixed_len > 0 and fraction == 1.0 and ws.solved:
+        for i in range(ws.n):
+            if ws.free[i] == 0.0:  # centre + (bound - centre) may round to just inside
+                query[i] = upper[i] if ws.side[first_bound(ws) + i] > 0 else lower[i]
+
+
+@kernel
+def _feasible_share(ws: Workspace) -> float:
+    """How far the rows allow a move from the centre towards the query: 1 for all the way."""
+    share = 1.0
+    for r in range(ws.m):
+        value = dot(ws.rows[r], ws.query, ws.n)
+        excess = max(value - ws.row_upper[r], ws.row_lower[r] - value)
+        if excess > 0.0:
+            c = ws.capacity + r
+            rounding = ROW_ROUNDING * ws.norms[c] * (norm(ws.query, ws.n) + ws.centre_norm)
+            if excess > ROW_LIMIT * _size_of_terms(ws, r, ws.query) + rounding:
+                room = max(0.0, ws.high[c] if value > ws.row_upper[r] else -ws.low[c])
+                share = min(share, room / (room + excess))
+    return share
+
+
+@kernel
+def place_query(ws: Workspace, fraction: float) -> None:
+    """Put the query at `fraction` of the direction, or as far as the constraints allow."""
+    _move_within_bounds(ws, fraction)
+    share = _feasible_share(ws)
+    if share < 1.0:
+        for i in range(ws.n):
+            inside = ws.centre[i] + share * (ws.query[i] - ws.centre[i])
+            ws.query[i] = min(max(inside, ws.lower[i]), ws.upper[i])
+    ws.fraction = fraction * share
+
+
+@kernel
+def _sides_cross(lower: Vector, upper: Vector, count: int) -> bool:
+    for i in range(count):
+        if lower[i] > upper[i] or lower[i] == INFINITY or upper[i] == -INFINITY:
+            return True
+    return False
+
+
+@kernel
+def project(ws: Workspace) -> int:
+    """Move the query to the nearest feasible point, which also becomes the centre.
+
+    This is the master problem with one flat cut, in slot 0. Returns a status.
+    """
+    if _sides_cross(ws.lower, ws.upper, ws.n) or _sides_cross(ws.row_lower, ws.row_upper, ws.m):
+        return INFEASIBLE
+    for c in range(ws.capacity):
+        ws.low[c], ws.high[c] = -INFINITY, INFINITY
+    for r in range(ws.m):
+        ws.norms[ws.capacity + r] = norm(ws.rows[r], ws.n)
+    clear(ws.slopes[0], ws.n)
+    ws.norms[0] = 0.0
+    ws.weight = 1.0
+    ws.solved = 0
+    for _ in range(PROJECTIONS + 1):
+        empty_working_set(ws)
+        copy(ws.centre, ws.query, ws.n)
+        centre_constraints(ws)
+        clear(ws.direction, ws.n)
+        _move_within_bounds(ws, 1.0)
+        # If the nearest point of the box satisfies the rows, it is the answer.
+        if _feasible_share(ws) == 1.0:
+            copy(ws.centre, ws.query, ws.n)
+            centre_constraints(ws)
+            return RUNNING
+        ws.high[0] = 0.0
+        enter(ws, 0, 1, 1.0)
+        if solve_master(ws, 0) == EMPTY:
+            return INFEASIBLE
+        _move_within_bounds(ws, 1.0)
+    return STALLED

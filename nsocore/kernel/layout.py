@@ -1,0 +1,216 @@
+"""Named fields and array views over one flat buffer, in Python and in compiled code.
+
+A `Block` subclass lists its fields. Each takes one 8-byte word of the header: a scalar
+holds its value there, and an array the word at which it starts. So the buffer holds no
+pointers, and a copy of it is a working block. Compiled code sees a block as one raw
+pointer and its arrays as raw pointers too; nothing is counted, checked or allocated.
+With `NUMBA_DISABLE_JIT=1` the same kernels run on NumPy views, which check every index.
+"""
+
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import models, register_model, type_callable
+
+from ..arrays import Vector
+
+_WORD = ir.IntType(64)
+
+
+@dataclass
+class Field:
+    """A scalar, or an array whose `shape` names integer fields of the same block."""
+
+    dtype: type
+    shape: tuple[str, ...] = ()
+    word: int = 0
+
+    def __get__(self, block: "Block", owner: type) -> Any:
+        words = block.integers if self.dtype is int else block.memory
+        if not self.shape:
+            return words.item(self.word)
+        shape = [getattr(block, name) for name in self.shape]
+        start = block.integers.item(self.word)
+        return words[start : start + math.prod(shape)].reshape(shape)
+
+    def __set__(self, block: "Block", value: float) -> None:
+        (block.integers if self.dtype is int else block.memory)[self.word] = value
+
+
+def reals(*shape: str) -> Any:
+    return Field(float, shape)
+
+
+def integers(length: str) -> Any:
+    return Field(int, (length,))
+
+
+class Block:
+    """A view of `memory` through the fields that a subclass annotates."""
+
+    fields: ClassVar[dict[str, Field]] = {}
+    numba_type: ClassVar["_BlockType"]
+
+    def __init__(self, memory: Vector) -> None:
+        self.memory = memory
+        self.integers = memory.view(np.int64)
+
+    def __init_subclass__(cls) -> None:
+        cls.fields = {}
+        for word, (name, annotation) in enumerate(cls.__annotations__.items()):
+            field = cls.__dict__.get(name) or Field(annotation)
+            field.word = word
+            cls.fields[name] = field
+            setattr(cls, name, field)
+        _BLOCKS[cls.__name__] = cls
+        cls.numba_type = _BlockType(cls.__name__)
+
+        type_callable(cls)(lambda context: lambda memory: cls.numba_type)
+        lower_builtin(cls, types.Any)(_view)
+
+
+def _view(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """`SomeBlock(memory)` in compiled code, from an array or a raw pointer."""
+    if isinstance(signature.args[0], types.Array):
+        return context.make_array(signature.args[0])(context, builder, args[0]).data
+    return args[0]
+
+
+_BLOCKS: dict[str, type[Block]] = {}
+
+
+def lay_out(block: Block) -> int:
+    """Place the arrays behind the header, from its dimensions, and return the words in all."""
+    end = len(block.fields)
+    for field in block.fields.values():
+        if field.shape:
+            block.integers[field.word] = end
+            end += math.prod(getattr(block, name) for name in field.shape)
+    return end
+
+
+class _BlockType(types.Type):
+    @property
+    def fields(self) -> dict[str, Field]:
+        return _BLOCKS[self.name].fields
+
+
+class _MatrixType(types.Type):
+    """Rows one after another: `matrix[j]` is a row, and `matrix[j, i]` an element."""
+
+
+_MATRIX = _MatrixType("RowMajor")
+_REALS = types.CPointer(types.float64)
+
+
+@register_model(_BlockType)
+class _BlockModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, ir.DoubleType().as_pointer())
+
+
+@register_model(_MatrixType)
+class _MatrixModel(models.StructModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, [("data", _REALS), ("width", types.int64)])
+
+
+def _numba_type(field: Field) -> Any:
+    scalar = types.int64 if field.dtype is int else types.float64
+    return (scalar, types.CPointer(scalar), _MATRIX)[len(field.shape)]
+
+
+def _address(builder: Any, block: Any, word: Any, dtype: type = int) -> Any:
+    pointer = builder.gep(block, [_WORD(word) if isinstance(word, int) else word], inbounds=True)
+    return builder.bitcast(pointer, _WORD.as_pointer()) if dtype is int else pointer
+
+
+@infer_getattr
+class _BlockAttributes(AttributeTemplate):
+    key = _BlockType
+
+    def generic_resolve(self, block: _BlockType, name: str) -> Any:
+        return _numba_type(block.fields[name]) if name in block.fields else None
+
+
+@lower_getattr_generic(_BlockType)
+def _get(context: Any, builder: Any, block_type: _BlockType, block: Any, name: str) -> Any:
+    field = block_type.fields[name]
+    if not field.shape:
+        return builder.load(_address(builder, block, field.word, field.dtype))
+    start = builder.load(_address(builder, block, field.word))
+    data = _address(builder, block, start, field.dtype)
+    if len(field.shape) == 1:
+        return data
+    matrix = cgutils.create_struct_proxy(_MATRIX)(context, builder)
+    matrix.data = data
+    matrix.width = _get(context, builder, block_type, block, field.shape[1])
+    return matrix._getvalue()
+
+
+@lower_setattr_generic(_BlockType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    field = signature.args[0].fields[name]
+    value = context.cast(builder, args[1], signature.args[1], _numba_type(field))
+    builder.store(value, _address(builder, args[0], field.word, field.dtype))
+
+
+type_callable(lay_out)(lambda context: lambda block: types.int64)
+
+
+@lower_builtin(lay_out, _BlockType)
+def _lay_out(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    block_type, block = signature.args[0], args[0]
+    end = _WORD(len(block_type.fields))
+    for field in block_type.fields.values():
+        if field.shape:
+            builder.store(end, _address(builder, block, field.word))
+            size = _WORD(1)
+            for name in field.shape:
+                size = builder.mul(size, _get(context, builder, block_type, block, name))
+            end = builder.add(end, size)
+    return end
+
+
+@type_callable(operator.getitem)
+def _type_get(context: Any) -> Any:
+    def typer(matrix: Any, index: Any) -> Any:
+        if matrix != _MATRIX:
+            return None
+        return _REALS if isinstance(index, types.Integer) else types.float64
+
+    return typer
+
+
+@type_callable(operator.setitem)
+def _type_set(context: Any) -> Any:
+    return lambda matrix, index, value: types.void if matrix == _MATRIX else None
+
+
+def _element(context: Any, builder: Any, matrix: Any, j: Any, i: Any) -> Any:
+    parts = cgutils.create_struct_proxy(_MATRIX)(context, builder, value=matrix)
+    return builder.gep(parts.data, [builder.add(builder.mul(parts.width, j), i)], inbounds=True)
+
+
+@lower_builtin(operator.getitem, _MatrixType, types.Integer)
+def _get_row(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _element(context, builder, args[0], args[1], _WORD(0))
+
+
+@lower_builtin(operator.getitem, _MatrixType, types.BaseTuple)
+def _get_element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    index = cgutils.unpack_tuple(builder, args[1])
+    return builder.load(_element(context, builder, args[0], *index))
+
+
+@lower_builtin(operator.setitem, _MatrixType, types.BaseTuple, types.Float)
+def _set_element(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    index = cgutils.unpack_tuple(builder, args[1])
+    builder.store(args[2], _element(context, builder, args[0], *index))

@@ -1,0 +1,298 @@
+"""The master problem, (2.4) of Kiwiel 1984, by a dual active-set method:
+
+    minimize    v + weight/2 · |d|²
+    subject to  slopes[j]·d - v ≤ high[j]         for each cut j
+                low[c] ≤ normal[c]·d ≤ high[c]    for each row and bound c
+
+The multipliers are always feasible for the dual (3.1), whatever happens to the weight
+and the right-hand sides. So each solve starts from the last one, and one that is cut
+short still gives a valid aggregate. Columns are independent, hence at most N+1 cuts
+carry a multiplier.
+"""
+
+from .constants import (
+    CANCELLATION,
+    CYCLING,
+    DEPENDENT,
+    EMPTY,
+    INFINITY,
+    LOOSEST,
+    NONE,
+    OPTIMAL,
+    OUT_OF_PIVOTS,
+    VIOLATED,
+)
+from .factors import (
+    append_column,
+    delete_component,
+    project_out,
+    solve_transposed,
+    solve_triangle,
+)
+from .jit import kernel
+from .vectors import add_multiple, clear, copy, dot, multiply, norm, set_multiple, subtract_rows
+from .working_set import add_normal, enter, first_bound, leave, limit, product, unlist
+from .workspace import Workspace
+
+
+@kernel
+def solve_master(ws: Workspace, max_pivots: int) -> int:
+    """Leave the solution in `direction` and `multipliers`, and return an exit flag.
+
+    `max_pivots` limits the count in `ws.pivots`; 0 leaves that to the guard against cycling.
+    """
+    tolerance = VIOLATED
+    patience = 10 * ws.total + 50
+    entered = NONE
+    rebuilt = False
+    pivot = ws.known = 0
+    while max_pivots == 0 or ws.pivots <= max_pivots:
+        ws.pivots += 1
+        pivot += 1
+        blocking = NONE
+        if ws.factored < ws.members_len and not _factor_next(ws):
+            blocking = _exchange(ws, entered)
+            if blocking == NONE:
+                leave(ws, entered)
+                if tolerance >= LOOSEST or ws.m == 0:
+                    return EMPTY
+                tolerance *= 10.0  # redundant rows may disagree by their rounding
+                entered = NONE
+        elif ws.factored == ws.members_len:
+            _solve_on_working_set(ws)
+            blocking = _move_multipliers(ws, True)
+            if blocking == NONE:
+                if not _direction_comes_first(ws):
+                    _compute_direction(ws)
+                entered = _add_violated(ws, tolerance)
+                if entered == NONE:
+                    return OPTIMAL
+        if blocking != NONE:
+            leave(ws, blocking)
+        # In exact arithmetic the constraint that has just entered cannot block.
+        if (blocking == entered and entered != NONE) or pivot == patience:
+            pivot = 0
+            if tolerance < LOOSEST:
+                tolerance *= 10.0
+            elif rebuilt:
+                return CYCLING
+            else:
+                rebuilt = True
+                ws.factored = 0
+    return OUT_OF_PIVOTS
+
+
+@kernel
+def _keep_free_part(ws: Workspace) -> None:
+    if ws.fixed_len > 0:
+        column, free = ws.column, ws.free
+        for i in range(ws.n):
+            column[i] *= free[i]
+
+
+@kernel
+def _factor_next(ws: Workspace) -> bool:
+    """Bring the next waiting member into the factors. False if it depends on those there."""
+    k = ws.factored
+    c = ws.members[k]
+    if c < ws.capacity and CANCELLATION * ws.norms[c] < ws.norms[ws.reference]:
+        # Differences from a much steeper cut would all look alike.
+        ws.members[k], ws.reference = ws.reference, c
+        ws.factored = ws.known = 0
+        return True
+    clear(ws.column, ws.n)
+    add_normal(ws, ws.column, 1.0, c)
+    if c < ws.capacity:
+        add_normal(ws, ws.column, -1.0, ws.reference)
+    _keep_free_part(ws)
+    size = norm(ws.column, ws.n)
+    multiply(ws.coordinates, ws.basis, 0, k, ws.column, ws.n)
+    remainder = project_out(ws, ws.column, ws.coordinates)
+    if not remainder > DEPENDENT * size:
+        return False
+    if c < first_bound(ws):
+        append_column(ws, remainder, size)
+    else:
+        delete_component(ws, c - first_bound(ws), remainder)
+        ws.free[c - first_bound(ws)] = 0.0
+        ws.fixed_len += 1
+        unlist(ws, k)
+    return True
+
+
+@kernel
+def _shortfall(ws: Workspace, c: int, at_reference: float) -> float:
+    """How far member c is from holding with equality at `direction`."""
+    gap = limit(ws, c) - product(ws, c, ws.direction)
+    return gap - at_reference if c < ws.capacity else gap
+
+
+@kernel
+def _update_coordinates(ws: Workspace) -> None:
+    """Bring `levels` and `pull` up to date, and put the fixed variables into `direction`."""
+    direction, known = ws.direction, min(ws.known, ws.factored)
+    at_reference = ws.high[ws.reference]
+    if ws.fixed_len > 0:
+        for i in range(ws.n):
+            direction[i] = limit(ws, first_bound(ws) + i) if ws.free[i] == 0.0 else 0.0
+        at_reference -= product(ws, ws.reference, direction)
+        for j in range(known, ws.factored):
+            ws.levels[j] = _shortfall(ws, ws.members[j], at_reference)
+    else:
+        for j in range(known, ws.factored):
+            c = ws.members[j]
+            ws.levels[j] = ws.high[c] - at_reference if c < ws.capacity else limit(ws, c)
+    solve_transposed(ws, ws.levels, known)
+    multiply(ws.pull, ws.basis, known, ws.factored, ws.slopes[ws.reference], ws.n)
+    ws.known = ws.factored
+
+
+@kernel
+def _place_on_working_set(ws: Workspace) -> None:
+    """Set `direction` to the shortest step on which all factored members hold."""
+    if ws.fixed_len == 0:
+        clear(ws.direction, ws.n)
+    set_multiple(ws.spare, -1.0, ws.levels, ws.factored)
+    subtract_rows(ws.direction, ws.spare, ws.basis, ws.factored, ws.n)
+
+
+@kernel
+def _compute_direction(ws: Workspace) -> None:
+    """The solution on the working set: onto all members, and downhill along them."""
+    _place_on_working_set(ws)
+    copy(ws.column, ws.slopes[ws.reference], ws.n)
+    _keep_free_part(ws)
+    copy(ws.coordinates, ws.pull, ws.factored)
+    project_out(ws, ws.column, ws.coordinates)
+    add_multiple(ws.direction, -1.0 / ws.weight, ws.column, ws.n)
+
+
+@kernel
+def _balance(ws: Workspace, cut_sum: float) -> None:
+    """Complete `change` on the reference and the bounds, from its values on the members.
+
+    The cuts' entries add up to `cut_sum`, and the bounds' entries cancel all other
+    forces on their variables, including those that `column` holds on entry.
+    """
+    for j in range(ws.members_len):
+        if ws.members[j] < ws.capacity:
+            cut_sum -= ws.change[ws.members[j]]
+    ws.change[ws.reference] = cut_sum
+    if ws.fixed_len > 0:
+        add_normal(ws, ws.column, cut_sum, ws.reference)
+        for j in range(ws.members_len):
+            add_normal(ws, ws.column, ws.change[ws.members[j]], ws.members[j])
+        for i in range(ws.n):
+            if ws.free[i] == 0.0:
+                ws.change[first_bound(ws) + i] = -ws.column[i]
+
+
+@kernel
+def _direction_comes_first(ws: Workspace) -> bool:
+    """The bounds' multipliers need it, and so does a query under rows if the pivots run out."""
+    return ws.fixed_len > 0 or (ws.m > 0 and ws.max_pivots > 0)
+
+
+@kernel
+def _solve_on_working_set(ws: Workspace) -> None:
+    """Solve with the working set as equalities; `change` gets that solution's multipliers."""
+    k = ws.factored
+    _update_coordinates(ws)
+    if _direction_comes_first(ws):
+        _compute_direction(ws)
+        set_multiple(ws.column, ws.weight, ws.direction, ws.n)
+    copy(ws.coordinates, ws.pull, k)
+    add_multiple(ws.coordinates, ws.weight, ws.levels, k)
+    solve_triangle(ws, ws.coordinates)
+    for j in range(k):
+        ws.change[ws.members[j]] = -ws.coordinates[j]
+    _balance(ws, 1.0)
+
+
+@kernel
+def _exchange(ws: Workspace, entered: int) -> int:
+    """Trade a dependent member against those it depends on; return the first to reach zero.
+
+    The aggregate slope stays as it is, so the dual is linear along this ray. It rises
+    with the member's multiplier if the member is violated, and falls otherwise.
+    """
+    k = ws.factored
+    c = ws.members[k]
+    sign = float(ws.side[c])
+    if c != entered:
+        _update_coordinates(ws)
+        _place_on_working_set(ws)
+        at_reference = ws.high[ws.reference] - product(ws, ws.reference, ws.direction)
+        if sign * _shortfall(ws, c, at_reference) >= 0.0:
+            sign = -sign
+    size = norm(ws.coordinates, k)
+    solve_triangle(ws, ws.coordinates)
+    clear(ws.change, ws.total)
+    for j in range(k):
+        if abs(ws.coordinates[j]) * ws.column_size[j] > DEPENDENT * size:
+            ws.change[ws.members[j]] = -sign * ws.coordinates[j]
+    ws.change[c] = sign
+    clear(ws.column, ws.n)
+    _balance(ws, 0.0)
+    if c >= ws.capacity:
+        for i in range(first_bound(ws), ws.total):
+            if i != c and abs(ws.change[i]) <= DEPENDENT * size:
+                ws.change[i] = 0.0
+    blocking = _move_multipliers(ws, False)
+    if blocking == NONE and c != entered:
+        return c  # if it is really violated it will enter again, and prove the set empty
+    return blocking
+
+
+@kernel
+def _move_multipliers(ws: Workspace, to_target: bool) -> int:
+    """Go to `change`, or along it, until a multiplier would take the wrong sign; return which."""
+    change, multipliers, side = ws.change, ws.multipliers, ws.side
+    end = first_bound(ws) if to_target and ws.fixed_len == 0 else ws.total
+    length, blocking = 1.0 if to_target else INFINITY, NONE
+    for c in range(end):
+        if side[c] * change[c] < 0.0 and ws.low[c] < ws.high[c]:
+            rate = multipliers[c] - change[c] if to_target else -change[c]
+            reach = multipliers[c] / rate if side[c] * multipliers[c] > 0.0 else 0.0
+            if reach < length:
+                length, blocking = reach, c
+    if length < INFINITY:
+        # Not as a difference, which would cost the tiny multiplier of a steep cut its digits.
+        kept = 1.0 - length if to_target else 1.0
+        for c in range(end):
+            multipliers[c] = kept * multipliers[c] + length * change[c] if side[c] != 0 else 0.0
+    return blocking
+
+
+@kernel
+def _add_violated(ws: Workspace, tolerance: float) -> int:
+    """Enter the constraint that `direction` violates most, and return it."""
+    n, direction, bounds = ws.n, ws.direction, first_bound(ws)
+    high, low, side, norms = ws.high, ws.low, ws.side, ws.norms
+    length = norm(direction, n)
+    reference = ws.reference
+    model = dot(ws.slopes[reference], direction, n) - high[reference]
+    worst, chosen, chosen_side = 0.0, NONE, 1
+    for c in range(ws.capacity):
+        if side[c] == 0 and high[c] < INFINITY:
+            excess = dot(ws.slopes[c], direction, n) - high[c] - model
+            steepness = norms[c] + norms[reference]
+            rounding = tolerance * (steepness * length + abs(high[c]))
+            if excess > rounding and excess > worst * steepness:
+                worst, chosen = excess / steepness, c
+    for c in range(ws.capacity, bounds):
+        if side[c] == 0:
+            value = dot(ws.rows[c - ws.capacity], direction, n)
+            excess = max(value - high[c], low[c] - value)
+            rounding = tolerance * (norms[c] * length + ws.row_size[c - ws.capacity])
+            if excess > rounding and excess > worst * norms[c]:
+                worst, chosen, chosen_side = excess / norms[c], c, 1 if value > high[c] else -1
+    rounding = tolerance * (length + ws.centre_norm if ws.m > 0 else length)
+    for c in range(bounds, ws.total):
+        value = direction[c - bounds]
+        excess = max(value - high[c], low[c] - value)
+        if excess > worst and excess > rounding and side[c] == 0:
+            worst, chosen, chosen_side = excess, c, 1 if value > high[c] else -1
+    if chosen != NONE:
+        enter(ws, chosen, chosen_side, 0.0)
+    return chosen

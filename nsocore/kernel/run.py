@@ -1,0 +1,137 @@
+"""What every method does: begin a run, screen an answer, and notice a run that is over."""
+
+import numpy as np
+
+from .bundle import empty_bundle
+from .certificate import travelled
+from .constants import (
+    DOUBLE_PRECISION,
+    FIRST,
+    HORIZON,
+    INFINITY,
+    LARGEST,
+    MAX_EVALS,
+    MAX_FAILURES,
+    NAN,
+    NO_ANSWER,
+    NO_VALUE,
+    NO_VALUE_AT_START,
+    RUNNING,
+    SERIOUS_STEP,
+    SINGLE_PRECISION,
+    STALLED,
+    UNBOUNDED,
+)
+from .feasible import centre_constraints, project
+from .jit import kernel
+from .vectors import clear, copy, norm, subtract
+from .working_set import empty_working_set
+from .workspace import Workspace
+
+
+@kernel
+def _length_scale(ws: Workspace) -> float:
+    """The size of x: that of the start, or 1 if the start is as good as zero."""
+    size = ws.centre_norm if ws.centre_norm > 1e-8 else 1.0
+    subtract(ws.column, ws.upper, ws.lower, ws.n)
+    box = norm(ws.column, ws.n)
+    return max(min(size, box) if box > 0.0 else size, ws.first_step)
+
+
+@kernel
+def begin(ws: Workspace, warm: bool) -> int:
+    """Start a run from `query`. A warm one keeps the last run's scales, and never its cuts."""
+    ws.pivots = 0
+    ws.status = project(ws)
+    empty_working_set(ws)
+    empty_bundle(ws)
+    copy(ws.origin, ws.query, ws.n)
+    copy(ws.best, ws.query, ws.n)
+    clear(ws.aggregate, ws.n)
+    ws.length_scale = max(_length_scale(ws), ws.length_scale if warm else 0.0)
+    if not warm:
+        ws.settled_weight = 0.0
+    ws.evals = ws.answers = ws.iterations = 0
+    ws.failures = ws.idle = ws.streak = ws.too_long = ws.foreign = 0
+    ws.outcome = FIRST
+    ws.best_value = ws.idle_value = ws.idle_gap = ws.audit_value = INFINITY
+    ws.gap = ws.aggregate_error = INFINITY
+    ws.centre_value = ws.origin_value = NAN
+    ws.linear_at_query = ws.linear_at_centre = 0.0
+    ws.concavity = ws.audit = ws.target = ws.radius = 0.0
+    ws.predicted_decrease = ws.locality_radius = 0.0
+    ws.precision = SINGLE_PRECISION
+    ws.convexity = ws.declared
+    ws.fraction = 1.0
+    return ws.status
+
+
+@kernel
+def screen(ws: Workspace, f: float) -> bool:
+    """Count the answer and keep the best point. False if the answer has no value."""
+    ws.evals += 1
+    ws.pivots = 0
+    if not (abs(f) < LARGEST and norm(ws.answer, ws.n) < LARGEST):
+        ws.outcome = NO_ANSWER
+        ws.failures += 1
+        if ws.answers == 0:
+            ws.status = NO_VALUE_AT_START
+        elif ws.failures >= MAX_FAILURES:
+            ws.status = NO_VALUE
+        return False
+    ws.answers += 1
+    ws.failures = max(0, ws.failures - 1)
+    if np.float32(f) != f:
+        ws.precision = DOUBLE_PRECISION
+    if f + ws.linear_at_query < ws.best_value:
+        ws.best_value = f + ws.linear_at_query
+        copy(ws.best, ws.query, ws.n)
+    if ws.answers == 1:
+        ws.centre_value = f
+        ws.linear_at_centre = ws.linear_at_query
+        ws.origin_value = f + ws.linear_at_query
+        ws.value_scale = norm(ws.answer, ws.n) * ws.length_scale
+    return True
+
+
+@kernel
+def move_centre(ws: Workspace, f: float) -> None:
+    copy(ws.centre, ws.query, ws.n)
+    ws.centre_value = f
+    ws.linear_at_centre = ws.linear_at_query
+    ws.iterations += 1
+    ws.outcome = SERIOUS_STEP
+    centre_constraints(ws)
+
+
+@kernel
+def _has_run_away(ws: Workspace) -> bool:
+    far = HORIZON * max(ws.length_scale, 1.0)
+    if travelled(ws) > far:
+        for i in range(ws.n):
+            move = ws.centre[i] - ws.origin[i]
+            side = ws.upper[i] if move > 0.0 else ws.lower[i]
+            if abs(move) * ws.n > far and abs(side) == INFINITY:
+                return True
+    return False
+
+
+@kernel
+def finish_step(ws: Workspace, patience: int) -> int:
+    """Stop a run that is out of calls, has run away, or has idled for `patience` steps."""
+    if ws.status != RUNNING:
+        return ws.status
+    # A model that predicts nothing of note works only on the certificate, and gets less time.
+    polishing = ws.predicted_decrease <= ws.target and ws.capacity <= ws.n + 1
+    ws.idle += 10 if polishing else 1
+    if ws.best_value < ws.idle_value - 0.01 * ws.target:
+        ws.idle, ws.idle_value, ws.idle_gap = 0, ws.best_value, ws.gap
+    elif ws.gap < (0.9 if polishing else 0.999) * ws.idle_gap:
+        ws.idle, ws.idle_gap = 0, ws.gap
+    if ws.outcome == SERIOUS_STEP and _has_run_away(ws):
+        ws.status = UNBOUNDED
+    elif ws.idle > patience:
+        ws.status = NO_VALUE if ws.failures > 0 else STALLED
+    elif ws.evals >= ws.max_evals:
+        ws.status = MAX_EVALS
+    return ws.status

@@ -1,0 +1,78 @@
+"""The proximal weight, after Kiwiel's "Proximity control in bundle methods" (1990).
+
+`ratio` is the decrease found over the decrease predicted. A parabola through the centre
+and the query has its minimum where a weight of 2·u·(1 - ratio) would have stepped.
+"""
+
+from .constants import (
+    CONCAVITY_WEIGHT,
+    FAR_ERROR,
+    LONG_STREAK,
+    REFUTED,
+    SLACK_SHARE,
+    STREAK,
+    TAUT_SHARE,
+    TRUSTED,
+    USEFUL_CUT,
+    WEIGHT_CHANGE,
+)
+from .jit import kernel
+from .vectors import dot
+from .workspace import Workspace
+
+
+@kernel
+def _matching_weight(ws: Workspace) -> float:
+    """The weight at which the proximal term alone would account for the predicted decrease."""
+    length = dot(ws.direction, ws.direction, ws.n)
+    return ws.predicted_decrease / length if length > 0.0 else ws.weight
+
+
+@kernel
+def after_serious_step(ws: Workspace, ratio: float) -> None:
+    old = new = ws.weight
+    if ratio >= TRUSTED:
+        new = 2.0 * old * (1.0 - ratio)
+    elif ws.streak > STREAK:
+        new = 0.5 * old
+    new = max(new, old / WEIGHT_CHANGE, min(old, SLACK_SHARE * _matching_weight(ws)))
+    ws.streak = max(ws.streak + 1, 1) if new == old else 1
+    ws.weight = ws.settled_weight = new
+    ws.too_long = 0
+
+
+@kernel
+def after_null_step(ws: Workspace, ratio: float, error: float, model_change: float) -> None:
+    """`error` is the new cut's, and `model_change` its value at the query, less f(centre)."""
+    old = new = ws.weight
+    predicted = ws.predicted_decrease
+    if predicted > 4.0 * ws.noise:
+        if ws.streak < -STREAK and abs(error) > FAR_ERROR * predicted:
+            new = min(2.0 * old * (1.0 - ratio), WEIGHT_CHANGE * old)
+        if ws.streak <= -STREAK and ratio < 0.0:
+            new = max(new, min(2.0 * old, TAUT_SHARE * _matching_weight(ws)))
+    forgetful = ws.capacity <= ws.n + 1 or ws.convexity == REFUTED
+    if forgetful and ws.streak < -LONG_STREAK:
+        new = max(new, 2.0 * old)  # a model that loses cuts settles a short step sooner
+    if model_change < -USEFUL_CUT * predicted:
+        # The cut was lowered so far that the same query would come again.
+        new = max(new, 2.0 * old, 0.3 * _matching_weight(ws))
+    new = max(new, CONCAVITY_WEIGHT * ws.concavity, ws.audit)
+    ws.too_long |= new > old
+    ws.streak = min(ws.streak - 1, -1) if new == old else -1
+    ws.weight = new
+
+
+@kernel
+def after_back_off(ws: Workspace) -> None:
+    """Make the next step about as short as the one that got an answer."""
+    ws.weight = max(ws.weight, 0.1 * _matching_weight(ws)) / ws.fraction**0.5
+    ws.streak = 0
+    ws.too_long = 1
+
+
+@kernel
+def after_foreign_step(ws: Workspace, decrease: float) -> None:
+    """Take the weight at which this step would have been ours."""
+    ws.predicted_decrease = decrease
+    ws.weight = ws.settled_weight = _matching_weight(ws)

@@ -1,0 +1,142 @@
+"""All the state of one run, with the symbols of Kiwiel 1984 beside it."""
+
+from ..arrays import Indices, Matrix, Vector
+from .jit import kernel
+from .layout import Block, integers, lay_out, reals
+
+
+class Workspace(Block):
+    # Dimensions
+    n: int  # N
+    m: int  # rows
+    capacity: int  # cuts
+    listed: int  # cuts and rows, and one bound on its way into the working set
+    total: int  # cuts, rows and bounds
+    rank: int  # the most columns that the factors can have
+
+    # The problem
+    lower: Vector = reals("n")
+    upper: Vector = reals("n")
+    rows: Matrix = reals("m", "n")
+    row_lower: Vector = reals("m")
+    row_upper: Vector = reals("m")
+
+    # Options
+    tol: float
+    noise: float
+    first_step: float  # 0 takes it from the data
+    max_evals: int
+    max_pivots: int  # 0 for no limit
+    declared: int  # what the user said of convexity
+    proximal: int  # whether the step is that of proximal.py
+    as_printed: int  # a weight of 1, and no inactive cuts
+
+    # Progress
+    status: int
+    evals: int
+    answers: int  # those with a value, since the start or a restart
+    iterations: int  # serious steps, l
+    outcome: int  # what became of the last answer
+    query: Vector = reals("n")  # x̃
+    answer: Vector = reals("n")  # the subgradient at the query
+    centre: Vector = reals("n")  # x^k
+    centre_value: float
+    best: Vector = reals("n")
+    best_value: float  # with the linear part
+    origin: Vector = reals("n")  # the feasible start
+    origin_value: float
+    linear_at_query: float  # ⟨c, ỹ⟩, zero without a linear part
+    linear_at_centre: float
+    fraction: float  # of the direction, at which the query lies
+    foreign: int  # whether the query was chosen by someone else
+    failures: int
+    idle: int  # steps since the value or the gap last improved
+    idle_value: float
+    idle_gap: float
+
+    # Scales, taken from the data
+    length_scale: float
+    value_scale: float
+    precision: float
+    convexity: int
+    concavity: float  # the strongest downward curvature seen lately
+    audit: float  # the concavity assumed during an audit, else zero
+    audit_value: float  # f when the last audit began, or infinity if none stands
+
+    # The bundle
+    cuts_len: int
+    slopes: Matrix = reals("capacity", "n")  # g^j
+    points: Matrix = reals("capacity", "n")  # x̃^j, or their mean in an aggregate
+    values: Vector = reals("capacity")  # of the cut at its point
+    spread: Vector = reals("capacity")  # mean squared distance of an aggregate's points
+    errors: Vector = reals("capacity")  # α_j, (3.2)
+    distances: Vector = reals("capacity")  # from the centre, squared
+    doubts: Vector = reals("capacity")  # the concavity that this cut is suspected of
+    last_used: Indices = integers("capacity")  # NONE in an empty slot
+    trial_errors: Vector = reals("capacity")  # errors and distances, seen from the query
+    trial_distances: Vector = reals("capacity")
+
+    # The weight
+    weight: float  # u; the paper has 1
+    settled_weight: float  # as the last serious step left it
+    too_long: int  # whether a step from this centre has made the weight rise
+    streak: int  # serious (+) or null (-) steps since the weight changed
+
+    # The master problem, (2.4), over cuts, rows and bounds in one numbering
+    low: Vector = reals("total")
+    high: Vector = reals("total")
+    norms: Vector = reals("listed")
+    row_size: Vector = reals("m")  # of the row's terms at the centre
+    centre_norm: float
+    multipliers: Vector = reals("total")  # λ and μ; negative on a lower side
+    direction: Vector = reals("n")  # d
+    solved: int  # whether the last master problem was solved to the end
+    pivots: int  # in this step
+
+    # Its working set and factors
+    side: Indices = integers("total")
+    members: Indices = integers("listed")
+    members_len: int
+    reference: int
+    free: Vector = reals("n")  # 1, or 0 for a variable on a bound
+    fixed_len: int
+    factored: int
+    basis: Matrix = reals("rank", "n")
+    triangle: Matrix = reals("rank", "rank")
+    column_size: Vector = reals("rank")  # the largest vector that went into a column
+
+    # The certificate, Lemma 3.2
+    aggregate: Vector = reals("n")  # p
+    aggregate_error: float  # α̃
+    predicted_decrease: float  # -v, (3.8)
+    radius: float
+    gap: float  # α̃ + |p|·radius
+    target: float  # the gap that counts as converged
+
+    # The line search and the resets of Kiwiel 1985
+    centre_cut: int  # k(l)
+    search_low: float  # t_L
+    search_high: float  # t_U
+    locality_radius: float  # a
+    gamma: float
+
+    # Scratch, with no meaning between steps
+    change: Vector = reals("total")
+    column: Vector = reals("n")
+    coordinates: Vector = reals("rank")
+    levels: Vector = reals("rank")  # the step in the basis
+    pull: Vector = reals("rank")  # the reference cut in the basis
+    known: int  # how many of these two are up to date
+    spare: Vector = reals("rank")
+
+
+def set_dimensions(ws: Workspace, n: int, m: int, capacity: int) -> int:
+    """Fill in the dimensions and place the arrays. Returns the size in words."""
+    ws.n, ws.m, ws.capacity = n, m, capacity
+    ws.listed = capacity + m + 1
+    ws.total = capacity + m + n
+    ws.rank = min(n, capacity + m)
+    return lay_out(ws)
+
+
+compiled_set_dimensions = kernel(set_dimensions)

@@ -1,0 +1,61 @@
+"""The options that all methods share, checked once."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .arrays import as_count, as_size
+
+
+@dataclass
+class Options:
+    """A method with options of its own subclasses this. docs/api.md gives the meanings."""
+
+    convex: bool | None = None
+    tol: float = 1e-6
+    max_evals: int = 10_000
+    bundle_size: int | None = None
+    noise: float = 0.0
+    max_pivots: int | None = None
+    first_step: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.convex is not None:
+            if not isinstance(self.convex, bool | np.bool_):
+                raise TypeError(f"convex: expected True, False or None, got {self.convex!r}")
+            self.convex = bool(self.convex)
+        self.tol = as_size(self.tol, "tol", zero=True)
+        if self.tol >= 1.0:
+            raise ValueError(f"tol: expected a relative accuracy below 1, got {self.tol}")
+        self.max_evals = as_count(self.max_evals, "max_evals", 1)
+        self.noise = as_size(self.noise, "noise", zero=True)
+        if self.bundle_size is not None:
+            self.bundle_size = as_count(self.bundle_size, "bundle_size", 3)
+        if self.max_pivots is not None:
+            self.max_pivots = as_count(self.max_pivots, "max_pivots", 1)
+        if self.first_step is not None:
+            self.first_step = as_size(self.first_step, "first_step")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The end of an error message about a word that is not among the known ones."""
+    names = list(known)
+    close = difflib.get_close_matches(str(word)[:100], names, 1)
+    return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(names)}"
+
+
+SomeOptions = TypeVar("SomeOptions", bound=Options)
+
+
+def read_options(kind: type[SomeOptions], given: dict[str, Any]) -> SomeOptions:
+    """None stands for an option's default."""
+    known = [field.name for field in fields(kind)]
+    for name in given:
+        if name not in known:
+            raise TypeError(
+                f"unknown option {name[:100]!r} for this method: {suggestion(name, known)}"
+            )
+    return kind(**{name: value for name, value in given.items() if value is not None})

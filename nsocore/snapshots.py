@@ -1,0 +1,173 @@
+"""A run's state by name, so that a snapshot does not depend on the workspace's layout.
+
+A snapshot also names the step rules that wrote it. Under the same rules every field is
+put back. Under others only what has a meaning of its own is used: the problem, the answers
+in the bundle, the best point, the counts and the pending query.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from . import container
+from .errors import MissingExtraError, SnapshotError, TooLargeError
+from .kernel.constants import LINE_SEARCH, NONE, RUNNING
+from .kernel.workspace import Workspace
+from .methods.base import Method
+from .region import is_sparse
+from .status import Status
+
+# Raise this when a field of the workspace is added or changes its meaning.
+RULES = 1
+
+# These decide what memory the kernel touches, and follow from the problem and its options.
+_FIXED = ("n", "m", "capacity", "listed", "total", "rank", "proximal", "as_printed", "max_pivots")
+_SIDES = ("lower", "upper", "row_lower", "row_upper")
+
+
+def matrix_arrays(name: str, matrix: Any) -> dict[str, Any]:
+    if not is_sparse(matrix):
+        return {name: matrix}
+    entries = matrix.tocoo()
+    parts = {"shape": entries.shape, "row": entries.row, "col": entries.col, "data": entries.data}
+    return {f"{name}.{part}": value for part, value in parts.items()}
+
+
+def save(name: str, method: Method) -> bytes:
+    ws, region = method.ws, method.region
+    options = {key: value for key, value in asdict(method.options).items() if not callable(value)}
+    arrays = {f"state.{field}": getattr(ws, field) for field in Workspace.fields}
+    arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
+    arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
+    arrays |= matrix_arrays("problem.rows", region.rows)
+    return container.pack({"method": name, "options": options, "rules": RULES}, arrays)
+
+
+@contextlib.contextmanager
+def reading() -> Iterator[None]:
+    """Whatever is wrong inside bytes with a good checksum becomes one kind of error."""
+    try:
+        yield
+    except (SnapshotError, TooLargeError, MissingExtraError):
+        raise
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
+        raise SnapshotError(f"snapshot: its contents are inconsistent: {error!s:.200}") from error
+
+
+class Snapshot:
+    def __init__(self, data: bytes) -> None:
+        with reading():
+            self.header, self.arrays = container.unpack(data)
+
+    def _matrix(self, name: str, rows: int) -> Any:
+        if name in self.arrays:
+            return self.arrays[name]
+        from scipy.sparse import coo_array
+
+        shape, row, col, data = (
+            self.arrays[f"{name}.{p}"] for p in ("shape", "row", "col", "data")
+        )
+        if shape[0] != rows:
+            raise ValueError(f"{name} has the wrong number of rows")
+        return coo_array((data, (row, col)), shape=tuple(shape))
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that make a solver of the same shape."""
+        lower, upper, row_lower, row_upper = (self.arrays[f"problem.{side}"] for side in _SIDES)
+        rows = self._matrix("problem.rows", row_lower.size)
+        return {
+            **{key: value for key, value in self.header["options"].items() if key != "max_bytes"},
+            "x0": self.arrays["state.origin"],
+            "method": self.header["method"],
+            "lower": lower,
+            "upper": upper,
+            "constraints": (rows, row_lower, row_upper),
+        }
+
+    def load_into(self, method: Method) -> None:
+        ws = method.ws
+        if self.header["rules"] == RULES:
+            for field in Workspace.fields:
+                self._copy(ws, field)
+            for key, array in method.own_arrays().items():
+                _assign(array, self.arrays[f"own.{key}"], key)
+        else:
+            self._relearn(method)
+        _check_indices(ws)
+
+    def _copy(self, ws: Workspace, field: str) -> None:
+        value = self.arrays[f"state.{field}"]
+        if Workspace.fields[field].shape:
+            _assign(getattr(ws, field), value, field)
+        elif field not in _FIXED:
+            setattr(ws, field, value.item())
+        elif value != getattr(ws, field):
+            raise ValueError(f"{field} does not fit the problem")
+
+    def _relearn(self, method: Method) -> None:
+        ws = method.ws
+        state = {key[6:]: value for key, value in self.arrays.items() if key.startswith("state.")}
+        answers = np.flatnonzero((state["last_used"] != NONE) & (state["spread"] == 0))
+        for j in sorted(answers, key=lambda j: -state["values"][j]):
+            if ws.status == RUNNING:
+                method.learn(state["points"][j], float(state["values"][j]), state["slopes"][j])
+        if state["status"] == RUNNING:
+            ws.status = RUNNING
+            method.ask_at(state["query"])
+        else:  # a finished run keeps its certificate
+            for field in (
+                "centre",
+                "centre_value",
+                "aggregate",
+                "aggregate_error",
+                "radius",
+                "gap",
+            ):
+                self._copy(ws, field)
+            self._copy(ws, "linear_at_centre")
+            ws.multipliers[ws.capacity :] = state["multipliers"][state["capacity"] :]
+        for field in ("status", "evals", "iterations", "best", "best_value", "query"):
+            self._copy(ws, field)
+
+
+def _assign(target: Any, value: Any, name: str) -> None:
+    if value.shape != target.shape or value.dtype.kind != target.dtype.kind:
+        raise ValueError(f"{name} has the wrong shape or type")
+    target[...] = value
+
+
+def _check_indices(ws: Workspace) -> None:
+    """The kernel checks no index, so nothing that it indexes with may come in unchecked."""
+    Status(ws.status)
+    bounds = ws.capacity + ws.m
+    members, fixed = ws.members[: ws.members_len], np.flatnonzero(ws.free == 0)
+    held = [*members, *(bounds + fixed), *([] if ws.reference == NONE else [ws.reference])]
+    cuts = np.flatnonzero(ws.last_used != NONE)
+    sound = (
+        0 <= ws.factored <= min(ws.members_len, ws.n - fixed.size)
+        and ws.members_len < ws.listed
+        and ws.fixed_len == fixed.size
+        and np.isin(ws.free, (0, 1)).all()
+        and np.isin(ws.side, (-1, 0, 1)).all()
+        and sorted(held) == np.flatnonzero(ws.side).tolist()
+        and (members[: ws.factored] < bounds).all()
+        and (members >= bounds).sum() <= 1
+        and NONE <= ws.reference < ws.capacity
+        and (ws.reference != NONE or (members >= ws.capacity).all())
+        and np.isin(np.flatnonzero(ws.side[: ws.capacity]), cuts).all()
+        and 0 <= ws.centre_cut < ws.capacity
+        and 0 <= ws.outcome <= LINE_SEARCH
+        and 0 <= ws.answers <= ws.evals < 2**62
+    )
+    if not sound:
+        raise ValueError("the working set contradicts itself")

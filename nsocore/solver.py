@@ -1,0 +1,210 @@
+"""The state machine: one pending query, and one step from its answer to the next query."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import snapshots
+from .arrays import Vector, as_count, as_number, as_vector, require_finite
+from .kernel.workspace import Workspace
+from .methods import find_method
+from .options import read_options
+from .region import read_region, read_side, read_start
+from .result import Result
+from .status import Status
+
+MAX_BYTES = 2**31
+
+_STATUSES = tuple(sorted(Status))
+_STATUS_WORD = Workspace.fields["status"].word
+_RUNNING = int(Status.RUNNING)
+_OUTCOMES = ("first", "serious", "null", "no_value", "line_search")
+_FLOAT64 = np.dtype(float)
+
+
+def read_answer(f: Any, g: Any, n: int) -> tuple[float, Vector]:
+    """An answer in float64. One with no value needs no subgradient."""
+    value = as_number(f, "f")
+    if g is None and not math.isfinite(value):
+        return value, np.zeros(n)
+    return value, as_vector(g, "g", n)
+
+
+class Solver:
+    """Minimizes a function that it never calls.
+
+        solver = Solver(x0, lower=-1.0, upper=1.0)
+        while not solver.done:
+            solver.step(*oracle(solver.query))
+        result = solver.result()
+
+    The options are `convex`, `tol`, `max_evals`, `bundle_size`, `noise`, `max_pivots`,
+    `first_step`, and those of the chosen method. A new solver is ready: nothing is
+    compiled, loaded or allocated in a step.
+    """
+
+    def __init__(
+        self,
+        x0: Any,
+        *,
+        method: str = "bundle",
+        lower: Any = None,
+        upper: Any = None,
+        bounds: Any = None,
+        constraints: Any = None,
+        max_bytes: int = MAX_BYTES,
+        **options: Any,
+    ) -> None:
+        start = read_start(x0)
+        kind = find_method(method)
+        region = read_region(start.size, lower, upper, bounds, constraints)
+        checked = read_options(kind.options_type, options)
+        self._name = method
+        self._method = kind(region, checked, as_count(max_bytes, "max_bytes", 0))
+        ws = self._ws = self._method.ws
+        self._memory, self._answer, self._shape = ws.memory, ws.answer, start.shape
+        self._words = ws.integers.data
+        self._advance = self._method.advance
+        self._query = ws.query
+        self._query.flags.writeable = False
+        self._method.start(start, False)
+
+    def step(self, f: Any, g: Any) -> Status:
+        """Take the value and a subgradient at `query`, and compute the next query.
+
+        NaN or infinity means that there is no value here. A finished run ignores the call.
+        """
+        plain = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == self._shape
+        if not (plain and isinstance(f, float)):
+            f, g = read_answer(f, g, self._shape[0])
+        self._answer[...] = g
+        return _STATUSES[self._advance(self._memory, f)]
+
+    def reset(
+        self,
+        x0: Any,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        max_evals: int | None = None,
+        warm: bool = True,
+    ) -> None:
+        """Start on a new function in the same memory. Whatever is not given stays as it is.
+
+        No cut survives. A warm reset keeps the step length that the last run has learnt.
+        """
+        region = self._method.region
+        start = read_start(x0, self._shape[0])
+        given = {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
+        sides = {
+            name: read_side(
+                side, name, getattr(region, name).size, -np.inf if "lower" in name else np.inf
+            )
+            for name, side in given.items()
+            if side is not None
+        }
+        if sides:
+            self._method.check(replace(region, **sides))
+        if max_evals is not None:
+            self._ws.max_evals = self._method.options.max_evals = as_count(
+                max_evals, "max_evals", 1
+            )
+        for name, side in sides.items():
+            getattr(region, name)[:] = side
+        self._method.start(start, bool(warm))
+
+    def learn(self, x: Any, f: Any, g: Any) -> Status:
+        """Like `step`, for an answer at any feasible point, such as one from an earlier run."""
+        point = as_vector(x, "x", self._shape[0])
+        require_finite(point, "x")
+        f, g = read_answer(f, g, point.size)
+        if self.done or np.array_equal(point, self._query):
+            return self.step(f, g)
+        if not self._method.admits(point):
+            raise ValueError("x: expected a point that satisfies the bounds and constraints")
+        self._method.learn(point, f, g)
+        return self.status
+
+    def snapshot(self) -> bytes:
+        """The whole state, as versioned and checksummed bytes."""
+        return snapshots.save(self._name, self._method)
+
+    @classmethod
+    def restore(cls, data: bytes, **keywords: Any) -> "Solver":
+        """The solver that gave this snapshot. It goes on bit for bit.
+
+        `keywords` may set `max_bytes`, and any option that is a function, as those are not saved.
+        """
+        saved = snapshots.Snapshot(data)
+        with snapshots.reading():
+            solver = cls(**saved.keywords() | keywords)
+            saved.load_into(solver._method)
+        return solver
+
+    def result(self) -> Result:
+        """The best point so far, at any time."""
+        return self._method.result()
+
+    @property
+    def query(self) -> Vector:
+        """Where the oracle is to be called: a read-only view, valid until the next step."""
+        return self._query
+
+    @property
+    def done(self) -> bool:
+        return self._words[_STATUS_WORD] != _RUNNING
+
+    @property
+    def status(self) -> Status:
+        return _STATUSES[self._words[_STATUS_WORD]]
+
+    @property
+    def x(self) -> Vector:
+        """A copy of the best point so far."""
+        return self._ws.best.copy()
+
+    @property
+    def fun(self) -> float:
+        """The value at `x`, or infinity before the first answer."""
+        return self._ws.best_value
+
+    @property
+    def nfev(self) -> int:
+        return self._ws.evals
+
+    @property
+    def nit(self) -> int:
+        """Serious steps so far."""
+        return self._ws.iterations
+
+    @property
+    def outcome(self) -> str:
+        """What became of the last answer: first, serious, null, no_value or line_search."""
+        return _OUTCOMES[self._ws.outcome]
+
+    @property
+    def gap(self) -> float:
+        """The certificate's estimate of how much lower f can get."""
+        return self._ws.gap
+
+    @property
+    def bundle_len(self) -> int:
+        return self._ws.cuts_len
+
+    @property
+    def box(self) -> tuple[Vector, Vector]:
+        """Copies of the lower and upper bounds."""
+        return self._ws.lower.copy(), self._ws.upper.copy()
+
+    @property
+    def nbytes(self) -> int:
+        return self._memory.nbytes + sum(a.nbytes for a in self._method.own_arrays().values())
+
+    @property
+    def workspace(self) -> Vector:
+        """The buffer that `nsocore.compiled` works on, for use in a compiled loop."""
+        return self._memory

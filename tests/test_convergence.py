@@ -1,0 +1,202 @@
+"""The default method against published optima, constructed optima and an LP solver."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import nsocore
+from nsocore import Status
+from nsocore.problems import FAMILIES, chained, disguise, generate, reference_set
+from nsocore.problems.standard import tracking
+
+from .polyhedral import random_fit
+
+REFERENCE = {problem.name: problem for problem in reference_set()}
+CONVEX = [name for name, problem in REFERENCE.items() if problem.convex]
+
+
+def solve(problem, **options):
+    return nsocore.minimize(problem.oracle, problem.x0, **options)
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.parametrize("scales", [None, (1e3, 1e-6), (1e-3, 1e6)])
+def test_reference_problems_in_any_units(name, scales):
+    problem = disguise(REFERENCE[name], 1, *scales) if scales else REFERENCE[name]
+    result = solve(problem)
+    assert result.success and abs(problem.gap(result.fun)) <= 1e-6
+    assert result.status == Status.CONVERGED or not problem.convex
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_generated_problems(family):
+    for n, seed in [(2, 100), (3, 101), (6, 102), (15, 103)]:
+        problem = generate(family, n, seed)
+        result = solve(problem)
+        assert result.success and -1e-12 <= problem.gap(result.fun) <= 1e-6
+
+
+@pytest.mark.parametrize("horizon", [10, 30])
+def test_tracking_optima_are_those_of_the_lp(horizon):
+    a, b = tracking(horizon)
+    for kind, slack in [("l1", np.eye(len(b))), ("linf", np.ones((len(b), 1)))]:
+        cost = np.append(np.zeros(horizon), np.ones(slack.shape[1]))
+        rows = np.block([[a, -slack], [-a, -slack]])
+        lp = linprog(cost, rows, np.append(b, -b), bounds=(None, None))
+        assert REFERENCE[f"mpc_{kind}_{horizon}"].f_opt == pytest.approx(lp.fun, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["shor", "maxquad", "maxl", "crescent"])
+def test_powers_of_two_change_no_query(name):
+    problem, x_scale, f_scale = REFERENCE[name], 2.0**7, 2.0**-20
+
+    def scaled(z):
+        f, g = problem.oracle(z / x_scale)
+        return f_scale * f, f_scale / x_scale * g
+
+    plain, other = solve(problem), nsocore.minimize(scaled, x_scale * problem.x0)
+    assert other.nfev == plain.nfev and (other.x == x_scale * plain.x).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"max_pivots": 1}, {"method": "kiwiel84"}])
+def test_constraints_against_an_lp(options):
+    for seed in range(60):
+        fit = random_fit(seed)
+        solver = nsocore.Solver(fit.x0, **fit.region, **options)
+        while not solver.done:
+            fit.assert_feasible(solver.query)
+            solver.step(*fit.oracle(solver.query))
+            assert solver.bundle_len <= fit.x0.size + 2
+        assert solver.status == Status.CONVERGED and fit.gap(solver.fun) <= 1e-6
+
+
+def test_certificate_holds_at_any_time(rng):
+    for seed in range(20):
+        fit = random_fit(seed)
+        result = nsocore.minimize(fit.oracle, fit.x0, **fit.region, max_evals=2 + seed)
+        for _ in range(20):
+            z = nsocore.Solver(3 * rng.normal(size=fit.x0.size), **fit.region).query
+            bound = result.aggregate_subgradient @ (z - result.x) - result.aggregate_error
+            assert fit.oracle(z)[0] >= result.fun + bound - 1e-9
+
+
+def test_multipliers_are_those_of_the_lp():
+    cost, rows = np.array([-1.0, -2.0, 0.5]), np.array([[1.0, 1, 1], [1, -1, 0]])
+    lp = linprog(cost, rows, [4, -1], bounds=(0, 3))
+    result = nsocore.minimize(
+        lambda x: (cost @ x, cost), np.zeros(3), lower=0, upper=3, constraints=(rows, None, [4, -1])
+    )
+    assert result.multipliers == pytest.approx(-lp.ineqlin.marginals, abs=1e-6)
+    assert result.bound_multipliers == pytest.approx(-lp.lower.marginals - lp.upper.marginals)
+
+
+def test_infeasible_start_is_projected():
+    solver = nsocore.Solver([3.0, 3.0, -5.0], lower=-1, constraints=([1, 1, 0], None, 2))
+    assert solver.query == pytest.approx([1, 1, -1])
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        {"lower": 1, "upper": 0},
+        {"lower": 0, "upper": 1, "constraints": ([[1, 1]], 3, None)},
+        {"constraints": ([[1, 1], [2, 2]], [1, 3], [1, 3])},
+        {"constraints": ([[0, 0]], 1, 2)},
+    ],
+)
+def test_empty_feasible_set(region):
+    solver = nsocore.Solver([0.0, 0.0], **region)
+    assert solver.done and solver.result().status == Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("region", [{}, {"lower": 0}, {"constraints": ([[1, -3]], None, 1)}])
+def test_unbounded(region):
+    def oracle(x):
+        return abs(x[1] - 1) - 4 * x[0], [-4, np.sign(x[1] - 1)]
+
+    result = nsocore.minimize(oracle, [0.0, 0.0], **region)
+    assert result.status == Status.UNBOUNDED and result.nfev < 100
+
+
+@pytest.mark.parametrize("options", [{"first_step": 1e-12}, {"first_step": 1e6}])
+@pytest.mark.parametrize("name", ["shor", "mpc_l1_10", "lq"])
+def test_a_wrong_first_step_cannot_fake_convergence(name, options):
+    result = solve(REFERENCE[name], **options)
+    assert result.success and REFERENCE[name].solved(result.fun)
+
+
+@pytest.mark.parametrize("name", ["wolfe", "maxquad", "shor", "maxl", "rosen_suzuki"])
+def test_far_start(name, rng):
+    problem = REFERENCE[name]
+    result = solve(replace(problem, x0=-1e3 * rng.random(problem.x0.size)))
+    assert result.success and problem.solved(result.fun, 1e-5)
+
+
+def test_start_at_the_minimum():
+    for oracle in (lambda x: (x @ x, 2 * x), REFERENCE["maxl"].oracle):
+        result = nsocore.minimize(oracle, np.zeros(20))
+        assert result.success and result.fun == 0
+
+
+@pytest.mark.parametrize("name", ["kiwiel_max", "crescent", "chained_crescent_1", "rosenbrock"])
+def test_nonconvex_f_is_only_called_stationary(name):
+    assert solve(REFERENCE[name], convex=False).status == Status.STATIONARY
+    assert solve(disguise(REFERENCE[name], 0)).status == Status.STATIONARY
+
+
+def test_nonconvex_under_constraints():
+    # On x + y ≤ 1 the two pieces of kiwiel_max meet where 10(x² + x - 1) = 1 - x.
+    x = (-11 + np.sqrt(121 + 440)) / 20
+    result = solve(REFERENCE["kiwiel_max"], lower=-2, constraints=([1, 1], None, 1))
+    assert result.success and result.fun == pytest.approx(1 - x, abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [3, 4, 7, 40])
+@pytest.mark.parametrize("name", ["cb2", "shor", "maxquad", "maxl", "crescent", "brown2"])
+def test_any_bundle_size(name, size):
+    solver = nsocore.Solver(REFERENCE[name].x0, bundle_size=size)
+    while not solver.done:
+        solver.step(*REFERENCE[name].oracle(solver.query))
+        assert solver.bundle_len <= size
+    assert REFERENCE[name].solved(solver.fun, 1e-5)
+
+
+def test_a_thousand_variables_with_twenty_cuts():
+    for problem in chained(1000):
+        assert problem.solved(solve(problem, bundle_size=20, max_evals=1500).fun, 1e-5)
+    small, large = (nsocore.Solver(np.ones(n), bundle_size=20).nbytes for n in (1000, 10_000))
+    assert large < 10 * small < 10 * 1000 * 8 * 100
+
+
+@pytest.mark.parametrize("name", ["cb2", "shor", "maxquad", "mpc_l1_10"])
+def test_kiwiel84_as_printed(name):
+    problem = REFERENCE[name]
+    solver = nsocore.Solver(problem.x0, method="kiwiel84")
+    f, g = problem.oracle(problem.x0)
+    solver.step(f, g)
+    assert solver.query == pytest.approx(problem.x0 - g)  # a weight of 1
+    result = nsocore.drive(solver, problem.oracle)
+    assert result.success and problem.solved(result.fun)
+
+
+@pytest.mark.parametrize(
+    ("name", "tol", "value", "calls"),
+    [("kiwiel_max", 1e-8, 1e-10, 48), ("crescent", 1e-5, 3e-7, 33)],
+)
+def test_kiwiel85_appendix(name, tol, value, calls):
+    result = solve(REFERENCE[name], method="kiwiel85", bundle_size=3, tol=tol)
+    assert result.status == Status.STATIONARY
+    assert result.fun <= 20 * value and result.nfev <= 2 * calls
+
+
+def test_kiwiel85_resets_distances_and_obeys_constraints():
+    far = nsocore.minimize(
+        lambda x: (100 * abs(x[0]), 100 * np.sign(x)), [5050.0], method="kiwiel85"
+    )
+    assert far.success and far.fun < 1e-6
+    for seed in range(10):
+        fit = random_fit(seed)
+        result = nsocore.minimize(fit.oracle, fit.x0, **fit.region, method="kiwiel85", convex=True)
+        assert result.status == Status.CONVERGED and fit.gap(result.fun) <= 1e-5
