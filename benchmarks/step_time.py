@@ -15,6 +15,7 @@ from nsocore.problems import Problem, chained, generate, reference_set
 from .report import geometric_mean, table
 
 REPEATS = 15
+UNSOLVED = 5000
 
 
 @numba.njit
@@ -58,6 +59,12 @@ class Recording:
                 peer.append(seconds)
         values, slopes = zip(*answers, strict=True)
         return cls(problem, options, np.array(values), np.array(slopes), peer)
+
+    @property
+    def calls_to_solve(self) -> int:
+        """Calls up to the first value within 1e-6 of the optimum, or 5,000 if there is none."""
+        solved = np.flatnonzero(self.problem.gap(self.values) <= 1e-6)
+        return min(int(solved[0]) + 1, UNSOLVED) if solved.size else UNSOLVED
 
     def _best_of(self, loop, repeats: int) -> float:
         solver, best = nsocore.Solver(self.problem.x0, **self.options), np.inf
@@ -112,9 +119,8 @@ def small_bundle() -> None:
     for n in (1_000, 10_000):
         for problem in chained(n):
             run = Recording.make(problem, bundle_size=20, max_evals=3000)
-            solved = np.flatnonzero(problem.gap(run.values) <= 1e-6)
             step, gap = run.compiled_us(2), max(problem.gap(run.values.min()), 0.0)
-            calls = solved[0] + 1 if solved.size else "-"
+            calls = run.calls_to_solve if run.calls_to_solve < UNSOLVED else "-"
             rows.append(
                 [problem.name, n, calls, len(run.values), f"{gap:.0e}", step, 1e3 * step / n]
             )

@@ -187,6 +187,11 @@ class Solver:
         return _OUTCOMES[self._ws.outcome]
 
     @property
+    def pivots(self) -> int:
+        """The changes to the master problem's working set in the last step."""
+        return max(0, self._ws.pivots - 1)
+
+    @property
     def gap(self) -> float:
         """The certificate's estimate of how much lower f can get."""
         return self._ws.gap

@@ -88,11 +88,11 @@ class _Locator(caching._CacheLocator):
 
 
 class _Store(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)  # type: ignore[assignment]
+    _locator_classes = (_Locator,)
 
 
 class _DiskCache(caching.FunctionCache):
-    _impl_class = _Store  # type: ignore[assignment]
+    _impl_class = _Store
 
 
 class LazyCache(caching.NullCache):

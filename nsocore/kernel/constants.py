@@ -31,6 +31,9 @@ MAX_FAILURES = 30  # answers with no value, net of those with one
 
 # The weight
 FIRST_STEP = 0.3  # against the length scale
+WARM_STEP = 0.3  # after a reset: against the way that the last run went
+WARM_MEMORY = 0.5  # ... or against the first step of that run
+WARM_FLOOR = 1e-4  # ... or against the length scale
 SERIOUS = 0.05  # m in (2.5): this share of the predicted decrease moves the centre
 TRUSTED = 0.5  # this share of it lengthens the next step
 WEIGHT_CHANGE = 10.0  # the most that one interpolation changes the weight

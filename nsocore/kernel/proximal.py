@@ -107,6 +107,8 @@ def absorb(ws: Workspace, f: float) -> bool:
 def _first_weight(ws: Workspace) -> None:
     slope = norm(ws.answer, ws.n)
     length = ws.first_step if ws.first_step > 0.0 else FIRST_STEP * ws.length_scale
+    if ws.warm_step > 0.0:
+        length = min(length, ws.warm_step) if ws.first_step > 0.0 else ws.warm_step
     ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
 
 

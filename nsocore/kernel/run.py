@@ -21,6 +21,9 @@ from .constants import (
     SINGLE_PRECISION,
     STALLED,
     UNBOUNDED,
+    WARM_FLOOR,
+    WARM_MEMORY,
+    WARM_STEP,
 )
 from .feasible import centre_constraints, project
 from .jit import kernel
@@ -41,6 +44,13 @@ def _length_scale(ws: Workspace) -> float:
 @kernel
 def begin(ws: Workspace, warm: bool) -> int:
     """Start a run from `query`. A warm one keeps the last run's scales, and never its cuts."""
+    if not warm:
+        ws.warm_step = 0.0
+    elif ws.answers > 1:
+        # The next function's minimum is likely to be about as far away as the last one's.
+        ws.warm_step = max(
+            WARM_STEP * travelled(ws), WARM_MEMORY * ws.warm_step, WARM_FLOOR * ws.length_scale
+        )
     ws.pivots = 0
     ws.status = project(ws)
     empty_working_set(ws)
@@ -49,8 +59,6 @@ def begin(ws: Workspace, warm: bool) -> int:
     copy(ws.best, ws.query, ws.n)
     clear(ws.aggregate, ws.n)
     ws.length_scale = max(_length_scale(ws), ws.length_scale if warm else 0.0)
-    if not warm:
-        ws.settled_weight = 0.0
     ws.evals = ws.answers = ws.iterations = 0
     ws.failures = ws.idle = ws.streak = ws.too_long = ws.foreign = 0
     ws.outcome = FIRST

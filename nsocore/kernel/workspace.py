@@ -56,6 +56,7 @@ class Workspace(Block):
 
     # Scales, taken from the data
     length_scale: float
+    warm_step: float  # the first step that earlier runs suggest, or 0
     value_scale: float
     precision: float
     convexity: int

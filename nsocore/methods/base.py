@@ -84,7 +84,7 @@ class Method:
 
     def prepare(self) -> Callable[[Vector, float], int]:
         """Set the method's own fields, and return its step, ready to run."""
-        return ready(type(self).entry, self.ws.memory, 0.0)  # type: ignore[no-any-return]
+        return ready(type(self).entry, self.ws.memory, 0.0)
 
     def start(self, x0: Vector, warm: bool) -> None:
         self._query[:] = x0

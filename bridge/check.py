@@ -1,0 +1,184 @@
+"""Tells the author of an oracle what is wrong with it. Every query is feasible."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import nsocore
+from nsocore.arrays import Vector
+from nsocore.errors import OracleError
+from nsocore.region import read_region
+
+from .links import NoReplyError
+from .remote import RemoteOracle
+
+POINTS = 12
+GRADIENT_POINTS = 3
+MAX_COMPONENTS = 200
+_MAX_FINDINGS = 10
+
+
+@dataclass
+class Report:
+    """A finding's level is "error" if a solve would go wrong, and otherwise "warning"."""
+
+    findings: list[dict[str, Any]] = field(default_factory=list)
+    n: int | None = None
+    calls: int = 0
+    noise: float | None = None
+    convex: bool | None = None  # False once refuted, True while no answer refutes it
+    latency_median: float | None = None
+    latency_max: float | None = None
+
+    def add(self, level: str, code: str, message: str, **more: Any) -> None:
+        self.findings.append({"level": level, "code": code, "message": message} | more)
+
+    @property
+    def ok(self) -> bool:
+        return all(finding["level"] != "error" for finding in self.findings)
+
+
+class _Examination:
+    def __init__(self, oracle: RemoteOracle, report: Report) -> None:
+        self.oracle, self.report, self.keywords = oracle, report, oracle.describe()
+        x0 = self.keywords["x0"]
+        self.limits: dict[str, Any] = {
+            key: self.keywords.get(key) for key in ("lower", "upper", "constraints")
+        }
+        self.region = read_region(x0.size, bounds=None, **self.limits)
+        self.scale = np.minimum(abs(x0).max() or 1.0, self.region.upper - self.region.lower)
+        self.rng = np.random.default_rng(0)
+        self.seconds: list[float] = []
+        self.noise = 0.0
+        report.n = x0.size
+
+    def feasible(self, x: Vector) -> Vector:
+        solver = nsocore.Solver(x, bundle_size=3, **self.limits)
+        if solver.done:
+            raise ValueError(solver.status.message)
+        return solver.query.copy()
+
+    def ask(self, x: Vector) -> tuple[float, Vector]:
+        start = time.perf_counter()
+        answer = self.oracle(x) if self.oracle.has_gradient else (self.oracle.value(x), 0 * x)
+        self.seconds.append(time.perf_counter() - start)
+        return answer
+
+    def run(self) -> None:
+        start = self.feasible(self.keywords["x0"])
+        first = self.ask(start)
+        if not np.isfinite(np.append(*first)).all():
+            self.report.add("error", "no_value", "f or g is not finite at the starting point")
+            return
+        spreads = np.geomspace(0.1, 1.5, POINTS)
+        points = [
+            self.feasible(start + s * self.scale * self.rng.normal(size=start.size))
+            for s in spreads
+        ]
+        # A mixture lies inside every face that it can, and on no kink but by chance.
+        inside = np.mean(points, axis=0)
+        points = [self.feasible(0.8 * point + 0.2 * inside) for point in points]
+        answers = [(x, *self.ask(x)) for x in points]
+        answers = [answer for answer in answers if np.isfinite(np.append(*answer[1:])).all()]
+        if len(answers) < GRADIENT_POINTS:
+            self.report.add("warning", "no_value", "f has no value at most points near the start")
+            return
+        self.measure_noise(*answers[0][:2], answers[-1][0])
+        if self.oracle.has_gradient:
+            self.check_gradient(answers)
+            if self.report.ok:
+                self.check_convexity([(start, *first), *answers])
+
+    def measure_noise(self, x: Vector, f: float, towards: Vector) -> None:
+        """Repeats show random noise. Fourth differences along a short line show rounding too."""
+        repeats = np.array([f, *(self.ask(x)[0] for _ in range(7))])
+        line = np.array([self.ask(x + t * (towards - x))[0] for t in 1e-3 * np.arange(16) ** 1.0])
+        wiggle = np.sort(abs(np.diff(line, 4)))[5] if np.isfinite(line).all() else 0.0
+        levels = np.unique(line)
+        stairs = np.diff(levels).min() / 2 if 1 < levels.size < line.size else 0.0
+        self.noise = float(max(np.nan_to_num(np.ptp(repeats)) * 0.65, wiggle / 3, stairs))
+        self.report.noise = self.noise
+        if self.noise > 1e-6 * abs(line).max() and self.noise > 2 * self.keywords.get("noise", 0):
+            self.report.add(
+                "warning",
+                "noise",
+                f"f is noisy by about {self.noise:.2g}: solve with that as noise",
+            )
+        self.noise = max(self.noise, self.keywords.get("noise", 0))
+
+    def disagreement(
+        self, x: Vector, f: float, g: Vector, move: Vector
+    ) -> tuple[float, float] | None:
+        """g·move and the central difference, if g lies outside both one-sided differences."""
+        if (
+            max(self.region.violation(x + move), self.region.violation(x - move))
+            > 1e-12 * abs(x).max()
+        ):
+            return None
+        clipped = (np.clip(x + s * move, self.region.lower, self.region.upper) for s in (1, -1))
+        ahead, behind = (self.ask(point)[0] for point in clipped)
+        low, high = sorted((ahead - f, f - behind))
+        claimed = float(g @ move)
+        slack = 5 * self.noise + 1e-13 * abs(f) + 1e-3 * abs(claimed)
+        slack += 1e-5 * float(np.linalg.norm(g) * np.linalg.norm(move))
+        wrong = claimed < low - slack or claimed > high + slack
+        return (claimed, (ahead - behind) / 2) if wrong else None
+
+    def check_gradient(self, answers: list[Any]) -> None:
+        n = answers[0][0].size
+        components = np.sort(self.rng.permutation(n)[:MAX_COMPONENTS])
+        wrong: dict[int, str] = {}
+        along_faces = False
+        for x, f, g in (answers[0], answers[len(answers) // 2], answers[-1]):
+            variation = float(abs(g) @ self.scale) or 1.0
+            share = float(np.clip(np.sqrt(self.noise / variation), 1e-5, 0.05))
+            for i in components:
+                move = share * self.scale * (np.arange(n) == i)
+                if i not in wrong and move[i] and (found := self.disagreement(x, f, g, move)):
+                    claimed, measured = found[0] / move[i], found[1] / move[i]
+                    wrong[int(i)] = (
+                        f"g[{i}] is {claimed:.6g}, but differences of f give {measured:.6g}"
+                    )
+            move = share * (answers[1][0] - x)
+            along_faces |= self.disagreement(x, f, g, move) is not None
+        for index, message in list(wrong.items())[:_MAX_FINDINGS]:
+            self.report.add("error", "subgradient", message, component=index)
+        if len(wrong) > _MAX_FINDINGS:
+            self.report.add("error", "subgradient", f"{len(wrong)} components disagree in all")
+        if along_faces and not wrong:
+            self.report.add("error", "subgradient", "g disagrees with f along a feasible direction")
+
+    def check_convexity(self, answers: list[Any]) -> None:
+        x, f, g = (np.array(column) for column in zip(*answers, strict=True))
+        rise = np.einsum("jk,ijk->ij", g, x[:, None] - x)
+        slack = 4 * self.noise + 1e-6 * (abs(f)[:, None] + abs(f) + abs(rise))
+        excess = f + rise - f[:, None]
+        self.report.convex = not (excess > slack).any()
+        if not self.report.convex:
+            declared = self.keywords.get("convex") is True
+            outcome = "yet describe says convex" if declared else "a solve finds a stationary point"
+            message = f"f is not convex (a tangent passes {excess.max():.3g} above it): {outcome}"
+            self.report.add("error" if declared else "warning", "nonconvex", message)
+
+
+def check(oracle: RemoteOracle) -> Report:
+    """Raises `NoReplyError` if nothing answers at all. Every other fault is a finding."""
+    report, examination = Report(), None
+    try:
+        examination = _Examination(oracle, report)
+        examination.run()
+    except NoReplyError as error:
+        if examination is None:
+            raise
+        report.add("error", "protocol", str(error))
+    except OracleError as error:
+        report.add("error", "protocol", str(error))
+    except ValueError as error:
+        report.add("error", "description", str(error))
+    report.calls = oracle.calls
+    if examination and examination.seconds:
+        report.latency_median = float(np.median(examination.seconds))
+        report.latency_max = max(examination.seconds)
+    return report

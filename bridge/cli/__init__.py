@@ -1,0 +1,24 @@
+"""The `nsocore` command."""
+
+import click
+
+import nsocore
+
+from .check import check
+from .journals import plot, replay
+from .serve import gateway, keygen, serve
+from .shell import Commands
+from .solve import solve
+
+
+@click.group(cls=Commands, commands=[solve, serve, check, replay, plot, gateway, keygen])
+@click.version_option(nsocore.__version__)
+def main() -> None:
+    """Minimize a nonsmooth function that lives in another process.
+
+    \b
+    Example:
+      nsocore solve tcp://127.0.0.1:5555
+
+    Exit status: 0 solved, 1 stopped unsolved, 2 bad usage or input, 3 oracle or link failure.
+    """

@@ -1,0 +1,140 @@
+"""The commands that listen, `nsocore serve` and `nsocore gateway`, and their keys."""
+
+import contextlib
+from pathlib import Path
+
+import click
+
+from .. import sockets, stdio
+from ..gateway import forward
+from ..keys import make_keys
+from ..limits import Limits
+from ..uart import SerialLink
+from . import shell
+
+_COUNT = click.IntRange(1)
+
+
+@click.command()
+@click.option("--bind", "endpoint", metavar="ENDPOINT", help="Listen here; the port may be *.")
+@click.option("--stdio", "on_stdio", is_flag=True, help="Speak on standard input and output.")
+@click.option(
+    "--state-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep open runs here, across restarts.",
+)
+@shell.bind_options
+@click.option("--max-variables", type=_COUNT, default=Limits.max_variables, help="In one run.")
+@click.option(
+    "--max-memory",
+    type=_COUNT,
+    default=Limits.max_bytes // 2**20,
+    metavar="MIB",
+    help="Of all runs together.",
+)
+@click.option("--max-runs", type=_COUNT, default=Limits.max_runs, help="Open at one time.")
+@click.option(
+    "--idle-timeout",
+    type=shell.POSITIVE,
+    default=Limits.idle_seconds,
+    metavar="S",
+    help="Close a run that is silent for this long.",
+)
+def serve(
+    endpoint: str | None,
+    on_stdio: bool,
+    state_dir: Path | None,
+    key: Path | None,
+    allow: tuple[str, ...],
+    insecure: bool,
+    max_variables: int,
+    max_memory: int,
+    max_runs: int,
+    idle_timeout: float,
+) -> None:
+    """Let clients in any language drive the solver.
+
+    With --bind it prints the endpoint once it is ready, and runs until Ctrl-C.
+
+    \b
+    Example:
+      nsocore serve --bind 'tcp://127.0.0.1:*'
+    """
+    if on_stdio == (endpoint is not None):
+        raise click.UsageError("give either --bind ENDPOINT or --stdio")
+    keys = shell.load_keys(key, allow, "--allow")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+        if endpoint is None:
+            sink = stdio.claim_stdout()
+        else:
+            socket = stack.enter_context(sockets.bind(endpoint, keys, insecure))
+        from nsocore import Solver
+
+        from ..service import Service
+        from ..store import FolderStore
+
+        store = (
+            stack.enter_context(contextlib.closing(FolderStore(state_dir))) if state_dir else None
+        )
+        Solver([0.0])  # so that no client waits for the kernel to load
+        service = Service(Limits(max_variables, max_memory * 2**20, max_runs, idle_timeout), store)
+        if endpoint is None:
+            stdio.answer_stream(0, sink, service.handle)
+        else:
+            click.echo(sockets.bound_to(socket))
+            sockets.answer_requests(socket, service.handle, idle=service.expire)
+
+
+@click.command()
+@click.argument("port")
+@click.option("--bind", "endpoint", required=True, metavar="ENDPOINT", help="Listen here.")
+@click.option(
+    "--timeout",
+    type=shell.POSITIVE,
+    default=2.0,
+    metavar="S",
+    help="Seconds to wait for the board.",
+)
+@click.option(
+    "--retries", type=click.IntRange(0), default=5, metavar="K", help="Times to send a frame again."
+)
+@shell.bind_options
+def gateway(
+    port: str,
+    endpoint: str,
+    timeout: float,
+    retries: int,
+    key: Path | None,
+    allow: tuple[str, ...],
+    insecure: bool,
+) -> None:
+    """Serve the board on the serial PORT as a ZeroMQ oracle.
+
+    PORT may end in @BAUD; the default is 115200.
+
+    \b
+    Example:
+      nsocore gateway /dev/ttyUSB0@115200 --bind tcp://127.0.0.1:5555
+    """
+    keys = shell.load_keys(key, allow, "--allow")
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        contextlib.closing(SerialLink(port)) as link,
+        sockets.bind(endpoint, keys, insecure) as socket,
+    ):
+        click.echo(sockets.bound_to(socket))
+        sockets.answer_requests(socket, forward(link, timeout, retries))
+
+
+@click.command()
+@click.argument("name")
+def keygen(name: str) -> None:
+    """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret to keep.
+
+    \b
+    Example:
+      nsocore keygen server
+    """
+    for path in make_keys(name):
+        click.echo(path)

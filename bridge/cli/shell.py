@@ -1,0 +1,137 @@
+"""What all commands share: exit statuses, errors, signals and output."""
+
+import json
+import math
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+import numpy as np
+
+from nsocore.errors import MissingExtraError, OracleError
+from nsocore.status import Status
+
+from ..codec import Message, printable
+from ..keys import Keys
+from ..links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
+
+SOLVED, UNSOLVED, BAD_INPUT, LINK_FAILURE = range(4)
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+POSITIVE = click.FloatRange(0, min_open=True)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+link_options = options(
+    click.option(
+        "--timeout",
+        type=POSITIVE,
+        default=DEFAULT_TIMEOUT,
+        metavar="S",
+        help="Seconds to wait for each reply.",
+    ),
+    click.option(
+        "--retries",
+        type=click.IntRange(0),
+        default=DEFAULT_RETRIES,
+        metavar="K",
+        help="Times to send a request again.",
+    ),
+    click.option("--key", type=FILE, help="Our CURVE key pair (.key_secret)."),
+    click.option("--server-key", type=FILE, help="The oracle's public key (.key)."),
+)
+bind_options = options(
+    click.option("--key", type=FILE, help="Our CURVE key pair (.key_secret)."),
+    click.option(
+        "--allow",
+        multiple=True,
+        type=click.Path(),
+        help="A client's public key, or a folder of them. Repeatable.",
+    ),
+    click.option("--insecure", is_flag=True, help="Listen on the network without keys."),
+)
+
+
+def load_keys(own: Path | None, peers: Any, peers_flag: str) -> Keys | None:
+    if own is None and not peers:
+        return None
+    if own is None or not peers:
+        raise click.UsageError(f"--key and {peers_flag} go together")
+    return Keys.load(own, peers)
+
+
+def exit_status(status: Status) -> int:
+    if status in (Status.ORACLE_FAILED, Status.INTERRUPTED):
+        return LINK_FAILURE
+    return SOLVED if status.success else UNSOLVED
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(content: Message) -> None:
+    """JSON has no NaN or infinity, so they become null."""
+    click.echo(json.dumps(_jsonable(content), allow_nan=False))
+
+
+def print_table(rows: dict[str, object]) -> None:
+    width = max(map(len, rows)) + 2
+    for name, value in rows.items():
+        if isinstance(value, np.ndarray):
+            value = np.array2string(
+                value + 0.0,
+                100,
+                precision=6,
+                suppress_small=bool(abs(value).max(initial=0) > 1e-2),
+                threshold=100,
+                prefix=" " * width,
+            )
+        click.echo(f"{name:{width}}{value}")
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    click.echo(f"Error: {printable(message, 1000)}", err=True)
+    sys.exit(status)
+
+
+class Commands(click.Group):
+    """Turns an expected failure into one line and an exit status."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        keywords["context_settings"] = {"help_option_names": ["-h", "--help"], "show_default": True}
+        super().__init__(*arguments, **keywords)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # A shell starts background jobs with Ctrl-C ignored, and a supervisor sends SIGTERM.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            _fail("interrupted", LINK_FAILURE)
+        except OracleError as error:
+            _fail(error, LINK_FAILURE)
+        except BrokenPipeError:
+            raise
+        except (ValueError, TypeError, OSError, MissingExtraError) as error:
+            _fail(error, BAD_INPUT)

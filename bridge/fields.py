@@ -1,0 +1,118 @@
+"""The typed fields of a message. An error names the field, what was expected and what came."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nsocore.arrays import Vector
+from nsocore.region import MAX_VARIABLES
+
+from .codec import Message, ProtocolError, shown
+
+_NUMBERS = {int, float}
+_MAX_SPARSE_SIDE = 10**7
+
+
+def bad_field(name: str, expected: str, value: object) -> ProtocolError:
+    return ProtocolError("bad_field", f"{name}: expected {expected}, got {shown(value)}")
+
+
+def number(value: Any, name: str) -> float:
+    if type(value) not in _NUMBERS:
+        raise bad_field(name, "a number", value)
+    return float(value)
+
+
+def whole(value: Any, name: str, least: int = 0, most: int = 2**64) -> int:
+    if type(value) is float and value.is_integer():
+        value = int(value)
+    if type(value) is not int or not least <= value <= most:
+        limits = "" if most == 2**64 else f" from {least:,} to {most:,}"
+        raise bad_field(name, f"a whole number{limits}", value)
+    return value
+
+
+def flag(value: Any, name: str) -> bool | None:
+    if value is not None and type(value) is not bool:
+        raise bad_field(name, "true or false", value)
+    return value
+
+
+def mapping(value: Any, name: str) -> Message:
+    if type(value) is not dict or not all(type(key) is str for key in value):
+        raise bad_field(name, "a map with string keys", value)
+    return value
+
+
+def vector(value: Any, name: str, size: int | None = None) -> Vector:
+    if type(value) is list and _NUMBERS.issuperset(map(type, value)):
+        array = np.array(value, dtype=float)
+    elif type(value) is bytes and len(value) % 8 == 0:
+        array = np.frombuffer(value, "<f8").astype(float)
+    else:
+        raise bad_field(name, "an array of numbers, or bin of float64", value)
+    if size is not None and array.size != size:
+        raise ProtocolError("bad_field", f"{name}: expected {size} numbers, got {array.size}")
+    return array
+
+
+def side(value: Any, name: str, size: int | None) -> Vector | None:
+    """One side of a range: a number for all, or a vector. Nil is no limit, alone or within."""
+    if value is None:
+        return None
+    if type(value) in _NUMBERS:
+        return np.full(1 if size is None else size, float(value))
+    if type(value) is list:
+        absent = -math.inf if name.endswith("lower") else math.inf
+        value = [absent if item is None else item for item in value]
+    return vector(value, name, size)
+
+
+def matrix(value: Any, name: str, columns: int) -> Any:
+    """An array of rows, one bin of all rows, or a map of sparse entries."""
+    if type(value) is dict:
+        return _sparse(value, name, columns)
+    if type(value) is bytes and columns and len(value) % (8 * columns) == 0:
+        return vector(value, name).reshape(-1, columns)
+    if type(value) is not list:
+        raise bad_field(name, f"an array of rows of {columns} numbers", value)
+    rows = [vector(row, f"{name}[{j}]", columns) for j, row in enumerate(value)]
+    return np.array(rows).reshape(len(rows), columns)
+
+
+def _sparse(value: Message, name: str, columns: int) -> Any:
+    from nsocore.errors import import_extra
+
+    rows = whole(value.get("rows"), f"{name}.rows", 0, _MAX_SPARSE_SIDE)
+    data = vector(value.get("data"), f"{name}.data")
+    indices = []
+    for key, end in (("row", rows), ("col", columns)):
+        index = vector(value.get(key), f"{name}.{key}", data.size)
+        if not ((index >= 0) & (index < end) & (index == np.floor(index))).all():
+            raise bad_field(f"{name}.{key}", f"whole numbers below {end}", value[key])
+        indices.append(index.astype(np.int64))
+    sparse = import_extra("scipy.sparse", "sparse")
+    return sparse.csr_array((data, tuple(indices)), shape=(rows, columns))
+
+
+def matrix_field(value: Any) -> Any:
+    """The inverse of `matrix`."""
+    if not hasattr(value, "tocoo"):
+        return value
+    entries = value.tocoo()
+    return {"rows": entries.shape[0], "row": entries.row, "col": entries.col, "data": entries.data}
+
+
+def answer(message: Message, n: int) -> tuple[float, Vector]:
+    """f and g. An f that is nil, NaN or infinite means no value, and needs no g."""
+    f, g = message.get("f", False), message.get("g")
+    if type(f) is not float:
+        f = math.nan if f is None else number(message.get("f"), "f")
+    if g is None and not math.isfinite(f):
+        return f, np.zeros(n)
+    return f, vector(g, "g", n)
+
+
+def variable_count(value: Any, name: str) -> int:
+    return whole(value, name, 1, MAX_VARIABLES)

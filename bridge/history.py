@@ -1,0 +1,115 @@
+"""A journal as a summary, a table and a picture."""
+
+import csv
+import math
+from collections import Counter
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from nsocore.errors import import_extra
+
+from . import fields
+from .codec import Message, printable
+from .journal import Contents
+
+_STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}
+
+
+def _best_so_far(contents: Contents) -> Any:
+    """The solver's own record, which counts a linear part. The newest answer has none yet."""
+    values = [a.best if not math.isnan(a.best) else a.f for a in contents.answers]
+    return np.fmin.accumulate([v if math.isfinite(v) else math.nan for v in values])
+
+
+def summary(contents: Contents) -> Message:
+    answers, problem = contents.answers, contents.problem or {}
+    report: Message = {
+        "name": problem.get("name") and printable(problem["name"]),
+        "n": fields.vector(problem.get("x0"), "x0").size,
+        "nfev": len(answers),
+        "status": contents.status or "unfinished",
+        "outcomes": dict(Counter(answer.outcome for answer in answers if answer.outcome)),
+        "oracle_seconds": sum(answer.seconds for answer in answers),
+        "solver_seconds": float(np.nansum([answer.step_seconds for answer in answers])),
+        "torn_bytes": contents.torn_bytes,
+    }
+    best = _best_so_far(contents)
+    if np.isfinite(best).any():
+        report |= {"fun": float(np.nanmin(best)), "x": answers[int(np.nanargmin(best))].x}
+    return report
+
+
+def write_csv(contents: Contents, file: TextIO) -> None:
+    n = summary(contents)["n"]
+    writer = csv.writer(file, lineterminator="\n")
+    vectors = [f"{name}{i}" for name in "xg" for i in range(n)]
+    writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
+    for call, (a, best) in enumerate(zip(contents.answers, _best_so_far(contents), strict=True), 1):
+        # A spreadsheet would run text that begins like a formula.
+        outcome = a.outcome if a.outcome[:1].isalpha() or not a.outcome else f"'{a.outcome}"
+        writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *a.g])
+
+
+def plot(contents: Contents, path: Path) -> None:
+    best = _best_so_far(contents)
+    if not np.isfinite(best).any():
+        raise ValueError("the journal holds no answer with a value, so there is nothing to draw")
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(8, 6), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    calls = np.arange(1, best.size + 1)
+    outcomes = np.array([answer.outcome for answer in contents.answers])
+    least = np.nanmin(best)
+    # With a linear part the journal has f alone, so each answer is drawn on the best value.
+    values = best if (contents.problem or {}).get("linear") else [a.f for a in contents.answers]
+    excess = np.asarray(values) - least
+    positive = excess[np.isfinite(excess) & (excess > 0)]
+    floor = positive.min() / 3 if positive.size else 1.0
+    top.step(
+        calls,
+        np.maximum(best - least, floor),
+        where="post",
+        color="black",
+        lw=1,
+        label="best so far",
+    )
+    for outcome in dict.fromkeys(outcomes.tolist()):
+        marker, colour = _STYLES.get(outcome, (".", "gray"))
+        chosen = outcomes == outcome
+        label = f"{outcome} step" if outcome in _STYLES else None
+        top.plot(
+            calls[chosen],
+            np.maximum(excess[chosen], floor),
+            marker,
+            color=colour,
+            ms=4,
+            label=label,
+        )
+    top.set(yscale="log", ylabel="f above the best value")
+    top.set_title(
+        f"{contents.status or 'unfinished'}: f = {least:.9g} after {best.size} calls",
+        parse_math=False,
+    )
+    top.legend()
+    bottom.plot(
+        calls,
+        [1e6 * a.seconds for a in contents.answers],
+        ".-",
+        lw=0.5,
+        color="tab:green",
+        label="oracle call",
+    )
+    bottom.plot(
+        calls,
+        [1e6 * a.step_seconds for a in contents.answers],
+        ".-",
+        lw=0.5,
+        color="tab:purple",
+        label="solver step",
+    )
+    bottom.set(yscale="log", xlabel="call", ylabel="µs")
+    bottom.legend()
+    for axes in (top, bottom):
+        axes.grid(alpha=0.3)
+    figure.savefig(path, dpi=120)

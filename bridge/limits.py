@@ -1,0 +1,19 @@
+"""What a peer may ask of us. docs/protocol.md lists the same figures."""
+
+from dataclasses import dataclass
+
+MAX_MESSAGE_BYTES = 32 * 2**20
+MAX_FRAME_BYTES = 256 * 2**20  # past this a message is not even received, so it gets no reply
+MAX_NESTING = 16
+MAX_CONTAINERS = 200_000  # arrays and maps in one message
+MAX_QUEUED = 64  # messages from one peer, after which it has to wait
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits of `nsocore serve` that its flags can change."""
+
+    max_variables: int = 10_000
+    max_bytes: int = 2**30  # of all workspaces together
+    max_runs: int = 1000
+    idle_seconds: float = 86_400.0

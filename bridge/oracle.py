@@ -1,0 +1,106 @@
+"""Serves a Python function as an oracle. This module does not load Numba."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import Any
+
+from nsocore.arrays import Vector, as_number, as_size, as_vector
+from nsocore.region import read_start
+
+from . import fields, sockets
+from .codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
+from .keys import Keys
+from .problem import region_fields
+
+_log = logging.getLogger("nsocore")
+
+
+class OracleService:
+    """The oracle's side of the protocol, from bytes to bytes.
+
+    `function` returns (f, g), or f alone if `gradient` is false. `region` takes `lower`,
+    `upper`, `bounds` and `constraints` as `nsocore.Solver` does.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Vector], Any],
+        x0: Any,
+        *,
+        convex: bool | None = None,
+        noise: float | None = None,
+        name: str | None = None,
+        gradient: bool = True,
+        **region: Any,
+    ) -> None:
+        if unknown := set(region) - {"lower", "upper", "bounds", "constraints"}:
+            raise TypeError(f"unknown option {unknown.pop()!r}")
+        start = read_start(x0)
+        self._function, self._n, self._gradient = function, start.size, gradient
+        optional = {"convex": convex, "noise": noise and as_size(noise, "noise"), "name": name}
+        self._description = (
+            {"n": start.size, "x0": start, "gradient": gradient}
+            | region_fields(start.size, region)
+            | {key: value for key, value in optional.items() if value is not None}
+        )
+        self._last: tuple[bytes, bytes] = (b"", b"")
+
+    def handle(self, data: bytes) -> bytes:
+        if data and data == self._last[0]:
+            return self._last[1]  # a retry costs no second call
+        request: Message = {}
+        try:
+            request = decode(data)
+            if read_op(request, ("describe", "eval")) == "describe":
+                return encode(self._description | echo_id(request), request.get("bin") is True)
+            x = fields.vector(request.get("x"), "x", self._n)
+        except ProtocolError as error:
+            return error_reply(error.code, error, request)
+        try:
+            reply = encode(echo_id(request) | self._evaluate(x), request.get("bin") is True)
+        except Exception as error:  # the solver is told, and the oracle stays up
+            _log.exception("the oracle's function failed")
+            return error_reply("oracle_error", f"{type(error).__name__}: {error}", request)
+        if "id" in request:
+            self._last = (data, reply)
+        return reply
+
+    def _evaluate(self, x: Vector) -> Message:
+        answer = self._function(x)
+        if not self._gradient:
+            return {"f": as_number(answer, "f")}
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise TypeError(
+                "expected the function to return (f, g); for f alone say gradient=False"
+            )
+        f = as_number(answer[0], "f")
+        if answer[1] is None and not math.isfinite(f):
+            return {"f": f}
+        return {"f": f, "g": as_vector(answer[1], "g", self._n)}
+
+
+def serve_oracle(
+    function: Callable[[Vector], Any],
+    endpoint: str,
+    x0: Any,
+    *,
+    keys: Keys | None = None,
+    insecure: bool = False,
+    on_ready: Callable[[str], object] | None = None,
+    stopped: Callable[[], bool] = lambda: False,
+    **description: Any,
+) -> None:
+    """Answer for `function` at `endpoint` until Ctrl-C, or until `stopped()` is true.
+
+    `on_ready` is given the endpoint that was bound, which matters with a wildcard port.
+    `description` is as for `OracleService`.
+    """
+    service = OracleService(function, x0, **description)
+    try:
+        with sockets.bind(endpoint, keys, insecure) as socket:
+            if on_ready is not None:
+                on_ready(sockets.bound_to(socket))
+            sockets.answer_requests(socket, service.handle, stopped=stopped)
+    except KeyboardInterrupt:
+        return

@@ -1,0 +1,63 @@
+"""A problem and a result as message fields, and as arguments of `nsocore.Solver`."""
+
+from typing import Any
+
+import numpy as np
+
+from nsocore.region import read_region
+from nsocore.result import Result
+
+from . import fields
+from .codec import Message
+
+REGION_KEYS = ("lower", "upper", "constraints", "linear")
+
+
+def read_region_fields(message: Message, n: int) -> dict[str, Any]:
+    """The keywords for `lower`, `upper` and `constraints`, as far as the message has them."""
+    keywords: dict[str, Any] = {
+        key: fields.side(message[key], key, n)
+        for key in ("lower", "upper")
+        if message.get(key) is not None
+    }
+    if message.get("constraints") is not None:
+        given = fields.mapping(message["constraints"], "constraints")
+        rows = fields.matrix(given.get("A"), "constraints.A", n)
+        lower, upper = (
+            fields.side(given.get(key), f"constraints.{key}", rows.shape[0])
+            for key in ("lower", "upper")
+        )
+        keywords["constraints"] = (rows, lower, upper)
+    return keywords
+
+
+def region_fields(n: int, keywords: dict[str, Any]) -> Message:
+    """The inverse of `read_region_fields`, in one canonical form."""
+    given = (keywords.get(key) for key in ("lower", "upper", "bounds", "constraints"))
+    region = read_region(n, *given)
+    message: Message = {}
+    if (region.lower > -np.inf).any():
+        message["lower"] = region.lower
+    if (region.upper < np.inf).any():
+        message["upper"] = region.upper
+    if region.row_lower.size:
+        rows = fields.matrix_field(region.rows)
+        message["constraints"] = {"A": rows, "lower": region.row_lower, "upper": region.row_upper}
+    return message
+
+
+def read_description(reply: Message) -> dict[str, Any]:
+    """The reply to `describe`, as keywords. A missing start is the origin."""
+    n = fields.variable_count(reply.get("n"), "n")
+    x0 = np.zeros(n) if reply.get("x0") is None else fields.vector(reply["x0"], "x0", n)
+    keywords = {"x0": x0} | read_region_fields(reply, n)
+    if reply.get("convex") is not None:
+        keywords["convex"] = fields.flag(reply["convex"], "convex")
+    if reply.get("noise") is not None:
+        keywords["noise"] = fields.number(reply["noise"], "noise")
+    return keywords
+
+
+def result_fields(result: Result) -> Message:
+    message = {key: value for key, value in vars(result).items() if value is not None}
+    return message | {"status": str(result.status), "success": result.success}

@@ -1,0 +1,113 @@
+"""An oracle in another process, as a Python callable."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from nsocore.arrays import Vector
+from nsocore.differences import FiniteDifferences
+from nsocore.errors import OracleError
+
+from . import fields
+from .codec import Message, ProtocolError, printable
+from .keys import Keys
+from .links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
+from .problem import read_description
+
+
+class RemoteOracle:
+    """`nsocore.minimize(RemoteOracle(endpoint))` takes the start and the bounds from the peer.
+
+    A call waits `timeout` seconds, is sent again up to `retries` times, and then raises
+    `nsocore.OracleError`. A peer that says it has no gradient is differenced.
+    """
+
+    def __init__(
+        self,
+        endpoint: str | Link,
+        *,
+        timeout: float = DEFAULT_TIMEOUT,
+        retries: int = DEFAULT_RETRIES,
+        keys: Keys | None = None,
+    ) -> None:
+        link = open_link(endpoint, keys) if isinstance(endpoint, str) else endpoint
+        try:
+            self._requester = Requester(link, timeout, retries)
+        except (TypeError, ValueError):
+            link.close()
+            raise
+        self._keywords: dict[str, Any] | None = None
+        self._binary = False
+        self.name: str | None = None
+        self.has_gradient = True
+        self.calls = 0
+
+    def describe(self) -> dict[str, Any]:
+        """The peer's problem, as keywords of `nsocore.Solver`. It is asked once."""
+        if self._keywords is None:
+            reply = self._requester.request("describe")
+            with self._reading():
+                self._binary = bool(fields.flag(reply.get("bin"), "bin"))
+                self.has_gradient = fields.flag(reply.get("gradient"), "gradient") is not False
+                self.name = None if reply.get("name") is None else printable(reply["name"])
+                self._keywords = read_description(reply)
+        return dict(self._keywords)
+
+    def __call__(self, x: Vector) -> tuple[float, Vector]:
+        return self.submit(x)()
+
+    def submit(self, x: Vector) -> Callable[[], tuple[float, Vector]]:
+        """Send the query now. Calling the result waits for the answer."""
+        if not self.has_gradient:
+            return lambda: self.within(None, None)(x)
+        request = self._begin(x)
+
+        def wait() -> tuple[float, Vector]:
+            reply = self._requester.finish(request)
+            with self._reading():
+                return fields.answer(reply, len(x))
+
+        return wait
+
+    def value(self, x: Vector) -> float:
+        """f alone."""
+        reply = self._requester.finish(self._begin(x))
+        with self._reading():
+            return math.nan if reply.get("f", 0) is None else fields.number(reply.get("f"), "f")
+
+    def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[float, Vector]]:
+        """The same oracle, with any finite differences kept inside these bounds too."""
+        if self.has_gradient:
+            return self
+        own = self.describe()
+        return FiniteDifferences(self.value, own.get("lower"), own.get("upper")).within(
+            lower, upper
+        )
+
+    def until(self, deadline: Deadline | None) -> None:
+        """From now on wait for no reply past `deadline`. None lifts that."""
+        self._requester.deadline = deadline
+
+    def _begin(self, x: Vector) -> tuple[str, int, bytes]:
+        self.calls += 1
+        content: Message = {"x": np.asarray(x, dtype=float)}
+        return self._requester.begin("eval", content, self._binary)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except ProtocolError as error:
+            raise OracleError(f"bad reply from {self._requester.link.name}: {error}") from None
+
+    def close(self) -> None:
+        self._requester.link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,244 @@
+"""The server's side of "the client drives": requests to replies, with no I/O of its own."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import nsocore
+from nsocore import Solver, Status
+from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
+
+from . import fields
+from .codec import (
+    VERSION,
+    Message,
+    ProtocolError,
+    decode,
+    echo_id,
+    encode,
+    error_reply,
+    read_op,
+    shown,
+)
+from .limits import MAX_MESSAGE_BYTES, Limits
+from .problem import REGION_KEYS, read_region_fields, result_fields
+
+_log = logging.getLogger("nsocore")
+_STATUS_NAMES = {status: str(status) for status in Status}
+_NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", *REGION_KEYS}
+
+
+@dataclass
+class Run:
+    solver: Solver
+    query_id: int = 1
+    last_op: str = "open"  # what gave the pending query
+    binary: bool = False
+    touched: float = 0.0
+    saved: bool = False
+
+
+class Store(Protocol):
+    """Keeps runs across a restart."""
+
+    def load(self) -> dict[str, Run]: ...
+
+    def save(self, handle: str, run: Run) -> None: ...
+
+    def delete(self, handle: str) -> None: ...
+
+
+class Service:
+    def __init__(
+        self,
+        limits: Limits | None = None,
+        store: Store | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._limits, self._store, self._clock = limits or Limits(), store, clock
+        self._runs = store.load() if store else {}
+        self._swept = clock()
+        for run in self._runs.values():
+            run.touched = clock()
+        self._ops: dict[str, Callable[[Message], bytes]] = {
+            "open": self._open,
+            "step": self._step,
+            "result": self._result,
+            "reset": self._reset,
+            "snapshot": self._snapshot,
+            "restore": self._restore,
+            "close": self._close,
+            "ping": self._ping,
+        }
+
+    def handle(self, data: bytes) -> bytes:
+        request: Message = {}
+        try:
+            request = decode(data)
+            return self._ops[read_op(request, self._ops)](request)
+        except ProtocolError as error:
+            return error_reply(error.code, error, request)
+        except TooLargeError as error:
+            return error_reply("limit", error, request)
+        except SnapshotError as error:
+            return error_reply("bad_snapshot", error, request)
+        except MissingExtraError as error:
+            return error_reply("unsupported", error, request)
+        except (ValueError, TypeError) as error:  # the solver names the field itself
+            return error_reply("bad_field", error, request)
+        except Exception as error:  # one request must not end the other runs
+            _log.exception("a request failed")
+            return error_reply("internal", type(error).__name__, request)
+
+    def expire(self) -> None:
+        """Close the runs that have been idle for too long."""
+        now = self._swept = self._clock()
+        for handle, run in list(self._runs.items()):
+            if now - run.touched > self._limits.idle_seconds:
+                self._forget(handle)
+
+    def _forget(self, handle: str) -> None:
+        if self._store:
+            self._store.delete(handle)
+        del self._runs[handle]
+
+    def _find(self, request: Message) -> tuple[str, Run]:
+        now = self._clock()
+        if now - self._swept > min(1.0, self._limits.idle_seconds):
+            self.expire()
+        handle = request.get("run")
+        if type(handle) is not str:
+            raise fields.bad_field("run", "the string that open returned", handle)
+        run = self._runs.get(handle)
+        if run is None:
+            raise ProtocolError(
+                "unknown_run", f"run: expected an open run, got {shown(handle)}, closed or expired"
+            )
+        run.touched = now
+        return handle, run
+
+    def _query(self, handle: str, run: Run) -> bytes:
+        """The reply that names the pending query. It leaves only once the state is stored."""
+        if self._store and not run.saved:
+            try:
+                self._store.save(handle, run)
+            except OSError as error:
+                raise ProtocolError(
+                    "storage", f"cannot store the run ({error.strerror}): send the request again"
+                ) from None
+            run.saved = True
+        solver = run.solver
+        status = solver.status
+        x = solver.query if status is Status.RUNNING else solver.x
+        reply = {"run": handle, "id": run.query_id, "x": x, "status": _STATUS_NAMES[status]}
+        return encode(reply, run.binary)
+
+    def _room(self) -> int:
+        """The bytes that a new run may take."""
+        self.expire()
+        if len(self._runs) >= self._limits.max_runs:
+            raise ProtocolError(
+                "limit", f"expected at most {self._limits.max_runs} open runs: close one"
+            )
+        used = sum(run.solver.nbytes for run in self._runs.values())
+        return max(0, self._limits.max_bytes - used)
+
+    def _check_size(self, n: int, name: str) -> None:
+        if n > self._limits.max_variables:
+            most = self._limits.max_variables
+            raise ProtocolError("limit", f"{name}: expected at most {most:,} variables, got {n:,}")
+
+    def _add(self, solver: Solver, request: Message) -> bytes:
+        handle = secrets.token_hex(16)
+        run = Run(
+            solver, binary=bool(fields.flag(request.get("bin"), "bin")), touched=self._clock()
+        )
+        reply = self._query(handle, run)
+        self._runs[handle] = run
+        return reply
+
+    def _open(self, request: Message) -> bytes:
+        x0 = fields.vector(request.get("x0"), "x0")
+        self._check_size(x0.size, "x0")
+        given = request.get("options")
+        options = {} if given is None else fields.mapping(given, "options")
+        for name, value in options.items():
+            if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
+                raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
+        region = read_region_fields(request, x0.size)
+        return self._add(Solver(x0, **region, **options, max_bytes=self._room()), request)
+
+    def _restore(self, request: Message) -> bytes:
+        data = request.get("snapshot")
+        if type(data) is not bytes:
+            raise fields.bad_field("snapshot", "the bin that snapshot returned", data)
+        solver = Solver.restore(data, max_bytes=self._room())
+        self._check_size(solver.query.size, "snapshot")
+        return self._add(solver, request)
+
+    def _is_repeat(self, request: Message, run: Run, op: str) -> bool:
+        """False for the pending id, true for the one just used, and an error for any other."""
+        ident = fields.whole(request.get("id"), "id")
+        if ident == run.query_id:
+            return False
+        if ident == run.query_id - 1 and run.last_op == op:
+            return True
+        raise ProtocolError(
+            "wrong_id", f"id: expected {run.query_id}, the pending query, got {ident}"
+        )
+
+    def _step(self, request: Message) -> bytes:
+        handle, run = self._find(request)
+        if not self._is_repeat(request, run, "step") and not run.solver.done:
+            run.solver.step(*fields.answer(request, run.solver.query.size))
+            run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
+        return self._query(handle, run)
+
+    def _reset(self, request: Message) -> bytes:
+        handle, run = self._find(request)
+        if request.get("id") is None or not self._is_repeat(request, run, "reset"):
+            n = run.solver.query.size
+            changes: dict[str, Any] = {
+                key: fields.side(request.get(key), key, n) for key in ("lower", "upper")
+            }
+            for key in ("row_lower", "row_upper"):
+                changes[key] = fields.side(request.get(key), key, None)
+            run.solver.reset(
+                fields.vector(request.get("x0"), "x0", n),
+                max_evals=request.get("max_evals"),
+                warm=fields.flag(request.get("warm"), "warm") is not False,
+                **changes,
+            )
+            run.query_id, run.last_op, run.saved = run.query_id + 1, "reset", False
+        return self._query(handle, run)
+
+    def _result(self, request: Message) -> bytes:
+        handle, run = self._find(request)
+        reply = result_fields(run.solver.result()) | {"run": handle} | echo_id(request)
+        return encode(reply, run.binary)
+
+    def _snapshot(self, request: Message) -> bytes:
+        handle, run = self._find(request)
+        data = run.solver.snapshot()
+        if len(data) > MAX_MESSAGE_BYTES - 1024:
+            raise ProtocolError(
+                "too_large", f"the snapshot has {len(data):,} bytes, too many to restore"
+            )
+        return encode({"run": handle, "snapshot": data} | echo_id(request))
+
+    def _close(self, request: Message) -> bytes:
+        handle = request.get("run")
+        if type(handle) is not str:
+            raise fields.bad_field("run", "the string that open returned", handle)
+        closed = handle in self._runs
+        if closed:
+            self._forget(handle)
+        return encode({"closed": closed} | echo_id(request))
+
+    def _ping(self, request: Message) -> bytes:
+        self.expire()
+        reply = {"v": VERSION, "version": nsocore.__version__, "runs": len(self._runs)}
+        return encode(reply | echo_id(request))

@@ -1,0 +1,138 @@
+"""ZeroMQ sockets that are safe by default and never linger."""
+
+import contextlib
+import ipaddress
+import os
+import socket as stdlib_socket
+import stat
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import zmq
+
+from .codec import error_reply
+from .keys import Keys
+from .limits import MAX_FRAME_BYTES, MAX_QUEUED
+
+_TICK_MS = 200
+_MAX_ENVELOPE = 16  # routing frames; each proxy on the way adds one
+
+# pyzmq's Python wrappers and flag types cost more than a step of the solver.
+_send: Any = zmq.backend.Socket.send
+_MORE, _HAS_MORE = int(zmq.SNDMORE), zmq.RCVMORE
+
+
+def _new_socket(context: Any, kind: int, endpoint: str, keys: Keys | None) -> Any:
+    if not endpoint.startswith(("tcp://", "ipc://")):
+        raise ValueError(f"endpoint: expected tcp://HOST:PORT or ipc://PATH, got {endpoint!r}")
+    socket = context.socket(kind)
+    socket.linger = 0
+    socket.maxmsgsize = MAX_FRAME_BYTES
+    socket.rcvhwm = MAX_QUEUED
+    socket.ipv6 = endpoint.startswith("tcp://[")
+    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 30
+    if keys is not None:
+        socket.curve_publickey, socket.curve_secretkey = keys.public, keys.secret
+    return socket
+
+
+def connect(endpoint: str, keys: Keys | None = None) -> Any:
+    """A DEALER socket. The peer may start later, and may restart."""
+    if keys is not None and len(keys.peers) != 1:
+        raise ValueError("keys: a client needs the public key of exactly one server")
+    socket = _new_socket(zmq.Context.instance(), zmq.DEALER, endpoint, keys)
+    socket.reconnect_ivl, socket.reconnect_ivl_max = 10, 200
+    if keys is not None:
+        socket.curve_serverkey = keys.peers[0]
+    try:
+        socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        socket.close()
+        raise ValueError(f"endpoint: cannot connect to {endpoint!r}: {error.strerror}") from None
+    return socket
+
+
+def is_local(endpoint: str) -> bool:
+    if endpoint.startswith("ipc://"):
+        return True
+    host = endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _refuse_taken_path(path: str) -> None:
+    """ZeroMQ would delete whatever is at an IPC path, be it a file or another server."""
+    if not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(os.lstat(path).st_mode):
+        raise ValueError(f"endpoint: {path} exists and is not a socket")
+    with stdlib_socket.socket(stdlib_socket.AF_UNIX) as probe:
+        probe.settimeout(1.0)
+        if probe.connect_ex(path) == 0:
+            raise ValueError(f"endpoint: another server is listening at {path}")
+
+
+@contextlib.contextmanager
+def bind(endpoint: str, keys: Keys | None = None, insecure: bool = False) -> Iterator[Any]:
+    """A ROUTER socket. `bound_to` tells where it listens."""
+    with contextlib.ExitStack() as stack:
+        context: Any = stack.enter_context(zmq.Context())
+        socket = stack.enter_context(_new_socket(context, zmq.ROUTER, endpoint, keys))
+        if not (is_local(endpoint) or keys is not None or insecure):
+            raise ValueError(
+                f"endpoint: {endpoint} is open to the network: bind to tcp://127.0.0.1:PORT or "
+                "ipc://PATH, give CURVE keys (--key and --allow), or say --insecure"
+            )
+        if keys is not None:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            authenticator = ThreadAuthenticator(context)
+            authenticator.start()
+            stack.callback(authenticator.stop)
+            authenticator.configure_curve_callback(credentials_provider=keys)
+            socket.curve_server = True
+        if endpoint.startswith("ipc://"):
+            _refuse_taken_path(endpoint.removeprefix("ipc://"))
+        try:
+            socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+        except zmq.ZMQError as error:
+            raise ValueError(f"endpoint: cannot bind {endpoint!r}: {error.strerror}") from None
+        yield socket
+
+
+def bound_to(socket: Any) -> str:
+    return str(socket.last_endpoint.decode())
+
+
+def answer_requests(
+    socket: Any,
+    handle: Callable[[bytes], bytes | None],
+    idle: Callable[[], object] = lambda: None,
+    stopped: Callable[[], bool] = lambda: False,
+) -> None:
+    """Reply to each request by way of its envelope, for REQ and DEALER peers alike."""
+    socket.rcvtimeo = _TICK_MS
+    receive, option = socket.recv, socket.get
+    while not stopped():
+        try:
+            envelope = [receive()]
+        except zmq.Again:
+            idle()
+            continue
+        body, extra = receive(), 0
+        while option(_HAS_MORE):
+            if envelope[-1] and len(envelope) < _MAX_ENVELOPE:
+                envelope.append(body)
+            else:
+                extra += 1
+            body = receive()
+        if extra:
+            reply: bytes | None = error_reply("malformed", "message: expected a single frame", {})
+        else:
+            reply = handle(body)
+        if reply is not None:
+            for frame in envelope:
+                _send(socket, frame, _MORE)
+            _send(socket, reply)

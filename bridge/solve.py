@@ -1,0 +1,103 @@
+"""A solve against remote oracles, timed, and journalled if asked."""
+
+import time
+from array import array
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import nsocore
+from nsocore import FiniteDifferences, Result, Solver, Status
+from nsocore.arrays import Vector
+
+from .codec import Message
+from .journal import Journal
+from .links import Deadline
+from .problem import region_fields
+
+
+class Session:
+    """Wraps the oracle and follows the steps of `nsocore.drive`.
+
+    `oracle` is a `RemoteOracle` or a sum of them. With a `difference_step` only its values
+    are used.
+    """
+
+    def __init__(
+        self,
+        oracle: Any,
+        keywords: dict[str, Any],
+        journal: Journal | None = None,
+        difference_step: float | None = None,
+        on_step: Callable[[Solver], object] = lambda solver: None,
+    ) -> None:
+        self.solver = Solver(**keywords)
+        self.step_seconds = array("d")
+        self.resumed = 0
+        self._remote, self._journal, self._on_step = oracle, journal, on_step
+        self._oracle = oracle.within(*self.solver.box)
+        if difference_step or not oracle.has_gradient:
+            step = {"step": difference_step} if difference_step else {}
+            self._oracle = FiniteDifferences(self._value, *self.solver.box, **step)
+        self._last_step: Message = {}
+        self._answered = 0.0
+        if journal:
+            x0 = keywords["x0"]
+            journal.begin({"name": oracle.name, "x0": x0} | region_fields(x0.size, keywords))
+
+    def run(self, deadline: Deadline | None = None) -> Result:
+        """Ctrl-C ends it as a failed oracle does, with the best point so far."""
+        self._remote.until(deadline)
+        try:
+            self._resume()
+            result = nsocore.drive(
+                self.solver, self._ask, callback=self._stepped, deadline=deadline
+            )
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+            return replace(self.solver.result(), status=status, message=status.message)
+        if self._journal and (
+            self.step_seconds or self._journal.contents.status != str(result.status)
+        ):
+            self._journal.append({"kind": "end", "status": str(result.status)} | self._last_step)
+        return result
+
+    def _resume(self) -> None:
+        # Under the rules that wrote the journal each x is the pending query, and this is a
+        # replay. Under other rules or options the answers still become cuts.
+        for answer in self._journal.contents.answers if self._journal else ():
+            self._answered = time.perf_counter()
+            self.solver.learn(answer.x, answer.f, answer.g)
+            self._note_step()
+            self.resumed += 1
+
+    def _value(self, x: Vector) -> float:
+        if not self._journal:
+            return float(self._remote.value(x))
+        f = self._journal.contents.values.pop(x.tobytes(), None)
+        if f is None:
+            f = self._remote.value(x)
+            self._journal.append({"kind": "value", "x": x, "f": f})
+        return float(f)
+
+    def _ask(self, x: Vector) -> tuple[float, Vector]:
+        start = time.perf_counter()
+        f, g = self._oracle(x)
+        if self._journal:
+            record = {"kind": "answer", "x": x, "f": f, "g": g}
+            self._journal.append(
+                record | {"seconds": time.perf_counter() - start} | self._last_step
+            )
+        self._answered = time.perf_counter()
+        return f, g
+
+    def _note_step(self) -> float:
+        seconds, solver = time.perf_counter() - self._answered, self.solver
+        self._last_step = {
+            "step": {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
+        }
+        return seconds
+
+    def _stepped(self, solver: Solver) -> None:
+        self.step_seconds.append(self._note_step())
+        self._on_step(solver)

@@ -1,0 +1,186 @@
+"""The `firmware-sim` command."""
+
+import contextlib
+import dataclasses
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+import nsocore
+from bridge import RemoteOracle, sockets
+from bridge.cli import shell
+from bridge.cli.solve import finish, run
+from bridge.cli.progress import progress
+from nsocore.errors import import_extra
+
+from .channel import Channel, Faults
+from .clocks import serve_on_virtual_clock, serve_on_wall_clock
+from .device import Device, Hardware
+from .loop import DEFAULT_RATE, DEFAULT_TOL, run_loop
+from .plants import PLANTS, TwoMass, find_plant
+from .plots import plot_loop
+from .process import device_process
+
+DEMO_PLANT = TwoMass(peak_weight=0.0)
+
+_CHANCE = click.FloatRange(0, 1)
+_CLOCKS = click.Choice(["virtual", "wall"])
+
+_device_options = shell.options(
+    click.option(
+        "--plant",
+        default="two-mass",
+        metavar="NAME",
+        help=f"{', '.join(PLANTS)}, or FILE.py:CLASS.",
+    ),
+    click.option(
+        "--rate", type=shell.POSITIVE, default=DEFAULT_RATE, metavar="HZ", help="Ticks a second."
+    ),
+    click.option("--seed", type=click.IntRange(0), default=0, help="Of the noise and the faults."),
+    click.option("--exact", is_flag=True, help="No rounding, noise or latency."),
+    click.option("--float32/--float64", default=True, help="The device's arithmetic."),
+    click.option("--adc-bits", default=Hardware.adc_bits, help="0 for no quantization."),
+    click.option("--sensor-noise", default=Hardware.sensor_noise, help="Standard deviation."),
+    click.option("--latency", default=Hardware.latency, metavar="S", help="Of one evaluation."),
+    click.option(
+        "--watchdog",
+        default=Hardware.watchdog,
+        metavar="TICKS",
+        help="Silence before the input goes to rest.",
+    ),
+    click.option("--loss", type=_CHANCE, default=0.0, help="Chance for each message."),
+    click.option("--duplication", type=_CHANCE, default=0.0, help="Chance for each message."),
+    click.option("--delay", type=_CHANCE, default=0.0, help="Chance for each message."),
+    click.option("--delay-seconds", default=Faults.delay_seconds, help="The longest delay."),
+    click.option("--reboot", type=_CHANCE, default=0.0, help="Chance for each request."),
+    click.option(
+        "--reboot-seconds", default=Faults.reboot_seconds, help="The time that one takes."
+    ),
+)
+
+
+def _take(kind: Any, given: dict[str, Any]) -> Any:
+    return kind(**{field.name: given.pop(field.name) for field in dataclasses.fields(kind)})
+
+
+def _settings(given: dict[str, Any]) -> tuple[Hardware, Faults]:
+    hardware = _take(Hardware, given)
+    if given.pop("exact"):
+        hardware = dataclasses.replace(Hardware.exact(), watchdog=hardware.watchdog)
+    return hardware, _take(Faults, given)
+
+
+@click.group(cls=shell.Commands)
+@click.version_option(nsocore.__version__)
+def main() -> None:
+    """Simulated devices for nsocore.
+
+    \b
+    Example:
+      firmware-sim loop --plant battery --plot loop.png
+    """
+
+
+@main.command()
+@shell.json_option
+def demo(as_json: bool) -> None:
+    """Start a device in a second process, and minimize its cost over ZeroMQ.
+
+    The device simulates two masses on springs. The solver finds the 20 forces, each within
+    ±1, that best bring them to rest.
+
+    \b
+    Example:
+      firmware-sim demo
+    """
+    with (
+        device_process("--exact", f"--plant={__name__}:DEMO_PLANT") as endpoint,
+        RemoteOracle(endpoint, timeout=10.0) as oracle,
+    ):
+        click.echo(f"steering two masses to rest; the device is at {endpoint}", err=True)
+        report = run(oracle, {})
+    finish(report, as_json)
+
+
+@main.command()
+@click.option(
+    "--bind",
+    "endpoint",
+    default="tcp://127.0.0.1:5555",
+    metavar="ENDPOINT",
+    help="Listen here; the port may be *.",
+)
+@click.option(
+    "--clock", type=_CLOCKS, default="wall", help="On the virtual one the controller owns the time."
+)
+@click.option("--end-with-parent", is_flag=True, hidden=True)
+@_device_options
+def device(
+    endpoint: str,
+    clock: str,
+    end_with_parent: bool,
+    plant: str,
+    rate: float,
+    seed: int,
+    **given: Any,
+) -> None:
+    """Run simulated firmware until Ctrl-C. It prints its endpoint once it is ready.
+
+    \b
+    Example:
+      firmware-sim device --bind tcp://127.0.0.1:5555 --loss 0.05
+    """
+    hardware, faults = _settings(given)
+    with contextlib.redirect_stdout(sys.stderr):  # a user's plant may print
+        channel = Channel(Device(find_plant(plant), hardware, 1 / rate, seed), faults, seed)
+    serve, parent = serve_on_wall_clock if clock == "wall" else serve_on_virtual_clock, os.getppid()
+    with contextlib.suppress(KeyboardInterrupt), sockets.bind(endpoint) as socket:
+        click.echo(sockets.bound_to(socket))
+        with contextlib.redirect_stdout(sys.stderr):
+            serve(socket, channel, lambda: end_with_parent and os.getppid() != parent)
+
+
+@main.command()
+@click.option("--ticks", type=click.IntRange(1), default=120, metavar="K", help="How long to run.")
+@shell.json_option
+@click.option("--plot", type=shell.FILE, help="Draw states, inputs and timing here.")
+@click.option(
+    "--clock", type=_CLOCKS, default="virtual", help="The virtual one is exactly repeatable."
+)
+@click.option("--warm/--cold", default=True, help="Whether a tick starts from the last plan.")
+@click.option("--tol", default=DEFAULT_TOL, help="Relative accuracy of each solve.")
+@click.option("--max-evals", type=int, help="Call budget for each tick.")
+@click.option("--max-pivots", type=int, help="Work limit for each step.")
+@_device_options
+def loop(as_json: bool, plot: Path | None, plant: str, ticks: int, **given: Any) -> None:
+    """Control a device at a fixed rate, with a receding horizon.
+
+    Exit status 1 means that a limit was violated.
+
+    \b
+    Example:
+      firmware-sim loop --plant battery --loss 0.05 --plot loop.png
+    """
+    hardware, faults = _settings(given)
+    if plot:
+        import_extra("matplotlib", "plot")  # before the run, not after it
+    with (
+        progress(lambda tick: f"tick {tick + 1} of {ticks}") as on_tick,
+        contextlib.redirect_stdout(sys.stderr),
+    ):
+        report = run_loop(plant, ticks, hardware=hardware, faults=faults, on_tick=on_tick, **given)
+        model = find_plant(plant)
+    summary = {name: value for name, value in vars(report).items() if name != "trace"}
+    if as_json:
+        shell.print_json(summary)
+    else:
+        for name in ("calls_per_tick", "step_us"):
+            summary[name] = ", ".join(f"{key} {value:.3g}" for key, value in summary[name].items())
+        summary["step_us"] += " (modelled)" if report.clock == "virtual" else ""
+        shell.print_table(summary | {"cost": f"{report.cost:.6g}"})
+    if plot:
+        plot_loop(report, model, plot)
+    sys.exit(shell.UNSOLVED if report.limit_violations else shell.SOLVED)

@@ -1,0 +1,126 @@
+"""What a plant has to say about itself, and the cost of a plan with its adjoint subgradient."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nsocore.arrays import Matrix, Vector
+
+Term = tuple[float, Any, Any]  # a value, and its subgradients in the state and in the input
+
+
+class Plant:
+    """Subclass this, set the attributes, and write `advance` and `cost`.
+
+    A plan holds the inputs of `horizon` ticks, one tick after the other. Its cost is the
+    weighted sum of `cost` along the rollout, plus each `effort_cost`, plus the largest `peak`.
+    """
+
+    initial_state: Sequence[float]
+    lower: Sequence[float]  # the actuator limits, one for each input
+    upper: Sequence[float]
+    max_change: float | None = None  # of each input, from one tick to the next
+    horizon: int = 10
+    convex: bool | None = None
+    sensor_range: float = 4.0  # the ADC spans ± this
+    state_names: Sequence[str] = ()
+
+    def advance(self, state: Vector, u: Vector, tick: int) -> tuple[Vector, Matrix, Matrix]:
+        """The next state, and its Jacobians in the state and in the input."""
+        raise NotImplementedError
+
+    def cost(self, state: Vector, u: Vector, tick: int) -> Term:
+        """The cost of one tick. `state` is the one that `u` has led to."""
+        raise NotImplementedError
+
+    def effort_cost(self, u: Vector, tick: int) -> tuple[float, Any]:
+        """A cost of the input alone, with its subgradient. `weight` does not apply to it."""
+        return 0.0, 0.0
+
+    def peak(self, state: Vector, u: Vector, tick: int) -> Term:
+        """A cost that is paid once, where it is largest."""
+        return 0.0, 0.0, 0.0
+
+    def weight(self, ahead: int) -> float:
+        """The weight of `cost` at this place in the horizon."""
+        return 1.0
+
+    def disturbance(self, tick: int) -> Any:
+        """What is added to the true state after this tick. The controller does not foresee it."""
+        return 0.0
+
+
+def check_plant(plant: Plant) -> None:
+    """Name what is missing or misshapen now, and not in the middle of a run."""
+    kind = type(plant).__name__
+    try:
+        if not len(plant.lower) == len(plant.upper) > 0 or np.any(
+            np.greater(plant.lower, plant.upper)
+        ):
+            raise ValueError("lower and upper need one ordered pair for each input")
+        Rollout(plant)(
+            np.array(plant.initial_state, float), 0, np.tile(rest_input(plant), plant.horizon)
+        )
+    except NotImplementedError:
+        raise ValueError(f"plant: {kind} has to define advance and cost") from None
+    except (AttributeError, TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"plant: {kind} cannot be rolled out: {error}") from error
+
+
+def rest_input(plant: Plant) -> Vector:
+    """The safe input: zero, or the nearest that the actuator allows."""
+    return np.clip(0.0, np.array(plant.lower, float), plant.upper)
+
+
+def plan_limits(plant: Plant, previous: Vector) -> dict[str, Any]:
+    """The limits on a plan that follows the input `previous`, as keywords of the solver."""
+    lower, upper = (
+        np.tile(np.array(side, float), plant.horizon) for side in (plant.lower, plant.upper)
+    )
+    change, inputs = plant.max_change, len(previous)
+    if change is None:
+        return {"lower": lower, "upper": upper}
+    lower[:inputs] = np.maximum(lower[:inputs], previous - change)
+    upper[:inputs] = np.minimum(upper[:inputs], previous + change)
+    differences = (np.eye(lower.size, k=inputs) - np.eye(lower.size))[:-inputs]
+    return {"lower": lower, "upper": upper, "constraints": (differences, -change, change)}
+
+
+class Rollout:
+    """Evaluates plans in fixed buffers of one precision."""
+
+    def __init__(self, plant: Plant, dtype: type = np.float64) -> None:
+        self.plant = plant
+        states, inputs, ticks = len(plant.initial_state), len(plant.lower), plant.horizon
+        self._state: Any = np.zeros(states, dtype)
+        self._plan: Any = np.zeros((ticks, inputs), dtype)
+        self._by_state: Any = np.zeros((ticks, states, states), dtype)
+        self._by_input: Any = np.zeros((ticks, states, inputs), dtype)
+        self._state_slopes: Any = np.zeros((ticks, states), dtype)
+        self._input_slopes: Any = np.zeros((ticks, inputs), dtype)
+        self._effort_slopes: Any = np.zeros((ticks, inputs), dtype)
+        self._weights = np.array([[plant.weight(ahead)] for ahead in range(ticks)])
+
+    def __call__(self, start: Vector, tick: int, plan: Vector) -> tuple[float, Vector]:
+        plant, state, slopes = self.plant, self._state, self._input_slopes
+        state[:], self._plan.flat = start, plan
+        total, peak, peak_at = 0.0, (-np.inf, 0.0, 0.0), 0
+        for k, u in enumerate(self._plan):
+            state[:], self._by_state[k], self._by_input[k] = plant.advance(state, u, tick + k)
+            value, self._state_slopes[k], slopes[k] = plant.cost(state, u, tick + k)
+            effort, self._effort_slopes[k] = plant.effort_cost(u, tick + k)
+            total += self._weights[k, 0] * value + effort
+            if (candidate := plant.peak(state, u, tick + k))[0] > peak[0]:
+                peak, peak_at = candidate, k
+        self._state_slopes *= self._weights
+        slopes *= self._weights
+        slopes += self._effort_slopes
+        self._state_slopes[peak_at] += peak[1]
+        slopes[peak_at] += peak[2]
+        adjoint = np.zeros_like(state)
+        for k in reversed(range(plant.horizon)):
+            adjoint += self._state_slopes[k]
+            slopes[k] += adjoint @ self._by_input[k]
+            adjoint = adjoint @ self._by_state[k]
+        return float(state.dtype.type(total + peak[0])), slopes.ravel().astype(float)

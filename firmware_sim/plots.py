@@ -1,0 +1,49 @@
+"""A closed loop as a picture."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nsocore.errors import import_extra
+
+from .controller import SOLVE_SHARE
+from .loop import LoopReport
+from .plant import Plant
+
+
+def _series(values: list[Any], size: int) -> Any:
+    return np.array([np.full(size, np.nan) if value is None else value for value in values])
+
+
+def plot_loop(report: LoopReport, plant: Plant, path: Path) -> None:
+    figure = import_extra("matplotlib.figure", "plot").Figure(
+        figsize=(9, 6.5), layout="constrained"
+    )
+    states, inputs, timing = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2))
+    trace, size = report.trace, len(plant.initial_state)
+    ticks = np.arange(report.ticks - len(trace), report.ticks)
+    for i, values in enumerate(_series([tick.state for tick in trace], size).T):
+        states.plot(
+            ticks, values, label=plant.state_names[i] if plant.state_names else f"state {i}"
+        )
+    states.set_ylabel("measured state")
+    states.set_title(
+        f"{report.plant}: cost {report.cost:.4g}, {report.deadline_misses} deadlines missed, "
+        f"{report.limit_violations} violations, {report.calls_per_tick['mean']:.1f} calls a tick"
+    )
+    inputs.step(ticks, _series([tick.input for tick in trace], len(plant.lower)), where="post")
+    limits = [*plant.lower, *plant.upper]
+    inputs.hlines(limits, ticks[0], ticks[-1], "gray", "dashed", lw=1, label="actuator limits")
+    inputs.set_ylabel("input")
+    colours = ["tab:red" if tick.input is None else "tab:green" for tick in trace]
+    timing.bar(ticks, [1e3 * tick.seconds for tick in trace], color=colours, width=0.8)
+    timing.axhline(
+        1e3 * SOLVE_SHARE / report.rate, color="gray", ls="dashed", lw=1, label="solver's deadline"
+    )
+    timing.axhline(1e3 / report.rate, color="black", lw=1, label="end of tick")
+    timing.set(xlabel="tick", ylabel=f"ms used ({report.clock} clock)")
+    for axes in (states, inputs, timing):
+        axes.grid(alpha=0.3)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    figure.savefig(path, dpi=100)
