@@ -48,6 +48,7 @@ class _Examination:
             key: self.keywords.get(key) for key in ("lower", "upper", "constraints")
         }
         self.region = read_region(x0.size, bounds=None, **self.limits)
+        self.limits["linear"] = self.keywords.get("linear")
         self.scale = np.minimum(abs(x0).max() or 1.0, self.region.upper - self.region.lower)
         self.rng = np.random.default_rng(0)
         self.seconds: list[float] = []
@@ -62,7 +63,7 @@ class _Examination:
 
     def ask(self, x: Vector) -> tuple[float, Vector]:
         start = time.perf_counter()
-        answer = self.oracle(x) if self.oracle.has_gradient else (self.oracle.value(x), 0 * x)
+        answer = self.oracle(x)[:2] if self.oracle.has_gradient else (self.oracle.value(x), 0 * x)
         self.seconds.append(time.perf_counter() - start)
         return answer
 

@@ -104,14 +104,16 @@ def matrix_field(value: Any) -> Any:
     return {"rows": entries.shape[0], "row": entries.row, "col": entries.col, "data": entries.data}
 
 
-def answer(message: Message, n: int) -> tuple[float, Vector]:
-    """f and g. An f that is nil, NaN or infinite means no value, and needs no g."""
+def answer(message: Message, n: int) -> tuple[Any, ...]:
+    """f and g, then any h and dh. An f that is nil or not finite means no value, and needs no g."""
     f, g = message.get("f", False), message.get("g")
     if type(f) is not float:
         f = math.nan if f is None else number(message.get("f"), "f")
     if g is None and not math.isfinite(f):
         return f, np.zeros(n)
-    return f, vector(g, "g", n)
+    if message.get("h") is None:
+        return f, vector(g, "g", n)
+    return f, vector(g, "g", n), number(message["h"], "h"), vector(message.get("dh"), "dh", n)
 
 
 def variable_count(value: Any, name: str) -> int:

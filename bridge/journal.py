@@ -3,7 +3,7 @@
 The records, in the framing of records.py, have a "kind":
 
     problem   the first: {name, x0, lower?, upper?, constraints?, linear?}
-    answer    {x, f, g, seconds}
+    answer    {x, f, g, h?, dh?, seconds}
     value     {x, f}: one call of a finite difference
     end       {status}
 
@@ -16,7 +16,7 @@ import os
 import stat
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from nsocore.arrays import Vector
 
@@ -38,6 +38,7 @@ class Answer:
     f: float
     g: Vector
     seconds: float
+    inequalities: tuple[Any, ...] = ()
     outcome: str = ""
     step_seconds: float = float("nan")
     best: float = float("nan")
@@ -69,9 +70,8 @@ def _take(contents: Contents, record: Message) -> None:
         last.best = fields.number(step.get("best"), "step.best")
     if kind == "answer":
         x, seconds = fields.vector(record.get("x"), "x", n), record.get("seconds")
-        contents.answers.append(
-            Answer(x, *fields.answer(record, n), fields.number(seconds, "seconds"))
-        )
+        f, g, *more = fields.answer(record, n)
+        contents.answers.append(Answer(x, f, g, fields.number(seconds, "seconds"), tuple(more)))
         contents.values, contents.status = {}, None
     elif kind == "value":
         x = fields.vector(record.get("x"), "x", n)

@@ -1,11 +1,10 @@
 """Serves a Python function as an oracle. This module does not load Numba."""
 
 import logging
-import math
 from collections.abc import Callable
 from typing import Any
 
-from nsocore.arrays import Vector, as_number, as_size, as_vector
+from nsocore.arrays import Vector, as_number, as_size, as_vector, read_answer
 from nsocore.region import read_start
 
 from . import fields, sockets
@@ -20,7 +19,7 @@ class OracleService:
     """The oracle's side of the protocol, from bytes to bytes.
 
     `function` returns (f, g), or f alone if `gradient` is false. `region` takes `lower`,
-    `upper`, `bounds` and `constraints` as `nsocore.Solver` does.
+    `upper`, `bounds`, `constraints` and `linear` as `nsocore.Solver` does.
     """
 
     def __init__(
@@ -34,7 +33,7 @@ class OracleService:
         gradient: bool = True,
         **region: Any,
     ) -> None:
-        if unknown := set(region) - {"lower", "upper", "bounds", "constraints"}:
+        if unknown := set(region) - {"lower", "upper", "bounds", "constraints", "linear"}:
             raise TypeError(f"unknown option {unknown.pop()!r}")
         start = read_start(x0)
         self._function, self._n, self._gradient = function, start.size, gradient
@@ -70,14 +69,14 @@ class OracleService:
         answer = self._function(x)
         if not self._gradient:
             return {"f": as_number(answer, "f")}
-        if not isinstance(answer, tuple | list) or len(answer) != 2:
+        if not isinstance(answer, tuple | list) or len(answer) not in (2, 4):
             raise TypeError(
                 "expected the function to return (f, g); for f alone say gradient=False"
             )
-        f = as_number(answer[0], "f")
-        if answer[1] is None and not math.isfinite(f):
-            return {"f": f}
-        return {"f": f, "g": as_vector(answer[1], "g", self._n)}
+        reply: Message = dict(zip("fg", read_answer(answer[0], answer[1], self._n), strict=True))
+        if len(answer) == 4:
+            reply |= {"h": as_number(answer[2], "h"), "dh": as_vector(answer[3], "dh", self._n)}
+        return reply
 
 
 def serve_oracle(

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from nsocore.linear_part import LinearPart
 from nsocore.region import read_region
 from nsocore.result import Result
 
 from . import fields
-from .codec import Message
+from .codec import Message, ProtocolError
 
 REGION_KEYS = ("lower", "upper", "constraints", "linear")
 
@@ -28,7 +29,38 @@ def read_region_fields(message: Message, n: int) -> dict[str, Any]:
             for key in ("lower", "upper")
         )
         keywords["constraints"] = (rows, lower, upper)
+    if message.get("linear") is not None:
+        keywords["linear"] = _read_linear(fields.mapping(message["linear"], "linear"), n)
     return keywords
+
+
+def _read_linear(given: Message, n: int) -> LinearPart:
+    c = fields.vector(given.get("c"), "linear.c")
+    on_y, on_x = (
+        fields.matrix(given.get("A"), "linear.A", c.size),
+        fields.matrix(given.get("B"), "linear.B", n),
+    )
+    sizes = {"b": on_x.shape[0], "b_lower": on_x.shape[0], "y_lower": c.size, "y_upper": c.size}
+    parts: dict[str, Any] = {
+        key: fields.side(given.get(key), f"linear.{key}", size) for key, size in sizes.items()
+    }
+    if given.get("x_cost") is not None:
+        parts["x_cost"] = fields.vector(given["x_cost"], "linear.x_cost", n)
+    if given.get("constant") is not None:
+        parts["constant"] = fields.number(given["constant"], "linear.constant")
+    try:
+        return LinearPart(c, on_y, on_x, **parts)
+    except ValueError as error:
+        raise ProtocolError("bad_field", f"linear.{error}") from None
+
+
+def narrowed(keywords: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    """Both sets of keywords, with the bounds of both in force."""
+    merged = keywords | more
+    for key, tighter in (("lower", np.maximum), ("upper", np.minimum)):
+        if key in keywords and key in more:
+            merged[key] = tighter(keywords[key], more[key])
+    return merged
 
 
 def region_fields(n: int, keywords: dict[str, Any]) -> Message:
@@ -43,6 +75,9 @@ def region_fields(n: int, keywords: dict[str, Any]) -> Message:
     if region.row_lower.size:
         rows = fields.matrix_field(region.rows)
         message["constraints"] = {"A": rows, "lower": region.row_lower, "upper": region.row_upper}
+    if keywords.get("linear") is not None:
+        parts = vars(keywords["linear"])
+        message["linear"] = {key: fields.matrix_field(value) for key, value in parts.items()}
     return message
 
 

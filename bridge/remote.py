@@ -10,6 +10,7 @@ import numpy as np
 from nsocore.arrays import Vector
 from nsocore.differences import FiniteDifferences
 from nsocore.errors import OracleError
+from nsocore.sums import SumOracle
 
 from . import fields
 from .codec import Message, ProtocolError, printable
@@ -56,16 +57,16 @@ class RemoteOracle:
                 self._keywords = read_description(reply)
         return dict(self._keywords)
 
-    def __call__(self, x: Vector) -> tuple[float, Vector]:
+    def __call__(self, x: Vector) -> tuple[Any, ...]:
         return self.submit(x)()
 
-    def submit(self, x: Vector) -> Callable[[], tuple[float, Vector]]:
+    def submit(self, x: Vector) -> Callable[[], tuple[Any, ...]]:
         """Send the query now. Calling the result waits for the answer."""
         if not self.has_gradient:
             return lambda: self.within(None, None)(x)
         request = self._begin(x)
 
-        def wait() -> tuple[float, Vector]:
+        def wait() -> tuple[Any, ...]:
             reply = self._requester.finish(request)
             with self._reading():
                 return fields.answer(reply, len(x))
@@ -78,7 +79,7 @@ class RemoteOracle:
         with self._reading():
             return math.nan if reply.get("f", 0) is None else fields.number(reply.get("f"), "f")
 
-    def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[float, Vector]]:
+    def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[Any, ...]]:
         """The same oracle, with any finite differences kept inside these bounds too."""
         if self.has_gradient:
             return self
@@ -111,3 +112,26 @@ class RemoteOracle:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+class RemoteSum(SumOracle):
+    """Remote oracles that are asked at the same time, with all that a solve needs of one."""
+
+    parts: list[Any]
+
+    @property
+    def name(self) -> str:
+        return " + ".join(
+            f"{w:.17g} {p.name or ''}" for w, p in zip(self.weights, self.parts, strict=True)
+        )
+
+    @property
+    def calls(self) -> int:
+        return sum(part.calls for part in self.parts)
+
+    @property
+    def has_gradient(self) -> bool:
+        return True  # a part that has none is differenced by itself
+
+    def value(self, x: Vector) -> float:
+        return float(self.weights @ [part.value(x) for part in self.parts])

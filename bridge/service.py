@@ -24,7 +24,7 @@ from .codec import (
     shown,
 )
 from .limits import MAX_MESSAGE_BYTES, Limits
-from .problem import REGION_KEYS, read_region_fields, result_fields
+from .problem import REGION_KEYS, narrowed, read_region_fields, result_fields
 
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}
@@ -57,7 +57,10 @@ class Service:
         limits: Limits | None = None,
         store: Store | None = None,
         clock: Callable[[], float] = time.monotonic,
+        shared: dict[str, Any] | None = None,
     ) -> None:
+        """`shared` is a linear part with its bounds, for the runs that bring none."""
+        self._shared = shared
         self._limits, self._store, self._clock = limits or Limits(), store, clock
         self._runs = store.load() if store else {}
         self._swept = clock()
@@ -169,6 +172,9 @@ class Service:
             if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
         region = read_region_fields(request, x0.size)
+        if self._shared and "linear" not in region:
+            fields.vector(request["x0"], "x0", self._shared["lower"].size)
+            region = narrowed(region, self._shared)
         return self._add(Solver(x0, **region, **options, max_bytes=self._room()), request)
 
     def _restore(self, request: Message) -> bytes:

@@ -67,7 +67,7 @@ class Session:
         # replay. Under other rules or options the answers still become cuts.
         for answer in self._journal.contents.answers if self._journal else ():
             self._answered = time.perf_counter()
-            self.solver.learn(answer.x, answer.f, answer.g)
+            self.solver.learn(answer.x, answer.f, answer.g, *answer.inequalities)
             self._note_step()
             self.resumed += 1
 
@@ -80,16 +80,18 @@ class Session:
             self._journal.append({"kind": "value", "x": x, "f": f})
         return float(f)
 
-    def _ask(self, x: Vector) -> tuple[float, Vector]:
+    def _ask(self, x: Vector) -> Any:
         start = time.perf_counter()
-        f, g = self._oracle(x)
+        answer = self._oracle(x)
         if self._journal:
-            record = {"kind": "answer", "x": x, "f": f, "g": g}
+            record = {"kind": "answer", "x": x} | dict(
+                zip(("f", "g", "h", "dh"), answer, strict=False)
+            )
             self._journal.append(
                 record | {"seconds": time.perf_counter() - start} | self._last_step
             )
         self._answered = time.perf_counter()
-        return f, g
+        return answer
 
     def _note_step(self) -> float:
         seconds, solver = time.perf_counter() - self._answered, self.solver

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ import click
 import nsocore
 from bridge import RemoteOracle, sockets
 from bridge.cli import shell
-from bridge.cli.solve import finish, run
 from bridge.cli.progress import progress
+from bridge.cli.solve import finish, run
 from nsocore.errors import import_extra
 
+from . import chip as emulator
 from .channel import Channel, Faults
 from .clocks import serve_on_virtual_clock, serve_on_wall_clock
 from .device import Device, Hardware
@@ -184,3 +186,40 @@ def loop(as_json: bool, plot: Path | None, plant: str, ticks: int, **given: Any)
     if plot:
         plot_loop(report, model, plot)
     sys.exit(shell.UNSOLVED if report.limit_violations else shell.SOLVED)
+
+
+@main.command()
+@click.argument("role", type=click.Choice(["controller", "oracle"]))
+@click.option(
+    "--target", type=click.Choice(list(emulator.BOARDS)), default="cortex-m7", help="The processor."
+)
+@shell.json_option
+def chip(role: str, target: str, as_json: bool) -> None:
+    """Build bare-metal firmware and run it on QEMU.
+
+    As the controller, the chip runs the solver and brings the two masses to rest. As the
+    oracle, it answers the host's solver on its UART.
+
+    \b
+    Example:
+      firmware-sim chip controller --target cortex-m4
+    """
+    click.echo(f"building the firmware for {target}", err=True)
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        emulator.build(target, folder)
+        board = stack.enter_context(emulator.running(target, folder / f"{role}.elf"))
+        if role == "oracle":
+            oracle = stack.enter_context(
+                RemoteOracle(f"serial:{board.port}", timeout=2.0, retries=5)
+            )
+            finish(run(oracle, {}), as_json)
+        trace = emulator.controller_trace(board)
+    solved = int((trace[:, 0] == nsocore.Status.CONVERGED).sum())
+    summary = {
+        "ticks": len(trace),
+        "converged": solved,
+        "calls_per_tick": round(trace[:, 1].mean(), 1),
+    }
+    summary |= {"forces": trace[:, 2], "final_state": trace[-1, 3:]}
+    (shell.print_json if as_json else shell.print_table)(summary)

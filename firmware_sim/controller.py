@@ -111,7 +111,7 @@ class Controller:
         record.seconds = self._link.now() - start
         return record
 
-    def _ask(self, tick: int, x: Vector) -> tuple[float, Vector]:
+    def _ask(self, tick: int, x: Vector) -> Any:
         answer = fields.answer(self._requester.request("eval", {"x": x, "tick": tick}), x.size)
         self._answered = time.perf_counter()
         return answer

@@ -9,36 +9,52 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .differences import FiniteDifferences
     from .drivers import drive, minimize, scipy_method
-    from .errors import OracleError, SnapshotError
+    from .errors import OracleError, RecourseError, SnapshotError
+    from .linear_part import LinearPart
+    from .penalty import minimize_constrained
+    from .recourse import RecourseOracle, SimpleRecourse
     from .result import Result
     from .solver import Solver
     from .status import Status
+    from .sums import SumOracle
 
 __version__ = "0.1.0"
 __all__ = [
     "FiniteDifferences",
+    "LinearPart",
     "OracleError",
+    "RecourseError",
+    "RecourseOracle",
     "Result",
+    "SimpleRecourse",
     "SnapshotError",
     "Solver",
     "Status",
+    "SumOracle",
     "drive",
     "minimize",
+    "minimize_constrained",
     "scipy_method",
 ]
 
 _HOMES = {
     "FiniteDifferences": "differences",
+    "LinearPart": "linear_part",
     "OracleError": "errors",
+    "RecourseError": "errors",
+    "RecourseOracle": "recourse",
     "Result": "result",
+    "SimpleRecourse": "recourse",
     "SnapshotError": "errors",
     "Solver": "solver",
     "Status": "status",
+    "SumOracle": "sums",
     "drive": "drivers",
     "minimize": "drivers",
+    "minimize_constrained": "penalty",
     "scipy_method": "drivers",
 }
-_MODULES = ("compiled", "problems")
+_MODULES = ("blocks", "compiled", "problems", "subproblems")
 
 
 def __getattr__(name: str) -> Any:

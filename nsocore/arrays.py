@@ -1,5 +1,6 @@
 """Array types, and the one place where a user's numbers become arrays."""
 
+import math
 import numbers
 import reprlib
 from typing import Any
@@ -65,3 +66,11 @@ def require_finite(array: NDArray[Any], name: str) -> None:
     if bad.any():
         index = ", ".join(map(str, np.argwhere(bad)[0]))
         raise ValueError(f"{name}[{index}]: expected a finite number, got {array[bad][0]}")
+
+
+def read_answer(f: Any, g: Any, n: int) -> tuple[float, Vector]:
+    """An answer in float64. One with no value needs no subgradient."""
+    value = as_number(f, "f")
+    if g is None and not math.isfinite(value):
+        return value, np.zeros(n)
+    return value, as_vector(g, "g", n)

@@ -57,7 +57,7 @@ def _drive(
             if deadline is not None and deadline():
                 return _cut_short(solver, Status.DEADLINE)
             return _cut_short(solver, Status.ORACLE_FAILED, error)
-        if not isinstance(answer, tuple | list) or len(answer) != 2:
+        if not isinstance(answer, tuple | list) or len(answer) not in (2, 4):
             raise TypeError(
                 f"oracle: expected it to return (f, g), got {type(answer).__name__}; "
                 "wrap a function that gives only f in nsocore.FiniteDifferences"
@@ -90,8 +90,6 @@ def minimize(
         described.pop("upper", None)
     if x0 is not None:
         described["x0"] = x0
-    if described.get("x0") is None:
-        raise TypeError("x0: a starting point is required")
     return drive(Solver(**described | keywords), oracle, callback=callback, deadline=deadline)
 
 

@@ -12,6 +12,14 @@ class SnapshotError(ValueError):
     """The bytes are not a whole snapshot that this release can read."""
 
 
+class RecourseError(ValueError):
+    """A scenario has no feasible recourse, or no least cost. `scenario` is its index."""
+
+    def __init__(self, message: str, scenario: int | None = None) -> None:
+        super().__init__(message)
+        self.scenario = scenario
+
+
 class TooLargeError(ValueError):
     """The problem needs more memory than is allowed."""
 

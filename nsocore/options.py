@@ -40,6 +40,19 @@ class Options:
             self.first_step = as_size(self.first_step, "first_step")
 
 
+def as_choice(value: Any, name: str, known: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name}: unknown choice {value!r:.100}: {suggestion(value, known)}")
+    return value
+
+
+def as_share(value: Any, name: str, below: float = 1.0) -> float:
+    share = as_size(value, name)
+    if share >= below:
+        raise ValueError(f"{name}: expected a number between 0 and {below:g}, got {value!r}")
+    return share
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The end of an error message about a word that is not among the known ones."""
     names = list(known)

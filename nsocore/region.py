@@ -20,6 +20,7 @@ class Region:
     rows: Any
     row_lower: Vector
     row_upper: Vector
+    linear: Any = None  # a LinearPart
 
     def violation(self, x: Vector) -> float:
         values = self.rows @ x

@@ -1,6 +1,7 @@
 """What a run has found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from .arrays import Vector
 from .status import Status
@@ -32,6 +33,7 @@ class Result:
     y: Vector | None = None
     linear_multipliers: Vector | None = None
     lower_bound: float = float("-inf")
+    details: dict[str, Any] = field(default_factory=dict)
 
     @property
     def success(self) -> bool:

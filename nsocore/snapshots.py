@@ -16,6 +16,7 @@ from . import container
 from .errors import MissingExtraError, SnapshotError, TooLargeError
 from .kernel.constants import LINE_SEARCH, NONE, RUNNING
 from .kernel.workspace import Workspace
+from .linear_part import LinearPart
 from .methods.base import Method
 from .region import is_sparse
 from .status import Status
@@ -43,6 +44,8 @@ def save(name: str, method: Method) -> bytes:
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
     arrays |= matrix_arrays("problem.rows", region.rows)
+    for key, value in vars(region.linear).items() if region.linear else ():
+        arrays |= matrix_arrays(f"linear.{key}", value)
     return container.pack({"method": name, "options": options, "rules": RULES}, arrays)
 
 
@@ -69,7 +72,7 @@ class Snapshot:
         with reading():
             self.header, self.arrays = container.unpack(data)
 
-    def _matrix(self, name: str, rows: int) -> Any:
+    def _matrix(self, name: str, rows: int, columns: int) -> Any:
         if name in self.arrays:
             return self.arrays[name]
         from scipy.sparse import coo_array
@@ -77,14 +80,14 @@ class Snapshot:
         shape, row, col, data = (
             self.arrays[f"{name}.{p}"] for p in ("shape", "row", "col", "data")
         )
-        if shape[0] != rows:
-            raise ValueError(f"{name} has the wrong number of rows")
+        if tuple(shape) != (rows, columns):
+            raise ValueError(f"{name} has the wrong shape")
         return coo_array((data, (row, col)), shape=tuple(shape))
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that make a solver of the same shape."""
         lower, upper, row_lower, row_upper = (self.arrays[f"problem.{side}"] for side in _SIDES)
-        rows = self._matrix("problem.rows", row_lower.size)
+        rows = self._matrix("problem.rows", row_lower.size, lower.size)
         return {
             **{key: value for key, value in self.header["options"].items() if key != "max_bytes"},
             "x0": self.arrays["state.origin"],
@@ -92,7 +95,17 @@ class Snapshot:
             "lower": lower,
             "upper": upper,
             "constraints": (rows, row_lower, row_upper),
+            "linear": self._linear_part() if "linear.c" in self.arrays else None,
         }
+
+    def _linear_part(self) -> LinearPart:
+        b, c, x = self.arrays["linear.b"], self.arrays["linear.c"], self.arrays["problem.lower"]
+        matrices = {
+            "A": self._matrix("linear.A", b.size, c.size),
+            "B": self._matrix("linear.B", b.size, x.size),
+        }
+        names = ("c", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant")
+        return LinearPart(**matrices, **{name: self.arrays[f"linear.{name}"] for name in names})
 
     def load_into(self, method: Method) -> None:
         ws = method.ws
@@ -138,6 +151,10 @@ class Snapshot:
             ws.multipliers[ws.capacity :] = state["multipliers"][state["capacity"] :]
         for field in ("status", "evals", "iterations", "best", "best_value", "query"):
             self._copy(ws, field)
+        if method.region.linear:
+            self._copy(ws, "linear_at_query")
+            for key in ("best_y", "query_y"):
+                _assign(method.own_arrays()[key], self.arrays[f"own.{key}"], key)
 
 
 def _assign(target: Any, value: Any, name: str) -> None:
@@ -165,7 +182,6 @@ def _check_indices(ws: Workspace) -> None:
         and NONE <= ws.reference < ws.capacity
         and (ws.reference != NONE or (members >= ws.capacity).all())
         and np.isin(np.flatnonzero(ws.side[: ws.capacity]), cuts).all()
-        and 0 <= ws.centre_cut < ws.capacity
         and 0 <= ws.outcome <= LINE_SEARCH
         and 0 <= ws.answers <= ws.evals < 2**62
     )

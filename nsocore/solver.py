@@ -1,14 +1,14 @@
 """The state machine: one pending query, and one step from its answer to the next query."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from . import snapshots
-from .arrays import Vector, as_count, as_number, as_vector, require_finite
+from .arrays import Vector, as_count, as_number, as_vector, read_answer, require_finite
 from .kernel.workspace import Workspace
+from .linear_part import LinearPart
 from .methods import find_method
 from .options import read_options
 from .region import read_region, read_side, read_start
@@ -22,14 +22,6 @@ _STATUS_WORD = Workspace.fields["status"].word
 _RUNNING = int(Status.RUNNING)
 _OUTCOMES = ("first", "serious", "null", "no_value", "line_search")
 _FLOAT64 = np.dtype(float)
-
-
-def read_answer(f: Any, g: Any, n: int) -> tuple[float, Vector]:
-    """An answer in float64. One with no value needs no subgradient."""
-    value = as_number(f, "f")
-    if g is None and not math.isfinite(value):
-        return value, np.zeros(n)
-    return value, as_vector(g, "g", n)
 
 
 class Solver:
@@ -47,19 +39,25 @@ class Solver:
 
     def __init__(
         self,
-        x0: Any,
+        x0: Any = None,
         *,
         method: str = "bundle",
         lower: Any = None,
         upper: Any = None,
         bounds: Any = None,
         constraints: Any = None,
+        linear: LinearPart | None = None,
         max_bytes: int = MAX_BYTES,
         **options: Any,
     ) -> None:
-        start = read_start(x0)
-        kind = find_method(method)
-        region = read_region(start.size, lower, upper, bounds, constraints)
+        if not isinstance(linear, LinearPart | None):
+            raise TypeError(f"linear: expected nsocore.LinearPart, got {type(linear).__name__}")
+        if x0 is None and linear is None:
+            raise TypeError("x0: a starting point is required")
+        size = linear.B.shape[1] if linear else None
+        start = read_start(np.zeros(size or 0) if x0 is None else x0, size)
+        kind = find_method(method, linear is not None)
+        region = replace(read_region(start.size, lower, upper, bounds, constraints), linear=linear)
         checked = read_options(kind.options_type, options)
         self._name = method
         self._method = kind(region, checked, as_count(max_bytes, "max_bytes", 0))
@@ -71,14 +69,17 @@ class Solver:
         self._query.flags.writeable = False
         self._method.start(start, False)
 
-    def step(self, f: Any, g: Any) -> Status:
+    def step(self, f: Any, g: Any, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
 
         NaN or infinity means that there is no value here. A finished run ignores the call.
+        `h` and `dh` are the oracle's inequalities, from `nsocore.blocks.aggregate`.
         """
         plain = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == self._shape
         if not (plain and isinstance(f, float)):
             f, g = read_answer(f, g, self._shape[0])
+        if h is not None:
+            self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
         self._answer[...] = g
         return _STATUSES[self._advance(self._memory, f)]
 
@@ -117,15 +118,17 @@ class Solver:
             getattr(region, name)[:] = side
         self._method.start(start, bool(warm))
 
-    def learn(self, x: Any, f: Any, g: Any) -> Status:
+    def learn(self, x: Any, f: Any, g: Any, h: Any = None, dh: Any = None) -> Status:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run."""
         point = as_vector(x, "x", self._shape[0])
         require_finite(point, "x")
         f, g = read_answer(f, g, point.size)
         if self.done or np.array_equal(point, self._query):
-            return self.step(f, g)
+            return self.step(f, g, h, dh)
         if not self._method.admits(point):
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
+        if h is not None:
+            self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
         self._method.learn(point, f, g)
         return self.status
 
@@ -207,7 +210,7 @@ class Solver:
 
     @property
     def nbytes(self) -> int:
-        return self._memory.nbytes + sum(a.nbytes for a in self._method.own_arrays().values())
+        return self._method.bytes_needed(self._method.region, self._method.options)
 
     @property
     def workspace(self) -> Vector:

@@ -19,6 +19,7 @@ class Status(IntEnum):
     DEADLINE = 10
     INTERRUPTED = 11
     ORACLE_FAILED = 12
+    BELOW_OPTIMUM = 13
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -52,6 +53,7 @@ _MESSAGES = {
         "no more progress, and no certificate: tol may be too small for the oracle's "
         "accuracy (see noise), or the subgradient may be wrong"
     ),
+    Status.BELOW_OPTIMUM: "f fell below the f_opt that was given, so that is not the minimum",
     Status.DEADLINE: "the deadline has passed",
     Status.INTERRUPTED: "interrupted",
     Status.ORACLE_FAILED: "the oracle or the link to it failed",

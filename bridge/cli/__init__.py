@@ -5,13 +5,14 @@ import click
 import nsocore
 
 from .check import check
+from .export import export
 from .journals import plot, replay
 from .serve import gateway, keygen, serve
 from .shell import Commands
 from .solve import solve
 
 
-@click.group(cls=Commands, commands=[solve, serve, check, replay, plot, gateway, keygen])
+@click.group(cls=Commands, commands=[solve, serve, check, replay, plot, export, gateway, keygen])
 @click.version_option(nsocore.__version__)
 def main() -> None:
     """Minimize a nonsmooth function that lives in another process.

@@ -24,6 +24,7 @@ _COUNT = click.IntRange(1)
     help="Keep open runs here, across restarts.",
 )
 @shell.bind_options
+@shell.linear_options
 @click.option("--max-variables", type=_COUNT, default=Limits.max_variables, help="In one run.")
 @click.option(
     "--max-memory",
@@ -47,6 +48,8 @@ def serve(
     key: Path | None,
     allow: tuple[str, ...],
     insecure: bool,
+    linear: Path | None,
+    nonlinear: str | None,
     max_variables: int,
     max_memory: int,
     max_runs: int,
@@ -55,6 +58,7 @@ def serve(
     """Let clients in any language drive the solver.
 
     With --bind it prints the endpoint once it is ready, and runs until Ctrl-C.
+    With --linear every run has that linear part, unless it brings its own.
 
     \b
     Example:
@@ -78,7 +82,8 @@ def serve(
             stack.enter_context(contextlib.closing(FolderStore(state_dir))) if state_dir else None
         )
         Solver([0.0])  # so that no client waits for the kernel to load
-        service = Service(Limits(max_variables, max_memory * 2**20, max_runs, idle_timeout), store)
+        limits = Limits(max_variables, max_memory * 2**20, max_runs, idle_timeout)
+        service = Service(limits, store, shared=shell.load_linear_part(linear, nonlinear))
         if endpoint is None:
             stdio.answer_stream(0, sink, service.handle)
         else:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import signal
 import sys
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from nsocore.status import Status
 from ..codec import Message, printable
 from ..keys import Keys
 from ..links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
+from ..lp_file import read_linear_part
 
 SOLVED, UNSOLVED, BAD_INPUT, LINK_FAILURE = range(4)
 
@@ -63,6 +65,21 @@ bind_options = options(
     ),
     click.option("--insecure", is_flag=True, help="Listen on the network without keys."),
 )
+
+
+linear_options = options(
+    click.option("--linear", type=FILE, help="An MPS or LP file with the linear part."),
+    click.option("--nonlinear", metavar="NAME,...", help="Its variables that the oracle sees."),
+)
+
+
+def load_linear_part(path: Path | None, names: str | None) -> dict[str, Any]:
+    if path is None and names is None:
+        return {}
+    if path is None or names is None:
+        raise click.UsageError("--linear and --nonlinear go together")
+    # A comma inside brackets belongs to a name, as in flow[1,2].
+    return read_linear_part(path, re.findall(r"(?:\[[^]]*\]|\([^)]*\)|[^,\s])+", names))
 
 
 def load_keys(own: Path | None, peers: Any, peers_flag: str) -> Keys | None:

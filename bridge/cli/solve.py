@@ -15,8 +15,8 @@ from nsocore.status import Status
 from ..codec import Message
 from ..journal import Journal, JournalError
 from ..links import Deadline
-from ..problem import result_fields
-from ..remote import RemoteOracle
+from ..problem import narrowed, result_fields
+from ..remote import RemoteOracle, RemoteSum
 from . import shell
 from .progress import progress
 from .shell import FILE, POSITIVE
@@ -63,11 +63,13 @@ def run(
             described = oracle.describe()
             from ..solve import Session  # Numba loads only once there is something to solve
 
-            if "x0" in keywords and keywords["x0"].size != described["x0"].size:
-                raise ValueError(
-                    f"--x0: expected {described['x0'].size} numbers, got {keywords['x0'].size}"
-                )
-            session = Session(oracle, described | keywords, journal, differences, on_step)
+            n = described["x0"].size
+            for flag, key in (("--x0", "x0"), ("--nonlinear", "lower")):
+                if np.size(keywords.get(key, described["x0"])) != n:
+                    raise ValueError(
+                        f"{flag}: expected the oracle's {n} variables, got {np.size(keywords[key])}"
+                    )
+            session = Session(oracle, narrowed(described, keywords), journal, differences, on_step)
         except (OracleError, KeyboardInterrupt) as error:
             status = Status.ORACLE_FAILED if isinstance(error, OracleError) else Status.INTERRUPTED
             message = f"{status.message}: {error}".removesuffix(": ")
@@ -112,9 +114,13 @@ def finish(report: Message, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("endpoint")
+@click.argument("endpoints", nargs=-1, required=True, metavar="ENDPOINT...")
 @shell.json_option
 @shell.link_options
+@shell.linear_options
+@click.option(
+    "--weights", callback=_numbers, metavar="A,B,...", help="Of the endpoints in the sum."
+)
 @click.option("--journal", type=FILE, help="Keep each answer here; the same command resumes.")
 @click.option(
     "--time-limit", type=POSITIVE, metavar="S", help="Stop with the best point after S seconds."
@@ -144,7 +150,10 @@ def finish(report: Message, as_json: bool) -> None:
     help="Any other option of the method.",
 )
 def solve(
-    endpoint: str,
+    endpoints: tuple[str, ...],
+    weights: Any,
+    linear: Path | None,
+    nonlinear: str | None,
     as_json: bool,
     timeout: float,
     retries: int,
@@ -156,7 +165,9 @@ def solve(
     option: Message,
     **given: Any,
 ) -> None:
-    """Minimize the oracle that listens at ENDPOINT.
+    """Minimize the oracle that listens at ENDPOINT, or the sum of several.
+
+    An endpoint is tcp://HOST:PORT, ipc://PATH or serial:PORT[@BAUD].
 
     \b
     Example:
@@ -164,10 +175,14 @@ def solve(
     """
     keywords = {name: value for name, value in given.items() if value is not None} | option
     keys = shell.load_keys(key, server_key, "--server-key")
+    keywords |= shell.load_linear_part(linear, nonlinear)
     with contextlib.ExitStack() as stack:
-        oracle = stack.enter_context(
-            RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys)
-        )
+        parts = [
+            stack.enter_context(RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys))
+            for endpoint in endpoints
+        ]
+        alone = len(parts) == 1 and weights is None
+        oracle = parts[0] if alone else RemoteSum(parts, 1.0 if weights is None else weights)
         writer = stack.enter_context(Journal(journal)) if journal else None
         report = run(oracle, keywords, writer, differences, time_limit)
     finish(report, as_json)

@@ -26,7 +26,9 @@ _PACKAGE = Path(__file__).parent.parent
 def fingerprint() -> str:
     """A digest of all that the machine code depends on, the processor apart."""
     digest = hashlib.sha256(f"{numba.__version__} {numpy.__version__}".encode())
-    for path in sorted([*_PACKAGE.glob("kernel/**/*.py"), _PACKAGE / "status.py"]):
+    for path in sorted(
+        [*_PACKAGE.glob("kernel/*.py"), *_PACKAGE.glob("methods/*.py"), _PACKAGE / "status.py"]
+    ):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

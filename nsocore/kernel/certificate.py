@@ -6,6 +6,7 @@ gap nor its target involves the weight, which is why short steps cannot fake con
 """
 
 from .constants import (
+    INFINITY,
     LOCAL_RADIUS,
     NEAR_ZERO,
     NOISE_SHARE,
@@ -63,7 +64,7 @@ def measure_gap(ws: Workspace) -> None:
     if abs(value) <= 100.0 * max(error + slope * radius, floor):
         target = max(target, floor)
     resolution = max(ROUNDING, ws.precision if ws.precision == SINGLE_PRECISION else 0.0)
-    noise = max(ws.noise, resolution * abs(value))
+    noise = max(ws.noise, ws.master_error, resolution * abs(value))
     if noise > NOISE_SHARE * variation > 0.0:
         radius *= noise / (NOISE_SHARE * variation)  # within less, any slope would drown
     ws.target = max(target, noise, ROUNDING * steepness * (radius + ws.centre_norm))
@@ -74,3 +75,14 @@ def measure_gap(ws: Workspace) -> None:
         radius = min(radius, max(reach, LOCAL_RADIUS * radius))
     ws.radius = radius
     ws.gap = error + slope * radius
+
+
+@kernel
+def error_at_best(ws: Workspace) -> float:
+    """The aggregate's error, moved from the centre to the best point."""
+    if ws.aggregate_error == INFINITY:
+        return INFINITY
+    error = ws.aggregate_error + ws.best_value - ws.centre_value - ws.linear_at_centre
+    for i in range(ws.n):
+        error -= ws.aggregate[i] * (ws.best[i] - ws.centre[i])
+    return max(error, 0.0)

@@ -1,8 +1,8 @@
 """The kernel's doors: what Python, and a user's own compiled code, may call."""
 
 from ..arrays import Vector
+from .certificate import error_at_best
 from .jit import entry
-from .kiwiel85 import kiwiel85_step
 from .proximal import bundle_step
 from .run import begin
 from .workspace import Workspace
@@ -19,5 +19,5 @@ def advance(memory: Vector, f: float) -> int:
 
 
 @entry
-def advance_kiwiel85(memory: Vector, f: float) -> int:
-    return kiwiel85_step(Workspace(memory), f)
+def certified_error(memory: Vector) -> float:
+    return error_at_best(Workspace(memory))

@@ -10,7 +10,7 @@ With `NUMBA_DISABLE_JIT=1` the same kernels run on NumPy views, which check ever
 import math
 import operator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from llvmlite import ir
@@ -62,6 +62,34 @@ class Block:
         self.memory = memory
         self.integers = memory.view(np.int64)
 
+    @classmethod
+    def words(cls, **dimensions: int) -> int:
+        header = cls(np.zeros(len(cls.fields)))
+        return header._lay_out(dimensions)
+
+    @classmethod
+    def new(cls, **dimensions: int) -> Self:
+        memory = np.empty(cls.words(**dimensions))
+        memory.fill(0.0)  # unlike np.zeros this maps every page now, and not in a step
+        block = cls(memory)
+        block._lay_out(dimensions)
+        return block
+
+    def _lay_out(self, dimensions: dict[str, int]) -> int:
+        for name, size in dimensions.items():
+            setattr(self, name, size)
+        return lay_out(self)
+
+    def views(self) -> dict[str, Any]:
+        """Every field but the dimensions, as an array that can be written."""
+        dimensions = {name for field in self.fields.values() for name in field.shape}
+        views = {}
+        for name, field in self.fields.items():
+            words = self.integers if field.dtype is int else self.memory
+            if name not in dimensions:
+                views[name] = getattr(self, name) if field.shape else words[field.word :][:1]
+        return views
+
     def __init_subclass__(cls) -> None:
         cls.fields = {}
         for word, (name, annotation) in enumerate(cls.__annotations__.items()):
@@ -91,7 +119,7 @@ def lay_out(block: Block) -> int:
     end = len(block.fields)
     for field in block.fields.values():
         if field.shape:
-            block.integers[field.word] = end
+            block.integers[field.word] = min(end, 2**62)  # a size this absurd is only refused
             end += math.prod(getattr(block, name) for name in field.shape)
     return end
 
@@ -127,7 +155,7 @@ def _numba_type(field: Field) -> Any:
     return (scalar, types.CPointer(scalar), _MATRIX)[len(field.shape)]
 
 
-def _address(builder: Any, block: Any, word: Any, dtype: type = int) -> Any:
+def _word_at(builder: Any, block: Any, word: Any, dtype: type = int) -> Any:
     pointer = builder.gep(block, [_WORD(word) if isinstance(word, int) else word], inbounds=True)
     return builder.bitcast(pointer, _WORD.as_pointer()) if dtype is int else pointer
 
@@ -144,9 +172,9 @@ class _BlockAttributes(AttributeTemplate):
 def _get(context: Any, builder: Any, block_type: _BlockType, block: Any, name: str) -> Any:
     field = block_type.fields[name]
     if not field.shape:
-        return builder.load(_address(builder, block, field.word, field.dtype))
-    start = builder.load(_address(builder, block, field.word))
-    data = _address(builder, block, start, field.dtype)
+        return builder.load(_word_at(builder, block, field.word, field.dtype))
+    start = builder.load(_word_at(builder, block, field.word))
+    data = _word_at(builder, block, start, field.dtype)
     if len(field.shape) == 1:
         return data
     matrix = cgutils.create_struct_proxy(_MATRIX)(context, builder)
@@ -159,9 +187,18 @@ def _get(context: Any, builder: Any, block_type: _BlockType, block: Any, name: s
 def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     field = signature.args[0].fields[name]
     value = context.cast(builder, args[1], signature.args[1], _numba_type(field))
-    builder.store(value, _address(builder, args[0], field.word, field.dtype))
+    builder.store(value, _word_at(builder, args[0], field.word, field.dtype))
 
 
+def address(pointer: Any) -> int:
+    """A pointer as a number, which is 0 for C's NULL."""
+    return int(pointer.ctypes.data)
+
+
+type_callable(address)(lambda context: lambda pointer: types.int64)
+lower_builtin(address, types.Any)(
+    lambda context, builder, _, args: builder.ptrtoint(args[0], _WORD)
+)
 type_callable(lay_out)(lambda context: lambda block: types.int64)
 
 
@@ -171,7 +208,7 @@ def _lay_out(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     end = _WORD(len(block_type.fields))
     for field in block_type.fields.values():
         if field.shape:
-            builder.store(end, _address(builder, block, field.word))
+            builder.store(end, _word_at(builder, block, field.word))
             size = _WORD(1)
             for name in field.shape:
                 size = builder.mul(size, _get(context, builder, block_type, block, name))

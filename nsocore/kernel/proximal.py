@@ -7,7 +7,6 @@ from .constants import (
     BACK_OFF,
     CONCAVITY_DECAY,
     CONVERGED,
-    FIRST_STEP,
     LIMITED_REVIEWS,
     NOT_CONVEX,
     NULL_STEP,
@@ -32,7 +31,7 @@ from .convexity import (
 from .feasible import place_query
 from .jit import kernel
 from .master import solve_master
-from .run import finish_step, move_centre, screen
+from .run import finish_step, first_length, move_centre, screen
 from .vectors import copy, dot, norm, set_multiple
 from .weight import after_back_off, after_foreign_step, after_null_step, after_serious_step
 from .workspace import Workspace
@@ -76,17 +75,7 @@ def absorb(ws: Workspace, f: float) -> bool:
     decrease = ws.centre_value + ws.linear_at_centre - f - ws.linear_at_query
     ratio = decrease / (ws.fraction * ws.predicted_decrease) if decrease != 0.0 else 0.0
     serious = decrease > 0.0 and (ratio >= SERIOUS or ws.foreign == 1)
-    mark_used(ws)
-    if ws.as_printed:
-        drop_inactive(ws)
-    if serious:
-        move_centre(ws, f)
-        copy(ws.errors, ws.trial_errors, ws.capacity)
-        copy(ws.distances, ws.trial_distances, ws.capacity)
-    else:
-        ws.outcome = NULL_STEP
-    j = free_slot(ws)
-    store_cut(ws, j, f)
+    j = take_cut(ws, f, serious)
     if ws.foreign:
         ws.foreign = 0
         if serious:
@@ -104,12 +93,26 @@ def absorb(ws: Workspace, f: float) -> bool:
 
 
 @kernel
+def take_cut(ws: Workspace, f: float, serious: bool) -> int:
+    """Step 4, after `compare_with_cuts`. Returns the slot of the new cut."""
+    mark_used(ws)
+    if ws.as_printed:
+        drop_inactive(ws)
+    if serious:
+        move_centre(ws, f)
+        copy(ws.errors, ws.trial_errors, ws.capacity)
+        copy(ws.distances, ws.trial_distances, ws.capacity)
+    else:
+        ws.outcome = NULL_STEP
+    j = free_slot(ws)
+    store_cut(ws, j, f)
+    return j
+
+
+@kernel
 def _first_weight(ws: Workspace) -> None:
     slope = norm(ws.answer, ws.n)
-    length = ws.first_step if ws.first_step > 0.0 else FIRST_STEP * ws.length_scale
-    if ws.warm_step > 0.0:
-        length = min(length, ws.warm_step) if ws.first_step > 0.0 else ws.warm_step
-    ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
+    ws.weight = ws.settled_weight = slope / first_length(ws) if slope > 0.0 else 1.0
 
 
 @kernel

@@ -7,6 +7,7 @@ from .certificate import travelled
 from .constants import (
     DOUBLE_PRECISION,
     FIRST,
+    FIRST_STEP,
     HORIZON,
     INFINITY,
     LARGEST,
@@ -67,11 +68,19 @@ def begin(ws: Workspace, warm: bool) -> int:
     ws.centre_value = ws.origin_value = NAN
     ws.linear_at_query = ws.linear_at_centre = 0.0
     ws.concavity = ws.audit = ws.target = ws.radius = 0.0
-    ws.predicted_decrease = ws.locality_radius = 0.0
+    ws.predicted_decrease = ws.master_error = 0.0
+    ws.lower_bound = -INFINITY
     ws.precision = SINGLE_PRECISION
     ws.convexity = ws.declared
     ws.fraction = 1.0
     return ws.status
+
+
+@kernel
+def first_length(ws: Workspace) -> float:
+    if ws.first_step > 0.0:
+        return min(ws.first_step, ws.warm_step) if ws.warm_step > 0.0 else ws.first_step
+    return ws.warm_step if ws.warm_step > 0.0 else FIRST_STEP * ws.length_scale
 
 
 @kernel

@@ -1,8 +1,7 @@
 """All the state of one run, with the symbols of Kiwiel 1984 beside it."""
 
 from ..arrays import Indices, Matrix, Vector
-from .jit import kernel
-from .layout import Block, integers, lay_out, reals
+from .layout import Block, integers, reals
 
 
 class Workspace(Block):
@@ -59,6 +58,7 @@ class Workspace(Block):
     warm_step: float  # the first step that earlier runs suggest, or 0
     value_scale: float
     precision: float
+    master_error: float  # of a master solver that is not exact
     convexity: int
     concavity: float  # the strongest downward curvature seen lately
     audit: float  # the concavity assumed during an audit, else zero
@@ -110,16 +110,10 @@ class Workspace(Block):
     aggregate: Vector = reals("n")  # p
     aggregate_error: float  # α̃
     predicted_decrease: float  # -v, (3.8)
+    lower_bound: float  # on the minimum, from the methods that have one
     radius: float
     gap: float  # α̃ + |p|·radius
     target: float  # the gap that counts as converged
-
-    # The line search and the resets of Kiwiel 1985
-    centre_cut: int  # k(l)
-    search_low: float  # t_L
-    search_high: float  # t_U
-    locality_radius: float  # a
-    gamma: float
 
     # Scratch, with no meaning between steps
     change: Vector = reals("total")
@@ -131,13 +125,11 @@ class Workspace(Block):
     spare: Vector = reals("rank")
 
 
-def set_dimensions(ws: Workspace, n: int, m: int, capacity: int) -> int:
-    """Fill in the dimensions and place the arrays. Returns the size in words."""
-    ws.n, ws.m, ws.capacity = n, m, capacity
-    ws.listed = capacity + m + 1
-    ws.total = capacity + m + n
-    ws.rank = min(n, capacity + m)
-    return lay_out(ws)
+def derived_dimensions(n: int, m: int, capacity: int) -> tuple[int, int, int]:
+    """`listed`, `total` and `rank`. The C header's size macro has them too."""
+    return capacity + m + 1, capacity + m + n, min(n, capacity + m)
 
 
-compiled_set_dimensions = kernel(set_dimensions)
+def all_dimensions(n: int, m: int, capacity: int) -> dict[str, int]:
+    names = ("n", "m", "capacity", "listed", "total", "rank")
+    return dict(zip(names, (n, m, capacity, *derived_dimensions(n, m, capacity)), strict=True))

@@ -2,19 +2,28 @@
 
 from typing import Any
 
-from ..options import suggestion
+from ..options import as_choice
+from .aggregation import Aggregation
 from .base import Method
 from .bundle import Bundle, Kiwiel84
+from .centroid import Centroid
+from .cutting_plane import CuttingPlane
+from .eps_subgradient import EpsSubgradient
 from .kiwiel85 import Kiwiel85
+from .subgradient import Subgradient
 
 METHODS: dict[str, type[Method]] = {
     "bundle": Bundle,
     "kiwiel84": Kiwiel84,
     "kiwiel85": Kiwiel85,
+    "subgradient": Subgradient,
+    "cutting_plane": CuttingPlane,
+    "centroid": Centroid,
+    "eps_subgradient": EpsSubgradient,
+    "aggregation": Aggregation,
 }
 
 
-def find_method(name: Any) -> type[Method]:
-    if not isinstance(name, str) or name not in METHODS:
-        raise ValueError(f"method: unknown method {name!r:.100}: {suggestion(name, METHODS)}")
-    return METHODS[name]
+def find_method(name: Any, has_linear_part: bool) -> type[Method]:
+    method = METHODS[as_choice(name, "method", METHODS)]
+    return method.with_linear_part() if has_linear_part else method

@@ -10,7 +10,8 @@ from ..arrays import Vector
 from ..errors import TooLargeError
 from ..kernel import constants, entries
 from ..kernel.jit import ready
-from ..kernel.workspace import Workspace, set_dimensions
+from ..kernel.layout import Block
+from ..kernel.workspace import Workspace, all_dimensions
 from ..options import Options
 from ..region import Region, is_sparse
 from ..result import Result
@@ -19,24 +20,16 @@ from ..status import Status
 _CONVEXITY = {None: constants.ASSUMED, True: constants.DECLARED, False: constants.REFUTED}
 
 
-def workspace_bytes(n: int, m: int, capacity: int) -> int:
-    header = Workspace(np.zeros(len(Workspace.fields)))
-    return 8 * set_dimensions(header, n, m, capacity)
-
-
 def new_workspace(n: int, m: int, capacity: int) -> Workspace:
-    memory = np.empty(workspace_bytes(n, m, capacity) // 8)
-    memory.fill(0.0)  # unlike np.zeros this maps every page now, and not in a step
-    ws = Workspace(memory)
-    set_dimensions(ws, n, m, capacity)
-    return ws
+    return Workspace.new(**all_dimensions(n, m, capacity))
 
 
 class Method:
     """One run of one method. `advance(memory, f)` is its step, with g in `ws.answer`."""
 
     options_type: ClassVar[type[Options]] = Options
-    entry: ClassVar[Any]
+    entry: ClassVar[Any]  # takes the workspace, the method's own state if it has one, and f
+    state_type: ClassVar[type[Block] | None] = None
     refuses: ClassVar[tuple[str, ...]] = ()  # shared options that it cannot honour
 
     def __init__(self, region: Region, options: Any, max_bytes: int) -> None:
@@ -57,6 +50,10 @@ class Method:
         ws.tol, ws.noise, ws.max_evals = options.tol, options.noise, options.max_evals
         ws.first_step, ws.max_pivots = options.first_step or 0.0, options.max_pivots or 0
         ws.declared = _CONVEXITY[options.convex]
+        self.state: Any = self.state_type and self.state_type.new(
+            **self.state_dimensions(region, options)
+        )
+        self._error = ready(entries.certified_error, ws.memory)
         self._start = ready(entries.start, ws.memory, True)
         self.advance: Callable[[Vector, float], int] = self.prepare()
         # From here on the sides live in the workspace, so that a reset writes them in place.
@@ -76,15 +73,29 @@ class Method:
 
     @classmethod
     def bytes_needed(cls, region: Region, options: Any) -> int:
-        n, m, capacity = cls.dimensions(region, options)
-        return workspace_bytes(n, m, capacity) if capacity < 2**31 else 8 * n * capacity
+        words = Workspace.words(**all_dimensions(*cls.dimensions(region, options)))
+        if cls.state_type is not None:
+            words += cls.state_type.words(**cls.state_dimensions(region, options))
+        return 8 * words
+
+    @classmethod
+    def state_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
+        return {}
+
+    @classmethod
+    def with_linear_part(cls) -> "type[Method]":
+        raise ValueError("linear: only the methods 'bundle' and 'kiwiel84' take a linear part")
 
     def check(self, region: Region) -> None:
         """Refuse a problem that this method cannot handle."""
 
     def prepare(self) -> Callable[[Vector, float], int]:
         """Set the method's own fields, and return its step, ready to run."""
-        return ready(type(self).entry, self.ws.memory, 0.0)
+        if self.state is None:
+            return ready(type(self).entry, self.ws.memory, 0.0)
+        own = self.state.memory
+        step = ready(type(self).entry, self.ws.memory, own, 0.0)
+        return lambda memory, f: step(memory, own, f)
 
     def start(self, x0: Vector, warm: bool) -> None:
         self._query[:] = x0
@@ -115,15 +126,18 @@ class Method:
 
     def own_arrays(self) -> dict[str, Any]:
         """State outside the workspace, by name. A snapshot holds it, and restores it in place."""
+        return self.state.views() if self.state else {}
+
+    def details(self) -> dict[str, Any]:
+        """What only this method has to report."""
         return {}
+
+    def take_inequalities(self, value: float, slope: Vector) -> None:
+        raise ValueError("h: only the method 'aggregation' takes inequalities from the oracle")
 
     def result(self) -> Result:
         ws = self.ws
         status, bounds = Status(ws.status), ws.capacity + ws.m
-        error = ws.aggregate_error
-        if error < np.inf:  # the certificate moves from the centre to the best point
-            error += ws.best_value - ws.centre_value - ws.linear_at_centre
-            error = max(0.0, error - float(ws.aggregate @ (ws.best - ws.centre)))
         return Result(
             x=ws.best.copy(),
             fun=ws.best_value,
@@ -132,10 +146,24 @@ class Method:
             nfev=ws.evals,
             nit=ws.iterations,
             aggregate_subgradient=ws.aggregate.copy(),
-            aggregate_error=error,
+            aggregate_error=self._error(ws.memory),
             radius=ws.radius,
             gap=ws.gap,
             multipliers=ws.multipliers[ws.capacity : bounds].copy(),
             bound_multipliers=ws.multipliers[bounds:].copy(),
             violation=self.region.violation(ws.best),
+            lower_bound=ws.lower_bound,
+            details=self.details(),
         )
+
+
+class ConvexMethod(Method):
+    """A method whose theory needs convex f. Answers that refute it stop the run."""
+
+    def check(self, region: Region) -> None:
+        if self.options.convex is False:
+            raise ValueError("convex: this method needs a convex f; the default method does not")
+
+    def prepare(self) -> Callable[[Vector, float], int]:
+        self.ws.declared = constants.DECLARED
+        return super().prepare()

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 from ..arrays import Vector
-from ..kernel import constants, entries
-from ..region import Region
-from .base import Method
+from ..kernel import entries
+from .base import ConvexMethod, Method
 
 
 class Bundle(Method):
@@ -14,6 +13,12 @@ class Bundle(Method):
     def prepare(self) -> Callable[[Vector, float], int]:
         self.ws.proximal = 1
         return super().prepare()
+
+    @classmethod
+    def with_linear_part(cls) -> type[Method]:
+        from .linear import LinearBundle  # which imports this module, and SciPy
+
+        return type(cls.__name__, (LinearBundle, cls), {})
 
     def ask_at(self, x: Vector) -> None:
         """Replace the pending query."""
@@ -28,18 +33,6 @@ class Bundle(Method):
         self.ask_at(x)
         self.ws.answer[:] = g
         self.advance(self.ws.memory, f)
-
-
-class ConvexMethod(Method):
-    """A method whose theory needs convex f. Answers that refute it stop the run."""
-
-    def check(self, region: Region) -> None:
-        if self.options.convex is False:
-            raise ValueError("convex: this method needs a convex f; the default method does not")
-
-    def prepare(self) -> Callable[[Vector, float], int]:
-        self.ws.declared = constants.DECLARED
-        return super().prepare()
 
 
 class Kiwiel84(ConvexMethod, Bundle):

@@ -1,0 +1,60 @@
+"""A sum of oracles on a Dask cluster."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Self
+
+from nsocore.arrays import Vector
+from nsocore.errors import OracleError, import_extra
+from nsocore.sums import SumOracle, Waiter
+
+
+def _keep(part: Any) -> Any:
+    return part
+
+
+def _evaluate(part: Any, x: Vector) -> Any:
+    return part(x.copy())
+
+
+class DaskSum(SumOracle):
+    """`nsocore.SumOracle` on the workers of a `distributed.Client`.
+
+    Each part is sent once, and a call sends only x. The scheduler keeps the parts, so it
+    gives those of a lost worker to another.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        parts: Sequence[Callable[[Vector], Any]],
+        weights: Any = 1.0,
+        *,
+        timeout: float = 86_400.0,
+    ) -> None:
+        super().__init__(parts, weights, timeout=timeout)
+        self._distributed, self._client = import_extra("distributed", "dask"), client
+        # A partial is opaque to Dask, which would search a plain argument for collections.
+        self._placed = [client.submit(partial(_keep, part), pure=False) for part in self.parts]
+
+    def _begin(self, index: int, part: Any, x: Vector) -> Waiter:
+        future = self._client.submit(_evaluate, self._placed[index], x, pure=False)
+
+        def wait() -> Any:
+            lost = (self._distributed.KilledWorker, self._distributed.CancelledError)
+            try:
+                return future.result(self._timeout)
+            except lost as error:
+                raise OracleError(f"part {index} of the sum failed: {error!r}") from error
+
+        return wait
+
+    def close(self) -> None:
+        """Let the cluster forget the parts."""
+        self._client.cancel(self._placed)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""The compiled kernel as a C library, for this machine or another."""

@@ -1,0 +1,114 @@
+"""From the kernel's LLVM IR to an object file, and from that to a static library."""
+
+import inspect
+import re
+import struct
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba import types
+
+from nsocore.kernel import c_api
+
+from .targets import Target
+
+FUNCTIONS = ("init", "query", "step", "result", "reset")
+SYMBOLS = tuple(f"nsocore_{name}" for name in FUNCTIONS)
+
+_INT, _WORD, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_POINTER = _REAL.as_pointer()
+
+
+def _add_shim(module: ir.Module, name: str, target: Target) -> Any:
+    """Define nsocore_NAME, with C's calling convention. Returns the kernel's IR that it calls."""
+    function = getattr(c_api, name)
+    kinds = {int: (types.int64, _WORD), float: (types.float64, _REAL)}
+    parameters = inspect.signature(function.py_func).parameters.values()
+    numba_types, inner = zip(
+        *(kinds.get(p.annotation, (types.CPointer(types.float64), _POINTER)) for p in parameters),
+        strict=True,
+    )
+    function.compile(numba_types)
+    compiled = function.overloads[numba_types]
+    # Numba's convention: pointers for the result and for an exception come first.
+    callee_type = ir.FunctionType(_INT, [_WORD.as_pointer(), _POINTER, *inner])
+    callee = ir.Function(module, callee_type, compiled.fndesc.llvm_func_name)
+    outer = [
+        ir.IntType(target.pointer_bits) if p.name == "size" else _INT if kind is _WORD else kind
+        for p, kind in zip(parameters, inner, strict=True)
+    ]
+    shim = ir.Function(module, ir.FunctionType(_INT, outer), f"nsocore_{name}")
+    builder = ir.IRBuilder(shim.append_basic_block())
+    arguments = [
+        value
+        if kind is not _WORD
+        else (builder.zext if p.name == "size" else builder.sext)(value, _WORD)
+        for p, kind, value in zip(parameters, inner, shim.args, strict=True)
+    ]
+    returned, exception = builder.alloca(_WORD), builder.alloca(_REAL)
+    builder.call(callee, [returned, exception, *arguments])
+    builder.ret(builder.trunc(builder.load(returned), _INT))
+    return compiled.library.get_llvm_str()
+
+
+def _machine(target: Target) -> Any:
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    cpu, features = target.cpu, target.features
+    if not target.triple:
+        cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    return llvm.Target.from_triple(
+        target.triple or llvm.get_process_triple()
+    ).create_target_machine(
+        cpu, features, opt=3, reloc="static" if target.bare_metal else "pic", codemodel="small"
+    )
+
+
+def _parse(text: str, machine: Any, attributes: str) -> Any:
+    text = re.sub(r"^target (triple|datalayout) .*$", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^(define .*\))(.*?)( \{)?$", rf"\1 {attributes}\2\3", text, flags=re.MULTILINE)
+    module = llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    return module
+
+
+def compile_object(target: Target) -> bytes:
+    """An object that defines `SYMBOLS` and keeps all else to itself."""
+    machine, shims = _machine(target), ir.Module("nsocore")
+    # Without nounwind the object would ask for a C++ unwinder.
+    attributes = "nounwind optsize" if target.bare_metal else "nounwind"
+    parts = [_add_shim(shims, name, target) for name in FUNCTIONS]
+    module = _parse(str(shims), machine, attributes)
+    for text in parts:
+        part = _parse(text, machine, attributes)
+        for function in part.functions:
+            if not function.is_declaration:
+                function.linkage = "weak_odr"  # several parts hold the same function
+        module.link_in(part)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name not in SYMBOLS:
+            value.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=2 if target.bare_metal else 3)
+    options.loop_unrolling = options.loop_vectorization = not target.bare_metal
+    for _ in range(2):  # the first round frees the calls of Numba's checks for an exception
+        builder = llvm.create_pass_builder(machine, options)
+        builder.getModulePassManager().run(module, builder)
+    module.verify()
+    return bytes(machine.emit_object(module))
+
+
+def _member(name: str, content: bytes) -> bytes:
+    header = f"{name:16}{0:<12}{0:<6}{0:<6}{644:<8}{len(content):<10}`\n".encode()
+    return header + content + b"\n" * (len(content) % 2)
+
+
+def archive(code: bytes) -> bytes:
+    """A static library in the System V format, with the index that linkers need."""
+
+    def index(offset: int) -> bytes:
+        table = struct.pack(f">{1 + len(SYMBOLS)}I", len(SYMBOLS), *[offset] * len(SYMBOLS))
+        return _member("/", table + "".join(f"{name}\0" for name in SYMBOLS).encode())
+
+    magic = b"!<arch>\n"
+    return magic + index(len(magic) + len(index(0))) + _member("nsocore.o/", code)

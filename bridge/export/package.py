@@ -1,0 +1,102 @@
+"""The files of an export: the libraries, the header, and an example with its Makefile."""
+
+import os
+import shlex
+import subprocess
+import tempfile
+from collections import Counter
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+import nsocore
+from nsocore.kernel import c_api
+from nsocore.kernel.layout import Block
+from nsocore.kernel.workspace import Workspace
+from nsocore.status import Status
+
+from .objects import archive, compile_object
+from .targets import Target
+
+_C_DIMENSIONS = {
+    "n": "(n)",
+    "m": "(m)",
+    "capacity": "(cuts)",
+    "listed": "((cuts) + (m) + 1)",
+    "total": "((cuts) + (m) + (n))",
+    "rank": "NSOCORE_RANK_(n, m, cuts)",
+}
+_FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)
+
+
+class _Template(Template):
+    delimiter = "@@"  # make has its own use for $
+
+
+def _size_formula() -> str:
+    shapes = Counter(field.shape for field in Workspace.fields.values() if field.shape)
+    terms = [
+        " * ".join([f"{count}ul", *map(_C_DIMENSIONS.__getitem__, shape)])
+        for shape, count in shapes.items()
+    ]
+    return " \\\n     + ".join([str(len(Workspace.fields)), *terms])
+
+
+def _members(block: type[Block]) -> str:
+    kinds = {int: "int64_t", float: "double"}
+    return "\n".join(f"    {kinds[field.dtype]} {name};" for name, field in block.fields.items())
+
+
+def _link_shared(code: bytes, path: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "nsocore.o")
+        source.write_bytes(code)
+        command = [
+            *shlex.split(os.environ.get("CC", "cc")),
+            "-shared",
+            "-o",
+            str(path),
+            str(source),
+            "-lm",
+        ]
+        try:
+            subprocess.run(command, check=True, capture_output=True, timeout=120)
+        except (OSError, subprocess.SubprocessError) as error:
+            raise ValueError(
+                f"all but {path.name} is written; that needs a C compiler (set CC): {error}"
+            ) from None
+
+
+def export(target: Target, folder: Path) -> list[Path]:
+    """Write the files. An example or a Makefile that is there may be the user's, and stays."""
+    folder.mkdir(parents=True, exist_ok=True)
+    errors = {name: value for name, value in vars(c_api).items() if name.startswith("ERROR_")}
+    values = {
+        "version": nsocore.__version__,
+        "target": target.flags or target.triple or "this machine's processor",
+        "size": _size_formula(),
+        "statuses": "\n".join(
+            f"    NSOCORE_{status.name} = {status.value},"
+            for status in Status
+            if status not in _FROM_DRIVERS
+        ),
+        "errors": "\n".join(f"    NSOCORE_{name} = {value}," for name, value in errors.items()),
+        "options": _members(c_api.COptions),
+        "summary": _members(c_api.CResult),
+        "compiler": target.compiler,
+        "flags": target.flags,
+        "link_flags": "--specs=rdimon.specs -Wl,-z,noexecstack" if target.bare_metal else "",
+    }
+    written = []
+    for name in ("nsocore.h", "nsocore.mk", "example.c", "Makefile"):
+        if name.startswith("nsocore") or not (folder / name).exists():
+            text = resources.files(__package__).joinpath("templates", f"{name}.in").read_text()
+            (folder / name).write_text(_Template(text).substitute(values))
+            written.append(folder / name)
+    code = compile_object(target)
+    written.append(folder / "libnsocore.a")
+    written[-1].write_bytes(archive(code))
+    if not target.triple:
+        written.append(folder / "libnsocore.so")
+        _link_shared(code, written[-1])
+    return written

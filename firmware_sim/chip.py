@@ -1,0 +1,125 @@
+"""Builds the firmware in firmware/ and runs it on an emulated Cortex-M."""
+
+import contextlib
+import os
+import select
+import shutil
+import subprocess
+import time
+import tty
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bridge.export.targets import TARGETS
+from bridge.files import write_all
+from nsocore.arrays import Vector
+from nsocore.errors import OracleError
+
+BOARDS = {"cortex-m7": "mps2-an500", "cortex-m4": "mps2-an386"}
+INSTRUCTIONS_PER_TICK = 40  # QEMU counts 1 ns an instruction, and the timer runs at 25 MHz
+CONTROLLER_TICKS = 39
+
+_SOURCE = Path(__file__).with_name("firmware")
+_PACKAGES = {
+    "make": "make",
+    "arm-none-eabi-gcc": "gcc-arm-none-eabi",
+    "qemu-system-arm": "qemu-system-arm",
+}
+
+
+def missing_tools() -> str:
+    """A sentence that names them, or nothing."""
+    missing = [package for tool, package in _PACKAGES.items() if not shutil.which(tool)]
+    return f"the emulated chip needs Debian's {', '.join(missing)}" if missing else ""
+
+
+def build(target: str, folder: Path) -> None:
+    """Export the solver to `folder`, and build controller.elf, oracle.elf and probe.elf there."""
+    from bridge.export.package import export
+
+    if missing := missing_tools():
+        raise ValueError(missing)
+    export(TARGETS[target], folder)
+    # make cannot take a path with a space in it.
+    shutil.copytree(_SOURCE, folder / "firmware", copy_function=shutil.copyfile, dirs_exist_ok=True)
+    (folder / "firmware").chmod(0o755)
+    command = ["make", "-f", "firmware/Makefile", "controller.elf", "oracle.elf", "probe.elf"]
+    made = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    if made.returncode:
+        raise ValueError(f"the firmware does not build: {made.stderr[-900:]}")
+
+
+class Chip:
+    """A running chip. Its UART is the pseudo-terminal `port`."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]", terminal: int) -> None:
+        self.process, self._terminal, self.port = process, terminal, os.ttyname(terminal)
+
+    def send(self, *values: Any) -> None:
+        write_all(self._terminal, np.hstack(values).astype("<f8").tobytes())
+
+    def receive(self, count: int, seconds: float = 60.0) -> Vector:
+        data, end = b"", time.monotonic() + seconds
+        while len(data) < 8 * count:
+            if select.select([self._terminal], [], [], 0.2)[0]:
+                data += os.read(self._terminal, 8 * count - len(data))
+            elif self.process.poll() is not None or time.monotonic() > end:
+                raise OracleError(f"the chip fell silent, with exit status {self.process.poll()}")
+        return np.frombuffer(data, "<f8")
+
+
+@contextlib.contextmanager
+def running(target: str, image: Path) -> Iterator[Chip]:
+    line, terminal = os.openpty()
+    tty.setraw(terminal)
+    command = [
+        "qemu-system-arm",
+        "-machine",
+        BOARDS[target],
+        "-kernel",
+        str(image),
+        "-icount",
+        "shift=0",
+    ]
+    command += [
+        "-display",
+        "none",
+        "-monitor",
+        "none",
+        "-serial",
+        "stdio",
+        "-nic",
+        "none",
+        "-semihosting",
+    ]
+    try:
+        with subprocess.Popen(
+            command, stdin=line, stdout=line, stderr=subprocess.DEVNULL, start_new_session=True
+        ) as process:
+            try:
+                yield Chip(process, terminal)
+            finally:
+                process.kill()
+    finally:
+        os.close(line)
+        os.close(terminal)
+
+
+def controller_trace(chip: Chip) -> Any:
+    """What controller.elf reports: for each tick the status, the calls, the force and the state."""
+    return chip.receive(7 * CONTROLLER_TICKS).reshape(CONTROLLER_TICKS, 7)
+
+
+def probe(chip: Chip, oracle: Any, x0: Vector, max_pivots: int = 0) -> Any:
+    """Be the oracle of probe.elf. For each step: f, the status, instructions and stack bytes."""
+    chip.send(x0.size, max_pivots, x0)
+    report, steps = chip.receive(3 + x0.size), []
+    while report[0] == 1:
+        f, g = oracle(report[3:])
+        chip.send(f, g)
+        report = chip.receive(3 + x0.size)
+        steps.append([f, report[0], INSTRUCTIONS_PER_TICK * report[1], report[2]])
+    return np.array(steps)

@@ -1,0 +1,209 @@
+"""The functions of the C library, on raw pointers. bridge/export gives them C's linkage."""
+
+from ..arrays import Vector
+from ..options import Options
+from ..region import MAX_VARIABLES
+from .certificate import error_at_best
+from .constants import ASSUMED, INFINITY, LARGEST, REFUTED
+from .jit import kernel
+from .layout import Block, address, lay_out
+from .proximal import bundle_step
+from .run import begin
+from .vectors import clear, copy
+from .workspace import Workspace, derived_dimensions
+
+ERROR_NULL = -1
+ERROR_ALIGNMENT = -2
+ERROR_DIMENSIONS = -3
+ERROR_SIZE = -4
+ERROR_VALUE = -5
+ERROR_UNINITIALIZED = -6
+
+_DEFAULT_TOL, _DEFAULT_MAX_EVALS = Options.tol, Options.max_evals
+_HEADER_WORDS = len(Workspace.fields)
+_derived_dimensions = kernel(derived_dimensions)
+
+
+class COptions(Block):
+    """Zero stands for each default."""
+
+    tol: float
+    noise: float
+    first_step: float
+    max_evals: int
+    max_pivots: int
+    bundle_size: int
+    convex: int
+
+
+class CResult(Block):
+    fun: float
+    gap: float
+    radius: float
+    aggregate_error: float
+    nfev: int
+    nit: int
+
+
+@kernel
+def _all_below(values: Vector, count: int, limit: float) -> bool:
+    """No NaN, and nothing larger than `limit`. NULL has neither."""
+    for i in range(count if address(values) else 0):
+        if not abs(values[i]) <= limit:
+            return False
+    return True
+
+
+@kernel
+def _sides_are_numbers(
+    n: int, m: int, lower: Vector, upper: Vector, row_lower: Vector, row_upper: Vector
+) -> bool:
+    bounds = _all_below(lower, n, INFINITY) and _all_below(upper, n, INFINITY)
+    return bounds and _all_below(row_lower, m, INFINITY) and _all_below(row_upper, m, INFINITY)
+
+
+@kernel
+def _copy_given(target: Vector, source: Vector, count: int) -> None:
+    if address(source) and address(target):
+        copy(target, source, count)
+
+
+@kernel
+def _check(memory: Vector) -> int:
+    if not address(memory):
+        return ERROR_NULL
+    if address(memory) & 7:
+        return ERROR_ALIGNMENT
+    ws = Workspace(memory)
+    return 0 if ws.proximal == 1 and ws.total == ws.n + ws.m + ws.capacity else ERROR_UNINITIALIZED
+
+
+@kernel
+def _options_are_valid(given: COptions) -> bool:
+    sizes = (
+        0.0 <= given.tol < 1.0
+        and 0.0 <= given.noise < LARGEST
+        and 0.0 <= given.first_step < LARGEST
+    )
+    return (
+        sizes and min(given.max_evals, given.max_pivots) >= 0 and ASSUMED <= given.convex <= REFUTED
+    )
+
+
+@kernel
+def _place(ws: Workspace, n: int, m: int, capacity: int) -> int:
+    ws.n, ws.m, ws.capacity = n, m, capacity
+    ws.listed, ws.total, ws.rank = _derived_dimensions(n, m, capacity)
+    return lay_out(ws)
+
+
+@kernel
+def init(
+    memory: Vector,
+    size: int,
+    n: int,
+    m: int,
+    x0: Vector,
+    lower: Vector,
+    upper: Vector,
+    rows: Vector,
+    row_lower: Vector,
+    row_upper: Vector,
+    options: Vector,
+) -> int:
+    if not address(memory) or not address(x0) or (m > 0 and not address(rows)):
+        return ERROR_NULL
+    if address(memory) & 7:
+        return ERROR_ALIGNMENT
+    ws, given, has_options = Workspace(memory), COptions(options), address(options) != 0
+    capacity = given.bundle_size if has_options and given.bundle_size != 0 else n + 2
+    if n < 1 or m < 0 or capacity < 3 or max(n, m, capacity - 2) > MAX_VARIABLES:
+        return ERROR_DIMENSIONS
+    if size < 8 * _HEADER_WORDS:
+        return ERROR_SIZE
+    ws.proximal = 0
+    words = _place(ws, n, m, capacity)
+    if size < 8 * words:
+        return ERROR_SIZE
+    finite = _all_below(x0, n, LARGEST) and _all_below(rows, m * n, LARGEST)
+    if not finite or (has_options and not _options_are_valid(given)):
+        return ERROR_VALUE
+    clear(memory, words)
+    _place(ws, n, m, capacity)
+    ws.tol, ws.max_evals = _DEFAULT_TOL, _DEFAULT_MAX_EVALS
+    if has_options:
+        ws.tol = given.tol if given.tol > 0.0 else ws.tol
+        ws.max_evals = given.max_evals if given.max_evals > 0 else ws.max_evals
+        ws.noise, ws.first_step = given.noise, given.first_step
+        ws.max_pivots, ws.declared = given.max_pivots, given.convex
+    _copy_given(ws.rows[0], rows, m * n)
+    for i in range(n):
+        ws.lower[i], ws.upper[i] = -INFINITY, INFINITY
+    for r in range(m):
+        ws.row_lower[r], ws.row_upper[r] = -INFINITY, INFINITY
+    ws.proximal = 1
+    status = reset(memory, x0, lower, upper, row_lower, row_upper, 0)
+    ws.proximal = 1 if status >= 0 else 0
+    return status
+
+
+@kernel
+def reset(
+    memory: Vector,
+    x0: Vector,
+    lower: Vector,
+    upper: Vector,
+    row_lower: Vector,
+    row_upper: Vector,
+    warm: int,
+) -> int:
+    error = _check(memory) if address(x0) else ERROR_NULL
+    if error:
+        return error
+    ws = Workspace(memory)
+    if not (
+        _all_below(x0, ws.n, LARGEST)
+        and _sides_are_numbers(ws.n, ws.m, lower, upper, row_lower, row_upper)
+    ):
+        return ERROR_VALUE
+    _copy_given(ws.lower, lower, ws.n)
+    _copy_given(ws.upper, upper, ws.n)
+    _copy_given(ws.row_lower, row_lower, ws.m)
+    _copy_given(ws.row_upper, row_upper, ws.m)
+    copy(ws.query, x0, ws.n)
+    return begin(ws, warm != 0)
+
+
+@kernel
+def step(memory: Vector, f: float, g: Vector) -> int:
+    error = _check(memory) if address(g) else ERROR_NULL
+    if error:
+        return error
+    ws = Workspace(memory)
+    copy(ws.answer, g, ws.n)
+    return bundle_step(ws, f)
+
+
+@kernel
+def query(memory: Vector, x: Vector) -> int:
+    error = _check(memory) if address(x) else ERROR_NULL
+    if error:
+        return error
+    ws = Workspace(memory)
+    copy(x, ws.query, ws.n)
+    return ws.status
+
+
+@kernel
+def result(memory: Vector, x: Vector, aggregate: Vector, summary: Vector) -> int:
+    error = _check(memory)
+    if error:
+        return error
+    ws = Workspace(memory)
+    _copy_given(x, ws.best, ws.n)
+    _copy_given(aggregate, ws.aggregate, ws.n)
+    if address(summary):
+        out = CResult(summary)
+        out.fun, out.gap, out.radius = ws.best_value, ws.gap, ws.radius
+        out.aggregate_error, out.nfev, out.nit = error_at_best(ws), ws.evals, ws.iterations
+    return ws.status

@@ -1,0 +1,105 @@
+"""Convex nonlinear constraints, through the exact penalty."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import blocks
+from .arrays import as_count, as_size, read_answer
+from .blocks import Oracle
+from .drivers import minimize
+from .options import Options
+from .result import Result
+from .solver import Solver
+from .status import Status
+
+_GROWTH = 10.0
+_REACH = 1e3
+_MAX_ROUNDS = 12
+_REGION_KEYS = ("lower", "upper", "bounds", "constraints")
+
+
+def minimize_constrained(
+    objective: Oracle,
+    inequalities: list[Oracle],
+    x0: Any,
+    *,
+    interior: Any = None,
+    lower_bound: float | None = None,
+    weight: float | None = None,
+    feasibility: float = 1e-6,
+    max_evals: int = Options.max_evals,
+    deadline: Callable[[], bool] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Minimize `objective` where every oracle in `inequalities` is at most zero.
+
+    The penalty's weight starts at `weight`, or comes from `interior` and `lower_bound`, or
+    from the slopes at x0. It is raised until the violation is at most `feasibility`. The
+    queries satisfy the bounds and the linear constraints, but not the inequalities.
+    """
+    feasibility, budget = as_size(feasibility, "feasibility"), as_count(max_evals, "max_evals", 2)
+    if (interior is None) != (lower_bound is None):
+        raise ValueError("interior and lower_bound go together")
+    region = {key: keywords[key] for key in _REGION_KEYS if key in keywords}
+    start, calls, steps = Solver(x0, **keywords).query.copy(), 0, 0
+    if weight is None:
+        calls += 1
+        if lower_bound is not None:
+            weight = blocks.penalty_weight(objective, inequalities, interior, lower_bound)
+        else:
+            slopes = [
+                np.linalg.norm(read_answer(*h(start), start.size)[1])
+                for h in (objective, *inequalities)
+            ]
+            weight = float(2 * (slopes[0] or 1.0) / (max(slopes[1:], default=0.0) or 1.0))
+    reach = _REACH * (1 + np.linalg.norm(start))
+
+    def watch(solver: Solver) -> None:
+        # Under too small a weight the penalty may fall for ever, and slowly.
+        if np.linalg.norm(solver.x - start) > reach:
+            raise StopIteration
+
+    for _ in range(_MAX_ROUNDS):
+        penalized = blocks.exact_penalty(objective, inequalities, weight)
+        result = minimize(
+            penalized,
+            start,
+            callback=watch,
+            deadline=deadline,
+            max_evals=budget - calls,
+            **keywords,
+        )
+        calls, steps, status, used = calls + result.nfev, steps + result.nit, result.status, weight
+        excesses = np.maximum([h(result.x)[0] for h in inequalities if result.nfev], 0.0)
+        violation = float(excesses.max(initial=0.0))
+        if status == Status.INTERRUPTED:
+            reach *= _REACH if violation <= feasibility else 2.0
+        elif violation <= feasibility or not (result.success or status == Status.UNBOUNDED):
+            break
+        if calls >= budget:
+            status = Status.MAX_EVALS
+            break
+        if violation > feasibility:
+            weight *= _GROWTH
+        if result.success or violation <= feasibility:
+            start = result.x
+    else:
+        least = minimize(
+            blocks.maximum(*inequalities), start, max_evals=max(1, budget - calls), **region
+        )
+        calls += least.nfev
+        proved = least.status == Status.CONVERGED and least.fun - least.gap > feasibility
+        status = Status.INFEASIBLE if proved else Status.STALLED
+    return replace(
+        result,
+        fun=result.fun - used * float(excesses.sum()),
+        status=status,
+        message=result.message if status == result.status else status.message,
+        nfev=calls,
+        nit=steps,
+        violation=max(result.violation, violation),
+        details=result.details | {"penalty_weight": used},
+    )

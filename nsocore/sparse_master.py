@@ -1,0 +1,200 @@
+"""Subproblem (2.2) of Kiwiel 1984 with its linear variables, by PIQP's interior-point method.
+
+The variables are y, the step d and the model's value v. The cuts are the last rows, stored
+densely, so the structure never changes and is analysed once. Costs are divided by `unit`,
+which makes PIQP's absolute tolerances independent of the units of f.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Matrix, Vector
+from .errors import import_extra
+from .highs import load_lp, run_lp
+from .region import Region
+
+ACCURACY = 1e-10
+_ACCEPTABLE = 1e-7  # residuals of a solve that ran out of iterations
+
+
+@dataclass
+class Solution:
+    """Multipliers are positive on an upper side. Those of the rows list the linear part's first."""
+
+    y: Vector
+    step: Vector
+    cuts: Vector
+    rows: Vector
+    y_bounds: Vector
+    x_bounds: Vector
+
+
+class SparseMaster:
+    def __init__(self, region: Region, capacity: int) -> None:
+        sparse = self._sparse = import_extra("scipy.sparse", "sparse")
+        self._piqp = import_extra("piqp", "sparse")
+        linear = self._linear = region.linear
+        self._region, self._capacity = region, capacity
+        self._m, n = linear.c.size, region.lower.size
+        own_rows = sparse.csr_array(region.rows)
+        self.on_x = sparse.vstack([linear.B, own_rows], format="csr")
+        self.on_y = sparse.vstack(
+            [linear.A, sparse.csr_array((own_rows.shape[0], self._m))], format="csr"
+        )
+        self.low = np.append(linear.b_lower, region.row_lower)
+        self.high = np.append(linear.b, region.row_upper)
+        self._equal = self.low == self.high
+        self._ranged = ~self._equal & (np.isfinite(self.low) | np.isfinite(self.high))
+        rows = sparse.hstack(
+            [self.on_y, self.on_x, sparse.csr_array((self.low.size, 1))], format="csr"
+        )
+        cuts = sparse.hstack([sparse.csr_array((capacity, self._m)), np.ones((capacity, n + 1))])
+        self._equalities = sparse.csc_matrix(rows[self._equal])
+        self._inequalities = sparse.csc_matrix(sparse.vstack([rows[self._ranged], cuts]))
+        self._inequalities.sort_indices()
+        ends = self._inequalities.indptr[self._m + 1 :]
+        self._cut_entries = ends + np.arange(-capacity, 0)[:, None]
+        self._inequalities.data[self._cut_entries[:, n]] = -1.0
+        self._hessian = sparse.csc_matrix(
+            sparse.diags_array(np.r_[np.zeros(self._m), np.ones(n), 0.0])
+        )
+        self._hessian.eliminate_zeros()
+        self._solver: Any = None
+
+    def _new_solver(self, iterations: int) -> Any:
+        solver = self._piqp.SparseSolver()
+        settings = solver.settings
+        settings.eps_abs = settings.eps_duality_gap_abs = ACCURACY
+        settings.eps_rel = settings.eps_duality_gap_rel = 0.1 * ACCURACY
+        settings.max_iter = iterations
+        # PIQP's own limits are too low for free variables under dependent equalities.
+        settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-7, 1e-8
+        return solver
+
+    def _run(self, solver: Any, load: Any, *data: Any) -> bool:
+        load(*data)
+        status = solver.solve()
+        info = solver.result.info
+        close = max(info.primal_res_rel, info.dual_res_rel, info.duality_gap_rel) < _ACCEPTABLE
+        return bool(
+            status == self._piqp.PIQP_SOLVED
+            or (status == self._piqp.PIQP_MAX_ITER_REACHED and close)
+        )
+
+    def _row_multipliers(self, result: Any) -> Vector:
+        multipliers = np.zeros(self.low.size)
+        multipliers[self._equal] = result.y
+        multipliers[self._ranged] = (result.z_u - result.z_l)[: self._ranged.sum()]
+        return multipliers
+
+    def solve(
+        self,
+        centre: Vector,
+        slopes: Matrix,
+        errors: Vector,
+        weight: float,
+        unit: float,
+        costs: bool = True,
+        careful: bool = False,
+    ) -> Solution | None:
+        """None if PIQP fails. Without `costs` and with flat cuts this is a projection."""
+        linear, region, m = self._linear, self._region, self._m
+        levels = self.on_x @ centre
+        low, high = self.low - levels, self.high - levels
+        self._hessian.data[:] = weight / unit
+        self._inequalities.data[self._cut_entries[:, :-1]] = slopes / unit
+        first = self._solver is None
+        if first:
+            self._solver = self._new_solver(100)
+        self._solver.settings.iterative_refinement_always_enabled = careful
+        # All the data goes in each time, so that no rounding of an earlier scaling survives.
+        if not self._run(
+            self._solver,
+            self._solver.setup if first else self._solver.update,
+            self._hessian,
+            np.concatenate([costs * linear.c / unit, costs * linear.x_cost / unit, [1.0]]),
+            self._equalities,
+            high[self._equal],
+            self._inequalities,
+            np.append(low[self._ranged], np.full(self._capacity, -np.inf)),
+            np.append(high[self._ranged], errors / unit),
+            np.concatenate([linear.y_lower, region.lower - centre, [-np.inf]]),
+            np.concatenate([linear.y_upper, region.upper - centre, [np.inf]]),
+        ):
+            return None
+        result = self._solver.result
+        bounds = unit * (result.z_bu - result.z_bl)
+        return Solution(
+            np.clip(result.x[:m], linear.y_lower, linear.y_upper),
+            np.array(result.x[m:-1]),
+            np.maximum(result.z_u[-self._capacity :], 0.0),
+            unit * self._row_multipliers(result),
+            bounds[:m],
+            bounds[m:-1],
+        )
+
+    def cheapest_y(self, x: Vector) -> tuple[Vector, Vector] | None:
+        """The best y for this x and the rows' multipliers, or None if PIQP finds none."""
+        linear, m, levels = self._linear, self._m, self.on_x @ x
+        low, high, unit = self.low - levels, self.high - levels, abs(linear.c).max(initial=0) or 1.0
+        if m == 0:
+            return (np.zeros(0), 0 * levels) if (low <= 0).all() and (high >= 0).all() else None
+        csc, solver = self._sparse.csc_matrix, self._new_solver(50)
+        equalities, ranges = csc(self.on_y[self._equal]), csc(self.on_y[self._ranged])
+        sides = low[self._ranged], high[self._ranged], linear.y_lower, linear.y_upper
+        if not self._run(
+            solver,
+            solver.setup,
+            csc((m, m)),
+            linear.c / unit,
+            equalities,
+            high[self._equal],
+            ranges,
+            *sides,
+        ):
+            return None
+        y = np.clip(solver.result.x, linear.y_lower, linear.y_upper)
+        return y, unit * self._row_multipliers(solver.result)
+
+    def diagnose(self) -> tuple[str, Vector, Vector]:
+        """What an interior-point method cannot tell for sure, by the simplex method.
+
+        Returns "Infeasible", "Unbounded" (in y, at any x), or else a feasible x and y.
+        """
+        linear, region, m = self._linear, self._region, self._m
+        sides = np.append(linear.y_lower, region.lower), np.append(linear.y_upper, region.upper)
+        rows = self._sparse.hstack([self.on_y, self.on_x])
+        highs = load_lp(np.zeros(rows.shape[1]), rows, (self.low, self.high), sides)
+        verdict = run_lp(highs)
+        point = (
+            np.array(highs.getSolution().col_value)
+            if verdict == "Optimal"
+            else np.zeros(rows.shape[1])
+        )
+        if verdict == "Optimal" and m:
+            levels = self.on_x @ point[m:]
+            row_sides = self.low - levels, self.high - levels
+            if "Unbounded" in run_lp(
+                load_lp(linear.c, self.on_y, row_sides, (linear.y_lower, linear.y_upper))
+            ):
+                verdict = "Unbounded"
+        return verdict, point[m:], point[:m]
+
+
+def reduce_multipliers(slopes: Matrix, errors: Vector, multipliers: Vector) -> Vector:
+    """At most N+1 positive multipliers with the same sum and slope, and no larger an error."""
+    from scipy.linalg import null_space
+
+    reduced = multipliers.copy()
+    while (support := np.flatnonzero(reduced > 0)).size > slopes.shape[1] + 1:
+        sizes = np.linalg.norm(slopes[support], axis=1)
+        sizes += np.median(sizes) or 1.0
+        system = np.vstack([slopes[support].T, np.full(support.size, np.median(sizes))]) / sizes
+        ray = null_space(system)[:, -1] / sizes
+        ray *= 1.0 if ray @ errors[support] >= 0 else -1.0
+        reach = np.divide(reduced[support], ray, out=np.full(ray.size, np.inf), where=ray > 0)
+        reduced[support] = np.maximum(reduced[support] - reach.min() * ray, 0.0)
+        reduced[support[reach.argmin()]] = 0.0
+    return reduced

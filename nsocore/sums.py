@@ -1,0 +1,103 @@
+"""An oracle that is a weighted sum of others, which may run in parallel."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Vector, as_size, as_vector, read_answer, require_finite
+from .errors import OracleError
+from .region import read_region
+
+Waiter = Callable[[], Any]
+
+
+class SumOracle:
+    """f = Σ weights[i]·parts[i], added in that order whichever part answers first.
+
+    Remote parts are all asked before any is waited for. Other parts run on `executor` if
+    there is one, and each may take `timeout` seconds there.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[Callable[[Vector], Any]],
+        weights: Any = 1.0,
+        *,
+        executor: Executor | None = None,
+        timeout: float = 86_400.0,
+    ) -> None:
+        self.parts = list(parts)
+        if not self.parts:
+            raise ValueError("parts: expected at least one oracle")
+        self.weights = as_vector(weights, "weights", len(self.parts), broadcast=True)
+        require_finite(self.weights, "weights")
+        self._executor, self._timeout = executor, as_size(timeout, "timeout")
+
+    def __call__(self, x: Vector) -> tuple[float, Vector]:
+        return self._evaluate(self.parts, x)
+
+    def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[float, Vector]]:
+        """The same oracle, with any finite differences kept inside these bounds too."""
+        parts = [p.within(lower, upper) if hasattr(p, "within") else p for p in self.parts]
+        return partial(self._evaluate, parts)
+
+    def until(self, deadline: Any) -> None:
+        for part in self.parts:
+            if hasattr(part, "until"):
+                part.until(deadline)
+
+    def _begin(self, index: int, part: Any, x: Vector) -> Waiter:
+        if hasattr(part, "submit"):
+            return part.submit(x)
+        if self._executor is None:
+            return partial(part, x.copy())
+        return partial(self._executor.submit(part, x.copy()).result, self._timeout)
+
+    def _evaluate(self, parts: list[Any], x: Vector) -> tuple[float, Vector]:
+        x = np.array(x, dtype=float)
+        total, slope, index = 0.0, np.zeros(x.size), 0
+        try:
+            waiters = [self._begin(i, part, x) for i, part in enumerate(parts)]
+            for index, wait in enumerate(waiters):
+                f, g = wait()
+                f, g = read_answer(f, g, x.size)
+                total += float(self.weights[index]) * f
+                if math.isfinite(f):
+                    slope += self.weights[index] * g
+        except (TimeoutError, BrokenExecutor) as error:
+            cause = str(error) or f"no answer in {self._timeout:g} s"
+            raise OracleError(f"part {index} of the sum failed: {cause}") from error
+        return total, slope
+
+    def describe(self) -> dict[str, Any]:
+        """What the parts say of themselves: the first start, and the limits of all."""
+        said: list[dict[str, Any]] = [
+            part.describe() if hasattr(part, "describe") else {} for part in self.parts
+        ]
+        starts = [words["x0"] for words in said if "x0" in words]
+        if len({len(start) for start in starts}) > 1:
+            raise ValueError(f"the parts differ in their variables: {[len(s) for s in starts]}")
+        merged: dict[str, Any] = {}
+        if all(words.get("convex") for words in said) and (self.weights >= 0).all():
+            merged["convex"] = True
+        if noise := float(abs(self.weights) @ [words.get("noise", 0.0) for words in said]):
+            merged["noise"] = noise
+        if not starts:
+            return merged
+        regions = [
+            read_region(len(starts[0]), w.get("lower"), w.get("upper"), None, w.get("constraints"))
+            for w in said
+        ]
+        return merged | {
+            "x0": starts[0],
+            "lower": np.max([region.lower for region in regions], axis=0),
+            "upper": np.min([region.upper for region in regions], axis=0),
+            "constraints": [
+                SimpleNamespace(A=r.rows, lb=r.row_lower, ub=r.row_upper) for r in regions
+            ],
+        }

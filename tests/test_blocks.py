@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import nsocore
+from nsocore import Status, blocks
+
+
+def test_subgradient_inequality_also_at_kinks(rng):
+    a, root = np.round(rng.normal(size=(6, 4))), rng.normal(size=(4, 4))
+    norms = [blocks.norm(order) for order in (1, 1.5, 2, 7, np.inf)]
+    pieces = [*norms, blocks.support(a), blocks.quadratic(root @ root.T, 1.0)]
+    pieces += [blocks.affine(norm, a, 1.0) for norm in norms]
+    combined = [blocks.maximum(*pieces), blocks.total(*pieces, weights=rng.random(len(pieces)))]
+    for oracle in [*pieces, *combined, blocks.exact_penalty(norms[0], pieces[5:8], 3.0)]:
+        for x in [np.zeros(4), *np.round(rng.normal(size=(20, 4)))]:
+            f, g = oracle(x)
+            for z in x + rng.normal(size=(8, 4)) * rng.choice([1e-3, 1], (8, 1)):
+                assert oracle(z)[0] >= f + g @ (z - x) - 1e-10
+
+
+@pytest.mark.parametrize("order", [1, 1.5, 2, np.inf])
+def test_norms(order, rng):
+    x = rng.normal(size=5)
+    assert blocks.norm(order)(x)[0] == pytest.approx(np.linalg.norm(x, order))
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"weight": 1e-4}, {"interior": np.zeros(3), "lower_bound": -10}]
+)
+def test_nonlinear_constraints(keywords):
+    objective = blocks.linear([1.0, -2.0, 0.5])
+    inequalities = [
+        blocks.total(blocks.norm(2), blocks.linear(constant=-1)),
+        blocks.quadratic(np.diag([0, 2, 1]), [0.3, 0, 0], -0.4),
+    ]
+    constraints = [{"type": "ineq", "fun": lambda x, h=h: -h(x)[0]} for h in inequalities]
+    expected = minimize(objective, np.full(3, 0.1), jac=True, constraints=constraints, tol=1e-12)
+    result = nsocore.minimize_constrained(objective, inequalities, np.ones(3), **keywords)
+    assert result.success and result.fun == pytest.approx(expected.fun, abs=1e-5)
+    assert result.violation == max(0, *(h(result.x)[0] for h in inequalities)) <= 1e-6
+
+
+def test_constraints_that_nothing_satisfies():
+    ball = blocks.total(blocks.norm(2), blocks.linear(constant=-1))
+    result = nsocore.minimize_constrained(blocks.linear(1), [ball], [0.0, 0.0], lower=2)
+    assert result.status == Status.INFEASIBLE and result.violation > 1
+    with pytest.raises(ValueError, match="inequality 0"):
+        blocks.penalty_weight(blocks.linear(1), [ball], [3.0, 0.0], -5)

@@ -1,0 +1,136 @@
+"""Linear variables, against HiGHS on the equivalent LP."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import nsocore
+from benchmarks.structured import banded, polyhedral_optimum
+from nsocore import LinearPart, Solver, Status
+from nsocore.problems.problem import one_norm
+from nsocore.sparse_master import reduce_multipliers
+
+
+def random_problem(seed):
+    """With equalities, free variables and a redundant row. A dual solution keeps it bounded."""
+    rng = np.random.default_rng(seed)
+    n, size, height = rng.integers(1, 8), rng.integers(5, 40), rng.integers(6, 30)
+    on_y = rng.normal(size=(height, size)) * (rng.random((height, size)) < 0.3)
+    on_x = rng.normal(size=(height, n)) * (rng.random((height, n)) < 0.4)
+    on_y[2], on_x[2] = on_y[0] + on_y[1], on_x[0] + on_x[1]
+    y, x = rng.normal(size=size), rng.uniform(-1, 1, n)
+    level, equal = on_y @ y + on_x @ x, np.arange(height) < (3 if seed % 2 else 0)
+    free = rng.random(size) < 0.3
+    cost = rng.random(size) * ~free - (rng.random(height) * (rng.random(height) < 0.7)) @ on_y
+    linear = LinearPart(
+        cost,
+        on_y,
+        on_x,
+        level + rng.random(height) * ~equal,
+        np.where(equal, level, -np.inf),
+        np.where(free, -np.inf, y - rng.random(size)),
+        x_cost=rng.normal(size=n) * (seed % 3 == 0),
+    )
+    return linear, rng.normal(size=(3 * n, n)), rng.normal(size=3 * n)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_agrees_with_highs(seed):
+    linear, a, b = random_problem(seed)
+    start = None if seed % 4 else np.full(a.shape[1], 30.0)
+    solver = Solver(start, linear=linear, lower=-3, upper=3)
+    while not solver.done:
+        solver.step(*one_norm(a, b)(solver.query))
+        assert solver.bundle_len <= a.shape[1] + 2
+    result, optimum = solver.result(), polyhedral_optimum(linear, a, b, -3, 3)
+    assert result.status == Status.CONVERGED
+    assert result.fun == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+    assert result.fun == pytest.approx(
+        one_norm(a, b)(result.x)[0] + linear.cost(result.x, result.y)
+    )
+    assert result.violation <= 1e-8
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "kiwiel84"}, {"bundle_size": 4}, {"bundle_size": 30}]
+)
+def test_other_settings(options):
+    linear, a, b = random_problem(7)
+    result = nsocore.minimize(one_norm(a, b), linear=linear, lower=-3, upper=3, **options)
+    assert result.fun == pytest.approx(polyhedral_optimum(linear, a, b, -3, 3), rel=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_units_of_the_cost(scale):
+    linear, a, b = banded(300, n=5)
+    optimum = polyhedral_optimum(linear, a, b, -np.inf, np.inf)
+    linear.c *= scale
+    result = nsocore.minimize(one_norm(scale * a, scale * b), linear=linear)
+    assert result.success and result.fun == pytest.approx(scale * optimum, rel=1e-6)
+
+
+def test_multipliers_and_rows_on_x():
+    lp = linprog(
+        [1, 2, 0.5, -1], [[-1, -1, -1, 0], [1, 0, 0, 1], [0, 0, 1, 1]], [-4, 2, 3.5], bounds=(0, 9)
+    )
+    linear = LinearPart(
+        [1, 2], [[-1, -1], [1, 0]], [[-1, 0], [0, 1]], [-4, 2], y_lower=0, y_upper=9
+    )
+    result = nsocore.minimize(
+        lambda x: (0.5 * x[0] - x[1], [0.5, -1]),
+        linear=linear,
+        lower=0,
+        upper=9,
+        constraints=([1, 1], None, 3.5),
+    )
+    assert result.fun == pytest.approx(lp.fun, abs=1e-6)
+    found = np.append(result.linear_multipliers, result.multipliers)
+    assert found == pytest.approx(-lp.ineqlin.marginals, abs=1e-5)
+
+
+def absolute(x):
+    return abs(x).sum(), np.sign(x)
+
+
+@pytest.mark.parametrize(
+    ("linear", "status"),
+    [
+        (LinearPart([1], [[1], [-1]], [[1], [-1]], [0, -1]), Status.INFEASIBLE),
+        (LinearPart([1], [[1]], [[0]], [-1], y_lower=0), Status.INFEASIBLE),
+        (LinearPart([1], [[1]], [[1]], [5]), Status.UNBOUNDED),
+        (LinearPart([-3], [[1]], [[-1]], [0]), Status.UNBOUNDED),
+    ],
+)
+def test_infeasible_and_unbounded(linear, status):
+    assert nsocore.minimize(absolute, [1.0], linear=linear).status == status
+
+
+def test_no_value_shortens_the_step_in_y_too():
+    linear = LinearPart([1], [[-1]], [[-2]], [-2], y_lower=0)
+    result = nsocore.minimize(
+        lambda x: (np.nan, None) if x[0] > 0.6 else (2 * x[0] ** 2, 4 * x), [-20.0], linear=linear
+    )
+    assert result.success and result.fun == pytest.approx(1.5, abs=1e-5) and result.violation < 1e-8
+
+
+def test_reduction_keeps_the_aggregate(rng):
+    for _ in range(200):
+        n = rng.integers(1, 8)
+        slopes, errors = np.round(rng.normal(size=(3 * n + 3, n)), 1), rng.random(3 * n + 3)
+        spread = rng.dirichlet(np.ones(len(errors)))
+        reduced = reduce_multipliers(slopes, errors, spread)
+        assert np.count_nonzero(reduced) <= n + 1 and reduced.min() >= 0
+        assert reduced @ slopes == pytest.approx(
+            spread @ slopes
+        ) and reduced.sum() == pytest.approx(1)
+        assert reduced @ errors <= spread @ errors + 1e-12
+
+
+def test_refusals():
+    linear = LinearPart([1], [[1]], [[1, 1]], [5])
+    with pytest.raises(ValueError, match="x0: expected 2"):
+        Solver([0.0], linear=linear)
+    with pytest.raises(ValueError, match="only the methods"):
+        Solver(linear=linear, method="subgradient")
+    with pytest.raises(ValueError, match="B: expected 1 rows"):
+        LinearPart([1], [[1]], [[1], [1]], [5])
