@@ -1,65 +1,59 @@
 """Closed-loop cost, warm starts, the pivot limit and a long run with faults."""
 
-import resource
 import time
 
 import numpy as np
 
 import nsocore
 from firmware_sim import Battery, Faults, Hardware, TwoMass, run_loop
+from firmware_sim.loop import DEFAULT_TOL
 from firmware_sim.plant import Rollout, plan_limits, rest_input
 from nsocore.problems import generate, reference_set
 
 from .exact_control import exact_loop
-from .report import geometric_mean, table
+from .report import geometric_mean, resident_kib, table
 from .step_time import Recording
 
 TICKS = 200
+ACCURACIES = (1e-2, 1e-3, 1e-4)
 
 
-def calls_per_tick(plant, problems, warm: bool, accuracy: float, own_stop: bool) -> float:
-    """Mean calls to come within `accuracy` of each tick's LP optimum, or to stop at that tol."""
-    rollout, rest, calls = Rollout(plant), np.zeros(plant.horizon), 0
-    limits = plan_limits(plant, rest_input(plant))
-    solver = nsocore.Solver(rest, **limits, convex=True, tol=accuracy if own_stop else 1e-9)
+def calls_per_tick(plant, problems, warm: bool) -> np.ndarray:
+    """Mean calls to come within each accuracy of a tick's LP optimum, and to stop."""
+    rollout, rest, calls = Rollout(plant), np.zeros(plant.horizon), []
+    solver = nsocore.Solver(
+        rest, **plan_limits(plant, rest_input(plant)), convex=True, tol=DEFAULT_TOL
+    )
     for tick, (state, previous, optimum) in enumerate(problems):
-        limits = plan_limits(plant, previous)
+        limits, gaps = plan_limits(plant, previous), []
         start = np.append(solver.x[1:], solver.x[-1]) if warm else rest
         solver.reset(start, lower=limits["lower"], upper=limits["upper"], warm=warm)
-        while not solver.done and (
-            own_stop or solver.fun - optimum > accuracy * (1 + abs(optimum))
-        ):
+        while not solver.done:
             solver.step(*rollout(state, tick, solver.query))
-        calls += solver.nfev
-    return calls / len(problems)
+            gaps.append((solver.fun - optimum) / (1 + abs(optimum)))
+        calls.append(
+            [min(len(gaps), 1 + sum(gap > a for gap in gaps)) for a in (*ACCURACIES, -np.inf)]
+        )
+    return np.mean(calls, axis=0)
 
 
 def against_lp() -> None:
     costs, starts = [], []
-    for plant in (TwoMass(), Battery()):
-        name, (exact, problems) = type(plant).__name__, exact_loop(plant, TICKS)
+    for plant in (TwoMass(), Battery(), TwoMass(horizon=10), Battery(horizon=12)):
+        name, (exact, problems) = [type(plant).__name__, plant.horizon], exact_loop(plant, TICKS)
         ours = run_loop(plant, TICKS, hardware=Hardware.exact()).cost
-        costs.append([name, f"{ours:.4f}", f"{exact:.4f}", f"{100 * (ours / exact - 1):+.2f}%"])
-        for accuracy in (1e-2, 1e-3, 1e-4):
-            row = [name, f"{accuracy:.0e}"]
-            for own_stop in (False, True):
-                warm, cold = (
-                    calls_per_tick(plant, problems, w, accuracy, own_stop) for w in (True, False)
-                )
-                row += [warm, cold, warm / cold]
-            starts.append(row)
-    table(f"Closed-loop cost over {TICKS} ticks", ["plant", "nsocore", "LP", "difference"], costs)
-    heads = [
-        "plant",
-        "accuracy",
-        "to reach it: warm",
-        "cold",
-        "ratio",
-        "to prove it: warm",
-        "cold",
-        "ratio",
-    ]
-    table("Calls a tick, from warm and cold starts", heads, starts)
+        costs.append([*name, f"{ours:.4f}", f"{exact:.4f}", f"{100 * (ours / exact - 1):+.3f}%"])
+        warm, cold = (calls_per_tick(plant, problems, warm) for warm in (True, False))
+        starts.append(
+            [*name, *(f"{w:.1f} / {c:.1f} = {w / c:.2f}" for w, c in zip(warm, cold, strict=True))]
+        )
+    table(
+        f"Closed-loop cost over {TICKS} ticks",
+        ["plant", "horizon", "nsocore", "LP", "difference"],
+        costs,
+    )
+    heads = ["plant", "horizon", *(f"to {a:.0e}" for a in ACCURACIES), "to the stop"]
+    table("Calls a tick: warm / cold", heads, starts)
 
 
 def _step_times(run: Recording) -> np.ndarray:
@@ -105,8 +99,7 @@ def long_run() -> None:
     memory = {}
 
     def note(tick: int) -> None:
-        with open("/proc/self/statm") as file:
-            memory[tick >= 2000] = int(file.read().split()[1]) * resource.getpagesize() // 1024
+        memory[tick >= 2000] = resident_kib()
 
     faults = Faults(loss=0.05, duplication=0.02, delay=0.02, reboot=0.0005)
     report = run_loop("battery", 10_000, faults=faults, on_tick=note)

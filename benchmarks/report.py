@@ -1,5 +1,7 @@
 """Markdown tables, as docs/benchmarks.md holds them."""
 
+import resource
+
 import numpy as np
 
 
@@ -21,3 +23,8 @@ def table(title: str, heads: list[str], rows: list) -> None:
     print("|" + "---|" * len(heads))
     for row in rows:
         print("| " + " | ".join(map(_cell, row)) + " |", flush=True)
+
+
+def resident_kib(pid: int | str = "self") -> int:
+    with open(f"/proc/{pid}/statm") as file:
+        return int(file.read().split()[1]) * resource.getpagesize() // 1024

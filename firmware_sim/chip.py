@@ -5,6 +5,7 @@ import os
 import select
 import shutil
 import subprocess
+import termios
 import time
 import tty
 from collections.abc import Iterator
@@ -53,7 +54,7 @@ def build(target: str, folder: Path) -> None:
 
 
 class Chip:
-    """A running chip. Its UART is the pseudo-terminal `port`."""
+    """A running chip. Its UART, or for probe.elf its debugger, is the pseudo-terminal `port`."""
 
     def __init__(self, process: "subprocess.Popen[bytes]", terminal: int) -> None:
         self.process, self._terminal, self.port = process, terminal, os.ttyname(terminal)
@@ -75,6 +76,9 @@ class Chip:
 def running(target: str, image: Path) -> Iterator[Chip]:
     line, terminal = os.openpty()
     tty.setraw(terminal)
+    settings = termios.tcgetattr(terminal)
+    settings[1] = 0  # QEMU turns output processing on again, so leave it nothing to do
+    termios.tcsetattr(terminal, termios.TCSANOW, settings)
     command = [
         "qemu-system-arm",
         "-machine",
@@ -90,7 +94,7 @@ def running(target: str, image: Path) -> Iterator[Chip]:
         "-monitor",
         "none",
         "-serial",
-        "stdio",
+        "none" if image.stem == "probe" else "stdio",
         "-nic",
         "none",
         "-semihosting",

@@ -1,8 +1,9 @@
 """Subproblem (2.2) of Kiwiel 1984 with its linear variables, by PIQP's interior-point method.
 
 The variables are y, the step d and the model's value v. The cuts are the last rows, stored
-densely, so the structure never changes and is analysed once. Costs are divided by `unit`,
-which makes PIQP's absolute tolerances independent of the units of f.
+densely, so the structure never changes and is analysed once. Rows, columns and costs are
+scaled here and not by PIQP, whose own scaling would carry rounding from one solve to the
+next; so a restored run gets the same bits.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from .highs import load_lp, run_lp
 from .region import Region
 
 ACCURACY = 1e-10
+_SCALING_PASSES = 5
 _ACCEPTABLE = 1e-7  # residuals of a solve that ran out of iterations
 
 
@@ -29,6 +31,20 @@ class Solution:
     rows: Vector
     y_bounds: Vector
     x_bounds: Vector
+    unit: float  # the cost that PIQP saw as 1
+
+
+def _equilibrate(matrix: Any) -> tuple[Vector, Vector]:
+    """Powers of two for the rows and the columns, which bring each one's largest entry near 1."""
+    entries = abs(matrix).tocoo()
+    scales = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+    for _ in range(_SCALING_PASSES):
+        sizes = entries.data * scales[0][entries.row] * scales[1][entries.col]
+        for scale, index in zip(scales, (entries.row, entries.col), strict=True):
+            largest = np.zeros(scale.size)
+            np.maximum.at(largest, index, sizes)
+            scale *= np.exp2(-np.round(np.log2(np.where(largest > 0, largest, 1.0)) / 2))
+    return scales
 
 
 class SparseMaster:
@@ -47,16 +63,19 @@ class SparseMaster:
         self.high = np.append(linear.b, region.row_upper)
         self._equal = self.low == self.high
         self._ranged = ~self._equal & (np.isfinite(self.low) | np.isfinite(self.high))
-        rows = sparse.hstack(
-            [self.on_y, self.on_x, sparse.csr_array((self.low.size, 1))], format="csr"
-        )
+        rows = sparse.hstack([self.on_y, self.on_x, sparse.csr_array((self.low.size, 1))])
+        self._row_scale, self._scale = _equilibrate(rows)
+        rows = (
+            sparse.diags_array(self._row_scale) @ rows @ sparse.diags_array(self._scale)
+        ).tocsr()
+        self._scaled_on_y = rows[:, : self._m]
+        self._cost = np.concatenate([linear.c, linear.x_cost, [0.0]]) * self._scale
         cuts = sparse.hstack([sparse.csr_array((capacity, self._m)), np.ones((capacity, n + 1))])
         self._equalities = sparse.csc_matrix(rows[self._equal])
         self._inequalities = sparse.csc_matrix(sparse.vstack([rows[self._ranged], cuts]))
         self._inequalities.sort_indices()
         ends = self._inequalities.indptr[self._m + 1 :]
         self._cut_entries = ends + np.arange(-capacity, 0)[:, None]
-        self._inequalities.data[self._cut_entries[:, n]] = -1.0
         self._hessian = sparse.csc_matrix(
             sparse.diags_array(np.r_[np.zeros(self._m), np.ones(n), 0.0])
         )
@@ -69,6 +88,7 @@ class SparseMaster:
         settings.eps_abs = settings.eps_duality_gap_abs = ACCURACY
         settings.eps_rel = settings.eps_duality_gap_rel = 0.1 * ACCURACY
         settings.max_iter = iterations
+        settings.preconditioner_iter = 0
         # PIQP's own limits are too low for free variables under dependent equalities.
         settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-7, 1e-8
         return solver
@@ -87,7 +107,13 @@ class SparseMaster:
         multipliers = np.zeros(self.low.size)
         multipliers[self._equal] = result.y
         multipliers[self._ranged] = (result.z_u - result.z_l)[: self._ranged.sum()]
-        return multipliers
+        return multipliers * self._row_scale
+
+    def _row_sides(self, x: Vector) -> tuple[Vector, Vector, Vector]:
+        """What x leaves, scaled: for the equalities, and below and above for the other rows."""
+        levels = self.on_x @ x
+        low, high = (self.low - levels) * self._row_scale, (self.high - levels) * self._row_scale
+        return high[self._equal], low[self._ranged], high[self._ranged]
 
     def solve(
         self,
@@ -95,67 +121,62 @@ class SparseMaster:
         slopes: Matrix,
         errors: Vector,
         weight: float,
-        unit: float,
         costs: bool = True,
         careful: bool = False,
     ) -> Solution | None:
         """None if PIQP fails. Without `costs` and with flat cuts this is a projection."""
-        linear, region, m = self._linear, self._region, self._m
-        levels = self.on_x @ centre
-        low, high = self.low - levels, self.high - levels
-        self._hessian.data[:] = weight / unit
-        self._inequalities.data[self._cut_entries[:, :-1]] = slopes / unit
-        first = self._solver is None
-        if first:
-            self._solver = self._new_solver(100)
-        self._solver.settings.iterative_refinement_always_enabled = careful
-        # All the data goes in each time, so that no rounding of an earlier scaling survives.
-        if not self._run(
-            self._solver,
-            self._solver.setup if first else self._solver.update,
+        linear, region, m, scale = self._linear, self._region, self._m, self._scale
+        cost, slopes = costs * self._cost, slopes * scale[m:-1]
+        steepness, curvature = abs(slopes).max(axis=1), weight * scale[m:-1] ** 2
+        unit = max(abs(cost).max(), steepness[errors.argmin()]) or curvature.max()
+        cut_scale = 1.0 / np.maximum(steepness, unit)
+        equal, low, high = self._row_sides(centre)
+        self._hessian.data[:] = curvature / unit
+        cuts = np.column_stack([slopes, np.full(self._capacity, -unit)])
+        self._inequalities.data[self._cut_entries] = cuts * cut_scale[:, None]
+        data = (
             self._hessian,
-            np.concatenate([costs * linear.c / unit, costs * linear.x_cost / unit, [1.0]]),
+            np.append(cost[:-1] / unit, 1.0),
             self._equalities,
-            high[self._equal],
+            equal,
             self._inequalities,
-            np.append(low[self._ranged], np.full(self._capacity, -np.inf)),
-            np.append(high[self._ranged], errors / unit),
-            np.concatenate([linear.y_lower, region.lower - centre, [-np.inf]]),
-            np.concatenate([linear.y_upper, region.upper - centre, [np.inf]]),
-        ):
+            np.append(low, np.full(self._capacity, -np.inf)),
+            np.append(high, errors * cut_scale),
+            np.concatenate([linear.y_lower, region.lower - centre, [-np.inf]]) / scale,
+            np.concatenate([linear.y_upper, region.upper - centre, [np.inf]]) / scale,
+        )
+        if self._solver is None:
+            self._solver = self._new_solver(100)
+            self._solver.setup(*data)
+        self._solver.settings.iterative_refinement_always_enabled = careful
+        if not self._run(self._solver, self._solver.update, *data):
             return None
         result = self._solver.result
-        bounds = unit * (result.z_bu - result.z_bl)
+        point, bounds = result.x * scale, unit * (result.z_bu - result.z_bl) / scale
         return Solution(
-            np.clip(result.x[:m], linear.y_lower, linear.y_upper),
-            np.array(result.x[m:-1]),
-            np.maximum(result.z_u[-self._capacity :], 0.0),
+            np.clip(point[:m], linear.y_lower, linear.y_upper),
+            point[m:-1],
+            np.maximum(result.z_u[-self._capacity :], 0.0) * cut_scale * unit,
             unit * self._row_multipliers(result),
             bounds[:m],
             bounds[m:-1],
+            unit,
         )
 
     def cheapest_y(self, x: Vector) -> tuple[Vector, Vector] | None:
         """The best y for this x and the rows' multipliers, or None if PIQP finds none."""
-        linear, m, levels = self._linear, self._m, self.on_x @ x
-        low, high, unit = self.low - levels, self.high - levels, abs(linear.c).max(initial=0) or 1.0
+        linear, m, (equal, low, high) = self._linear, self._m, self._row_sides(x)
         if m == 0:
-            return (np.zeros(0), 0 * levels) if (low <= 0).all() and (high >= 0).all() else None
-        csc, solver = self._sparse.csc_matrix, self._new_solver(50)
-        equalities, ranges = csc(self.on_y[self._equal]), csc(self.on_y[self._ranged])
-        sides = low[self._ranged], high[self._ranged], linear.y_lower, linear.y_upper
-        if not self._run(
-            solver,
-            solver.setup,
-            csc((m, m)),
-            linear.c / unit,
-            equalities,
-            high[self._equal],
-            ranges,
-            *sides,
-        ):
+            holds = not equal.any() and (low <= 0).all() and (high >= 0).all()
+            return (np.zeros(0), np.zeros(self.low.size)) if holds else None
+        csc, solver, scale = self._sparse.csc_matrix, self._new_solver(50), self._scale[:m]
+        unit = abs(self._cost[:m]).max() or 1.0
+        equalities, ranges = (csc(self._scaled_on_y[rows]) for rows in (self._equal, self._ranged))
+        sides = low, high, linear.y_lower / scale, linear.y_upper / scale
+        data = csc((m, m)), self._cost[:m] / unit, equalities, equal, ranges, *sides
+        if not self._run(solver, solver.setup, *data):
             return None
-        y = np.clip(solver.result.x, linear.y_lower, linear.y_upper)
+        y = np.clip(solver.result.x * scale, linear.y_lower, linear.y_upper)
         return y, unit * self._row_multipliers(solver.result)
 
     def diagnose(self) -> tuple[str, Vector, Vector]:

@@ -134,3 +134,23 @@ def test_refusals():
         Solver(linear=linear, method="subgradient")
     with pytest.raises(ValueError, match="B: expected 1 rows"):
         LinearPart([1], [[1]], [[1], [1]], [5])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_units_of_x_y_and_the_rows(seed):
+    (linear, a, b), rng = random_problem(seed), np.random.default_rng(seed)
+    rows, columns = 10 ** rng.uniform(-3, 3, linear.b.size), 10 ** rng.uniform(-2, 2, linear.c.size)
+    unit = 1e3 if seed % 2 else 1e-3
+    scaled = LinearPart(
+        linear.c * columns,
+        linear.A * rows[:, None] * columns,
+        linear.B * rows[:, None] / unit,
+        linear.b * rows,
+        linear.b_lower * rows,
+        linear.y_lower / columns,
+        x_cost=linear.x_cost / unit,
+    )
+    result = nsocore.minimize(one_norm(a / unit, b), linear=scaled, lower=-3 * unit, upper=3 * unit)
+    assert result.success and result.fun == pytest.approx(
+        polyhedral_optimum(linear, a, b, -3, 3), rel=2e-6
+    )

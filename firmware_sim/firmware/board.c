@@ -1,4 +1,4 @@
-/* Start-up, the UART and a clock, on Arm's MPS2. What main returns ends the emulator. */
+/* Start-up, the UART, the debugger's streams and a clock, on Arm's MPS2. What main returns ends the emulator. */
 #include "board.h"
 
 #include <string.h>
@@ -14,6 +14,10 @@
 #define COPROCESSOR_ACCESS REGISTER(0xE000ED88)
 
 enum { TX_FULL = 1, RX_FULL = 2, FAULT_STATUS = 99 };
+enum { SYS_OPEN = 1, SYS_WRITE = 5, SYS_READ = 6, SYS_EXIT_EXTENDED = 0x20 };
+enum { FOR_READING = 0, FOR_WRITING = 4, APPLICATION_EXIT = 0x20026 };
+
+static uintptr_t debugger_input, debugger_output;
 
 extern char data_image[], data_start[], data_end[], bss_start[], bss_end[], stack_top[];
 int main(void);
@@ -36,13 +40,27 @@ void uart_write(const void *data, size_t size) {
 
 uint32_t board_clock(void) { return ~TIMER_VALUE; }
 
-/* Semihosting's SYS_EXIT_EXTENDED, for an application that has ended. */
+static uintptr_t semihost(uint32_t operation, uintptr_t a, uintptr_t b, uintptr_t c) {
+    const uintptr_t block[3] = {a, b, c};
+    register uintptr_t result __asm__("r0") = operation;
+    register const uintptr_t *argument __asm__("r1") = block;
+    __asm__ volatile("bkpt 0xab" : "+r"(result) : "r"(argument) : "memory");
+    return result;
+}
+
+/* A transfer returns the number of bytes that it has not moved. */
+static void transfer(uint32_t operation, uintptr_t file, const void *data, size_t size) {
+    for (size_t left = size; left > 0;) {
+        left = semihost(operation, file, (uintptr_t)data + size - left, left);
+    }
+}
+
+void debugger_read(void *data, size_t size) { transfer(SYS_READ, debugger_input, data, size); }
+void debugger_write(const void *data, size_t size) { transfer(SYS_WRITE, debugger_output, data, size); }
+
 static void leave(uint32_t status) {
-    const uint32_t block[2] = {0x20026, status};
-    register uint32_t call __asm__("r0") = 0x20;
-    register const uint32_t *argument __asm__("r1") = block;
     for (;;) {
-        __asm__ volatile("bkpt 0xab" : : "r"(call), "r"(argument) : "memory");
+        semihost(SYS_EXIT_EXTENDED, APPLICATION_EXIT, status, 0);
     }
 }
 
@@ -58,6 +76,8 @@ void board_reset(void) {
     (void)UART_DATA; /* QEMU offers waiting input only after a read */
     TIMER_VALUE = TIMER_RELOAD = UINT32_MAX;
     TIMER_CONTROL = 1;
+    debugger_input = semihost(SYS_OPEN, (uintptr_t)":tt", FOR_READING, 3);
+    debugger_output = semihost(SYS_OPEN, (uintptr_t)":tt", FOR_WRITING, 3);
     leave((uint32_t)main());
 }
 

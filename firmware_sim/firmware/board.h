@@ -9,6 +9,10 @@
 void uart_read(void *data, size_t size);
 void uart_write(const void *data, size_t size);
 
+/* The same through semihosting, which is far faster. */
+void debugger_read(void *data, size_t size);
+void debugger_write(const void *data, size_t size);
+
 /* Counts up at 25 MHz, and wraps. */
 uint32_t board_clock(void);
 

@@ -1,5 +1,5 @@
 /* The solver on the chip with its oracle on the host, for tests and measurements.
- * Everything on the UART is a double.
+ * Everything on the debugger's streams is a double.
  *
  *   host: n (0 to end), max_pivots, x0     chip: status, clock ticks, stack bytes, x
  *   host: f, g                             chip: the same again, until the run has stopped
@@ -35,24 +35,24 @@ static __attribute__((noinline)) void measured_step(double f, double report[3]) 
 int main(void) {
     for (;;) {
         double header[2], report[3] = {0}, f;
-        uart_read(header, sizeof header);
+        debugger_read(header, sizeof header);
         if (!(header[0] >= 1 && header[0] <= MAX_N)) {
             return header[0] != 0;
         }
         const int n = (int)header[0];
         const nsocore_options options = {.max_pivots = (int)header[1]};
-        uart_read(x, n * sizeof *x);
+        debugger_read(x, n * sizeof *x);
         report[0] = nsocore_init(workspace, sizeof workspace, n, 0, x, NULL, NULL, NULL, NULL,
                                  NULL, &options);
         for (;;) {
             nsocore_query(workspace, x);
-            uart_write(report, sizeof report);
-            uart_write(x, n * sizeof *x);
+            debugger_write(report, sizeof report);
+            debugger_write(x, n * sizeof *x);
             if (report[0] != NSOCORE_RUNNING) {
                 break;
             }
-            uart_read(&f, sizeof f);
-            uart_read(g, n * sizeof *g);
+            debugger_read(&f, sizeof f);
+            debugger_read(g, n * sizeof *g);
             measured_step(f, report);
         }
     }

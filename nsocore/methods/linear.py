@@ -113,7 +113,7 @@ class LinearBundle(Bundle):
             y, prices = found
         else:
             flat = np.zeros((ws.capacity, ws.n)), np.zeros(ws.capacity)
-            if nearest := self.master.solve(x0, *flat, 1.0, 1.0, costs=False):
+            if nearest := self.master.solve(x0, *flat, 1.0, costs=False):
                 x, y = x0 + nearest.step, nearest.y
             else:
                 verdict, x, y = self.master.diagnose()
@@ -190,32 +190,26 @@ class LinearBundle(Bundle):
         return scratch.query
 
     def _solve_master(self) -> Solution | None:
-        ws, linear = self.ws, self.region.linear
+        ws = self.ws
         held = ws.last_used != NONE
         # An empty slot repeats a cut, whose multiplier is then gathered again.
         source = np.where(held, np.arange(ws.capacity), held.argmax())
         slopes, errors = ws.slopes[source], ws.high[source]
-        costs = abs(np.append(linear.c, linear.x_cost)).max()
-        unit = (
-            max(costs, abs(ws.slopes[held][np.argmin(ws.high[: ws.capacity][held])]).max()) or 1.0
-        )
         for attempt in range(4):
             if attempt > 1:
                 ws.weight *= 100.0  # a shorter step is an easier problem
                 ws.too_long = 1
-            solution = self.master.solve(
-                ws.centre, slopes, errors, ws.weight, unit, careful=attempt > 0
-            )
+            solution = self.master.solve(ws.centre, slopes, errors, ws.weight, careful=attempt > 0)
             if solution:
                 cuts = np.bincount(source, solution.cuts, ws.capacity)
-                self._aggregate(solution, cuts / cuts.sum(), errors, unit)
+                self._aggregate(solution, cuts / cuts.sum(), errors)
                 return solution
         return None
 
-    def _aggregate(self, solution: Solution, cuts: Vector, errors: Vector, unit: float) -> None:
+    def _aggregate(self, solution: Solution, cuts: Vector, errors: Vector) -> None:
         """(3.5) and (3.9), from multipliers that the interior-point method has spread."""
         ws, own, linear, master = self.ws, self.state, self.region.linear, self.master
-        force = cuts * np.maximum(ws.norms[: ws.capacity], unit)
+        force = cuts * (ws.norms[: ws.capacity] + (cuts @ ws.norms[: ws.capacity] or 1.0))
         cuts = np.where(force > _NEGLIGIBLE * force.sum(), cuts, 0.0)
         cuts = reduce_multipliers(ws.slopes, errors, cuts / cuts.sum())
         levels = master.on_y @ own.centre_y + master.on_x @ ws.centre
@@ -234,9 +228,7 @@ class LinearBundle(Bundle):
         own.multipliers[:] = solution.rows[: own.height]
         ws.multipliers[:] = np.concatenate([cuts, solution.rows[own.height :], solution.x_bounds])
         ws.direction[:], ws.solved = solution.step, 1
-        ws.master_error = (
-            30 * ACCURACY * (unit * (1 + ws.length_scale) + float(abs(linear.c * solution.y).sum()))
-        )
+        ws.master_error = 30 * ACCURACY * (solution.unit + float(abs(linear.c * solution.y).sum()))
 
     def ask_at(self, x: Vector) -> None:
         super().ask_at(x)

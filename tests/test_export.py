@@ -1,0 +1,228 @@
+"""The C library, on this machine and on emulated ones."""
+
+import ctypes
+import json
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import nsocore
+from benchmarks.embedded import text_bytes
+from benchmarks.exact_control import best_plan, exact_loop
+from bridge import RemoteOracle
+from bridge.export.package import export
+from bridge.export.targets import TARGETS
+from firmware_sim import TwoMass, chip
+from firmware_sim.world import World
+from nsocore import OracleError, Solver
+
+from .polyhedral import random_fit
+from .processes import first_line, need, need_tools, run, run_json, started
+from .test_convergence import REFERENCE
+
+ALLOWED = re.compile(r"sqrt|mem(set|cpy|move)|__aeabi_\w+")
+
+
+def assert_freestanding(library):
+    symbols = [line.split()[-2:] for line in run("nm", library).stdout.splitlines() if " " in line]
+    assert all(ALLOWED.fullmatch(name) for kind, name in symbols if kind == "U")
+    assert {name for kind, name in symbols if kind == "T"} == {
+        f"nsocore_{n}" for n in ("init", "query", "step", "result", "reset")
+    }
+    assert {kind for kind, _ in symbols} <= set("TtrU")  # so nothing that can be written
+
+
+@pytest.fixture(scope="module")
+def host(tmp_path_factory):
+    need_tools("cc", "make", "nm")
+    folder = tmp_path_factory.mktemp("host")
+    export(TARGETS["host"], folder)
+    return folder
+
+
+class Library:
+    def __init__(self, folder, size=20_000):
+        self.c, self.memory = ctypes.CDLL(str(folder / "libnsocore.so")), np.full(size, np.nan)
+
+    def __call__(self, name, *arguments):
+        def convert(value):
+            if isinstance(value, np.ndarray):
+                return value.ctypes
+            return ctypes.c_double(value) if isinstance(value, float) else value
+
+        return getattr(self.c, f"nsocore_{name}")(*map(convert, arguments))
+
+    def init(self, x0, lower=None, upper=None, constraints=(None,) * 3, options=None):
+        m = 0 if constraints[0] is None else len(constraints[0])
+        return self(
+            "init",
+            self.memory,
+            ctypes.c_size_t(self.memory.nbytes),
+            x0.size,
+            m,
+            x0,
+            lower,
+            upper,
+            *constraints,
+            options,
+        )
+
+    def follow(self, solver, oracle):
+        x, aggregate, summary = (
+            np.zeros(solver.query.size),
+            np.zeros(solver.query.size),
+            np.zeros(6),
+        )
+        while not solver.done:
+            assert self("query", self.memory, x) == 1 and x.tobytes() == solver.query.tobytes()
+            f, g = oracle(x)
+            assert self(
+                "step", self.memory, float(f), np.ascontiguousarray(g, float)
+            ) == solver.step(f, g)
+        result = solver.result()
+        assert self("result", self.memory, x, aggregate, summary) == result.status
+        assert (x == result.x).all() and (aggregate == result.aggregate_subgradient).all()
+        assert summary[:4].tolist() == [
+            result.fun,
+            result.gap,
+            result.radius,
+            result.aggregate_error,
+        ]
+        assert summary[4:].view(np.int64).tolist() == [result.nfev, result.nit]
+
+
+def test_host_makes_the_same_queries(host):
+    library = Library(host)
+    for problem in REFERENCE.values():
+        library.init(problem.x0)
+        library.follow(Solver(problem.x0), problem.oracle)
+
+
+def test_host_with_constraints_options_and_resets(host):
+    library, options = Library(host), np.array([1e-7, 0, 0, 0, 0, 0, 0])
+    options[3:].view(np.int64)[:] = 500, 2, 5, 1
+    for seed in range(15):
+        fit = random_fit(seed)
+        solver = Solver(
+            fit.x0, **fit.region, tol=1e-7, max_evals=500, max_pivots=2, bundle_size=5, convex=True
+        )
+        library.init(fit.x0, **fit.region, options=options)
+        library.follow(solver, fit.oracle)
+        upper = fit.region["upper"] + 1
+        library("reset", library.memory, solver.x, None, upper, None, None, 1)
+        solver.reset(solver.x, upper=upper)
+        library.follow(solver, fit.oracle)
+
+
+def test_error_codes(host):
+    library, x0 = Library(host), np.zeros(3)
+    memory, size, rest = library.memory, Solver(x0).nbytes, (None,) * 6
+
+    def init(buffer, size, n, m=0, x=x0):
+        return library("init", buffer, ctypes.c_size_t(size), n, m, x, *rest)
+
+    assert library("step", memory, 1.0, x0) == -6
+    assert [
+        init(None, size, 3),
+        init(memory, size, 3, m=1),
+        init(memory.view(np.uint8)[4:], size, 3),
+    ] == [-1, -1, -2]
+    assert [init(memory, size, 0), init(memory, size, 3, m=-1), init(memory, size, 2**31 - 1)] == [
+        -3
+    ] * 3
+    assert [
+        init(memory, size - 1, 3),
+        init(memory, 0, 3),
+        init(memory, size, 3, x=x0 + np.nan),
+    ] == [-4, -4, -5]
+    assert library("query", memory, x0) == -6
+    assert init(memory, size, 3) == 1 and np.isnan(memory[size // 8 :]).all()
+
+
+def test_header_and_example(host):
+    assert_freestanding(host / "libnsocore.a")
+    run("make", "CFLAGS=-Wextra -Werror -pedantic", cwd=host)
+    assert "status 0: f = 2 at (1, -1)" in run(host / "example").stdout
+    lines = ['#include "nsocore.h"']
+    for n, m, cuts in [(2, 0, 4), (10, 3, 12), (300, 2, 20)]:
+        size = Solver(np.zeros(n), bundle_size=cuts, constraints=(np.ones((m, n)), None, 1)).nbytes
+        lines.append(
+            f'_Static_assert(NSOCORE_WORKSPACE_BYTES({n}, {m}, {cuts}) == {size}, "size");'
+        )
+    run("cc", "-fsyntax-only", "-xc", "-", input="\n".join(lines), cwd=host)
+
+
+def test_aarch64_is_exported_without_a_toolchain(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "bridge",
+        "export",
+        "--target",
+        "aarch64",
+        "--out",
+        tmp_path,
+        "--json",
+    ]
+    assert len(json.loads(subprocess.check_output(command, env={"PATH": ""}))["files"]) == 5
+    need_tools("aarch64-linux-gnu-gcc", "qemu-aarch64", "make", "nm")
+    assert_freestanding(tmp_path / "libnsocore.a")
+    run("make", "LDFLAGS=-static", cwd=tmp_path)
+    assert "status 0: f = 2 at (1, -1)" in run("qemu-aarch64", tmp_path / "example").stdout
+
+
+def test_the_soft_float_abi_links(tmp_path):
+    need(not chip.missing_tools(), chip.missing_tools())
+    export(TARGETS["cortex-m4"].with_soft_abi(), tmp_path)
+    assert "-mfloat-abi=softfp" in run("make", cwd=tmp_path).stdout
+
+
+@pytest.fixture(scope="module", params=list(chip.BOARDS))
+def firmware(request, tmp_path_factory):
+    need(not chip.missing_tools(), chip.missing_tools())
+    folder = tmp_path_factory.mktemp(request.param)
+    chip.build(request.param, folder)
+    return request.param, folder
+
+
+def test_chip_reaches_the_reference_optima_within_its_memory(firmware):
+    target, folder = firmware
+    assert_freestanding(folder / "libnsocore.a")
+    assert (
+        text_bytes(folder / "libnsocore.a") <= 64 * 1024 and Solver(np.zeros(10)).nbytes <= 8 * 1024
+    )
+    run("make", cwd=folder)
+    with chip.running(target, folder / "probe.elf") as board:
+        for problem in REFERENCE.values():
+            steps = chip.probe(board, problem.oracle, problem.x0)
+            assert problem.solved(steps[:, 0].min()) and nsocore.Status(steps[-1, 1]).success
+            assert 0 < steps[:, 3].max() <= 2048
+
+
+def test_chip_controls_the_plant(firmware):
+    with chip.running(firmware[0], firmware[1] / "controller.elf") as board:
+        trace = chip.controller_trace(board)
+        assert board.process.wait(30) == 0
+    world = World(TwoMass())
+    for force, state in zip(trace[:, 2:3], trace[:, 3:], strict=True):
+        world.advance(force)
+        assert abs(force) <= 1 and state == pytest.approx(world.state, abs=1e-12)
+    assert world.cost == pytest.approx(exact_loop(TwoMass(), len(trace))[0], rel=0.01)
+
+
+def test_chip_as_an_oracle_behind_the_gateway(firmware):
+    plant = TwoMass()
+    with (
+        chip.running(firmware[0], firmware[1] / "oracle.elf") as board,
+        started("nsocore", "gateway", board.port, "--bind", "tcp://127.0.0.1:*") as gateway,
+    ):
+        endpoint = first_line(gateway)
+        result = run_json("nsocore", "solve", endpoint)
+        with RemoteOracle(endpoint) as oracle, pytest.raises(OracleError, match="from -1 to 1"):
+            oracle(np.full(20, 2.0))
+    assert result["fun"] == pytest.approx(
+        best_plan(plant, plant.initial_state, 0, np.zeros(1))[1], rel=1e-6
+    )
