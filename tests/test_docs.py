@@ -1,0 +1,85 @@
+"""Every example in the README and the docs runs, and what they list is what exists."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import sys
+
+import msgpack
+import numpy as np
+import pytest
+
+from bridge.cli import main as nsocore_command
+from bridge.oracle import OracleService
+from bridge.service import Service
+from firmware_sim import chip
+from firmware_sim.cli import main as firmware_sim_command
+from nsocore import Status
+
+from .processes import ROOT, need, need_tools, run, started
+from .tank import build_fmu
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+SET_UP = re.compile(r"(make (demo|test|bench)|pip install)\b")  # .ci/run does these itself
+
+
+def examples(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.M | re.S)
+    return [block for block in found if not SET_UP.match(block)]
+
+
+@pytest.mark.parametrize(
+    ("page", "language"), [(page, kind) for page in PAGES for kind in ("python", "sh") if examples(page, kind)]
+)
+def test_examples_run(page, language, tmp_path):
+    script = "\n".join(examples(page, language))
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if "tank.fmu" in script:
+        build_fmu(tmp_path)
+    if "firmware-sim chip" in script:
+        need_tools("cc")
+        need(not chip.missing_tools(), chip.missing_tools())
+    # A job in the background has to be alive a moment after the last command.
+    shell = ["bash", "-ec", script + '\nfor job in $(jobs -p); do sleep 2; kill "$job"; done']
+    command = [sys.executable, "-c", script] if language == "python" else shell
+    with open(tmp_path / "log", "w") as log, started(*command, cwd=tmp_path, stdout=log, stderr=log, start_new_session=True) as process:
+        try:
+            assert process.wait(200) == 0, (tmp_path / "log").read_text()
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_protocol_bytes(monkeypatch):
+    monkeypatch.setattr("secrets.token_hex", lambda size: "0" * 2 * size)
+    peers = OracleService(lambda x: (abs(x[0]), np.sign(x)), [0.0]), Service()
+    for peer, block in zip(peers, examples("protocol.md", "text"), strict=True):
+        shown = re.findall(r"^[<>] (.*)\n((?:  .*\n)+)", block, re.M)
+        messages = [bytes.fromhex(digits) for _, digits in shown]
+        assert shown and [json.loads(text) for text, _ in shown] == [*map(msgpack.unpackb, messages)]
+        assert [peer.handle(request) for request in messages[::2]] == messages[1::2]
+
+
+def test_links_lead_somewhere():
+    for path in PAGES.values():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text()):
+            file = path.parent / target if target else path
+            assert file.exists(), (path, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
+                assert anchor in [h.lower().replace(" ", "-") for h in headings], (path, anchor)
+
+
+def test_statuses_and_error_codes_are_listed():
+    assert all(f"`{status}`" in PAGES["api.md"].read_text() for status in Status)
+    source = "".join(path.read_text() for path in ROOT.glob("bridge/*.py"))
+    codes = set(re.findall(r'(?:ProtocolError|error_reply)\(\s*"(\w+)"', source))
+    assert len(codes) > 10 and all(f"`{code}`" in PAGES["protocol.md"].read_text() for code in codes)
+
+
+@pytest.mark.parametrize(("name", "group"), [("nsocore", nsocore_command), ("firmware-sim", firmware_sim_command)])
+def test_each_command_has_an_example(name, group):
+    for command in group.commands:
+        assert f"  {name} {command} " in run(name, command, "--help").stdout.replace("\n", " ")
