@@ -102,7 +102,7 @@ def long_run() -> None:
         memory[tick >= 2000] = resident_kib()
 
     faults = Faults(loss=0.05, duplication=0.02, delay=0.02, reboot=0.0005)
-    report = run_loop("battery", 10_000, faults=faults, on_tick=note)
+    report = run_loop("battery", 10_000, faults=faults, max_evals=20, on_tick=note)
     counts = [report.ticks, report.reboots, report.deadline_misses, report.limit_violations]
     heads = [
         "ticks",

@@ -109,19 +109,25 @@ def workers() -> None:
     prices = q * np.random.default_rng(1).uniform(
         0.8, 1.2, (10_000, q.size)
     )  # so each needs its own LP
-    parts, seconds = nsocore.RecourseOracle(prices, *rest, cost=structured.LANDS_COST).split(8), []
-    for count in (1, 2):
-        with ProcessPoolExecutor(count, SPAWN) as pool:
+    parts = nsocore.RecourseOracle(prices, *rest, cost=structured.LANDS_COST).split(8)
+    with ProcessPoolExecutor(1, SPAWN) as one, ProcessPoolExecutor(2, SPAWN) as two:
+
+        def solve(pool):
             oracle = nsocore.SumOracle(parts, executor=pool)
-            oracle(np.full(4, 3.0))
-            start = time.perf_counter()
             nsocore.minimize(oracle, np.zeros(4), **structured.LANDS_REGION)
-            seconds.append(time.perf_counter() - start)
-    table(
-        "The same with random prices, in 8 parts",
-        ["one worker, s", "two workers, s", "speed-up"],
-        [[*seconds, seconds[0] / seconds[1]]],
-    )
+
+        def count(pool):  # what two cores of this machine give at best
+            list(pool.map(sum, [range(10**7)] * 8))
+
+        rows = []
+        for name, work in (("LandS with random prices, in 8 parts", solve), ("a bare loop", count)):
+            seconds = np.full(2, np.inf)
+            for index, pool in [*enumerate((one, two))] * 3:
+                start = time.perf_counter()
+                work(pool)
+                seconds[index] = min(seconds[index], time.perf_counter() - start)
+            rows.append([name, *seconds, seconds[0] / seconds[1]])
+    table("Two workers", ["work", "one worker, s", "two workers, s", "speed-up"], rows)
 
 
 def main(tr48: str | None) -> None:

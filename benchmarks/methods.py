@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import nsocore
-from nsocore.problems import generate
+from nsocore.problems import generate, reference_set
 
 from .report import geometric_mean, resident_kib, table
 
@@ -80,6 +80,24 @@ def compare() -> None:
     table("The methods at N = 10", heads, rows)
 
 
+def appendix() -> None:
+    problems, rows = {problem.name: problem for problem in reference_set()}, []
+    for name, tol, printed in (
+        ("kiwiel_max", 1e-8, ["1e-10", 48]),
+        ("crescent", 1e-5, ["3e-07", 33]),
+    ):
+        problem = problems[name]
+        result = nsocore.minimize(
+            problem.oracle, problem.x0, method="kiwiel85", bundle_size=3, tol=tol
+        )
+        rows.append([name, f"{tol:.0e}", *printed, f"{result.fun:.0e}", result.nfev])
+    table(
+        "The appendix of Kiwiel 1985",
+        ["problem", "`tol`", "the paper's f", "calls", "our f", "calls"],
+        rows,
+    )
+
+
 def many_constraints() -> None:
     rng, n, rows = np.random.default_rng(0), 1000, []
     cost = rng.normal(size=n)
@@ -124,4 +142,5 @@ def many_constraints() -> None:
 
 def main(tr48: str | None) -> None:
     compare()
+    appendix()
     many_constraints()

@@ -26,7 +26,6 @@ print(socket.last_endpoint.decode(), flush=True)
 while True:
     socket.send(socket.recv())
 """
-PIPE_ECHO = "import os\nwhile data := os.read(0, 65536):\n    os.write(1, data)"
 
 
 @contextlib.contextmanager
@@ -81,12 +80,11 @@ def latency(recording: Recording) -> None:
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             ends = [
-                f"ipc://{folder}/{name}" if kind == "ipc" else "tcp://127.0.0.1:*" for name in "ab"
+                "tcp://127.0.0.1:*" if kind == "tcp" else f"ipc://{folder}/{name}" for name in "ab"
             ]
-            commands = [*SERVE, "--bind", ends[0]], [sys.executable, "-c", ZMQ_ECHO, ends[1]]
-            if kind == "stdio":
-                commands = [*SERVE, "--stdio"], [sys.executable, "-c", PIPE_ECHO]
-            solver, echo = (exchange_with(stack, command, kind != "stdio") for command in commands)
+            flags = ["--stdio"] if kind == "stdio" else ["--bind", ends[0]]
+            solver = exchange_with(stack, [*SERVE, *flags], kind != "stdio")
+            echo = exchange_with(stack, [sys.executable, "-c", ZMQ_ECHO, ends[1]], True)
             client, times = requests(recording), {solver: [], echo: []}
             data = next(client)
             for _ in range(100):  # in turns, so that both see the same machine
@@ -99,7 +97,14 @@ def latency(recording: Recording) -> None:
                         data = client.send(reply) if exchange is solver else data
             ours, bare = (np.percentile(series, [50, 99]) for series in times.values())
             rows.append([kind, *ours, *bare, ours[0] / bare[0]])
-    heads = ["transport", "step: median, µs", "99%", "echo: median, µs", "99%", "ratio of medians"]
+    heads = [
+        "transport",
+        "step: median, µs",
+        "99%",
+        "pyzmq echo: median, µs",
+        "99%",
+        "ratio of medians",
+    ]
     table("A remote step at N = 10", heads, rows)
 
 

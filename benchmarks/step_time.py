@@ -98,7 +98,10 @@ def against_daqp(tr48: str | None) -> None:
         theirs = np.array([1e6 * np.mean(run.daqp) for run in runs])
         steps = [len(run.values) for run in runs]
         mean, peer = np.average(ours, weights=steps), np.average(theirs, weights=steps)
-        extra = np.median([run.python_us() for run in runs] - ours)
+        # In pairs, so that a drift in the machine's speed cancels.
+        extra = np.median(
+            [run.python_us(3) - run.compiled_us(3) for run in runs for _ in range(20)]
+        )
         worst = f"{max(ours / theirs):.2f} ({problems[np.argmax(ours / theirs)].name})"
         rows.append([n, len(runs), mean, peer, mean / peer, worst, extra])
     heads = ["N", "problems", "step, µs", "DAQP, µs", "ratio", "worst ratio", "Python adds, µs"]

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import msgpack
+
 import nsocore
 from nsocore import Solver, Status
 from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
@@ -61,6 +63,8 @@ class Service:
     ) -> None:
         """`shared` is a linear part with its bounds, for the runs that bring none."""
         self._shared = shared
+        # A new packer for each query would cost more than the step.
+        self._pack: Callable[[Message], bytes] = msgpack.Packer().pack
         self._limits, self._store, self._clock = limits or Limits(), store, clock
         self._runs = store.load() if store else {}
         self._swept = clock()
@@ -136,8 +140,10 @@ class Service:
         solver = run.solver
         status = solver.status
         x = solver.query if status is Status.RUNNING else solver.x
-        reply = {"run": handle, "id": run.query_id, "x": x, "status": _STATUS_NAMES[status]}
-        return encode(reply, run.binary)
+        vector = x.astype("<f8").tobytes() if run.binary else x.tolist()
+        return self._pack(
+            {"run": handle, "id": run.query_id, "x": vector, "status": _STATUS_NAMES[status]}
+        )
 
     def _room(self) -> int:
         """The bytes that a new run may take."""
@@ -198,7 +204,8 @@ class Service:
 
     def _step(self, request: Message) -> bytes:
         handle, run = self._find(request)
-        if not self._is_repeat(request, run, "step") and not run.solver.done:
+        pending = request.get("id") == run.query_id or not self._is_repeat(request, run, "step")
+        if pending and not run.solver.done:
             run.solver.step(*fields.answer(request, run.solver.query.size))
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)

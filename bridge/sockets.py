@@ -13,6 +13,7 @@ import zmq
 from .codec import error_reply
 from .keys import Keys
 from .limits import MAX_FRAME_BYTES, MAX_QUEUED
+from .waiting import spin_until
 
 _TICK_MS = 200
 _MAX_ENVELOPE = 16  # routing frames; each proxy on the way adds one
@@ -20,6 +21,7 @@ _MAX_ENVELOPE = 16  # routing frames; each proxy on the way adds one
 # pyzmq's Python wrappers and flag types cost more than a step of the solver.
 _send: Any = zmq.backend.Socket.send
 _MORE, _HAS_MORE = int(zmq.SNDMORE), zmq.RCVMORE
+_READABLE, _EVENTS = int(zmq.POLLIN), zmq.EVENTS
 
 
 def _new_socket(context: Any, kind: int, endpoint: str, keys: Keys | None) -> Any:
@@ -108,9 +110,10 @@ def bound_to(socket: Any) -> str:
 
 def answer_requests(
     socket: Any,
-    handle: Callable[[bytes], bytes | None],
+    handle: Callable[[bytes], bytes],
     idle: Callable[[], object] = lambda: None,
     stopped: Callable[[], bool] = lambda: False,
+    spin: bool = False,
 ) -> None:
     """Reply to each request by way of its envelope, for REQ and DEALER peers alike."""
     socket.rcvtimeo = _TICK_MS
@@ -129,10 +132,11 @@ def answer_requests(
                 extra += 1
             body = receive()
         if extra:
-            reply: bytes | None = error_reply("malformed", "message: expected a single frame", {})
+            reply = error_reply("malformed", "message: expected a single frame", {})
         else:
             reply = handle(body)
-        if reply is not None:
-            for frame in envelope:
-                _send(socket, frame, _MORE)
-            _send(socket, reply)
+        for frame in envelope:
+            _send(socket, frame, _MORE)
+        _send(socket, reply)
+        if spin:
+            spin_until(lambda: option(_EVENTS) & _READABLE)

@@ -1,6 +1,7 @@
 """Messages back to back on the standard streams."""
 
 import os
+import select
 from collections.abc import Callable, Iterator
 
 import msgpack
@@ -8,6 +9,7 @@ import msgpack
 from .codec import error_reply
 from .files import write_all
 from .limits import MAX_FRAME_BYTES
+from .waiting import spin_until
 
 _CHUNK = 2**16
 
@@ -58,6 +60,7 @@ def answer_stream(source: int, sink: int, handle: Callable[[bytes], bytes]) -> N
         while data := os.read(source, _CHUNK):
             for message in splitter.feed(data):
                 write_all(sink, handle(message))
+            spin_until(lambda: select.select([source], [], [], 0)[0])
     except BrokenPipeError:
         return
     except ValueError as error:

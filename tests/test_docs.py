@@ -31,7 +31,8 @@ def examples(page, language):
 
 
 @pytest.mark.parametrize(
-    ("page", "language"), [(page, kind) for page in PAGES for kind in ("python", "sh") if examples(page, kind)]
+    ("page", "language"),
+    [(page, kind) for page in PAGES for kind in ("python", "sh") if examples(page, kind)],
 )
 def test_examples_run(page, language, tmp_path):
     script = "\n".join(examples(page, language))
@@ -44,7 +45,10 @@ def test_examples_run(page, language, tmp_path):
     # A job in the background has to be alive a moment after the last command.
     shell = ["bash", "-ec", script + '\nfor job in $(jobs -p); do sleep 2; kill "$job"; done']
     command = [sys.executable, "-c", script] if language == "python" else shell
-    with open(tmp_path / "log", "w") as log, started(*command, cwd=tmp_path, stdout=log, stderr=log, start_new_session=True) as process:
+    with (
+        open(tmp_path / "log", "w") as log,
+        started(*command, cwd=tmp_path, stdout=log, stderr=log, start_new_session=True) as process,
+    ):
         try:
             assert process.wait(200) == 0, (tmp_path / "log").read_text()
         finally:
@@ -58,7 +62,9 @@ def test_protocol_bytes(monkeypatch):
     for peer, block in zip(peers, examples("protocol.md", "text"), strict=True):
         shown = re.findall(r"^[<>] (.*)\n((?:  .*\n)+)", block, re.M)
         messages = [bytes.fromhex(digits) for _, digits in shown]
-        assert shown and [json.loads(text) for text, _ in shown] == [*map(msgpack.unpackb, messages)]
+        assert shown and [json.loads(text) for text, _ in shown] == [
+            *map(msgpack.unpackb, messages)
+        ]
         assert [peer.handle(request) for request in messages[::2]] == messages[1::2]
 
 
@@ -76,10 +82,14 @@ def test_statuses_and_error_codes_are_listed():
     assert all(f"`{status}`" in PAGES["api.md"].read_text() for status in Status)
     source = "".join(path.read_text() for path in ROOT.glob("bridge/*.py"))
     codes = set(re.findall(r'(?:ProtocolError|error_reply)\(\s*"(\w+)"', source))
-    assert len(codes) > 10 and all(f"`{code}`" in PAGES["protocol.md"].read_text() for code in codes)
+    assert len(codes) > 10 and all(
+        f"`{code}`" in PAGES["protocol.md"].read_text() for code in codes
+    )
 
 
-@pytest.mark.parametrize(("name", "group"), [("nsocore", nsocore_command), ("firmware-sim", firmware_sim_command)])
+@pytest.mark.parametrize(
+    ("name", "group"), [("nsocore", nsocore_command), ("firmware-sim", firmware_sim_command)]
+)
 def test_each_command_has_an_example(name, group):
     for command in group.commands:
         assert f"  {name} {command} " in run(name, command, "--help").stdout.replace("\n", " ")

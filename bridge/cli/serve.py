@@ -88,7 +88,7 @@ def serve(
             stdio.answer_stream(0, sink, service.handle)
         else:
             click.echo(sockets.bound_to(socket))
-            sockets.answer_requests(socket, service.handle, idle=service.expire)
+            sockets.answer_requests(socket, service.handle, idle=service.expire, spin=True)
 
 
 @click.command()

@@ -109,7 +109,9 @@ class LazyCache(caching.NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            loaded = self._disk.load_overload(sig, target_context)
+            # The public method first loads all of Numba's compiler, which doubles the start-up.
+            load = getattr(self._disk, "_load_overload", self._disk.load_overload)
+            loaded = load(sig, target_context)
         except Exception:  # a damaged cache file can raise anything
             loaded = None
             with contextlib.suppress(OSError):
