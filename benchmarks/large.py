@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import nsocore
+from nsocore.interior_point import InteriorPoint
 from nsocore.problems.problem import one_norm
-from nsocore.sparse_master import SparseMaster
 
 from . import structured
 from .report import resident_kib, table
@@ -41,7 +41,7 @@ def isolated(function, *arguments):
 
 
 def solve_banded(size: int):
-    inside, run = [], SparseMaster._run
+    inside, run = [], InteriorPoint._run
 
     def timed(*arguments):
         start = time.perf_counter()
@@ -49,7 +49,7 @@ def solve_banded(size: int):
         inside.append(time.perf_counter() - start)
         return solved
 
-    SparseMaster._run = timed
+    InteriorPoint._run = timed
     linear, a, b = structured.banded(size)
     start = time.perf_counter()
     result = nsocore.minimize(one_norm(a, b), linear=linear)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from nsocore.arrays import Vector
+from nsocore.arrays import Vector, as_vector
 from nsocore.errors import OracleError
 from nsocore.region import read_region
 
@@ -18,6 +18,7 @@ POINTS = 12
 GRADIENT_POINTS = 3
 MAX_COMPONENTS = 200
 _MAX_FINDINGS = 10
+_PLAUSIBLE_BOX = 1e3  # in sizes of the start; a wider one only stands for no limit
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Report:
     findings: list[dict[str, Any]] = field(default_factory=list)
     n: int | None = None
     calls: int = 0
+    radius: float | None = None  # of the region that was tried, about the start
+    link_failed: bool = False
     noise: float | None = None
     convex: bool | None = None  # False once refuted, True while no answer refutes it
     latency_median: float | None = None
@@ -41,15 +44,18 @@ class Report:
 
 
 class _Examination:
-    def __init__(self, oracle: RemoteOracle, report: Report) -> None:
+    def __init__(self, oracle: RemoteOracle, report: Report, x0: Vector | None) -> None:
         self.oracle, self.report, self.keywords = oracle, report, oracle.describe()
-        x0 = self.keywords["x0"]
+        x0 = self.x0 = (
+            self.keywords["x0"] if x0 is None else as_vector(x0, "x0", self.keywords["x0"].size)
+        )
         self.limits: dict[str, Any] = {
             key: self.keywords.get(key) for key in ("lower", "upper", "constraints")
         }
         self.region = read_region(x0.size, bounds=None, **self.limits)
         self.limits["linear"] = self.keywords.get("linear")
-        self.scale = np.minimum(abs(x0).max() or 1.0, self.region.upper - self.region.lower)
+        size, width = abs(x0).max() or 1.0, self.region.upper - self.region.lower
+        self.scale = np.where(width < _PLAUSIBLE_BOX * size, width / 2, size)
         self.rng = np.random.default_rng(0)
         self.seconds: list[float] = []
         self.noise = 0.0
@@ -68,7 +74,7 @@ class _Examination:
         return answer
 
     def run(self) -> None:
-        start = self.feasible(self.keywords["x0"])
+        start = self.feasible(self.x0)
         first = self.ask(start)
         if not np.isfinite(np.append(*first)).all():
             self.report.add("error", "no_value", "f or g is not finite at the starting point")
@@ -81,6 +87,7 @@ class _Examination:
         # A mixture lies inside every face that it can, and on no kink but by chance.
         inside = np.mean(points, axis=0)
         points = [self.feasible(0.8 * point + 0.2 * inside) for point in points]
+        self.report.radius = float(abs(np.array(points) - start).max())
         answers = [(x, *self.ask(x)) for x in points]
         answers = [answer for answer in answers if np.isfinite(np.append(*answer[1:])).all()]
         if len(answers) < GRADIENT_POINTS:
@@ -95,7 +102,10 @@ class _Examination:
     def measure_noise(self, x: Vector, f: float, towards: Vector) -> None:
         """Repeats show random noise. Fourth differences along a short line show rounding too."""
         repeats = np.array([f, *(self.ask(x)[0] for _ in range(7))])
-        line = np.array([self.ask(x + t * (towards - x))[0] for t in 1e-3 * np.arange(16) ** 1.0])
+        for spacing in (1e-7, 1e-5, 1e-3, 0.06):  # the shortest on which f changes at all
+            line = np.array([self.ask(x + t * (towards - x))[0] for t in spacing * np.arange(16)])
+            if np.ptp(line) != 0:
+                break
         wiggle = np.sort(abs(np.diff(line, 4)))[5] if np.isfinite(line).all() else 0.0
         levels = np.unique(line)
         stairs = np.diff(levels).min() / 2 if 1 < levels.size < line.size else 0.0
@@ -122,19 +132,35 @@ class _Examination:
         ahead, behind = (self.ask(point)[0] for point in clipped)
         low, high = sorted((ahead - f, f - behind))
         claimed = float(g @ move)
-        slack = 5 * self.noise + 1e-13 * abs(f) + 1e-3 * abs(claimed)
-        slack += 1e-5 * float(np.linalg.norm(g) * np.linalg.norm(move))
-        wrong = claimed < low - slack or claimed > high + slack
-        return (claimed, (ahead - behind) / 2) if wrong else None
+        slack = 5 * self.noise + 1e-13 * abs(f) + 1e-3 * float(abs(g) @ abs(move))
+        if not (claimed < low - slack or claimed > high + slack):
+            return None
+        # A function that bends back and forth within the move agrees over a shorter one.
+        nearby = self.ask(x + 1e-3 * move)[0] - self.ask(x - 1e-3 * move)[0]
+        if abs(nearby / 2e-3 - claimed) < 1e-3 * abs(claimed):
+            return None
+        return claimed, (ahead - behind) / 2
+
+    def share(self, g: Vector) -> float:
+        """The part of the scale over which a difference stands out from the noise."""
+        variation = float(abs(g) @ self.scale) or 1.0
+        return float(np.clip(np.sqrt(self.noise / variation), 1e-3, 0.05))
 
     def check_gradient(self, answers: list[Any]) -> None:
         n = answers[0][0].size
         components = np.sort(self.rng.permutation(n)[:MAX_COMPONENTS])
         wrong: dict[int, str] = {}
-        along_faces = False
-        for x, f, g in (answers[0], answers[len(answers) // 2], answers[-1]):
-            variation = float(abs(g) @ self.scale) or 1.0
-            share = float(np.clip(np.sqrt(self.noise / variation), 1e-5, 0.05))
+        middle = np.mean([x for x, _, _ in answers], axis=0)
+        # One feasible direction at every point shows where the components are worth trying.
+        suspect = [
+            self.disagreement(x, f, g, self.share(g) * (middle - x)) is not None
+            for x, f, g in answers
+        ]
+        for index in sorted(range(len(answers)), key=lambda k: (not suspect[k], k % 5))[
+            :GRADIENT_POINTS
+        ]:
+            x, f, g = answers[index]
+            share = self.share(g)
             for i in components:
                 move = share * self.scale * (np.arange(n) == i)
                 if i not in wrong and move[i] and (found := self.disagreement(x, f, g, move)):
@@ -142,13 +168,11 @@ class _Examination:
                     wrong[int(i)] = (
                         f"g[{i}] is {claimed:.6g}, but differences of f give {measured:.6g}"
                     )
-            move = share * (answers[1][0] - x)
-            along_faces |= self.disagreement(x, f, g, move) is not None
         for index, message in list(wrong.items())[:_MAX_FINDINGS]:
             self.report.add("error", "subgradient", message, component=index)
         if len(wrong) > _MAX_FINDINGS:
             self.report.add("error", "subgradient", f"{len(wrong)} components disagree in all")
-        if along_faces and not wrong:
+        if any(suspect) and not wrong:
             self.report.add("error", "subgradient", "g disagrees with f along a feasible direction")
 
     def check_convexity(self, answers: list[Any]) -> None:
@@ -156,24 +180,30 @@ class _Examination:
         rise = np.einsum("jk,ijk->ij", g, x[:, None] - x)
         slack = 4 * self.noise + 1e-6 * (abs(f)[:, None] + abs(f) + abs(rise))
         excess = f + rise - f[:, None]
-        self.report.convex = not (excess > slack).any()
+        above = (excess > slack).any(axis=0)
+        declared = self.keywords.get("convex") is True
+        level, move = "error" if declared else "warning", 1e-4 * (x[excess[:, 0].argmax()] - x[0])
+        if above[0] and not above[1:].any():
+            claimed = float(g[0] @ move)
+            if self.ask(x[0] + move)[0] - f[0] < claimed - 0.01 * abs(claimed) - 5 * self.noise:
+                message = "g at the start is no subgradient: at a kink, give one piece's gradient"
+                self.report.add(level, "subgradient", message)
+                return
+        self.report.convex = not above.any()
         if not self.report.convex:
-            declared = self.keywords.get("convex") is True
             outcome = "yet describe says convex" if declared else "a solve finds a stationary point"
             message = f"f is not convex (a tangent passes {excess.max():.3g} above it): {outcome}"
-            self.report.add("error" if declared else "warning", "nonconvex", message)
+            self.report.add(level, "nonconvex", message)
 
 
-def check(oracle: RemoteOracle) -> Report:
-    """Raises `NoReplyError` if nothing answers at all. Every other fault is a finding."""
+def check(oracle: RemoteOracle, x0: Vector | None = None) -> Report:
     report, examination = Report(), None
     try:
-        examination = _Examination(oracle, report)
+        examination = _Examination(oracle, report, x0)
         examination.run()
     except NoReplyError as error:
-        if examination is None:
-            raise
-        report.add("error", "protocol", str(error))
+        report.link_failed = True
+        report.add("error", "no_reply", str(error))
     except OracleError as error:
         report.add("error", "protocol", str(error))
     except ValueError as error:

@@ -11,7 +11,7 @@ from nsocore.region import MAX_VARIABLES
 from .codec import Message, ProtocolError, shown
 
 _NUMBERS = {int, float}
-_MAX_SPARSE_SIDE = 10**7
+_MAX_SPARSE_SIDE = 2 * 10**6
 
 
 def bad_field(name: str, expected: str, value: object) -> ProtocolError:

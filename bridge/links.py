@@ -101,7 +101,6 @@ class Requester:
         self.link, self.timeout = link, as_size(timeout, "timeout")
         self.retries = as_count(retries, "retries", 0)
         self.deadline: Deadline | None = None
-        self.resent = 0
         # A reply that was meant for an earlier process must not pass for one of ours.
         self._id = secrets.randbelow(2**30)
 
@@ -117,7 +116,6 @@ class Requester:
         hint = ""
         for attempt in range(self.retries + 1):
             if attempt:
-                self.resent += 1
                 self.link.send(data)
             wait = min(self.timeout, self.deadline.remaining if self.deadline else math.inf)
             end = self.link.now() + wait

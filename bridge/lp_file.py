@@ -31,7 +31,7 @@ def _load(path: Path) -> Any:
     highs, complaints = new_highs(), []
     highs.setOptionValue("output_flag", True)
     highs.setOptionValue("log_to_console", False)
-    highs.cbLogging.subscribe(lambda event: complaints.append(event.message.strip()))
+    highs.cbLogging.subscribe(lambda event: complaints.append(" ".join(event.message.split())))
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, f"model{suffix}")
         plain.write_text("\n".join(text.replace("\xa0", " ").splitlines()) + "\n", encoding="utf-8")

@@ -156,9 +156,12 @@ class Service:
         return max(0, self._limits.max_bytes - used)
 
     def _check_size(self, n: int, name: str) -> None:
-        if n > self._limits.max_variables:
+        if not 0 < n <= self._limits.max_variables:
             most = self._limits.max_variables
-            raise ProtocolError("limit", f"{name}: expected at most {most:,} variables, got {n:,}")
+            raise ProtocolError(
+                "limit" if n else "bad_field",
+                f"{name}: expected 1 to {most:,} variables, got {n:,}",
+            )
 
     def _add(self, solver: Solver, request: Message) -> bytes:
         handle = secrets.token_hex(16)

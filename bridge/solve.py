@@ -9,6 +9,7 @@ from typing import Any
 import nsocore
 from nsocore import FiniteDifferences, Result, Solver, Status
 from nsocore.arrays import Vector
+from nsocore.options import Options
 
 from .codec import Message
 from .journal import Journal
@@ -31,6 +32,9 @@ class Session:
         difference_step: float | None = None,
         on_step: Callable[[Solver], object] = lambda solver: None,
     ) -> None:
+        stored = len(journal.contents.answers) if journal else 0
+        if 0 < (keywords.get("max_evals") or Options.max_evals) < stored:  # those are paid for
+            keywords = keywords | {"max_evals": stored}
         self.solver = Solver(**keywords)
         self.step_seconds = array("d")
         self.resumed = 0
@@ -66,6 +70,8 @@ class Session:
         # Under the rules that wrote the journal each x is the pending query, and this is a
         # replay. Under other rules or options the answers still become cuts.
         for answer in self._journal.contents.answers if self._journal else ():
+            if self.solver.done:
+                break
             self._answered = time.perf_counter()
             self.solver.learn(answer.x, answer.f, answer.g, *answer.inequalities)
             self._note_step()

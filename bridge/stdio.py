@@ -32,6 +32,8 @@ class Splitter:
         self._unpacker.feed(data)
         while self._pending:
             try:
+                if self._pending.startswith(b"{"):
+                    raise ValueError  # JSON, which would read as one number for each byte
                 self._unpacker.skip()
             except msgpack.OutOfData:
                 return

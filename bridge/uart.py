@@ -24,7 +24,6 @@ class Framer:
     def __init__(self) -> None:
         self._cobs = import_extra("cobs.cobs", "serial")
         self._pending = b""
-        self.dropped = 0
 
     def frame(self, message: bytes) -> bytes:
         # The zero in front ends whatever noise the line has picked up since the last frame.
@@ -42,8 +41,6 @@ class Framer:
                 body = b""
             if len(body) > 4 and _checksum(body[:-4]) == body[-4:]:
                 messages.append(body[:-4])
-            else:
-                self.dropped += 1
         return messages
 
 

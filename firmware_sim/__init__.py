@@ -1,20 +1,30 @@
 """The device side: plants, simulated firmware, link faults and a fixed-rate control loop."""
 
-from .channel import Faults
-from .device import Hardware
-from .fmu import FmuOracle
-from .loop import LoopReport, run_loop
-from .plant import Plant
-from .plants import Battery, Pendulum, TwoMass
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Battery",
-    "Faults",
-    "FmuOracle",
-    "Hardware",
-    "LoopReport",
-    "Pendulum",
-    "Plant",
-    "TwoMass",
-    "run_loop",
-]
+from nsocore.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from .channel import Faults as Faults
+    from .device import Hardware as Hardware
+    from .fmu import FmuOracle as FmuOracle
+    from .loop import LoopReport as LoopReport
+    from .loop import run_loop as run_loop
+    from .plant import Plant as Plant
+    from .plants import Battery as Battery
+    from .plants import Pendulum as Pendulum
+    from .plants import TwoMass as TwoMass
+
+_HOMES = {
+    "Battery": "plants",
+    "Faults": "channel",
+    "FmuOracle": "fmu",
+    "Hardware": "device",
+    "LoopReport": "loop",
+    "Pendulum": "plants",
+    "Plant": "plant",
+    "TwoMass": "plants",
+    "run_loop": "loop",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -1,3 +1,9 @@
-from .cli import main
+from bridge.__main__ import launch
 
-main(prog_name="firmware-sim")
+
+def main() -> None:
+    launch("firmware_sim.cli", "firmware-sim")
+
+
+if __name__ == "__main__":
+    main()

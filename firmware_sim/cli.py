@@ -99,10 +99,10 @@ def demo(as_json: bool) -> None:
       firmware-sim demo
     """
     with (
-        device_process("--exact", f"--plant={__name__}:DEMO_PLANT") as endpoint,
-        RemoteOracle(endpoint, timeout=10.0) as oracle,
+        device_process("--exact", f"--plant={__name__}:DEMO_PLANT") as link,
+        RemoteOracle(link, timeout=10.0) as oracle,
     ):
-        click.echo(f"steering two masses to rest; the device is at {endpoint}", err=True)
+        click.echo(f"steering two masses to rest; the device is at {link.name}", err=True)
         report = run(oracle, {})
     finish(report, as_json)
 
@@ -148,7 +148,12 @@ def device(
 @main.command()
 @click.option("--ticks", type=click.IntRange(1), default=120, metavar="K", help="How long to run.")
 @shell.json_option
-@click.option("--plot", type=shell.FILE, help="Draw states, inputs and timing here.")
+@click.option(
+    "--plot",
+    type=shell.FILE,
+    callback=shell.output_file,
+    help="Draw states, inputs and timing here.",
+)
 @click.option(
     "--clock", type=_CLOCKS, default="virtual", help="The virtual one is exactly repeatable."
 )
@@ -181,7 +186,8 @@ def loop(as_json: bool, plot: Path | None, plant: str, ticks: int, **given: Any)
     else:
         for name in ("calls_per_tick", "step_us"):
             summary[name] = ", ".join(f"{key} {value:.3g}" for key, value in summary[name].items())
-        summary["step_us"] += " (modelled)" if report.clock == "virtual" else ""
+        note = " (modelled)" if report.clock == "virtual" else ""
+        summary["step_us"] = summary["step_us"] + note if report.step_us else "no step was made"
         shell.print_table(summary | {"cost": f"{report.cost:.6g}"})
     if plot:
         plot_loop(report, model, plot)

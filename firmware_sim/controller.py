@@ -15,6 +15,7 @@ from nsocore.errors import OracleError
 
 from .clocks import VirtualLink
 from .plant import Plant, plan_limits, rest_input
+from .process import DeviceEndedError
 
 SOLVE_SHARE = 0.8  # of a tick; the rest is for getting the command through
 TIMEOUT_SHARE = 0.04  # ... and this much is the wait before a request goes out again
@@ -106,6 +107,8 @@ class Controller:
             self._deadline(tick + 1 - 2 * _LEAD_SHARE)
             self._requester.request("apply", {"tick": tick, "u": result.x[: self._inputs]})
             record.input = result.x[: self._inputs]
+        except DeviceEndedError:
+            raise
         except OracleError:
             record.cut_short = True  # the device holds its input, and its watchdog runs
         record.seconds = self._link.now() - start

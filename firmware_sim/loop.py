@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.links import Link, Requester, ZmqLink
+from bridge.links import Link, Requester
 from nsocore.arrays import as_count, as_size
 
 from .channel import Channel, Faults
@@ -92,13 +92,12 @@ def run_loop(
     hardware, faults = hardware or Hardware(), faults or Faults()
     model = find_plant(plant) if isinstance(plant, str) else plant
     check_plant(model)
-    options = {"tol": DEFAULT_TOL, "convex": model.convex} | options
+    options = {"tol": DEFAULT_TOL, "convex": model.convex, "noise": model.negligible_cost} | options
     with contextlib.ExitStack() as stack:
         link: Link
         if isinstance(plant, str):
             settings = [f"--plant={plant}", f"--clock={clock}", f"--rate={rate}", f"--seed={seed}"]
-            endpoint = stack.enter_context(device_process(*settings, *_flags(hardware, faults)))
-            link = stack.enter_context(contextlib.closing(ZmqLink(endpoint)))
+            link = stack.enter_context(device_process(*settings, *_flags(hardware, faults)))
             if clock == "virtual":
                 carrier = Requester(link, timeout=60.0, retries=0)
                 link = VirtualLink(lambda request: carrier.request("run", request))

@@ -1,5 +1,6 @@
 """What a plant has to say about itself, and the cost of a plan with its adjoint subgradient."""
 
+import traceback
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ class Plant:
     max_change: float | None = None  # of each input, from one tick to the next
     horizon: int = 10
     convex: bool | None = None
+    negligible_cost: float = 0.0  # a gain that is not worth another call, such as one in the noise
     sensor_range: float = 4.0  # the ADC spans ± this
     state_names: Sequence[str] = ()
 
@@ -64,8 +66,10 @@ def check_plant(plant: Plant) -> None:
         )
     except NotImplementedError:
         raise ValueError(f"plant: {kind} has to define advance and cost") from None
-    except (AttributeError, TypeError, ValueError, IndexError) as error:
-        raise ValueError(f"plant: {kind} cannot be rolled out: {error}") from error
+    except Exception as error:  # the user's code can raise anything
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        cause = f"{error!r} in {place.name}, line {place.lineno}"
+        raise ValueError(f"plant: {kind} cannot be rolled out: {cause}") from error
 
 
 def rest_input(plant: Plant) -> Vector:

@@ -3,7 +3,9 @@
 import importlib
 import math
 import runpy
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,7 @@ class TwoMass(Plant):
     initial_state = (1.0, 0.0, -0.5, 0.0)
     lower, upper = (-1.0,), (1.0,)
     convex = True
+    negligible_cost = 1e-3
     state_names = ("position 1", "speed 1", "position 2", "speed 2")
 
     def advance(self, state: Vector, u: Vector, tick: int) -> tuple[Vector, Matrix, Matrix]:
@@ -104,6 +107,7 @@ class Pendulum(Plant):
     initial_state = (0.0, 0.0)
     lower, upper = (-2.0,), (2.0,)
     convex = False
+    negligible_cost = 1e-3
     state_names = ("angle", "speed")
 
     def target(self, tick: int) -> float:
@@ -141,13 +145,14 @@ def find_plant(name: str) -> Plant:
             f"plant: expected one of {', '.join(PLANTS)} or FILE.py:CLASS, got {name!r}"
         )
     try:
-        is_file = source.endswith(".py")
-        found = (runpy.run_path(source) if is_file else vars(importlib.import_module(source))).get(
-            member
-        )
-    except (ImportError, SyntaxError) as error:
-        raise ValueError(f"plant: cannot load {source}: {error}") from None
-    plant = found() if isinstance(found, type) else found
+        if source.endswith(".py"):
+            sys.path.append(str(Path(source).resolve().parent))  # for the modules beside it
+            found = runpy.run_path(source).get(member)
+        else:
+            found = vars(importlib.import_module(source)).get(member)
+        plant = found() if isinstance(found, type) else found
+    except Exception as error:  # the user's code can raise anything
+        raise ValueError(f"plant: cannot load {name}: {error}") from None
     if not isinstance(plant, Plant):
         raise ValueError(f"plant: expected {member} in {source} to be a firmware_sim.Plant")
     return plant

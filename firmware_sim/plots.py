@@ -36,8 +36,11 @@ def plot_loop(report: LoopReport, plant: Plant, path: Path) -> None:
     limits = [*plant.lower, *plant.upper]
     inputs.hlines(limits, ticks[0], ticks[-1], "gray", "dashed", lw=1, label="actuator limits")
     inputs.set_ylabel("input")
-    colours = ["tab:red" if tick.input is None else "tab:green" for tick in trace]
-    timing.bar(ticks, [1e3 * tick.seconds for tick in trace], color=colours, width=0.8)
+    used = np.array([1e3 * tick.seconds for tick in trace])
+    lost = np.array([tick.input is None for tick in trace])
+    timing.bar(ticks[~lost], used[~lost], color="tab:green")
+    if lost.any():
+        timing.bar(ticks[lost], used[lost], color="tab:red", label="no command confirmed")
     timing.axhline(
         1e3 * SOLVE_SHARE / report.rate, color="gray", ls="dashed", lw=1, label="solver's deadline"
     )

@@ -5,15 +5,15 @@ from typing import Any
 
 import pytest
 
-from .loop import LoopReport, run_loop
+import firmware_sim
 
 
 @pytest.fixture
-def control_loop() -> Callable[..., LoopReport]:
+def control_loop() -> Callable[..., "firmware_sim.LoopReport"]:
     """`firmware_sim.run_loop` on the virtual clock, which gives the same report every time."""
 
-    def run(*arguments: Any, **keywords: Any) -> LoopReport:
-        report = run_loop(*arguments, clock="virtual", **keywords)
+    def run(*arguments: Any, **keywords: Any) -> "firmware_sim.LoopReport":
+        report = firmware_sim.run_loop(*arguments, clock="virtual", **keywords)
         print(report)  # pytest shows it when the test fails
         return report
 

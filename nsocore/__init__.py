@@ -1,42 +1,31 @@
-"""Nonsmooth optimization of a function that lives somewhere else.
+"""Nonsmooth optimization of a function that lives somewhere else."""
 
-Names load on first use, so that an oracle's process can use the light ones without Numba.
-"""
+from typing import TYPE_CHECKING
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from .lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .differences import FiniteDifferences
-    from .drivers import drive, minimize, scipy_method
-    from .errors import OracleError, RecourseError, SnapshotError
-    from .linear_part import LinearPart
-    from .penalty import minimize_constrained
-    from .recourse import RecourseOracle, SimpleRecourse
-    from .result import Result
-    from .solver import Solver
-    from .status import Status
-    from .sums import SumOracle
+    from . import blocks as blocks
+    from . import compiled as compiled
+    from . import problems as problems
+    from . import subproblems as subproblems
+    from .differences import FiniteDifferences as FiniteDifferences
+    from .drivers import drive as drive
+    from .drivers import minimize as minimize
+    from .drivers import scipy_method as scipy_method
+    from .errors import OracleError as OracleError
+    from .errors import RecourseError as RecourseError
+    from .errors import SnapshotError as SnapshotError
+    from .linear_part import LinearPart as LinearPart
+    from .penalty import minimize_constrained as minimize_constrained
+    from .recourse import RecourseOracle as RecourseOracle
+    from .recourse import SimpleRecourse as SimpleRecourse
+    from .result import Result as Result
+    from .solver import Solver as Solver
+    from .status import Status as Status
+    from .sums import SumOracle as SumOracle
 
 __version__ = "0.1.0"
-__all__ = [
-    "FiniteDifferences",
-    "LinearPart",
-    "OracleError",
-    "RecourseError",
-    "RecourseOracle",
-    "Result",
-    "SimpleRecourse",
-    "SnapshotError",
-    "Solver",
-    "Status",
-    "SumOracle",
-    "drive",
-    "minimize",
-    "minimize_constrained",
-    "scipy_method",
-]
-
 _HOMES = {
     "FiniteDifferences": "differences",
     "LinearPart": "linear_part",
@@ -49,22 +38,14 @@ _HOMES = {
     "Solver": "solver",
     "Status": "status",
     "SumOracle": "sums",
+    "blocks": "",
+    "compiled": "",
     "drive": "drivers",
     "minimize": "drivers",
     "minimize_constrained": "penalty",
+    "problems": "",
     "scipy_method": "drivers",
+    "subproblems": "",
 }
-_MODULES = ("blocks", "compiled", "problems", "subproblems")
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return importlib.import_module(f".{name}", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return sorted([*__all__, *_MODULES])
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)

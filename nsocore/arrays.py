@@ -65,7 +65,9 @@ def require_finite(array: NDArray[Any], name: str) -> None:
     bad = ~(abs(array) < np.float64(1e140))
     if bad.any():
         index = ", ".join(map(str, np.argwhere(bad)[0]))
-        raise ValueError(f"{name}[{index}]: expected a finite number, got {array[bad][0]}")
+        raise ValueError(
+            f"{name}[{index}]: expected a finite number below 1e140, got {array[bad][0]}"
+        )
 
 
 def read_answer(f: Any, g: Any, n: int) -> tuple[float, Vector]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from . import blocks
-from .arrays import as_count, as_size, read_answer
+from .arrays import Vector, as_count, as_size, read_answer
 from .blocks import Oracle
-from .drivers import minimize
+from .drivers import Callback, minimize
+from .kernel.constants import HORIZON
 from .options import Options
 from .result import Result
 from .solver import Solver
@@ -31,6 +32,7 @@ def minimize_constrained(
     weight: float | None = None,
     feasibility: float = 1e-6,
     max_evals: int = Options.max_evals,
+    callback: Callback | None = None,
     deadline: Callable[[], bool] | None = None,
     **keywords: Any,
 ) -> Result:
@@ -57,9 +59,13 @@ def minimize_constrained(
             weight = float(2 * (slopes[0] or 1.0) / (max(slopes[1:], default=0.0) or 1.0))
     reach = _REACH * (1 + np.linalg.norm(start))
 
+    def is_far(x: Vector) -> bool:
+        return bool(np.linalg.norm(x - start) > reach)
+
     def watch(solver: Solver) -> None:
-        # Under too small a weight the penalty may fall for ever, and slowly.
-        if np.linalg.norm(solver.x - start) > reach:
+        if callback is not None:
+            callback(solver)
+        if is_far(solver.x):  # under too small a weight the penalty may fall for ever, and slowly
             raise StopIteration
 
     for _ in range(_MAX_ROUNDS):
@@ -75,7 +81,10 @@ def minimize_constrained(
         calls, steps, status, used = calls + result.nfev, steps + result.nit, result.status, weight
         excesses = np.maximum([h(result.x)[0] for h in inequalities if result.nfev], 0.0)
         violation = float(excesses.max(initial=0.0))
-        if status == Status.INTERRUPTED:
+        if status == Status.INTERRUPTED and is_far(result.x):
+            if violation <= feasibility and reach > HORIZON:
+                status = Status.UNBOUNDED
+                break
             reach *= _REACH if violation <= feasibility else 2.0
         elif violation <= feasibility or not (result.success or status == Status.UNBOUNDED):
             break

@@ -7,7 +7,6 @@ in the bundle, the best point, the counts and the pending query.
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -39,14 +38,17 @@ def matrix_arrays(name: str, matrix: Any) -> dict[str, Any]:
 
 def save(name: str, method: Method) -> bytes:
     ws, region = method.ws, method.region
-    options = {key: value for key, value in asdict(method.options).items() if not callable(value)}
+    functions = [key for key, value in vars(method.options).items() if callable(value)]
+    options = {key: value for key, value in vars(method.options).items() if key not in functions}
     arrays = {f"state.{field}": getattr(ws, field) for field in Workspace.fields}
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
     arrays |= matrix_arrays("problem.rows", region.rows)
     for key, value in vars(region.linear).items() if region.linear else ():
         arrays |= matrix_arrays(f"linear.{key}", value)
-    return container.pack({"method": name, "options": options, "rules": RULES}, arrays)
+    return container.pack(
+        {"method": name, "options": options, "functions": functions, "rules": RULES}, arrays
+    )
 
 
 @contextlib.contextmanager
@@ -84,8 +86,12 @@ class Snapshot:
             raise ValueError(f"{name} has the wrong shape")
         return coo_array((data, (row, col)), shape=tuple(shape))
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self, given: dict[str, Any]) -> dict[str, Any]:
         """The arguments that make a solver of the same shape."""
+        if missing := set(self.header["functions"]) - set(given):
+            raise SnapshotError(
+                f"snapshot: pass the function {missing.pop()!r:.50} to restore again"
+            )
         lower, upper, row_lower, row_upper = (self.arrays[f"problem.{side}"] for side in _SIDES)
         rows = self._matrix("problem.rows", row_lower.size, lower.size)
         return {
@@ -96,7 +102,7 @@ class Snapshot:
             "upper": upper,
             "constraints": (rows, row_lower, row_upper),
             "linear": self._linear_part() if "linear.c" in self.arrays else None,
-        }
+        } | given
 
     def _linear_part(self) -> LinearPart:
         b, c, x = self.arrays["linear.b"], self.arrays["linear.c"], self.arrays["problem.lower"]

@@ -78,7 +78,7 @@ class Solver:
         plain = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == self._shape
         if not (plain and isinstance(f, float)):
             f, g = read_answer(f, g, self._shape[0])
-        if h is not None:
+        if h is not None or dh is not None:
             self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
         self._answer[...] = g
         return _STATUSES[self._advance(self._memory, f)]
@@ -127,7 +127,7 @@ class Solver:
             return self.step(f, g, h, dh)
         if not self._method.admits(point):
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
-        if h is not None:
+        if h is not None or dh is not None:
             self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
         self._method.learn(point, f, g)
         return self.status
@@ -144,7 +144,7 @@ class Solver:
         """
         saved = snapshots.Snapshot(data)
         with snapshots.reading():
-            solver = cls(**saved.keywords() | keywords)
+            solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
         return solver
 

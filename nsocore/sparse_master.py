@@ -1,24 +1,18 @@
 """Subproblem (2.2) of Kiwiel 1984 with its linear variables, by PIQP's interior-point method.
 
 The variables are y, the step d and the model's value v. The cuts are the last rows, stored
-densely, so the structure never changes and is analysed once. Rows, columns and costs are
-scaled here and not by PIQP, whose own scaling would carry rounding from one solve to the
-next; so a restored run gets the same bits.
+densely, so the structure never changes and is analysed once.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .arrays import Matrix, Vector
 from .errors import import_extra
 from .highs import load_lp, run_lp
+from .interior_point import ACCURACY, InteriorPoint, Optimum, Program, equilibrate
 from .region import Region
-
-ACCURACY = 1e-10
-_SCALING_PASSES = 5
-_ACCEPTABLE = 1e-7  # residuals of a solve that ran out of iterations
 
 
 @dataclass
@@ -31,26 +25,12 @@ class Solution:
     rows: Vector
     y_bounds: Vector
     x_bounds: Vector
-    unit: float  # the cost that PIQP saw as 1
-
-
-def _equilibrate(matrix: Any) -> tuple[Vector, Vector]:
-    """Powers of two for the rows and the columns, which bring each one's largest entry near 1."""
-    entries = abs(matrix).tocoo()
-    scales = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
-    for _ in range(_SCALING_PASSES):
-        sizes = entries.data * scales[0][entries.row] * scales[1][entries.col]
-        for scale, index in zip(scales, (entries.row, entries.col), strict=True):
-            largest = np.zeros(scale.size)
-            np.maximum.at(largest, index, sizes)
-            scale *= np.exp2(-np.round(np.log2(np.where(largest > 0, largest, 1.0)) / 2))
-    return scales
+    error: float  # of the objective
 
 
 class SparseMaster:
     def __init__(self, region: Region, capacity: int) -> None:
         sparse = self._sparse = import_extra("scipy.sparse", "sparse")
-        self._piqp = import_extra("piqp", "sparse")
         linear = self._linear = region.linear
         self._region, self._capacity = region, capacity
         self._m, n = linear.c.size, region.lower.size
@@ -64,7 +44,7 @@ class SparseMaster:
         self._equal = self.low == self.high
         self._ranged = ~self._equal & (np.isfinite(self.low) | np.isfinite(self.high))
         rows = sparse.hstack([self.on_y, self.on_x, sparse.csr_array((self.low.size, 1))])
-        self._row_scale, self._scale = _equilibrate(rows)
+        self._row_scale, self._scale = equilibrate(rows)
         rows = (
             sparse.diags_array(self._row_scale) @ rows @ sparse.diags_array(self._scale)
         ).tocsr()
@@ -80,33 +60,12 @@ class SparseMaster:
             sparse.diags_array(np.r_[np.zeros(self._m), np.ones(n), 0.0])
         )
         self._hessian.eliminate_zeros()
-        self._solver: Any = None
+        self._solver = InteriorPoint(100)
 
-    def _new_solver(self, iterations: int) -> Any:
-        solver = self._piqp.SparseSolver()
-        settings = solver.settings
-        settings.eps_abs = settings.eps_duality_gap_abs = ACCURACY
-        settings.eps_rel = settings.eps_duality_gap_rel = 0.1 * ACCURACY
-        settings.max_iter = iterations
-        settings.preconditioner_iter = 0
-        # PIQP's own limits are too low for free variables under dependent equalities.
-        settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-7, 1e-8
-        return solver
-
-    def _run(self, solver: Any, load: Any, *data: Any) -> bool:
-        load(*data)
-        status = solver.solve()
-        info = solver.result.info
-        close = max(info.primal_res_rel, info.dual_res_rel, info.duality_gap_rel) < _ACCEPTABLE
-        return bool(
-            status == self._piqp.PIQP_SOLVED
-            or (status == self._piqp.PIQP_MAX_ITER_REACHED and close)
-        )
-
-    def _row_multipliers(self, result: Any) -> Vector:
+    def _row_multipliers(self, optimum: Optimum) -> Vector:
         multipliers = np.zeros(self.low.size)
-        multipliers[self._equal] = result.y
-        multipliers[self._ranged] = (result.z_u - result.z_l)[: self._ranged.sum()]
+        multipliers[self._equal] = optimum.of_equalities
+        multipliers[self._ranged] = optimum.of_rows[: self._ranged.sum()]
         return multipliers * self._row_scale
 
     def _row_sides(self, x: Vector) -> tuple[Vector, Vector, Vector]:
@@ -118,6 +77,7 @@ class SparseMaster:
     def solve(
         self,
         centre: Vector,
+        centre_y: Vector,
         slopes: Matrix,
         errors: Vector,
         weight: float,
@@ -134,33 +94,32 @@ class SparseMaster:
         self._hessian.data[:] = curvature / unit
         cuts = np.column_stack([slopes, np.full(self._capacity, -unit)])
         self._inequalities.data[self._cut_entries] = cuts * cut_scale[:, None]
-        data = (
+        program = Program(
             self._hessian,
             np.append(cost[:-1] / unit, 1.0),
             self._equalities,
             equal,
             self._inequalities,
-            np.append(low, np.full(self._capacity, -np.inf)),
-            np.append(high, errors * cut_scale),
-            np.concatenate([linear.y_lower, region.lower - centre, [-np.inf]]) / scale,
-            np.concatenate([linear.y_upper, region.upper - centre, [np.inf]]) / scale,
+            (np.append(low, np.full(self._capacity, -np.inf)), np.append(high, errors * cut_scale)),
+            (
+                np.concatenate([linear.y_lower, region.lower - centre, [-np.inf]]) / scale,
+                np.concatenate([linear.y_upper, region.upper - centre, [np.inf]]) / scale,
+            ),
         )
-        if self._solver is None:
-            self._solver = self._new_solver(100)
-            self._solver.setup(*data)
-        self._solver.settings.iterative_refinement_always_enabled = careful
-        if not self._run(self._solver, self._solver.update, *data):
+        near = np.append(centre_y, np.zeros(centre.size + 1)) / scale
+        size = abs(np.append(centre_y, centre) / scale[:-1]).max()
+        if not (optimum := self._solver.solve(program, near, size, careful)):
             return None
-        result = self._solver.result
-        point, bounds = result.x * scale, unit * (result.z_bu - result.z_bl) / scale
+        point, bounds = optimum.point * scale, unit * optimum.of_sides / scale
+        y = np.clip(point[:m], linear.y_lower, linear.y_upper)
         return Solution(
-            np.clip(point[:m], linear.y_lower, linear.y_upper),
+            y,
             point[m:-1],
-            np.maximum(result.z_u[-self._capacity :], 0.0) * cut_scale * unit,
-            unit * self._row_multipliers(result),
+            np.maximum(optimum.of_rows[-self._capacity :], 0.0) * cut_scale * unit,
+            unit * self._row_multipliers(optimum),
             bounds[:m],
             bounds[m:-1],
-            unit,
+            30 * ACCURACY * (unit * optimum.size + float(abs(linear.c * y).sum())),
         )
 
     def cheapest_y(self, x: Vector) -> tuple[Vector, Vector] | None:
@@ -169,15 +128,19 @@ class SparseMaster:
         if m == 0:
             holds = not equal.any() and (low <= 0).all() and (high >= 0).all()
             return (np.zeros(0), np.zeros(self.low.size)) if holds else None
-        csc, solver, scale = self._sparse.csc_matrix, self._new_solver(50), self._scale[:m]
+        csc, scale = self._sparse.csc_matrix, self._scale[:m]
         unit = abs(self._cost[:m]).max() or 1.0
         equalities, ranges = (csc(self._scaled_on_y[rows]) for rows in (self._equal, self._ranged))
-        sides = low, high, linear.y_lower / scale, linear.y_upper / scale
-        data = csc((m, m)), self._cost[:m] / unit, equalities, equal, ranges, *sides
-        if not self._run(solver, solver.setup, *data):
+        sides = linear.y_lower / scale, linear.y_upper / scale
+        program = Program(
+            csc((m, m)), self._cost[:m] / unit, equalities, equal, ranges, (low, high), sides
+        )
+        near = np.clip(0.0, *sides)
+        size = np.concatenate([abs(equal), low, -high, abs(near)]).max()
+        if not (optimum := InteriorPoint(50).solve(program, near, size)):
             return None
-        y = np.clip(solver.result.x * scale, linear.y_lower, linear.y_upper)
-        return y, unit * self._row_multipliers(solver.result)
+        y = np.clip(optimum.point * scale, linear.y_lower, linear.y_upper)
+        return y, unit * self._row_multipliers(optimum)
 
     def diagnose(self) -> tuple[str, Vector, Vector]:
         """What an interior-point method cannot tell for sure, by the simplex method.

@@ -42,7 +42,7 @@ _MESSAGES = {
     Status.STATIONARY: "stationary: f is not convex, so a lower minimum may lie elsewhere",
     Status.MAX_EVALS: "the call budget is used up",
     Status.INFEASIBLE: "the bounds and constraints have no point in common",
-    Status.UNBOUNDED: "f seems unbounded below: it kept falling along ever longer steps",
+    Status.UNBOUNDED: "the objective seems to have no lower bound on the feasible set",
     Status.NO_VALUE_AT_START: "the oracle gave NaN or infinity at the starting point",
     Status.NO_VALUE: "the oracle kept giving NaN or infinity",
     Status.NOT_CONVEX: (

@@ -47,3 +47,8 @@ def test_constraints_that_nothing_satisfies():
     assert result.status == Status.INFEASIBLE and result.violation > 1
     with pytest.raises(ValueError, match="inequality 0"):
         blocks.penalty_weight(blocks.linear(1), [ball], [3.0, 0.0], -5)
+
+
+def test_unbounded_under_nonlinear_constraints():
+    result = nsocore.minimize_constrained(blocks.linear([1, 1]), [blocks.linear([1, 0])], [0, 0])
+    assert result.status == Status.UNBOUNDED

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 import nsocore
 from nsocore import Status
 from nsocore.problems import FAMILIES, chained, disguise, generate, reference_set
+from nsocore.problems.problem import one_norm
 from nsocore.problems.standard import tracking
 
 from .polyhedral import random_fit
@@ -200,3 +201,50 @@ def test_kiwiel85_resets_distances_and_obeys_constraints():
         fit = random_fit(seed)
         result = nsocore.minimize(fit.oracle, fit.x0, **fit.region, method="kiwiel85", convex=True)
         assert result.status == Status.CONVERGED and fit.gap(result.fun) <= 1e-5
+
+
+@pytest.mark.parametrize(("x0", "low"), [([1, 1, 1], 0), ([1, 1], None), ([0.3, 0.3, 0.3, 0.3], 0)])
+def test_a_start_that_projects_onto_the_origin(x0, low):
+    result = nsocore.minimize(
+        one_norm(np.eye(len(x0)), 1.0), x0, constraints=(np.ones(len(x0)), low, 0)
+    )
+    assert result.success and result.fun == pytest.approx(len(x0))
+
+
+@pytest.mark.parametrize("far", [1e4, 1e6, 1e9])
+@pytest.mark.parametrize("family", ["quadratics", "l1_fit", "lasso"])
+def test_a_very_far_start_gives_no_false_success(family, far):
+    problem = generate(family, 5)
+    result = solve(replace(problem, x0=np.full(5, far)))
+    assert result.success and problem.solved(result.fun, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("slopes", "kinks", "x0", "options"),
+    [
+        ([1, 1e-6], [1, 1], [0, 0], {}),
+        ([100, 1], [0, 10], [0.1, 0.1], {"noise": 0.1}),
+        ([100, 1], [0, 1000], [1e-3, 1e-3], {"noise": 1e-4}),
+    ],
+)
+def test_a_gentle_slope_that_goes_on_beyond_the_radius(slopes, kinks, x0, options):
+    result = nsocore.minimize(one_norm(np.diag(slopes), np.array(kinks)), x0, **options)
+    assert result.success and result.fun <= 10 * options.get("noise", 1e-6)
+
+
+@pytest.mark.parametrize("rows", [0, 2])
+def test_thousands_of_bounds_take_few_pivots(rows, rng):
+    n = 3000
+    target, normals = rng.normal(size=n), rng.normal(size=(rows, n))
+    solver = nsocore.Solver(
+        np.zeros(n), lower=-0.5, upper=0.5, constraints=(normals, 0, 0), bundle_size=10, convex=True
+    )
+    while not solver.done:
+        residual = solver.query - target
+        solver.step(residual @ residual / 2, residual)
+        assert solver.pivots < 200 and abs(normals @ solver.query).max(initial=0) < 1e-8
+    result = solver.result()
+    expected = np.clip(
+        target - result.multipliers @ normals, -0.5, 0.5
+    )  # the optimality conditions
+    assert result.success and result.x == pytest.approx(expected, abs=0.01)

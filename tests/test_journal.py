@@ -145,3 +145,14 @@ def test_replay_and_plot(tmp_path):
     run("nsocore", "plot", path, "--out", tmp_path / "run.svg")
     assert "serious step" in (tmp_path / "run.svg").read_text()
     run("nsocore", "replay", path, "--csv", path, status=2)
+
+
+def test_a_smaller_budget_or_a_dead_oracle_still_gives_the_stored_best(endpoint, tmp_path):
+    solve = ["nsocore", "solve", endpoint, "--journal", shutil.copy(SAMPLE, tmp_path)]
+    with oracle_thread(SHOR.oracle, endpoint, SHOR.x0):
+        short = run_json(*solve, "--max-evals", 3, status=1)
+    alone = run_json(*solve, "--timeout", 0.05, status=3)
+    assert short["fun"] == alone["fun"] == summary(read_journal(SAMPLE))["fun"] and set(
+        short
+    ) <= set(alone)
+    assert "12 of them from the journal" in run(*solve, "--timeout", 0.05, status=3).stdout

@@ -154,3 +154,22 @@ def test_units_of_x_y_and_the_rows(seed):
     assert result.success and result.fun == pytest.approx(
         polyhedral_optimum(linear, a, b, -3, 3), rel=2e-6
     )
+
+
+@pytest.mark.parametrize("far", [1e9, 1e12, 1e30])
+def test_far_sides_do_no_harm(far, capfd):
+    linear = LinearPart([3], [[-1], [1]], [[-1], [1]], [-2, far], y_lower=0, y_upper=far)
+    result = nsocore.minimize(lambda x: (x @ x, 2 * x), linear=linear, lower=-far)
+    assert result.success and result.fun == pytest.approx(3.75) and not capfd.readouterr().err
+
+
+def test_far_solutions():
+    cover = LinearPart([3], [[-1]], [[-1]], [-2], y_lower=0)
+    tied = LinearPart([-1], [[-1000]], [[1]], [0], [0], 0, 1e5)
+    far = nsocore.minimize(lambda x: absolute(x - 1e6), linear=cover, max_evals=60)
+    assert far.success and far.x == pytest.approx([1e6])
+    assert nsocore.minimize(lambda x: (0.0, [0.0]), linear=tied).fun == pytest.approx(-1e5)
+    assert (
+        nsocore.minimize(lambda x: (-x[0], [-1]), linear=cover, max_evals=60).status
+        == Status.UNBOUNDED
+    )

@@ -144,3 +144,18 @@ def test_empty_set():
     ws.low[:], ws.high[:] = [-np.inf, 3, -1, -1], [0, np.inf, 1, 1]
     measure(ws)
     assert solve(ws.memory, True, NONE) == EMPTY
+
+
+def test_bounds_in_bulk(rng):
+    for _ in range(60):
+        ws = new_workspace(400, rng.integers(3), 6)
+        ws.slopes[:], ws.rows[:] = rng.normal(size=ws.slopes.shape), rng.normal(size=ws.rows.shape)
+        ws.low[:], ws.high[:] = (
+            -rng.choice([0, 0.3, np.inf], ws.total),
+            rng.choice([0, 0.3, 1], ws.total),
+        )
+        ws.low[:6], ws.bounded = -np.inf, 1
+        measure(ws)
+        for cold, ws.weight in [(True, 1.0), (False, 0.01), (False, 30.0)]:
+            assert solve(ws.memory, cold, NONE) == OPTIMAL
+            assert_optimal(ws)

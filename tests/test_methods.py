@@ -265,3 +265,13 @@ def test_aggregation_statuses():
     assert solved.status == Status.CONVERGED and solved.x == pytest.approx([1, 0.5])
     with pytest.raises(ValueError, match="only the method 'aggregation'"):
         Solver([0.0]).step(1.0, [1.0], 0.0, [0.0])
+
+
+@pytest.mark.parametrize("method", ["cutting_plane", "centroid"])
+def test_a_refused_reset_leaves_the_lower_bound_true(method):
+    solver = Solver([0.0, 0.0], method=method, lower=-100, upper=100)
+    with pytest.raises(ValueError, match="max_evals"):
+        solver.reset([0, 0], lower=0, upper=0, max_evals=0)
+    solver.reset([0, 0])
+    result = nsocore.drive(solver, blocks.affine(blocks.norm(1), np.eye(2), -50))
+    assert result.lower_bound <= 1e-12 and result.fun < 1e-5

@@ -47,7 +47,7 @@ def test_warm_runs_keep_their_accuracy():
 def test_documented_workspace_size(n, m, k):
     r = min(n, k + m)
     solver = Solver(np.zeros(n), bundle_size=k, constraints=(np.ones((m, n)), None, 1))
-    assert solver.nbytes == 8 * (n * (2 * k + m + 16) + r * (n + r + 5) + 15 * k + 10 * m + 99)
+    assert solver.nbytes == 8 * (n * (2 * k + m + 16) + r * (n + r + 5) + 15 * k + 10 * m + 103)
 
 
 def test_documented_work_limit():
@@ -192,3 +192,14 @@ def test_the_fixture_in_a_users_own_test():
         cwd=ROOT / "examples",
     )
     assert "1 passed" in output.stdout
+
+
+@pytest.mark.parametrize("clock", ["virtual", "wall"])
+def test_a_device_that_dies_ends_the_loop(clock, tmp_path):
+    (tmp_path / "heater.py").write_text((ROOT / "examples" / "heater.py").read_text())
+    (tmp_path / "doomed.py").write_text(
+        "import os\nfrom heater import Heater\n"
+        "class Doomed(Heater):\n    def disturbance(self, tick):\n        os._exit(7)\n"
+    )
+    command = ["firmware-sim", "loop", "--plant", f"{tmp_path}/doomed.py:Doomed", "--clock", clock]
+    assert "ended, with status 7" in run(*command, status=3).stderr

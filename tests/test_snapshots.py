@@ -110,3 +110,13 @@ def test_forged_contents_are_refused_or_harmless(rng):
                 restored.step(*FIT.oracle(restored.query))
             assert restored.result().x.size == 6
     assert refused > 100
+
+
+def test_an_option_that_is_a_function_has_to_be_given_again():
+    options = {"method": "aggregation", "lower": 0, "upper": 1}
+    data = Solver([0.0], **options, subproblem=lambda x, normal, limit: [1.0]).snapshot()
+    with pytest.raises(SnapshotError, match="'subproblem'"):
+        Solver.restore(data)
+    solver = Solver.restore(data, subproblem=lambda x, normal, limit: [0.75])
+    solver.step(0.0, [-1.0])
+    assert solver.query == [0.75]

@@ -12,7 +12,9 @@ import pytest
 import nsocore
 from benchmarks.faults import same_as_without_faults
 from bridge import Deadline, RemoteOracle
+from bridge.check import check
 from nsocore import Status, blocks
+from nsocore.methods import METHODS
 
 from .processes import ROOT, oracle_thread, run, run_json, scripted_peer, started, wait_until
 from .test_convergence import REFERENCE
@@ -210,7 +212,11 @@ def test_linear_part_from_a_file(endpoint, tmp_path):
 
 
 def test_the_oracle_helper_does_not_load_numba():
-    run(sys.executable, "-c", "import sys, bridge, firmware_sim; assert 'numba' not in sys.modules")
+    run(
+        sys.executable,
+        "-c",
+        "import sys, bridge.oracle, firmware_sim.cli; assert 'numba' not in sys.modules",
+    )
 
 
 def findings(endpoint, function, status, **description):
@@ -248,4 +254,31 @@ def test_check_names_faults(endpoint, rng):
     assert found == [("noise", None)] and 0.003 < report["noise"] < 0.03
     with scripted_peer(endpoint, lambda request: [plain_reply(request) | {"g": [1.0]}]):
         assert "g: expected 5 numbers, got 1" in run("nsocore", "check", endpoint, status=1).stdout
-    run("nsocore", "check", endpoint, "--timeout", 0.05, status=3)
+    assert not run_json("nsocore", "check", endpoint, "--timeout", 0.05, status=3)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("function", "description", "expected"),
+    [
+        (lambda x: (round(x @ x + 100, 1), 2 * x), {}, ["noise"]),
+        (lambda x: (np.sin(1000 * x).sum(), 1000 * np.cos(1000 * x)), {}, ["nonconvex"]),
+        (lambda x: (np.cosh(20 * x).sum(), 20 * np.sinh(20 * x)), {}, []),
+        (
+            lambda x: (abs(x).max(), np.sign(x) * (abs(x) == abs(x).max())),
+            {"convex": True},
+            ["subgradient"],
+        ),
+        (lambda x: (np.maximum(x, 5).sum(), 0 * x), {"lower": -10, "upper": 10}, ["subgradient"]),
+        (lambda x: (x**2 @ [1e6, 1, 1e-3], x * [2e6, 2, -2e-3]), {}, ["subgradient"]),
+    ],
+)
+def test_check_tells_hard_cases_apart(endpoint, function, description, expected):
+    with (
+        oracle_thread(function, endpoint, [1, 1, 1], **description),
+        RemoteOracle(endpoint) as oracle,
+    ):
+        assert sorted({finding["code"] for finding in check(oracle).findings}) == expected
+
+
+def test_help_lists_the_methods():
+    assert all(name in run("nsocore", "solve", "--help").stdout for name in METHODS)

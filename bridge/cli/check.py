@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -14,15 +15,17 @@ from . import shell
 @click.argument("endpoint")
 @shell.json_option
 @shell.link_options
+@shell.start_option
 def check(
     endpoint: str,
     as_json: bool,
+    x0: Any,
     timeout: float,
     retries: int,
     key: Path | None,
     server_key: Path | None,
 ) -> None:
-    """Find what is wrong with the oracle at ENDPOINT, in about 6N+40 calls.
+    """Find what is wrong with the oracle at ENDPOINT, in about 6N+60 calls.
 
     Exit status 1 means that it has a fault which would spoil a solve.
 
@@ -32,7 +35,7 @@ def check(
     """
     keys = shell.load_keys(key, server_key, "--server-key")
     with RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys) as oracle:
-        report = examine(oracle)
+        report = examine(oracle, x0)
     if as_json:
         shell.print_json(vars(report) | {"ok": report.ok})
     else:
@@ -40,6 +43,8 @@ def check(
         if report.latency_median is not None and report.latency_max is not None:
             median, slowest = 1e3 * report.latency_median, 1e3 * report.latency_max
             rows["latency"] = f"median {median:.3g} ms, slowest {slowest:.3g} ms"
+        if report.radius is not None:
+            rows["tried"] = f"points up to {report.radius:.3g} from the start"
         if report.noise is not None:
             rows["noise"] = f"{report.noise:.2g}"
         if report.convex is not None:
@@ -49,4 +54,6 @@ def check(
             click.echo("{level}: {message}".format(**finding))
         if not report.findings:
             click.echo("no fault found")
+    if report.link_failed:
+        sys.exit(shell.LINK_FAILURE)
     sys.exit(shell.SOLVED if report.ok else shell.UNSOLVED)

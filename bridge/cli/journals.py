@@ -59,7 +59,13 @@ def replay(file: Path, as_json: bool, table: str | None) -> None:
 
 @click.command()
 @click.argument("file", type=shell.FILE)
-@click.option("--out", "-o", type=shell.FILE, help="A .png, .svg or .pdf; FILE.png by default.")
+@click.option(
+    "--out",
+    "-o",
+    type=shell.FILE,
+    callback=shell.output_file,
+    help="A .png, .svg or .pdf; FILE.png by default.",
+)
 def plot(file: Path, out: Path | None) -> None:
     """Draw the convergence, the steps and the timing of the journal FILE.
 

@@ -23,9 +23,30 @@ from ..lp_file import read_linear_part
 SOLVED, UNSOLVED, BAD_INPUT, LINK_FAILURE = range(4)
 
 FILE = click.Path(dir_okay=False, path_type=Path)
-POSITIVE = click.FloatRange(0, min_open=True)
+POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return (
+            None if text is None else np.array(text.strip("[] ").replace(",", " ").split(), float)
+        )
+    except ValueError:
+        raise click.BadParameter(f"expected numbers with commas between, got {text!r}") from None
+
+
+start_option = click.option(
+    "--x0", callback=numbers, metavar="A,B,...", help="Start here, not where the oracle says."
+)
+
+
+def output_file(context: click.Context, parameter: click.Parameter, path: Path | None) -> Any:
+    """A picture's path, checked before the work and not after it."""
+    if path is not None and not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}")
+    return path if path is None or path.suffix else path.with_suffix(".png")
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

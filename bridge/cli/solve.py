@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ import click
 import numpy as np
 
 from nsocore.errors import OracleError
+from nsocore.result import Result
 from nsocore.status import Status
 
 from ..codec import Message
+from ..history import summary
 from ..journal import Journal, JournalError
 from ..links import Deadline
 from ..problem import narrowed, result_fields
@@ -20,15 +23,6 @@ from ..remote import RemoteOracle, RemoteSum
 from . import shell
 from .progress import progress
 from .shell import FILE, POSITIVE
-
-
-def _numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
-    try:
-        return (
-            None if text is None else np.array(text.strip("[] ").replace(",", " ").split(), float)
-        )
-    except ValueError:
-        raise click.BadParameter(f"expected numbers with commas between, got {text!r}") from None
 
 
 def _pairs(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
@@ -48,6 +42,19 @@ def _progress_line(solver: Any) -> str:
     return f"call {solver.nfev:>5}   f = {solver.fun:<16.10g} gap {solver.gap:.1e}"
 
 
+def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
+    """A report with all the usual keys, and the journal's best point if it has one."""
+    status = Status.ORACLE_FAILED if isinstance(error, OracleError) else Status.INTERRUPTED
+    report: Message = dict.fromkeys([*(field.name for field in fields(Result)), "step_us"])
+    report |= {"status": str(status), "message": f"{status.message}: {error}".removesuffix(": ")}
+    report |= {"success": False, "nfev": 0, "nit": 0, "oracle_calls": 0, "resumed": 0}
+    if journal and journal.contents.answers:
+        stored = summary(journal.contents)
+        report |= {key: stored.get(key) for key in ("x", "fun", "nfev")}
+        report |= {"nit": stored["outcomes"].get("serious", 0), "resumed": stored["nfev"]}
+    return report
+
+
 def run(
     oracle: Any,
     keywords: dict[str, Any],
@@ -64,23 +71,24 @@ def run(
             from ..solve import Session  # Numba loads only once there is something to solve
 
             n = described["x0"].size
-            for flag, key in (("--x0", "x0"), ("--nonlinear", "lower")):
-                if np.size(keywords.get(key, described["x0"])) != n:
+            given = {
+                "--x0": keywords.get("x0"),
+                "--nonlinear": keywords.get("linear") and keywords["lower"],
+            }
+            for flag, values in given.items():
+                if values is not None and np.size(values) != n:
                     raise ValueError(
-                        f"{flag}: expected the oracle's {n} variables, got {np.size(keywords[key])}"
+                        f"{flag}: expected the oracle's {n} variables, got {np.size(values)}"
                     )
             session = Session(oracle, narrowed(described, keywords), journal, differences, on_step)
         except (OracleError, KeyboardInterrupt) as error:
-            status = Status.ORACLE_FAILED if isinstance(error, OracleError) else Status.INTERRUPTED
-            message = f"{status.message}: {error}".removesuffix(": ")
-            nothing = {"x": None, "fun": None, "nfev": 0, "nit": 0, "success": False}
-            return nothing | {"status": str(status), "message": message}
+            return _before_any_call(error, journal)
         try:
             report = result_fields(session.run(deadline))
         except JournalError:
             click.echo(f"best so far: f = {session.solver.fun!r} at {session.solver.x}", err=True)
             raise
-    report |= {"oracle_calls": oracle.calls, "resumed": session.resumed}
+    report |= {"oracle_calls": oracle.calls, "resumed": session.resumed, "step_us": None}
     if session.step_seconds:
         times = 1e6 * np.array(session.step_seconds)
         report["step_us"] = {"median": np.median(times), "mean": times.mean(), "max": times.max()}
@@ -94,16 +102,17 @@ def finish(report: Message, as_json: bool) -> None:
         shell.print_json(report)
     else:
         rows = {"status": report["message"]}
-        if report["nfev"]:
+        if report["nfev"] and report["x"] is not None:
             calls = f"{report['nfev']} ({report['nit']} serious steps)"
             if report["resumed"]:
                 calls += f", {report['resumed']} of them from the journal"
             rows |= {"f": f"{report['fun']:.10g}", "x": report["x"]}
-            rows |= {"y": report["y"]} if "y" in report else {}
-            rows |= {"gap": f"{report['gap']:.1e}", "calls": calls}
-        if report.get("violation", 0) > 1e-9:
+            rows |= {"y": report["y"]} if report.get("y") is not None else {}
+            rows |= {} if report["gap"] is None else {"gap": f"{report['gap']:.1e}"}
+            rows["calls"] = calls
+        if (report["violation"] or 0) > 1e-9:
             rows["violation"] = f"{report['violation']:.1e}"
-        if "step_us" in report:
+        if report["step_us"]:
             rows["step time"] = "median {median:.0f} µs, slowest {max:.0f} µs".format(
                 **report["step_us"]
             )
@@ -119,7 +128,7 @@ def finish(report: Message, as_json: bool) -> None:
 @shell.link_options
 @shell.linear_options
 @click.option(
-    "--weights", callback=_numbers, metavar="A,B,...", help="Of the endpoints in the sum."
+    "--weights", callback=shell.numbers, metavar="A,B,...", help="Of the endpoints in the sum."
 )
 @click.option("--journal", type=FILE, help="Keep each answer here; the same command resumes.")
 @click.option(
@@ -131,10 +140,12 @@ def finish(report: Message, as_json: bool) -> None:
     metavar="STEP",
     help="Use f alone, with this relative step (try 1e-8).",
 )
+@shell.start_option
 @click.option(
-    "--x0", callback=_numbers, metavar="A,B,...", help="Start here, not where the oracle says."
+    "--method",
+    help="bundle (the default), kiwiel84, kiwiel85, subgradient, cutting_plane, centroid, "
+    "eps_subgradient or aggregation.",
 )
-@click.option("--method", help="bundle by default; see docs/methods.md.")
 @click.option("--convex/--nonconvex", default=None, help="What f is known to be.")
 @click.option("--tol", type=float, help="Relative accuracy, 1e-6 by default.")
 @click.option("--max-evals", type=int, help="Call budget, 10000 by default.")

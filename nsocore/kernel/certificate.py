@@ -14,6 +14,7 @@ from .constants import (
     REFUTED,
     ROUNDING,
     SINGLE_PRECISION,
+    ZERO_LIMIT,
 )
 from .jit import kernel
 from .vectors import clear, norm, subtract
@@ -51,23 +52,25 @@ def measure_gap(ws: Workspace) -> None:
         if ws.multipliers[j] > 0.0:
             steepness += ws.multipliers[j] * ws.norms[j]
     slope, error = norm(ws.aggregate, ws.n), max(ws.aggregate_error, 0.0)
-    if ws.precision == SINGLE_PRECISION:
-        slope = max(0.0, slope - 0.25 * SINGLE_PRECISION * steepness)
+    blur = 0.25 * SINGLE_PRECISION if ws.precision == SINGLE_PRECISION else 0.3 * ROUNDING
+    slope = ws.slope = max(0.0, slope - blur * steepness)
     radius = RADIUS * max(distance, ws.length_scale)
 
     variation = max(ws.value_scale, decrease)
     # A constant added to f must not loosen the test, so |f| counts only up to f's variation.
     target = ws.tol * min(abs(value), variation)
-    # At a minimum of zero no relative accuracy can be reached: locate it in x instead.
-    reach = steepness * distance
-    floor = ws.tol * max(NEAR_ZERO * min(decrease, reach), 0.1 * min(ws.tol * decrease, reach))
+    # At a minimum of zero no relative accuracy can be reached, so the decrease is the measure.
+    sharp, smooth = NEAR_ZERO * min(decrease, steepness * distance), 10.0 * ws.tol * decrease
+    floor = ws.tol * max(sharp, smooth)
+    if abs(value) > ws.tol * ZERO_LIMIT:  # after a far start a minimum of 1 would pass for zero
+        floor = min(floor, ws.tol * ZERO_LIMIT)
     if abs(value) <= 100.0 * max(error + slope * radius, floor):
         target = max(target, floor)
     resolution = max(ROUNDING, ws.precision if ws.precision == SINGLE_PRECISION else 0.0)
     noise = max(ws.noise, ws.master_error, resolution * abs(value))
     if noise > NOISE_SHARE * variation > 0.0:
         radius *= noise / (NOISE_SHARE * variation)  # within less, any slope would drown
-    ws.target = max(target, noise, ROUNDING * steepness * (radius + ws.centre_norm))
+    ws.target = max(target, noise, ROUNDING * steepness * (0.01 * radius + ws.centre_norm))
 
     if ws.convexity == REFUTED and ws.concavity > 0.0:
         # Beyond this distance the concavity outweighs anything that the slope says.

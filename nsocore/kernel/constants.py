@@ -1,4 +1,4 @@
-"""Every tolerance, rule parameter and flag of the kernel. None of them has a unit."""
+"""Every tolerance, rule parameter and flag of the kernel. Only ZERO_LIMIT has a unit."""
 
 from ..status import Status
 
@@ -12,6 +12,8 @@ REPROJECT = 0.1  # project again when a projection leaves less than this of a ve
 CANCELLATION = 1e3  # a column is computed anew after it has lost this factor of accuracy
 VIOLATED = 1e-14  # a constraint enters the working set when violated by more than this
 LOOSEST = 1e-10  # ... which the guard against cycling may raise this far
+WIDE = 16  # with this many variables for each cut and row, bounds may change in bulk
+SWEEPS = 100  # ... this often in one solve
 OPTIMAL = 0
 OUT_OF_PIVOTS = 1
 EMPTY = 2  # the constraints have no point in common
@@ -55,8 +57,12 @@ DISTRUST = 10.0  # a cut that was seen above f is lowered by this many times as 
 RADIUS = 0.1  # the share of the length scale over which the aggregate slope counts as gap
 LOCAL_RADIUS = 0.01  # the least share of that radius for a nonconvex f
 NEAR_ZERO = 1e-4  # a sharp minimum of zero is located to tol times this much of the way
+ZERO_LIMIT = 3.0  # no value above tol times this counts as zero, in the units of f
 NOISE_SHARE = 3e-3  # noise above this share of f's variation widens the radius
 ROUNDING = 1e-14  # no gap below this is asked for
+LONG_STEPS = 2  # tried beyond the radius before stopping
+LONG_GAIN = 3.0  # ... each predicted to gain this many targets
+LONG_REACH = 300.0  # ... unless that takes more than this many radii
 REVIEWS = 12  # master problems in one step
 LIMITED_REVIEWS = 3  # ... and in one with max_pivots
 HORIZON = 1e13  # length scales travelled before a problem counts as unbounded

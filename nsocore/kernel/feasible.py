@@ -101,6 +101,9 @@ def project(ws: Workspace) -> int:
         ws.low[c], ws.high[c] = -INFINITY, INFINITY
     for r in range(ws.m):
         ws.norms[ws.capacity + r] = norm(ws.rows[r], ws.n)
+    ws.bounded = 0
+    for i in range(ws.n):
+        ws.bounded |= ws.lower[i] > -INFINITY or ws.upper[i] < INFINITY
     clear(ws.slopes[0], ws.n)
     ws.norms[0] = 0.0
     ws.weight = 1.0
@@ -120,5 +123,9 @@ def project(ws: Workspace) -> int:
         enter(ws, 0, 1, 1.0)
         if solve_master(ws, 0) == EMPTY:
             return INFEASIBLE
+        for i in range(ws.n):
+            # What is left of a cancellation would miss a row through the origin for ever.
+            if abs(ws.centre[i] + ws.direction[i]) <= ROW_ROUNDING * ws.centre_norm:
+                ws.direction[i] = -ws.centre[i]
         _move_within_bounds(ws, 1.0)
     return STALLED

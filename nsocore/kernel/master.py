@@ -20,7 +20,9 @@ from .constants import (
     NONE,
     OPTIMAL,
     OUT_OF_PIVOTS,
+    SWEEPS,
     VIOLATED,
+    WIDE,
 )
 from .factors import (
     append_column,
@@ -30,6 +32,7 @@ from .factors import (
     solve_triangle,
 )
 from .jit import kernel
+from .sweep import many_bounds_are_wrong, sweep_bounds
 from .vectors import add_multiple, clear, copy, dot, multiply, norm, set_multiple, subtract_rows
 from .working_set import add_normal, enter, first_bound, leave, limit, product, unlist
 from .workspace import Workspace
@@ -45,7 +48,7 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
     patience = 10 * ws.total + 50
     entered = NONE
     rebuilt = False
-    pivot = ws.known = 0
+    pivot = sweeps = ws.known = 0
     while max_pivots == 0 or ws.pivots <= max_pivots:
         ws.pivots += 1
         pivot += 1
@@ -60,6 +63,10 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
                 entered = NONE
         elif ws.factored == ws.members_len:
             _solve_on_working_set(ws)
+            if _is_wide(ws) and sweeps < SWEEPS and many_bounds_are_wrong(ws):
+                sweep_bounds(ws)
+                sweeps, entered = sweeps + 1, NONE
+                continue
             blocking = _move_multipliers(ws, True)
             if blocking == NONE:
                 if not _direction_comes_first(ws):
@@ -70,7 +77,7 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
         if blocking != NONE:
             leave(ws, blocking)
         # In exact arithmetic the constraint that has just entered cannot block.
-        if (blocking == entered and entered != NONE) or pivot == patience:
+        if (blocking == entered and entered != NONE) or pivot >= patience:
             pivot = 0
             if tolerance < LOOSEST:
                 tolerance *= 10.0
@@ -188,9 +195,14 @@ def _balance(ws: Workspace, cut_sum: float) -> None:
 
 
 @kernel
+def _is_wide(ws: Workspace) -> bool:
+    return ws.n > WIDE * ws.listed and ws.max_pivots == 0 and ws.bounded == 1
+
+
+@kernel
 def _direction_comes_first(ws: Workspace) -> bool:
     """The bounds' multipliers need it, and so does a query under rows if the pivots run out."""
-    return ws.fixed_len > 0 or (ws.m > 0 and ws.max_pivots > 0)
+    return ws.fixed_len > 0 or _is_wide(ws) or (ws.m > 0 and ws.max_pivots > 0)
 
 
 @kernel

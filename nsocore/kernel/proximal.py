@@ -30,6 +30,7 @@ from .convexity import (
 )
 from .feasible import place_query
 from .jit import kernel
+from .long_steps import begin_long_step, end_long_step, review_long_step
 from .master import solve_master
 from .run import finish_step, first_length, move_centre, screen
 from .vectors import copy, dot, norm, set_multiple
@@ -80,6 +81,8 @@ def absorb(ws: Workspace, f: float) -> bool:
         ws.foreign = 0
         if serious:
             after_foreign_step(ws, decrease)
+    elif ws.held_weight > 0.0:
+        end_long_step(ws, decrease)
     elif ws.solved and ws.fraction < 1.0:
         if ws.fraction > 0.0:
             after_back_off(ws)
@@ -122,12 +125,14 @@ def review(ws: Workspace) -> int:
     proximal = ws.weight * length * length
     ws.predicted_decrease = ws.aggregate_error + proximal
     measure_gap(ws)
+    if ws.held_weight > 0.0:
+        return review_long_step(ws)
     if end_audit(ws) or doubt_distant_cuts(ws):
         return AGAIN
     if ws.audit > 0.0:
         return QUERY
     if ws.gap <= ws.target:
-        if begin_audit(ws):
+        if begin_audit(ws) or begin_long_step(ws):
             return AGAIN
         ws.status = STATIONARY if ws.convexity == REFUTED else CONVERGED
         return STOP

@@ -81,6 +81,8 @@ class Workspace(Block):
     weight: float  # u; the paper has 1
     settled_weight: float  # as the last serious step left it
     too_long: int  # whether a step from this centre has made the weight rise
+    held_weight: float  # the weight to return to after a long step, else zero
+    long_steps: int  # that have failed
     streak: int  # serious (+) or null (-) steps since the weight changed
 
     # The master problem, (2.4), over cuts, rows and bounds in one numbering
@@ -89,6 +91,7 @@ class Workspace(Block):
     norms: Vector = reals("listed")
     row_size: Vector = reals("m")  # of the row's terms at the centre
     centre_norm: float
+    bounded: int  # whether any bound is finite
     multipliers: Vector = reals("total")  # λ and μ; negative on a lower side
     direction: Vector = reals("n")  # d
     solved: int  # whether the last master problem was solved to the end
@@ -111,6 +114,7 @@ class Workspace(Block):
     aggregate_error: float  # α̃
     predicted_decrease: float  # -v, (3.8)
     lower_bound: float  # on the minimum, from the methods that have one
+    slope: float  # |p|, less what rounding explains
     radius: float
     gap: float  # α̃ + |p|·radius
     target: float  # the gap that counts as converged

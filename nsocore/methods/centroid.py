@@ -22,7 +22,8 @@ from ..kernel.vectors import add_multiple, clear, copy, dot, subtract
 from ..kernel.workspace import Workspace
 from ..options import Options
 from ..region import Region
-from .cutting_plane import CuttingPlane, add_cut, minimize_model
+from .base import Method
+from .cutting_plane import CuttingPlane, add_cut, enclosing_box, minimize_model
 
 MAX_VARIABLES = 20
 _MODULUS = 2**31 - 1  # of the Lehmer generator with multiplier 48271
@@ -159,9 +160,9 @@ class Centroid(CuttingPlane):
     def start(self, x0: Vector, warm: bool) -> None:
         rng, own = np.random.default_rng(self.options.seed), self.state
         own.random = int(rng.integers(1, _MODULUS))
-        lower, upper = self._box
+        lower, upper = enclosing_box(self.region)
         for point in own.cloud:
-            super().start(lower + (upper - lower) * rng.random(own.n), False)
+            Method.start(self, lower + (upper - lower) * rng.random(own.n), False)
             point[:] = self.ws.query
         if self.ws.m:  # projections lie on the boundary, where no move can begin
             own.cloud[:] = 0.5 * (own.cloud + own.cloud.mean(axis=0))

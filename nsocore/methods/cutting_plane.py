@@ -105,8 +105,9 @@ class CuttingPlane(ConvexMethod):
         super().check(region)
         if self.dimensions(region, self.options)[2] < region.lower.size + 2:
             raise ValueError("bundle_size: this method needs at least N+2 cuts")
-        self._box = enclosing_box(region)
+        enclosing_box(region)
 
     def start(self, x0: Vector, warm: bool) -> None:
         super().start(x0, warm)
-        self.state.diameter = 1.001 * float(np.linalg.norm(self._box[1] - self._box[0]))
+        lower, upper = enclosing_box(self.region)
+        self.state.diameter = 1.001 * float(np.linalg.norm(upper - lower))

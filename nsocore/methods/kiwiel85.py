@@ -19,6 +19,7 @@ from ..kernel.constants import (
     NOT_CONVEX,
     NULL_STEP,
     RUNNING,
+    SINGLE_PRECISION,
     STATIONARY,
 )
 from ..kernel.convexity import compare_with_cuts
@@ -205,6 +206,8 @@ def _find_direction(ws: Workspace, own: Kiwiel85State) -> None:
     variation = max(ws.value_scale, ws.origin_value - ws.centre_value)
     size = max(ws.length_scale, 1.0)
     ws.target = ws.tol * min(1.0, variation, (variation / size) ** 2)
+    if ws.precision == SINGLE_PRECISION and ws.tol > 0.0:
+        ws.target = max(ws.target, SINGLE_PRECISION * min(abs(ws.centre_value), variation))
     if ws.gap <= ws.target:
         ws.status = CONVERGED if ws.convexity == DECLARED else STATIONARY
     else:

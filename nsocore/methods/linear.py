@@ -27,10 +27,9 @@ from ..kernel.working_set import empty_working_set
 from ..kernel.workspace import Workspace
 from ..region import Region
 from ..result import Result
-from ..sparse_master import ACCURACY, Solution, SparseMaster, reduce_multipliers
+from ..sparse_master import Solution, SparseMaster, reduce_multipliers
 from .bundle import Bundle
 
-_HORIZON = 1e7  # as in the kernel, but within reach of an interior-point method
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate
 _PIQP_WORDS = 60  # for each nonzero, row and variable, without fill-in
 
@@ -113,7 +112,7 @@ class LinearBundle(Bundle):
             y, prices = found
         else:
             flat = np.zeros((ws.capacity, ws.n)), np.zeros(ws.capacity)
-            if nearest := self.master.solve(x0, *flat, 1.0, costs=False):
+            if nearest := self.master.solve(x0, 0 * linear.c, *flat, 1.0, costs=False):
                 x, y = x0 + nearest.step, nearest.y
             else:
                 verdict, x, y = self.master.diagnose()
@@ -149,19 +148,8 @@ class LinearBundle(Bundle):
             self._propose()
         return self._finish(memory)
 
-    def _has_run_away(self) -> bool:
-        ws, master = self.ws, self.master
-        sides = abs(np.concatenate([master.low, master.high]))
-        size = max(1.0, ws.length_scale, sides[np.isfinite(sides)].max(initial=0.0))
-        move = ws.centre - ws.origin
-        open_ended = np.isinf(np.where(move > 0, ws.upper, ws.lower))
-        return bool((abs(move[open_ended]) > _HORIZON * size).any())
-
     def _propose(self) -> None:
         ws, own = self.ws, self.state
-        if self._has_run_away():
-            ws.status = UNBOUNDED
-            return
         if ws.as_printed:
             ws.weight = 1.0
         solution = None
@@ -199,7 +187,9 @@ class LinearBundle(Bundle):
             if attempt > 1:
                 ws.weight *= 100.0  # a shorter step is an easier problem
                 ws.too_long = 1
-            solution = self.master.solve(ws.centre, slopes, errors, ws.weight, careful=attempt > 0)
+            solution = self.master.solve(
+                ws.centre, self.state.centre_y, slopes, errors, ws.weight, careful=attempt > 0
+            )
             if solution:
                 cuts = np.bincount(source, solution.cuts, ws.capacity)
                 self._aggregate(solution, cuts / cuts.sum(), errors)
@@ -228,7 +218,7 @@ class LinearBundle(Bundle):
         own.multipliers[:] = solution.rows[: own.height]
         ws.multipliers[:] = np.concatenate([cuts, solution.rows[own.height :], solution.x_bounds])
         ws.direction[:], ws.solved = solution.step, 1
-        ws.master_error = 30 * ACCURACY * (solution.unit + float(abs(linear.c * solution.y).sum()))
+        ws.master_error = solution.error
 
     def ask_at(self, x: Vector) -> None:
         super().ask_at(x)
