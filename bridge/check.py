@@ -93,18 +93,18 @@ class _Examination:
         if len(answers) < GRADIENT_POINTS:
             self.report.add("warning", "no_value", "f has no value at most points near the start")
             return
-        self.measure_noise(*answers[0][:2], answers[-1][0])
+        self.measure_noise(*answers[0], answers[-1][0])
         if self.oracle.has_gradient:
             self.check_gradient(answers)
             if self.report.ok:
                 self.check_convexity([(start, *first), *answers])
 
-    def measure_noise(self, x: Vector, f: float, towards: Vector) -> None:
+    def measure_noise(self, x: Vector, f: float, g: Vector, towards: Vector) -> None:
         """Repeats show random noise. Fourth differences along a short line show rounding too."""
         repeats = np.array([f, *(self.ask(x)[0] for _ in range(7))])
         for spacing in (1e-7, 1e-5, 1e-3, 0.06):  # the shortest on which f changes at all
             line = np.array([self.ask(x + t * (towards - x))[0] for t in spacing * np.arange(16)])
-            if np.ptp(line) != 0:
+            if np.ptp(line) != 0 or not g.any():
                 break
         wiggle = np.sort(abs(np.diff(line, 4)))[5] if np.isfinite(line).all() else 0.0
         levels = np.unique(line)

@@ -108,6 +108,8 @@ class InteriorPoint:
         Far sides are drawn in, and moved out again if the solution comes near them.
         """
         self._solver.settings.iterative_refinement_always_enabled = careful
+        if not size < 1e100:
+            return None
         size = 2.0 ** np.ceil(np.log2(max(1.0, size / _COMFORTABLE)))
         for _ in range(_WIDENINGS):
             reach = _REACH * size

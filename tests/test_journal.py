@@ -3,6 +3,7 @@ import io
 import random
 import resource
 import shutil
+import sys
 import time
 
 import pytest
@@ -156,3 +157,17 @@ def test_a_smaller_budget_or_a_dead_oracle_still_gives_the_stored_best(endpoint,
         short
     ) <= set(alone)
     assert "12 of them from the journal" in run(*solve, "--timeout", 0.05, status=3).stdout
+
+
+def test_a_run_with_a_linear_part_resumes(endpoint, tmp_path):
+    linear = ["--linear", ROOT / "examples" / "plan.lp", "--nonlinear", "a,b,c"]
+    solve = ["nsocore", "solve", endpoint, "--journal", tmp_path / "j"]
+    with started(sys.executable, ROOT / "examples" / "oracle.py", endpoint):
+        unbroken = run_json(*solve[:3], *linear)
+        run(*solve, *linear, "--max-evals", 4, status=1)
+        resumed = run_json(*solve, *linear)
+        assert "different problem" in run(*solve, status=2).stderr
+    assert resumed["resumed"] == 4 and all(
+        resumed[key] == unbroken[key] for key in ("x", "y", "fun")
+    )
+    assert run_json("nsocore", "replay", tmp_path / "j")["fun"] == unbroken["fun"]

@@ -47,7 +47,7 @@ def test_warm_runs_keep_their_accuracy():
 def test_documented_workspace_size(n, m, k):
     r = min(n, k + m)
     solver = Solver(np.zeros(n), bundle_size=k, constraints=(np.ones((m, n)), None, 1))
-    assert solver.nbytes == 8 * (n * (2 * k + m + 16) + r * (n + r + 5) + 15 * k + 10 * m + 103)
+    assert solver.nbytes == 8 * (n * (2 * k + m + 16) + r * (n + r + 5) + 15 * k + 10 * m + 104)
 
 
 def test_documented_work_limit():

@@ -72,6 +72,9 @@ def _feasible_share(ws: Workspace) -> float:
 @kernel
 def place_query(ws: Workspace, fraction: float) -> None:
     """Put the query at `fraction` of the direction, or as far as the constraints allow."""
+    if not norm(ws.direction, ws.n) < INFINITY:  # whatever went wrong, NaN reaches no oracle
+        clear(ws.direction, ws.n)
+        ws.status, ws.solved = STALLED if ws.status == RUNNING else ws.status, 0
     _move_within_bounds(ws, fraction)
     share = _feasible_share(ws)
     if share < 1.0:

@@ -16,6 +16,7 @@ from .constants import (
     REVIEWS,
     RUNNING,
     SERIOUS,
+    SLACK_SHARE,
     STATIONARY,
     STOP,
     WEIGHT_CHANGE,
@@ -140,9 +141,14 @@ def review(ws: Workspace) -> int:
     # shows as a negative error. The second case is Kiwiel's noise attenuation.
     least = proximal if ws.too_long else max(ws.target, proximal)
     if ws.predicted_decrease < 0.5 * least:
-        ws.weight /= WEIGHT_CHANGE
-        ws.streak = 0
-        return AGAIN
+        if ws.weight * length * ws.radius > SLACK_SHARE * ws.target:
+            ws.weight /= WEIGHT_CHANGE
+            ws.streak = 0
+            return AGAIN
+        # The weight explains none of the slope, so that is the rounding of old factors.
+        if ws.refactored != ws.evals and ws.max_pivots == 0:
+            ws.refactored, ws.factored = ws.evals, 0
+            return AGAIN
     return QUERY
 
 

@@ -62,6 +62,7 @@ def begin(ws: Workspace, warm: bool) -> int:
     ws.length_scale = max(_length_scale(ws), ws.length_scale if warm else 0.0)
     ws.evals = ws.answers = ws.iterations = 0
     ws.failures = ws.idle = ws.streak = ws.too_long = ws.foreign = ws.long_steps = 0
+    ws.refactored = 0
     ws.held_weight = ws.slope = 0.0
     ws.outcome = FIRST
     ws.best_value = ws.idle_value = ws.idle_gap = ws.audit_value = INFINITY

@@ -105,6 +105,7 @@ class Workspace(Block):
     free: Vector = reals("n")  # 1, or 0 for a variable on a bound
     fixed_len: int
     factored: int
+    refactored: int  # the last step that computed the factors anew, for the certificate's sake
     basis: Matrix = reals("rank", "n")
     triangle: Matrix = reals("rank", "rank")
     column_size: Vector = reals("rank")  # the largest vector that went into a column
