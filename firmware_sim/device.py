@@ -127,7 +127,7 @@ class Device:
 
     def _describe(self, request: Message) -> Message:
         x0 = np.tile(rest_input(self._plant), self._plant.horizon)
-        # Sums in float32 are too rough to be held to convexity.
+        # Sums in float32 are too rough to be held to convexity at the default tol.
         convex = self._plant.convex if not (self._hardware.float32 and self._plant.convex) else None
         return {"n": self._n, "x0": x0, "convex": convex} | region_fields(self._n, self._limits)
 

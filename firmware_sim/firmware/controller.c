@@ -12,7 +12,7 @@ static double workspace[NSOCORE_WORKSPACE_DOUBLES(HORIZON, 0, HORIZON + 2)];
 
 int main(void) {
     const nsocore_options options = {
-        .tol = 1e-4, .max_evals = 150, .max_pivots = 8, .convex = NSOCORE_CONVEX};
+        .tol = 1e-4, .noise = 1e-6, .max_evals = 150, .max_pivots = 8, .convex = NSOCORE_CONVEX};
     double state[STATES], plan[HORIZON] = {0}, g[HORIZON], lower[HORIZON], upper[HORIZON];
     memcpy(state, initial_state, sizeof state);
     for (int k = 0; k < HORIZON; k++) {

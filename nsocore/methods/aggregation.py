@@ -212,8 +212,9 @@ class Aggregation(ConvexMethod):
         if not (np.isfinite(region.lower).all() and np.isfinite(region.upper).all()):
             raise ValueError("lower, upper: this method needs finite bounds on every variable")
 
-    def prepare(self) -> Callable[[Vector, float], int]:
-        ws, own, rows, options = self.ws, self.state, self.region.rows, self.options
+    def configure(self) -> None:
+        super().configure()
+        own, rows, options = self.state, self.region.rows, self.options
         if is_sparse(rows):
             own.row_start[:], own.columns[:], own.coefficients[:] = (
                 rows.indptr,
@@ -225,6 +226,9 @@ class Aggregation(ConvexMethod):
             own.columns[:], own.coefficients[:] = rows.nonzero()[1], rows[rows.nonzero()]
         own.projecting, own.alpha = options.subproblem == "projection", options.alpha
         own.least_violation = options.step_rule == "violation"
+
+    def load_step(self) -> Callable[[Vector, float], int]:
+        ws, own, options = self.ws, self.state, self.options
         take, move = ready(_take, ws.memory, own.memory, 0.0), ready(_move, ws.memory, own.memory)
 
         def advance(memory: Vector, f: float) -> int:

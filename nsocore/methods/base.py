@@ -55,7 +55,8 @@ class Method:
         )
         self._error = ready(entries.certified_error, ws.memory)
         self._start = ready(entries.start, ws.memory, True)
-        self.advance: Callable[[Vector, float], int] = self.prepare()
+        self.configure()
+        self.advance = self.load_step()
         # From here on the sides live in the workspace, so that a reset writes them in place.
         sides = {"lower": ws.lower, "upper": ws.upper}
         if m == region.row_lower.size:
@@ -89,8 +90,10 @@ class Method:
     def check(self, region: Region) -> None:
         """Refuse a problem that this method cannot handle."""
 
-    def prepare(self) -> Callable[[Vector, float], int]:
-        """Set the method's own fields, and return its step, ready to run."""
+    def configure(self) -> None:
+        """Set the fields that only this method has."""
+
+    def load_step(self) -> Callable[[Vector, float], int]:
         if self.state is None:
             return ready(type(self).entry, self.ws.memory, 0.0)
         own = self.state.memory
@@ -164,6 +167,6 @@ class ConvexMethod(Method):
         if self.options.convex is False:
             raise ValueError("convex: this method needs a convex f; the default method does not")
 
-    def prepare(self) -> Callable[[Vector, float], int]:
+    def configure(self) -> None:
+        super().configure()
         self.ws.declared = constants.DECLARED
-        return super().prepare()

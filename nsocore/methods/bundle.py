@@ -1,6 +1,5 @@
 """The default method, and Algorithm 2.1 of Kiwiel 1984 as printed, on the same kernel."""
 
-from collections.abc import Callable
 
 from ..arrays import Vector
 from ..kernel import entries
@@ -10,9 +9,9 @@ from .base import ConvexMethod, Method
 class Bundle(Method):
     entry = entries.advance
 
-    def prepare(self) -> Callable[[Vector, float], int]:
+    def configure(self) -> None:
+        super().configure()
         self.ws.proximal = 1
-        return super().prepare()
 
     @classmethod
     def with_linear_part(cls) -> type[Method]:
@@ -36,6 +35,6 @@ class Bundle(Method):
 
 
 class Kiwiel84(ConvexMethod, Bundle):
-    def prepare(self) -> Callable[[Vector, float], int]:
+    def configure(self) -> None:
+        super().configure()
         self.ws.as_printed = 1
-        return super().prepare()

@@ -6,7 +6,6 @@ master gives a step for which the model promises up to 2ε (Step 3). It is accep
 falls by more than ε (Step 4); if not, its cut enlarges the inner approximation.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,12 +94,12 @@ class EpsSubgradient(ConvexMethod):
     entry = _step
     refuses = ("noise", "max_pivots")
 
-    def prepare(self) -> Callable[[Vector, float], int]:
+    def configure(self) -> None:
+        super().configure()
         self.state.first_epsilon, self.state.shrink = (
             self.options.epsilon or 0.0,
             self.options.shrink,
         )
-        return super().prepare()
 
     def details(self) -> dict[str, Any]:
         return {"epsilon": self.state.epsilon, "accepted_value": self.ws.centre_value}

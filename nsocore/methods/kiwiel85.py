@@ -4,7 +4,6 @@ Slot 0 of the bundle holds the aggregate (p, f_p, s_p). `distances` holds the sq
 paper's estimates s_j, and `fraction` is its step size t.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -239,6 +238,6 @@ class Kiwiel85(Method):
         n, m, capacity = super().dimensions(region, options)
         return n, m, capacity + 1 if options.bundle_size else capacity
 
-    def prepare(self) -> Callable[[Vector, float], int]:
+    def configure(self) -> None:
+        super().configure()
         self.state.gamma = self.options.gamma
-        return super().prepare()

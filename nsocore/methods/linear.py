@@ -87,12 +87,12 @@ class LinearBundle(Bundle):
         estimate = _PIQP_WORDS * (linear.A.nnz + linear.B.nnz + sum(linear.A.shape))
         return super().bytes_needed(region, options) + 8 * int(estimate)
 
-    def prepare(self) -> Callable[[Vector, float], int]:
-        self.state, own = None, self.state  # the dense step takes no state of its own
-        super().prepare()
-        self.state = own
-        memory = self.ws.memory
+    def configure(self) -> None:
+        super().configure()
         self.ws.proximal = 0  # the compiled step alone knows nothing of y
+
+    def load_step(self) -> Callable[[Vector, float], int]:
+        memory = self.ws.memory
         self._take, self._review = ready(_take, memory, 0.0, 0.0), ready(_review, memory)
         self._finish = ready(_finish, memory)
         return self._advance

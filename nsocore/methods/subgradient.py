@@ -4,7 +4,6 @@ A step is γ·g/|g|. The certificate is the mean of the linearizations since the
 two, weighted by γ/|g|: `mean_slope` and `mean_value` give that minorant at the best point.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -204,7 +203,8 @@ class Subgradient(ConvexMethod):
     def state_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
         return {"n": region.lower.size}
 
-    def prepare(self) -> Callable[[Vector, float], int]:
+    def configure(self) -> None:
+        super().configure()
         own, options = self.state, self.options
         own.rule, own.relaxation, own.ratio = (
             RULES.index(options.step_rule),
@@ -212,4 +212,3 @@ class Subgradient(ConvexMethod):
             options.ratio,
         )
         own.f_opt = NAN if options.f_opt is None else options.f_opt
-        return super().prepare()
