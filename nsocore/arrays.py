@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Oracle = Callable[[Vector], Any]  # returns (f, g)
+
+LARGEST = 1e140  # beyond this squares overflow: no input is larger, and such an answer is no value
 
 
 def as_reals(value: Any, name: str) -> NDArray[Any]:
@@ -62,11 +66,11 @@ def as_size(value: Any, name: str, zero: bool = False) -> float:
 
 
 def require_finite(array: NDArray[Any], name: str) -> None:
-    bad = ~(abs(array) < np.float64(1e140))
+    bad = ~(abs(array) < np.float64(LARGEST))
     if bad.any():
         index = ", ".join(map(str, np.argwhere(bad)[0]))
         raise ValueError(
-            f"{name}[{index}]: expected a finite number below 1e140, got {array[bad][0]}"
+            f"{name}[{index}]: expected a finite number below {LARGEST:g}, got {array[bad][0]}"
         )
 
 
@@ -76,3 +80,9 @@ def read_answer(f: Any, g: Any, n: int) -> tuple[float, Vector]:
     if g is None and not math.isfinite(value):
         return value, np.zeros(n)
     return value, as_vector(g, "g", n)
+
+
+def ask(oracle: Oracle, x: Vector) -> tuple[float, Vector]:
+    """The oracle's answer, for a copy of x that it may write to."""
+    f, g = oracle(np.array(x, float))
+    return read_answer(f, g, len(x))

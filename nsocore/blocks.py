@@ -3,12 +3,11 @@
 Each returns an oracle: a function from x to (f, g).
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_number, as_reals, as_size, as_vector, read_answer
+from .arrays import Oracle, Vector, as_number, as_reals, as_size, as_vector, ask
 from .region import read_matrix
 from .sums import SumOracle
 
@@ -24,8 +23,6 @@ __all__ = [
     "support",
     "total",
 ]
-
-Oracle = Callable[[Vector], tuple[float, Vector]]
 
 
 def linear(c: Any = 0.0, constant: float = 0.0) -> Oracle:
@@ -62,7 +59,7 @@ def maximum(*oracles: Oracle) -> Oracle:
         raise ValueError("expected at least one oracle")
 
     def oracle(x: Vector) -> tuple[float, Vector]:
-        answers = [read_answer(*part(x), len(x)) for part in oracles]
+        answers = [ask(part, x) for part in oracles]
         return answers[int(np.argmax([f for f, _ in answers]))]
 
     return oracle
@@ -74,7 +71,7 @@ def affine(outer: Oracle, A: Any, b: Any = 0.0) -> Oracle:
     shift = as_vector(b, "b", matrix.shape[0], broadcast=True)
 
     def oracle(x: Vector) -> tuple[float, Vector]:
-        f, g = read_answer(*outer(matrix @ x + shift), shift.size)
+        f, g = ask(outer, matrix @ x + shift)
         return f, g @ matrix
 
     return oracle

@@ -4,7 +4,7 @@ from typing import Any
 
 import numba
 
-from .arrays import Vector
+from .arrays import LARGEST, Vector
 from .kernel.constants import RUNNING
 from .kernel.proximal import bundle_step
 from .kernel.run import begin
@@ -17,7 +17,7 @@ __all__ = ["RUNNING", "query", "reset", "step"]
 def _checked(memory: Vector, vector: Any) -> Workspace:
     ws = Workspace(memory)
     if not ws.proximal:
-        raise ValueError("nsocore.compiled works with the methods 'bundle' and 'kiwiel84' only")
+        raise ValueError("nsocore.compiled takes 'bundle' and 'kiwiel84', and no linear part")
     if len(vector) != ws.n:
         raise ValueError("expected a vector with one number for each variable")
     return ws
@@ -45,7 +45,7 @@ def reset(memory: Vector, x0: Vector) -> int:
     """As `Solver.reset(x0)`."""
     ws = _checked(memory, x0)
     for i in range(ws.n):
-        if not abs(x0[i]) < 1e140:
+        if not abs(x0[i]) < LARGEST:
             raise ValueError("x0: expected finite numbers")
     for i in range(ws.n):
         ws.query[i] = x0[i]

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from .arrays import Vector
+from .arrays import Oracle
 from .differences import FiniteDifferences
 from .errors import OracleError
 from .result import Result
 from .solver import Solver
 from .status import Status
 
-Oracle = Callable[[Vector], Any]
 Callback = Callable[[Solver], object]
 
 
@@ -112,7 +111,7 @@ def scipy_method(
             keywords["max_evals"] = keywords.pop(alias)
     oracle: Oracle = FiniteDifferences(lambda x: fun(x, *args))
     if jac is not None:
-        oracle = lambda x: (fun(x, *args), jac(x, *args))  # noqa: E731
+        oracle = lambda x: (fun(x.copy(), *args), jac(x, *args))  # noqa: E731
     by_name = (
         callback is not None and "intermediate_result" in inspect.signature(callback).parameters
     )

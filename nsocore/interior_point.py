@@ -17,6 +17,7 @@ _ACCEPTABLE = 1e-7  # residuals of a solve that ran out of iterations
 _COMFORTABLE = 100.0  # variables up to this size need no scaling
 _REACH = 1e4  # a side farther than this, in sizes, would spoil PIQP's start
 _WIDENINGS = 6
+_PRESSED = 1e-8  # a side with a larger multiplier holds the solution back
 _SCALING_PASSES = 5
 
 Sides = tuple[Vector, Vector]
@@ -68,13 +69,23 @@ def _drawn_in(sides: Sides, at: Vector, reach: float) -> Sides:
     )
 
 
-def _feels(true: Sides, drawn: Sides, at: Vector, reach: float) -> bool:
-    low = (drawn[0] > true[0]) & (at < drawn[0] + reach / 2)
-    return bool((low | (drawn[1] < true[1]) & (at > drawn[1] - reach / 2)).any())
+def _left_out(true: Sides, drawn: Sides) -> Sides:
+    return np.where(drawn[0] == true[0], true[0], -np.inf), np.where(
+        drawn[1] == true[1], true[1], np.inf
+    )
 
 
-def _multipliers(lower: Vector, upper: Vector, true: Sides, drawn: Sides) -> Vector:
-    return upper * (drawn[1] == true[1]) - lower * (drawn[0] == true[0])
+def _multipliers(
+    at: Vector, lower: Vector, upper: Vector, true: Sides, used: Sides
+) -> Vector | None:
+    """Those of the true sides, or None if the solution depends on the ones used in their place."""
+    moved = used[0] != true[0], used[1] != true[1]
+    if (
+        moved[0] & ((at < true[0]) | (lower > _PRESSED))
+        | moved[1] & ((at > true[1]) | (upper > _PRESSED))
+    ).any():
+        return None
+    return upper * ~moved[1] - lower * ~moved[0]
 
 
 class InteriorPoint:
@@ -105,28 +116,52 @@ class InteriorPoint:
     ) -> Optimum | None:
         """The solution is expected about `size` from `near`. None if PIQP fails.
 
-        Far sides are drawn in, and moved out again if the solution comes near them.
+        Far sides would draw the solution to the middle of a huge optimal face, so they are
+        left out at first. If that fails they are drawn in, and moved out as far as needed.
         """
         self._solver.settings.iterative_refinement_always_enabled = careful
         if not size < 1e100:
             return None
         size = 2.0 ** np.ceil(np.log2(max(1.0, size / _COMFORTABLE)))
-        for _ in range(_WIDENINGS):
+        for attempt in range(_WIDENINGS):
             reach = _REACH * size
             row_sides = _drawn_in(program.row_sides, program.rows @ near, reach)
             sides = _drawn_in(program.sides, near, reach)
-            limits = (side / size for side in (*row_sides, *sides))
-            data = program.cost, program.equalities, program.levels / size, program.rows, *limits
-            if not self._run(program.hessian * size, *data):
+            exact = all(
+                map(np.array_equal, (*row_sides, *sides), (*program.row_sides, *program.sides))
+            )
+            if attempt == 0 and not exact:
+                low, high = _left_out(program.row_sides, row_sides)
+                free = np.isinf(low) & np.isinf(high)  # PIQP wants a finite side on every row
+                loose = (
+                    (np.where(free, row_sides[0], low), np.where(free, row_sides[1], high)),
+                    _left_out(program.sides, sides),
+                )
+                if self._solve_within(program, *loose, size) and (
+                    optimum := self._optimum(program, *loose, size)
+                ):
+                    return optimum
+            if not self._solve_within(program, row_sides, sides, size):
                 return None
-            result = self._solver.result
-            point = result.x * size
-            if not (
-                _feels(program.sides, sides, point, reach)
-                or _feels(program.row_sides, row_sides, program.rows @ point, reach)
-            ):
-                of_rows = _multipliers(result.z_l, result.z_u, program.row_sides, row_sides)
-                of_sides = _multipliers(result.z_bl, result.z_bu, program.sides, sides)
-                return Optimum(point, np.array(result.y), of_rows, of_sides, size)
+            if optimum := self._optimum(program, row_sides, sides, size):
+                return optimum
             size *= 1024.0
         return None
+
+    def _solve_within(self, program: Program, row_sides: Sides, sides: Sides, size: float) -> bool:
+        limits = (side / size for side in (*row_sides, *sides))
+        data = program.cost, program.equalities, program.levels / size, program.rows, *limits
+        return self._run(program.hessian * size, *data)
+
+    def _optimum(
+        self, program: Program, row_sides: Sides, sides: Sides, size: float
+    ) -> Optimum | None:
+        result = self._solver.result
+        point = result.x * size
+        of_rows = _multipliers(
+            program.rows @ point, result.z_l, result.z_u, program.row_sides, row_sides
+        )
+        of_sides = _multipliers(point, result.z_bl, result.z_bu, program.sides, sides)
+        if of_rows is None or of_sides is None:
+            return None
+        return Optimum(point, np.array(result.y), of_rows, of_sides, size)

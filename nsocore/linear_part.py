@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Vector, as_number, as_reals, as_vector, require_finite
 from .errors import import_extra
+from .highs import INFINITE
 from .region import read_matrix, read_side
 
 
@@ -45,6 +46,8 @@ class LinearPart:
         )
         self.y_lower = read_side(y_lower, "y_lower", self.c.size, -np.inf)
         self.y_upper = read_side(y_upper, "y_upper", self.c.size, np.inf)
+        for side in (self.b, self.b_lower, self.y_lower, self.y_upper):
+            side[abs(side) >= INFINITE] *= np.inf
         self.x_cost = as_vector(x_cost, "x_cost", n, broadcast=True)
         self.constant = as_number(constant, "constant")
         for name in ("c", "x_cost", "constant"):

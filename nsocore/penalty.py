@@ -1,5 +1,6 @@
 """Convex nonlinear constraints, through the exact penalty."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import blocks
-from .arrays import Vector, as_count, as_size, read_answer
-from .blocks import Oracle
+from .arrays import Oracle, Vector, as_count, as_size, ask
 from .drivers import Callback, minimize
 from .kernel.constants import HORIZON
 from .options import Options
@@ -46,16 +46,16 @@ def minimize_constrained(
     if (interior is None) != (lower_bound is None):
         raise ValueError("interior and lower_bound go together")
     region = {key: keywords[key] for key in _REGION_KEYS if key in keywords}
+    if keywords.get("linear") is not None:  # the search for a feasible point ignores its cost
+        free = region["linear"] = copy.copy(keywords["linear"])
+        free.c, free.x_cost, free.constant = 0 * free.c, 0 * free.x_cost, 0.0
     start, calls, steps = Solver(x0, **keywords).query.copy(), 0, 0
     if weight is None:
         calls += 1
         if lower_bound is not None:
             weight = blocks.penalty_weight(objective, inequalities, interior, lower_bound)
         else:
-            slopes = [
-                np.linalg.norm(read_answer(*h(start), start.size)[1])
-                for h in (objective, *inequalities)
-            ]
+            slopes = [np.linalg.norm(ask(h, start)[1]) for h in (objective, *inequalities)]
             weight = float(2 * (slopes[0] or 1.0) / (max(slopes[1:], default=0.0) or 1.0))
     reach = _REACH * (1 + np.linalg.norm(start))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Matrix, Vector, as_reals, as_vector, require_finite
 from .errors import RecourseError, import_extra
-from .highs import load_lp, run_lp
+from .highs import INFINITE, load_lp, run_lp
 from .region import read_matrix, read_side
 
 _BLOCK = 2000  # scenarios that one basis is tried on at a time
@@ -64,12 +64,18 @@ class RecourseOracle:
         (rows, columns), shape = self._recourse.shape, np.shape(T)
         if len(shape) < 2:
             raise ValueError(f"T: expected a matrix of {rows} rows, got shape {shape}")
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
         varying = ((q, 2), (T, 3), (lower, 2), (upper, 2), (probabilities, 1))
         count = max([np.shape(v)[0] for v, axes in varying if np.ndim(v) == axes], default=1)
         self._q = _per_scenario(q, "q", (columns,), count)
         self._technology = _per_scenario(T, "T", (rows, shape[-1]), count)
         self._lower = _per_scenario(lower, "lower", (rows,), count)
         self._upper = _per_scenario(upper, "upper", (rows,), count)
+        impossible = ((self._lower >= INFINITE) | (self._upper <= -INFINITE)).any(axis=1)
+        if impossible.any():
+            raise ValueError(
+                f"lower, upper: scenario {impossible.argmax()} has a side that nothing meets"
+            )
         self._chances = _probabilities(probabilities, count)
         self._sides = (
             read_side(y_lower, "y_lower", columns, -np.inf),
@@ -121,7 +127,11 @@ class RecourseOracle:
         self, highs: Any, left: Any, low: Matrix, high: Matrix, values: Vector, duals: Matrix
     ) -> None:
         rows, columns = (np.arange(size, dtype=np.int32) for size in self._recourse.shape)
-        credit = 10.0 if len(self._q) == 1 and rows.size <= _MAX_DENSE_ROWS else 0.0
+        # Without a nonzero HiGHS has no basis, and crashes when asked for it.
+        shares_bases = (
+            len(self._q) == 1 and rows.size <= _MAX_DENSE_ROWS and self._recourse.count_nonzero()
+        )
+        credit = 10.0 if shares_bases else 0.0
         while left.size:
             s, left = left[0], left[1:]
             highs.changeRowsBounds(rows.size, rows, low[s], high[s])
@@ -166,18 +176,13 @@ class RecourseOracle:
         square = self._recourse[:, columns].toarray()
         change = np.linalg.solve(square[tight], np.where(finite[:, None], shift, 0.0).T).T
         moved, levels = y[columns] + change, levels + change @ square.T
-        slack = _FEASIBLE * (
-            abs(levels).max(axis=1, keepdims=True)
-            + abs(moved).max(axis=1, keepdims=True, initial=0)
+        play = _FEASIBLE * (abs(y[columns]) + abs(change))
+        slack = play @ abs(square).T + _FEASIBLE * abs(levels)
+        within = (moved >= self._sides[0][columns] - play) & (
+            moved <= self._sides[1][columns] + play
         )
-        within = (moved >= self._sides[0][columns] - slack) & (
-            moved <= self._sides[1][columns] + slack
-        )
-        fits = (
-            finite
-            & within.all(axis=1)
-            & ((levels >= low - slack) & (levels <= high + slack)).all(axis=1)
-        )
+        rows_hold = (levels >= low - slack) & (levels <= high + slack)
+        fits = finite & within.all(axis=1) & rows_hold.all(axis=1)
         return fits, self._q[0] @ y + change @ self._q[0, columns]
 
 
@@ -206,6 +211,8 @@ class SimpleRecourse:
         table = read_matrix(table, "demands", tenders)
         self._shortage = as_vector(shortage, "shortage", tenders, broadcast=True)
         self._surplus = as_vector(surplus, "surplus", tenders, broadcast=True)
+        require_finite(self._shortage, "shortage")
+        require_finite(self._surplus, "surplus")
         if not (self._shortage + self._surplus >= 0).all():
             raise ValueError("shortage + surplus: expected a sum ≥ 0, or the cost has no minimum")
         self._cost = as_vector(cost, "cost", n, broadcast=True)

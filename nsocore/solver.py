@@ -108,6 +108,8 @@ class Solver:
             for name, side in given.items()
             if side is not None
         }
+        if (row_lower is not None or row_upper is not None) and not region.row_lower.size:
+            raise ValueError("row_lower, row_upper: this problem has no rows")
         if sides:
             self._method.check(replace(region, **sides))
         if max_evals is not None:
@@ -129,7 +131,10 @@ class Solver:
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
         if h is not None or dh is not None:
             self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
-        self._method.learn(point, f, g)
+        if np.isfinite(np.append(g, f)).all():
+            self._method.learn(point, f, g)
+        else:
+            self._method.pass_over()
         return self.status
 
     def snapshot(self) -> bytes:

@@ -5,6 +5,7 @@ densely, so the structure never changes and is analysed once.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -142,21 +143,31 @@ class SparseMaster:
         y = np.clip(optimum.point * scale, linear.y_lower, linear.y_upper)
         return y, unit * self._row_multipliers(optimum)
 
+    def _whole_lp(self, cost: Vector) -> Any:
+        linear, region = self._linear, self._region
+        sides = np.append(linear.y_lower, region.lower), np.append(linear.y_upper, region.upper)
+        rows = self._sparse.hstack([self.on_y, self.on_x])
+        return load_lp(cost, rows, (self.low, self.high), sides)
+
+    def is_unbounded_under(self, slopes: Matrix) -> bool:
+        """Whether the problem has no minimum once f is replaced by these cuts."""
+        linear, (count, n) = self._linear, slopes.shape
+        highs = self._whole_lp(np.append(linear.c, linear.x_cost))
+        highs.addCol(1.0, -np.inf, np.inf, 0, [], [])
+        columns = np.arange(self._m, self._m + n + 1, dtype=np.int32)
+        for j in range(count):
+            highs.addRow(-np.inf, 0.0, n + 1, columns, np.append(slopes[j], -1.0))
+        return "Unbounded" in run_lp(highs)
+
     def diagnose(self) -> tuple[str, Vector, Vector]:
         """What an interior-point method cannot tell for sure, by the simplex method.
 
         Returns "Infeasible", "Unbounded" (in y, at any x), or else a feasible x and y.
         """
-        linear, region, m = self._linear, self._region, self._m
-        sides = np.append(linear.y_lower, region.lower), np.append(linear.y_upper, region.upper)
-        rows = self._sparse.hstack([self.on_y, self.on_x])
-        highs = load_lp(np.zeros(rows.shape[1]), rows, (self.low, self.high), sides)
+        linear, m, n = self._linear, self._m, self.on_x.shape[1]
+        highs = self._whole_lp(np.zeros(m + n))
         verdict = run_lp(highs)
-        point = (
-            np.array(highs.getSolution().col_value)
-            if verdict == "Optimal"
-            else np.zeros(rows.shape[1])
-        )
+        point = np.array(highs.getSolution().col_value) if verdict == "Optimal" else np.zeros(m + n)
         if verdict == "Optimal" and m:
             levels = self.on_x @ point[m:]
             row_sides = self.low - levels, self.high - levels

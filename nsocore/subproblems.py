@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import blocks
-from .arrays import Vector, as_vector
+from .arrays import Oracle, Vector, as_vector
 from .penalty import minimize_constrained
 
 __all__ = ["nonlinear", "separable"]
@@ -55,7 +55,7 @@ def separable(responses: Sequence[Callable[[Vector], Any]], sizes: Sequence[int]
 
 
 def nonlinear(
-    objective: blocks.Oracle,
+    objective: Oracle,
     inequalities: Callable[[Vector], tuple[Any, Any]],
     lower: Any,
     upper: Any,

@@ -173,3 +173,18 @@ def test_far_solutions():
         nsocore.minimize(lambda x: (-x[0], [-1]), linear=cover, max_evals=60).status
         == Status.UNBOUNDED
     )
+
+
+@pytest.mark.parametrize("big", [1e8, 1e12, 1e20])
+def test_a_huge_optimal_face(big):
+    linear = LinearPart(
+        [2, -1, -2, 2], [[-2, 1, 2, 2]], [[1]], -2, -big, [-big, -big, -big, -2], [3, 3, 1, 3]
+    )
+    result = nsocore.minimize(lambda x: absolute(x - 1), linear=linear)
+    assert result.success and result.fun == pytest.approx(-5, abs=1e-5)
+
+
+def test_a_large_gain_in_y_does_not_hide_the_slope_in_x():
+    linear = LinearPart([-100, -2], [[0, 1]], [[-1]], 0, y_lower=0, y_upper=1e6)
+    result = nsocore.minimize(absolute, linear=linear)
+    assert result.success and result.fun == pytest.approx(-101e6, rel=1e-6)

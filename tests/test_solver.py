@@ -13,7 +13,7 @@ import scipy.optimize
 import scipy.sparse
 
 import nsocore
-from nsocore import Solver, Status, compiled
+from nsocore import Solver, Status, blocks, compiled
 
 from .test_convergence import REFERENCE
 
@@ -318,3 +318,21 @@ assert entry(twice)(2.0) == 4.0
     assert python(code, **folder).stderr == ""
     nowhere = code.replace("from tests", "cache._candidate_folders = lambda: []\nfrom tests")
     assert "NSOCORE_CACHE_DIR" in python(nowhere).stderr
+
+
+@pytest.mark.parametrize("method", ["bundle", "subgradient"])
+def test_learning_useless_answers_only_spends_the_budget(method):
+    solver = Solver([3.0], method=method, max_evals=3)
+    assert solver.learn([5.0], np.nan, None) == solver.step(3.0, [1.0]) == Status.RUNNING
+    assert solver.learn([7.0], 7.0, [1.0]) == Status.MAX_EVALS and solver.fun == 3
+
+
+def test_an_oracle_may_write_to_its_argument():
+    def careless(x):
+        x -= 1
+        return abs(x).sum(), np.sign(x)
+
+    assert nsocore.minimize(blocks.maximum(careless, blocks.norm(1)), [3.0]).fun == pytest.approx(
+        0.5
+    )
+    assert scipy.optimize.minimize(careless, [0, 0], jac=True, method=nsocore.scipy_method).success

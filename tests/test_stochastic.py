@@ -159,3 +159,14 @@ def test_dask_sends_parts_once_and_survives_a_lost_worker():
         result = solve_lands(oracle, callback=sabotage)
         assert victim not in client.run(os.getpid, on_error="ignore").values()
     assert result.success and result.x.tobytes() == alone.x.tobytes() and sent[0] == sent[1]
+
+
+def test_rows_of_unlike_size_and_other_odd_recourse():
+    sides = [[1e9, 1], [1e9, 1.9]]
+    dear = RecourseOracle(
+        [0, 1, 1000], [[1, 0, 0], [0, 1, 1]], [[0], [0]], sides, y_upper=[None, 1.1, None]
+    )
+    assert dear([0])[0] == pytest.approx((1 + 1.1 + 800) / 2)
+    assert RecourseOracle([1], [[0]], [[1]], [[-1], [-2]], None)([0])[0] == 0
+    with pytest.raises(ValueError, match="scenario 1"):
+        RecourseOracle([1], [[1]], [[1]], [[1], [np.inf]])

@@ -6,8 +6,10 @@ import nsocore
 
 from .check import check
 from .export import export
+from .gateway import gateway
 from .journals import plot, replay
-from .serve import gateway, keygen, serve
+from .keygen import keygen
+from .serve import serve
 from .shell import Commands
 from .solve import solve
 

@@ -1,4 +1,4 @@
-"""The commands that listen, `nsocore serve` and `nsocore gateway`, and their keys."""
+"""`nsocore serve`."""
 
 import contextlib
 from pathlib import Path
@@ -6,10 +6,7 @@ from pathlib import Path
 import click
 
 from .. import sockets, stdio
-from ..gateway import forward
-from ..keys import make_keys
 from ..limits import Limits
-from ..uart import SerialLink
 from . import shell
 
 _COUNT = click.IntRange(1)
@@ -89,57 +86,3 @@ def serve(
         else:
             click.echo(sockets.bound_to(socket))
             sockets.answer_requests(socket, service.handle, idle=service.expire, spin=True)
-
-
-@click.command()
-@click.argument("port")
-@click.option("--bind", "endpoint", required=True, metavar="ENDPOINT", help="Listen here.")
-@click.option(
-    "--timeout",
-    type=shell.POSITIVE,
-    default=2.0,
-    metavar="S",
-    help="Seconds to wait for the board.",
-)
-@click.option(
-    "--retries", type=click.IntRange(0), default=5, metavar="K", help="Times to send a frame again."
-)
-@shell.bind_options
-def gateway(
-    port: str,
-    endpoint: str,
-    timeout: float,
-    retries: int,
-    key: Path | None,
-    allow: tuple[str, ...],
-    insecure: bool,
-) -> None:
-    """Serve the board on the serial PORT as a ZeroMQ oracle.
-
-    PORT may end in @BAUD; the default is 115200.
-
-    \b
-    Example:
-      nsocore gateway /dev/ttyUSB0@115200 --bind tcp://127.0.0.1:5555
-    """
-    keys = shell.load_keys(key, allow, "--allow")
-    with (
-        contextlib.suppress(KeyboardInterrupt),
-        contextlib.closing(SerialLink(port)) as link,
-        sockets.bind(endpoint, keys, insecure) as socket,
-    ):
-        click.echo(sockets.bound_to(socket))
-        sockets.answer_requests(socket, forward(link, timeout, retries))
-
-
-@click.command()
-@click.argument("name")
-def keygen(name: str) -> None:
-    """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret to keep.
-
-    \b
-    Example:
-      nsocore keygen server
-    """
-    for path in make_keys(name):
-        click.echo(path)

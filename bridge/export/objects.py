@@ -9,7 +9,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 
-from nsocore.kernel import c_api
+from nsocore import c_api
 
 from .targets import Target
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from string import Template
 
 import nsocore
-from nsocore.kernel import c_api
+from nsocore import c_api
 from nsocore.kernel.layout import Block
 from nsocore.kernel.workspace import Workspace
 from nsocore.status import Status

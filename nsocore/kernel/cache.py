@@ -27,7 +27,12 @@ def fingerprint() -> str:
     """A digest of all that the machine code depends on, the processor apart."""
     digest = hashlib.sha256(f"{numba.__version__} {numpy.__version__}".encode())
     for path in sorted(
-        [*_PACKAGE.glob("kernel/*.py"), *_PACKAGE.glob("methods/*.py"), _PACKAGE / "status.py"]
+        [
+            *_PACKAGE.glob("kernel/*.py"),
+            *_PACKAGE.glob("methods/*.py"),
+            _PACKAGE / "status.py",
+            _PACKAGE / "arrays.py",
+        ]
     ):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -14,6 +14,7 @@ from .constants import (
     REFUTED,
     ROUNDING,
     SINGLE_PRECISION,
+    VISIBLE,
     ZERO_LIMIT,
 )
 from .jit import kernel
@@ -66,10 +67,15 @@ def measure_gap(ws: Workspace) -> None:
         floor = min(floor, ws.tol * ZERO_LIMIT)
     if abs(value) <= 100.0 * max(error + slope * radius, floor):
         target = max(target, floor)
-    resolution = max(ROUNDING, ws.precision if ws.precision == SINGLE_PRECISION else 0.0)
-    noise = max(ws.noise, ws.master_error, resolution * abs(value))
+    noise = max(ws.noise, ROUNDING * abs(value))
+    if ws.precision == SINGLE_PRECISION:
+        noise = max(noise, SINGLE_PRECISION * abs(ws.centre_value))
     if noise > NOISE_SHARE * variation > 0.0:
         radius *= noise / (NOISE_SHARE * variation)  # within less, any slope would drown
+    target = max(target, ws.master_error)
+    pace = max(ws.value_scale / ws.length_scale, steepness, slope)
+    if pace > 0.0:  # a linear part can make the target large however little x has moved
+        radius = max(radius, VISIBLE * target / pace)
     ws.target = max(target, noise, ROUNDING * steepness * (0.01 * radius + ws.centre_norm))
 
     if ws.convexity == REFUTED and ws.concavity > 0.0:

@@ -1,5 +1,6 @@
 """Every tolerance, rule parameter and flag of the kernel. Only ZERO_LIMIT has a unit."""
 
+from ..arrays import LARGEST as LARGEST
 from ..status import Status
 
 INFINITY = float("inf")
@@ -25,7 +26,6 @@ ROW_ROUNDING = 1e-14  # ... and against |row|·|x|, for rows whose terms are all
 PROJECTIONS = 4  # each one mends the rounding of the last, when the start is far away
 
 # Answers
-LARGEST = 1e140  # beyond this squares overflow, so an answer counts as no value
 DOUBLE_PRECISION = 1e-13  # the relative error granted to an oracle
 SINGLE_PRECISION = 2.4e-7  # ... and to one whose every answer has been a float32
 BACK_OFF = 0.25  # shortens the step after an answer with no value
@@ -55,6 +55,7 @@ DISTRUST = 10.0  # a cut that was seen above f is lowered by this many times as 
 
 # Stopping
 RADIUS = 0.1  # the share of the length scale over which the aggregate slope counts as gap
+VISIBLE = 100.0  # over the radius, f's own slope is worth at least this many targets
 LOCAL_RADIUS = 0.01  # the least share of that radius for a nonconvex f
 NEAR_ZERO = 1e-4  # a sharp minimum of zero is located to tol times this much of the way
 ZERO_LIMIT = 3.0  # no value above tol times this counts as zero, in the units of f

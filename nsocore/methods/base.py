@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import numpy as np
-
 from ..arrays import Vector
 from ..errors import TooLargeError
 from ..kernel import constants, entries
@@ -120,12 +118,18 @@ class Method:
 
     def learn(self, x: Vector, f: float, g: Vector) -> None:
         """Use an answer at a point of someone else's choice: here, as a better start."""
-        if -np.inf < f < self.ws.best_value and np.isfinite(g).all():
+        if f < self.ws.best_value:
             self.ask_at(x)
             self.ws.answer[:] = g
             self.advance(self.ws.memory, f)
         else:
-            self.ws.evals += 1
+            self.pass_over()
+
+    def pass_over(self) -> None:
+        """Count a call whose answer is of no use."""
+        self.ws.evals += 1
+        if self.ws.evals >= self.ws.max_evals:
+            self.ws.status = Status.MAX_EVALS
 
     def own_arrays(self) -> dict[str, Any]:
         """State outside the workspace, by name. A snapshot holds it, and restores it in place."""

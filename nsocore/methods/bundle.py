@@ -1,6 +1,5 @@
 """The default method, and Algorithm 2.1 of Kiwiel 1984 as printed, on the same kernel."""
 
-
 from ..arrays import Vector
 from ..kernel import entries
 from .base import ConvexMethod, Method

@@ -17,6 +17,7 @@ from ..kernel.constants import (
     SERIOUS_STEP,
     STALLED,
     UNBOUNDED,
+    ZERO_LIMIT,
 )
 from ..kernel.convexity import build_model
 from ..kernel.jit import entry, ready
@@ -31,6 +32,8 @@ from ..sparse_master import Solution, SparseMaster, reduce_multipliers
 from .bundle import Bundle
 
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate
+_PESSIMISM = 30.0  # of the estimate of PIQP's error
+_HORIZON = 1e8  # as in the kernel, for a run on which PIQP gives up first
 _PIQP_WORDS = 60  # for each nonzero, row and variable, without fill-in
 
 
@@ -53,7 +56,6 @@ def _take(memory: Vector, price: float, f: float) -> int:
     elif absorb(ws, f):
         if ws.answers == 1 and price > ws.norms[0]:  # the rows push x harder than f does
             ws.weight = ws.settled_weight = price / first_length(ws)
-            ws.value_scale = price * ws.length_scale
         empty_working_set(ws)
         build_model(ws)
     return ws.status
@@ -146,7 +148,14 @@ class LinearBundle(Bundle):
             if ws.answers == 1 or ws.outcome == SERIOUS_STEP:
                 own.centre_y[:] = own.query_y
             self._propose()
-        return self._finish(memory)
+        if ws.status == RUNNING and self._finish(memory) == UNBOUNDED and not self._has_run_away():
+            ws.status = STALLED  # the kernel does not see that the rows stop x
+        return ws.status
+
+    def _has_run_away(self) -> bool:
+        ws = self.ws
+        far = abs(ws.centre - ws.origin).max() > _HORIZON * max(ws.length_scale, 1.0)
+        return bool(far) and self.master.is_unbounded_under(ws.slopes[ws.last_used != NONE])
 
     def _propose(self) -> None:
         ws, own = self.ws, self.state
@@ -162,7 +171,8 @@ class LinearBundle(Bundle):
             solution = self._solve_master()
             ws.predicted_decrease = ws.aggregate_error + float(ws.direction @ ws.direction)
         if solution is None:
-            ws.status = UNBOUNDED if self.master.diagnose()[0] == "Unbounded" else STALLED
+            unbounded = self._has_run_away() or self.master.diagnose()[0] == "Unbounded"
+            ws.status = UNBOUNDED if unbounded else STALLED
         elif ws.status == RUNNING:
             ws.query[:], ws.fraction = self._polish(ws.centre + solution.step), 1.0
             own.step_y[:] = solution.y - own.centre_y
@@ -218,7 +228,11 @@ class LinearBundle(Bundle):
         own.multipliers[:] = solution.rows[: own.height]
         ws.multipliers[:] = np.concatenate([cuts, solution.rows[own.height :], solution.x_bounds])
         ws.direction[:], ws.solved = solution.step, 1
-        ws.master_error = solution.error
+        # PIQP's error may stand in for the target only while it is as good as zero.
+        excused = ws.tol * max(abs(ws.best_value), ZERO_LIMIT)
+        ws.master_error = min(solution.error, excused)
+        if solution.error > _PESSIMISM * excused:
+            ws.aggregate_error += solution.error / _PESSIMISM
 
     def ask_at(self, x: Vector) -> None:
         super().ask_at(x)

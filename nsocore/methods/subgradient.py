@@ -7,7 +7,7 @@ two, weighted by γ/|g|: `mean_slope` and `mean_value` give that minorant at the
 from dataclasses import dataclass
 from typing import Any
 
-from ..arrays import Vector, as_number
+from ..arrays import LARGEST, Vector, as_number
 from ..kernel.certificate import measure_gap
 from ..kernel.constants import (
     BACK_OFF,
@@ -185,7 +185,7 @@ class SubgradientOptions(Options):
         self.ratio = as_share(self.ratio, "ratio")
         if self.f_opt is not None:
             self.f_opt = as_number(self.f_opt, "f_opt")
-            if not abs(self.f_opt) < 1e140:
+            if not abs(self.f_opt) < LARGEST:
                 raise ValueError(f"f_opt: expected a finite number, got {self.f_opt}")
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from ..arrays import Matrix, Vector
-from .problem import Function, Problem, max_norm, one_norm, random_rotation, sign
+from ..arrays import Matrix, Oracle, Vector
+from .problem import Problem, max_norm, one_norm, random_rotation, sign
 
 # Each family returns an oracle with a minimizer at the origin.
 
@@ -23,7 +23,7 @@ def _hessian(rng: Generator, n: int, decades: float) -> Matrix:
     return (rotation * 10 ** (decades * rng.uniform(-0.5, 0.5, n))) @ rotation.T
 
 
-def _largest_quadratic(hessians: Matrix, slopes: Matrix, levels: Vector) -> Function:
+def _largest_quadratic(hessians: Matrix, slopes: Matrix, levels: Vector) -> Oracle:
     def oracle(x: Vector) -> tuple[float, Vector]:
         bends = hessians @ x
         values = levels + (slopes + bends / 2) @ x
@@ -33,7 +33,7 @@ def _largest_quadratic(hessians: Matrix, slopes: Matrix, levels: Vector) -> Func
     return oracle
 
 
-def _quadratics(rng: Generator, n: int, concave: bool = False) -> Function:
+def _quadratics(rng: Generator, n: int, concave: bool = False) -> Oracle:
     active = int(rng.integers(2, min(n + 1, 8) + 1))
     slopes, weights = _balanced(rng, active, n)
     decades = rng.uniform(0, 2)
@@ -52,20 +52,20 @@ def _design(rng: Generator, rows: int, n: int) -> Matrix:
     return rng.normal(size=(rows, n)) @ _hessian(rng, n, rng.uniform(0, 2))
 
 
-def _l1_fit(rng: Generator, n: int) -> Function:
+def _l1_fit(rng: Generator, n: int) -> Oracle:
     a = _design(rng, 3 * n, n)
     residuals = np.append(np.zeros(n), rng.normal(size=2 * n))
     duals = np.append(rng.uniform(-0.9, 0.9, n), sign(residuals[n:]))
     return one_norm(a - np.outer(duals, duals @ a) / (duals @ duals), -residuals)
 
 
-def _minimax_fit(rng: Generator, n: int) -> Function:
+def _minimax_fit(rng: Generator, n: int) -> Oracle:
     a = _design(rng, 4 * n, n)
     a[: n + 1] -= rng.dirichlet(np.full(n + 1, 2.0)) @ a[: n + 1]
     return max_norm(a, -np.append(np.ones(n + 1), rng.uniform(-0.9, 0.9, 3 * n - 1)))
 
 
-def _eigenvalue(rng: Generator, n: int) -> Function:
+def _eigenvalue(rng: Generator, n: int) -> Oracle:
     size, multiplicity = n + 3, 2 if n < 10 else 3
     dual = np.append(rng.dirichlet(np.full(multiplicity, 3.0)), np.zeros(size - multiplicity))
     base = np.diag(np.where(dual > 0, 1.0, rng.uniform(-2, 0.5, size)))
@@ -80,7 +80,7 @@ def _eigenvalue(rng: Generator, n: int) -> Function:
     return oracle
 
 
-def _lasso(rng: Generator, n: int) -> Function:
+def _lasso(rng: Generator, n: int) -> Oracle:
     hessian = _hessian(rng, n, rng.uniform(0, 2))
     kinks = rng.normal(size=n) * (rng.random(n) < 0.6)
     pull = np.where(kinks == 0, rng.uniform(-0.8, 0.8, n), sign(kinks))
@@ -92,7 +92,7 @@ def _lasso(rng: Generator, n: int) -> Function:
     return oracle
 
 
-def _kinked_sum(rng: Generator, n: int, concave: bool = False) -> Function:
+def _kinked_sum(rng: Generator, n: int, concave: bool = False) -> Oracle:
     """A sum of n - 1 terms, each the larger of two quadratics in a few variables."""
     support = np.eye(n - 1, n) + np.eye(n - 1, n, 1) + (rng.random((n - 1, n)) < 1 / n) > 0
     slopes = rng.normal(size=support.shape) * support
@@ -109,7 +109,7 @@ def _kinked_sum(rng: Generator, n: int, concave: bool = False) -> Function:
     return oracle
 
 
-def _composite(rng: Generator, n: int) -> Function:
+def _composite(rng: Generator, n: int) -> Oracle:
     """A norm of a triangular, hence invertible, curved map: no other stationary point."""
     bend = np.tril(rng.normal(size=(n, n)), -1) * (rng.random((n, n)) < 2 / n) / 2
     bend[1, 0] = rng.uniform(0.3, 1)
@@ -124,7 +124,7 @@ def _composite(rng: Generator, n: int) -> Function:
     return oracle
 
 
-def _saturating(rng: Generator, n: int) -> Function:
+def _saturating(rng: Generator, n: int) -> Oracle:
     """A concave increasing function of a norm."""
     inner = (max_norm, one_norm)[rng.integers(2)](_design(rng, n + 2, n) / n**0.5)
 
@@ -135,7 +135,7 @@ def _saturating(rng: Generator, n: int) -> Function:
     return oracle
 
 
-FAMILIES: dict[str, tuple[Callable[[Generator, int], Function], bool]] = {
+FAMILIES: dict[str, tuple[Callable[[Generator, int], Oracle], bool]] = {
     "quadratics": (_quadratics, True),
     "l1_fit": (_l1_fit, True),
     "minimax_fit": (_minimax_fit, True),

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector
-from .problem import Function, Problem, sign
+from ..arrays import Oracle, Vector
+from .problem import Problem, sign
 
 Pieces = Sequence[tuple[Any, Any, Any]]
 
 
-def chain(pieces: Callable[[Vector, Vector], Pieces], outer_max: bool = False) -> Function:
+def chain(pieces: Callable[[Vector, Vector], Pieces], outer_max: bool = False) -> Oracle:
     """The sum over neighbours of the largest piece, or the largest of the pieces' sums."""
 
     def oracle(x: Vector) -> tuple[float, Vector]:

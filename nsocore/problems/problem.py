@@ -1,13 +1,10 @@
 """A test problem, and the same problem in other coordinates and units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
-
-Function = Callable[[Vector], tuple[float, Vector]]
+from ..arrays import Matrix, Oracle, Vector
 
 
 @dataclass(frozen=True)
@@ -15,7 +12,7 @@ class Problem:
     """An oracle with its start and its least value. `unit` is what counts as 1 in f."""
 
     name: str
-    oracle: Function
+    oracle: Oracle
     x0: Vector
     f_opt: float
     convex: bool = True
@@ -58,7 +55,7 @@ def sign(v: Vector) -> Vector:
     return np.where(v >= 0, 1.0, -1.0)
 
 
-def max_norm(a: Matrix, b: Vector | float = 0.0) -> Function:
+def max_norm(a: Matrix, b: Vector | float = 0.0) -> Oracle:
     def oracle(x: Vector) -> tuple[float, Vector]:
         r = a @ x - b
         k = abs(r).argmax()
@@ -67,7 +64,7 @@ def max_norm(a: Matrix, b: Vector | float = 0.0) -> Function:
     return oracle
 
 
-def one_norm(a: Matrix, b: Vector | float = 0.0) -> Function:
+def one_norm(a: Matrix, b: Vector | float = 0.0) -> Oracle:
     def oracle(x: Vector) -> tuple[float, Vector]:
         r = a @ x - b
         return float(abs(r).sum()), sign(r) @ a

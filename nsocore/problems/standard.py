@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Matrix, Oracle, Vector
 from . import pairs
-from .problem import Function, Problem, max_norm, one_norm, sign
+from .problem import Problem, max_norm, one_norm, sign
 
 # The optima of the equivalent linear programs.
 _TRACKING_OPTIMA = {
@@ -52,7 +52,7 @@ def _rosen_suzuki(x: Vector) -> tuple[float, Vector]:
     return f + 10 * excess, g + 10 * slope
 
 
-def _shor() -> Function:
+def _shor() -> Oracle:
     digits = "00000 21113 12112 14122 32101 02101 11111 10121 00210 11200"
     centres = np.array([[int(digit) for digit in row] for row in digits.split()])
     weights = [1, 5, 10, 2, 4, 3, 1.7, 2.5, 6, 3.5]
@@ -61,7 +61,7 @@ def _shor() -> Function:
     )
 
 
-def _maxquad() -> Function:
+def _maxquad() -> Oracle:
     i = np.arange(1.0, 11)
     pieces = []
     for k in range(1, 6):
@@ -72,7 +72,7 @@ def _maxquad() -> Function:
     return lambda x: _largest(*[(x @ a @ x - b @ x, 2 * a @ x - b) for a, b in pieces])
 
 
-def _tr48(path: str | PathLike[str]) -> Function:
+def _tr48(path: str | PathLike[str]) -> Oracle:
     table = np.loadtxt(path)
     if table.shape != (50, 48):
         raise ValueError(f"TR48: expected a table of 50 rows and 48 columns, got {table.shape}")
@@ -131,7 +131,7 @@ def reference_set(tr48: str | PathLike[str] | None = None) -> list[Problem]:
     TR48 is included if `tr48` names its table: 48 rows of costs, the demands, the supplies.
     """
 
-    def problem(name: str, oracle: Function, x0: Any, f_opt: float, convex: bool = True) -> Problem:
+    def problem(name: str, oracle: Oracle, x0: Any, f_opt: float, convex: bool = True) -> Problem:
         return Problem(name, oracle, np.array(x0, dtype=float), float(f_opt), convex)
 
     n, chain = 50, pairs.chain

@@ -1,16 +1,16 @@
 """The functions of the C library, on raw pointers. bridge/export gives them C's linkage."""
 
-from ..arrays import Vector
-from ..options import Options
-from ..region import MAX_VARIABLES
-from .certificate import error_at_best
-from .constants import ASSUMED, INFINITY, LARGEST, REFUTED
-from .jit import kernel
-from .layout import Block, address, lay_out
-from .proximal import bundle_step
-from .run import begin
-from .vectors import clear, copy
-from .workspace import Workspace, derived_dimensions
+from .arrays import Vector
+from .kernel.certificate import error_at_best
+from .kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
+from .kernel.jit import kernel
+from .kernel.layout import Block, address, lay_out
+from .kernel.proximal import bundle_step
+from .kernel.run import begin
+from .kernel.vectors import clear, copy
+from .kernel.workspace import Workspace, derived_dimensions
+from .options import Options
+from .region import MAX_VARIABLES
 
 ERROR_NULL = -1
 ERROR_ALIGNMENT = -2
