@@ -76,7 +76,10 @@ def measure_gap(ws: Workspace) -> None:
     pace = max(ws.value_scale / ws.length_scale, steepness, slope)
     if pace > 0.0:  # a linear part can make the target large however little x has moved
         radius = max(radius, VISIBLE * target / pace)
-    ws.target = max(target, noise, ROUNDING * steepness * (0.01 * radius + ws.centre_norm))
+    # Cuts from across the radius are this rough. After a far start nearer ones have to do better.
+    rough = ROUNDING * steepness * radius
+    rough = min(rough, max(0.01 * rough, ws.tol * ZERO_LIMIT))
+    ws.target = max(target, noise, rough + ROUNDING * steepness * ws.centre_norm)
 
     if ws.convexity == REFUTED and ws.concavity > 0.0:
         # Beyond this distance the concavity outweighs anything that the slope says.
