@@ -9,6 +9,8 @@ from pathlib import Path
 import zmq
 import zmq.auth
 
+from .text import decode_text
+
 Location = str | os.PathLike[str]
 
 _Z85_KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"
@@ -30,8 +32,7 @@ def _read_key(path: Location, kind: str) -> bytes:
     with open(path, "rb") as file:
         data = file.read(_MAX_FILE_BYTES)
     # Keys travel by mail and through editors, which is more than ZeroMQ's own reader allows for.
-    wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = decode_text(data)
     found = re.search(
         rf"(?:^|\r)\s*{kind}-key\s*=\s*[\"']?({_Z85_KEY})[\"']?\s*$", text, re.MULTILINE
     )

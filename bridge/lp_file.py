@@ -14,6 +14,7 @@ from nsocore.linear_part import LinearPart
 from nsocore.options import suggestion
 
 from .codec import printable
+from .text import decode_text
 
 MAX_FILE_BYTES = 2**30
 
@@ -24,10 +25,8 @@ def _load(path: Path) -> Any:
         raise ValueError(f"{path}: expected a name that ends in .mps or .lp")
     if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{path}: expected a file of at most {MAX_FILE_BYTES:,} bytes")
-    data = path.read_bytes()
     # HiGHS would misread a byte-order mark, wide characters or a missing last line end.
-    wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = decode_text(path.read_bytes())
     highs, complaints = new_highs(), []
     highs.setOptionValue("output_flag", True)
     highs.setOptionValue("log_to_console", False)

@@ -39,10 +39,11 @@ class Session:
         self.step_seconds = array("d")
         self.resumed = 0
         self._remote, self._journal, self._on_step = oracle, journal, on_step
-        self._oracle = oracle.within(*self.solver.box)
         if difference_step or not oracle.has_gradient:
             step = {"step": difference_step} if difference_step else {}
             self._oracle = FiniteDifferences(self._value, *self.solver.box, **step)
+        else:
+            self._oracle = oracle.within(*self.solver.box)
         self._last_step: Message = {}
         self._answered = 0.0
         if journal:

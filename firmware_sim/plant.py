@@ -77,6 +77,12 @@ def rest_input(plant: Plant) -> Vector:
     return np.clip(0.0, np.array(plant.lower, float), plant.upper)
 
 
+def input_range(plant: Plant, previous: Vector) -> tuple[Vector, Vector]:
+    """The least and the greatest input that may follow the input `previous`."""
+    change = np.inf if plant.max_change is None else plant.max_change
+    return np.maximum(plant.lower, previous - change), np.minimum(plant.upper, previous + change)
+
+
 def plan_limits(plant: Plant, previous: Vector) -> dict[str, Any]:
     """The limits on a plan that follows the input `previous`, as keywords of the solver."""
     lower, upper = (
@@ -85,8 +91,7 @@ def plan_limits(plant: Plant, previous: Vector) -> dict[str, Any]:
     change, inputs = plant.max_change, len(previous)
     if change is None:
         return {"lower": lower, "upper": upper}
-    lower[:inputs] = np.maximum(lower[:inputs], previous - change)
-    upper[:inputs] = np.minimum(upper[:inputs], previous + change)
+    lower[:inputs], upper[:inputs] = input_range(plant, previous)
     differences = (np.eye(lower.size, k=inputs) - np.eye(lower.size))[:-inputs]
     return {"lower": lower, "upper": upper, "constraints": (differences, -change, change)}
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nsocore.arrays import Vector
 
-from .plant import Plant, plan_limits, rest_input
+from .plant import Plant, input_range, rest_input
 
 
 class World:
@@ -22,8 +22,7 @@ class World:
 
     def reachable(self, u: Vector) -> Vector:
         """The input nearest to u that the actuator can take up in one tick."""
-        limits = plan_limits(self.plant, self.input)
-        return np.clip(u, limits["lower"][: u.size], limits["upper"][: u.size])
+        return np.clip(u, *input_range(self.plant, self.input))
 
     def advance(self, u: Vector) -> None:
         plant, tick = self.plant, self.tick

@@ -195,6 +195,7 @@ class AggregationOptions(Options):
 class Aggregation(ConvexMethod):
     options_type = AggregationOptions
     state_type = Surrogate
+    asking_restarts = False
     refuses = ("noise", "max_pivots", "bundle_size")
 
     @classmethod
@@ -268,13 +269,8 @@ class Aggregation(ConvexMethod):
         own = self.state
         own.has_inequalities, own.oracle_excess, own.oracle_normal[:] = 1, value, slope
 
-    def learn(self, x: Vector, f: float, g: Vector) -> None:
-        """Any point of the box can be the next iterate."""
-        self.ask_at(x)
-        self.ws.answer[:] = g
-        self.advance(self.ws.memory, f)
-
     def ask_at(self, x: Vector) -> None:
+        """Any point of the box can be the next iterate."""
         self.ws.query[:], self.state.probes = x, 0
         if self.ws.answers == 0:
             self.ws.centre[:] = x

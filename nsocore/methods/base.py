@@ -28,6 +28,7 @@ class Method:
     options_type: ClassVar[type[Options]] = Options
     entry: ClassVar[Any]  # takes the workspace, the method's own state if it has one, and f
     state_type: ClassVar[type[Block] | None] = None
+    asking_restarts: ClassVar[bool] = True  # false where `ask_at` keeps the run's state
     refuses: ClassVar[tuple[str, ...]] = ()  # shared options that it cannot honour
 
     def __init__(self, region: Region, options: Any, max_bytes: int) -> None:
@@ -117,13 +118,13 @@ class Method:
         ws.evals, ws.best_value, ws.best[:] = kept
 
     def learn(self, x: Vector, f: float, g: Vector) -> None:
-        """Use an answer at a point of someone else's choice: here, as a better start."""
-        if f < self.ws.best_value:
-            self.ask_at(x)
-            self.ws.answer[:] = g
-            self.advance(self.ws.memory, f)
-        else:
-            self.pass_over()
+        """Use an answer at a point of someone else's choice."""
+        if self.asking_restarts and f >= self.ws.best_value:
+            self.pass_over()  # only a better start is worth all that the run has learnt
+            return
+        self.ask_at(x)
+        self.ws.answer[:] = g
+        self.advance(self.ws.memory, f)
 
     def pass_over(self) -> None:
         """Count a call whose answer is of no use."""

@@ -7,6 +7,7 @@ from .base import ConvexMethod, Method
 
 class Bundle(Method):
     entry = entries.advance
+    asking_restarts = False
 
     def configure(self) -> None:
         super().configure()
@@ -26,11 +27,6 @@ class Bundle(Method):
         else:
             ws.query[:], ws.direction[:] = x, x - ws.centre
             ws.foreign, ws.solved, ws.fraction = 1, 0, 1.0
-
-    def learn(self, x: Vector, f: float, g: Vector) -> None:
-        self.ask_at(x)
-        self.ws.answer[:] = g
-        self.advance(self.ws.memory, f)
 
 
 class Kiwiel84(ConvexMethod, Bundle):
