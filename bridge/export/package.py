@@ -67,9 +67,8 @@ def _link_shared(code: bytes, path: Path) -> None:
             ) from None
 
 
-def export(target: Target, folder: Path) -> list[Path]:
-    """Write the files. An example or a Makefile that is there may be the user's, and stays."""
-    folder.mkdir(parents=True, exist_ok=True)
+def render(name: str, target: Target) -> str:
+    """The text of one of the files that go with the library."""
     errors = {name: value for name, value in vars(c_api).items() if name.startswith("ERROR_")}
     values = {
         "version": nsocore.__version__,
@@ -87,11 +86,17 @@ def export(target: Target, folder: Path) -> list[Path]:
         "flags": target.flags,
         "link_flags": "--specs=rdimon.specs -Wl,-z,noexecstack" if target.bare_metal else "",
     }
+    text = resources.files(__package__).joinpath("templates", f"{name}.in").read_text()
+    return _Template(text).substitute(values)
+
+
+def export(target: Target, folder: Path) -> list[Path]:
+    """Write the files. An example or a Makefile that is there may be the user's, and stays."""
+    folder.mkdir(parents=True, exist_ok=True)
     written = []
     for name in ("nsocore.h", "nsocore.mk", "example.c", "Makefile"):
         if name.startswith("nsocore") or not (folder / name).exists():
-            text = resources.files(__package__).joinpath("templates", f"{name}.in").read_text()
-            (folder / name).write_text(_Template(text).substitute(values))
+            (folder / name).write_text(render(name, target))
             written.append(folder / name)
     code = compile_object(target)
     written.append(folder / "libnsocore.a")

@@ -1,0 +1,107 @@
+"""Writes the samples of a release:  PYTHONPATH=RELEASE python tests/released/record.py FOLDER"""
+
+import json
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import problems
+import surface
+
+import bridge
+import nsocore
+from nsocore.methods import METHODS
+
+CALLS = 6
+COMMAND = [sys.executable, "-P", "-m", "bridge"]
+
+
+def state(solver):
+    counts = {"fun": solver.fun, "nfev": solver.nfev, "nit": solver.nit}
+    return counts | {"x": solver.x.tolist(), "query": solver.query.tolist()}
+
+
+def snapshots(folder):
+    region = {"constraints": problems.ROW, **problems.BOX}
+    runs = {name: {"method": name, **region} for name in METHODS}
+    runs["linear"] = {"linear": problems.linear_part(), **problems.BOX}
+    runs["small_bundle"] = {"bundle_size": 3, "max_pivots": 2, **region}
+    runs["finished"] = region
+    for name, keywords in runs.items():
+        solver = nsocore.Solver(problems.START, **keywords)
+        while not solver.done and (solver.nfev < CALLS or name == "finished"):
+            solver.step(*problems.fit(solver.query))
+        (folder / f"{name}.snapshot").write_bytes(solver.snapshot())
+        yield name, state(solver) | {"status": str(solver.status), "gap": solver.gap}
+
+
+def journal_of_values(path):
+    """The oracle fails in the middle of a difference, so single values end the journal."""
+    calls, done = [], threading.Event()
+
+    def function(x):
+        calls.append(x)
+        if len(calls) > 5 * CALLS + 2:
+            raise RuntimeError("the bench is switched off")
+        return problems.fit_value(x)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        endpoint = f"ipc://{scratch}/oracle"
+        keywords = {"gradient": False, "stopped": done.is_set, **problems.BOX}
+        arguments = function, endpoint, problems.START
+        threading.Thread(target=bridge.serve_oracle, args=arguments, kwargs=keywords).start()
+        command = [*COMMAND, "solve", endpoint, "--journal", path, "--json"]
+        report = json.loads(subprocess.run(command, capture_output=True, timeout=200).stdout)
+        done.set()
+    return {key: report[key] for key in ("x", "fun", "nfev")} | {
+        "paid": np.array(calls[:-1]).tolist()
+    }
+
+
+def state_folder(folder):
+    command = [*COMMAND, "serve", "--stdio", "--state-dir", folder]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as peer:
+        replies = msgpack.Unpacker(peer.stdout)
+
+        def ask(**request):
+            peer.stdin.write(msgpack.packb({"v": 1} | request))
+            return next(replies)
+
+        for method in ("bundle", "kiwiel85"):
+            options = {"method": method}
+            query = ask(op="open", x0=problems.START.tolist(), options=options, **problems.BOX)
+            for _ in range(CALLS):
+                f, g = problems.fit(np.array(query["x"]))
+                query = ask(op="step", run=query["run"], id=query["id"], f=f, g=g.tolist())
+            result = ask(op="result", run=query["run"])
+            yield {"query": query} | {key: result[key] for key in ("x", "fun", "nfev", "nit")}
+    (folder / "lock").unlink()
+
+
+def main(folder):
+    folder.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run([*COMMAND, "export", "--out", scratch], check=True, timeout=600)
+        public = surface.current(Path(scratch, "nsocore.h").read_text())
+    oracles = problems.oracles()
+    (folder / "oracles.pickle").write_bytes(pickle.dumps((oracles, problems.linear_part())))
+    contents = {
+        "snapshots": dict(snapshots(folder)),
+        "journal": journal_of_values(folder / "values.journal"),
+        "runs": list(state_folder(folder / "state")),
+        "oracles": [np.append(*oracle(problems.START)).tolist() for oracle in oracles],
+    }
+    for name, content in (("surface", public), ("contents", contents)):
+        text = json.dumps(content).replace('}, "', '},\n"').replace('", "nsocore ', '",\n"nsocore ')
+        (folder / f"{name}.json").write_text(text + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
