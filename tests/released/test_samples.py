@@ -1,0 +1,96 @@
+"""What a release has stored opens whole, and runs on to the optimum of the equivalent LP."""
+
+import shutil
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import nsocore
+from bridge.service import Service
+from bridge.store import FolderStore
+from nsocore import snapshots
+
+from ..processes import oracle_thread, run_json
+from ..test_service import Client
+from . import problems
+from .test_surface import RELEASES, each_release, recorded
+
+SLOW = {"subgradient": 1e-3, "aggregation": 2e-2}  # their accuracy after the default budget
+
+
+def optimum(row=False, linear=False):
+    """Over x, the residuals' sizes and y."""
+    a, b, part = problems.DESIGN, problems.DATA, problems.linear_part()
+    eye, blank = np.eye(len(b)), np.zeros((len(b), 2))
+    rows, sides = [np.block([[a, -eye, blank], [-a, -eye, blank]])], [b, -b]
+    if row:
+        rows, sides = (
+            [*rows, np.pad(-np.array(problems.ROW[0]), [(0, 0), (0, 14)])],
+            [*sides, [-0.5]],
+        )
+    if linear:
+        rows, sides = [*rows, np.hstack([part.B.toarray(), blank.T, -np.eye(2)])], [*sides, part.b]
+    cost = np.concatenate([np.zeros(4), np.ones(len(b)), part.c])
+    bounds = [(-2, 2)] * 4 + [(0, None)] * 14
+    return linprog(cost, np.vstack(rows), np.concatenate(sides), bounds=bounds).fun
+
+
+@pytest.fixture(params=["today's rules", "later rules"])
+def rules(request, monkeypatch):
+    monkeypatch.setattr(snapshots, "RULES", snapshots.RULES + (request.param == "later rules"))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for release in RELEASES for path in sorted(release.glob("*.snapshot"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_snapshots(path, rules):
+    stored = recorded(path.parent, "contents")["snapshots"][path.stem]
+    solver = nsocore.Solver.restore(path.read_bytes())
+    assert (solver.fun, solver.nfev, solver.nit) == (stored["fun"], stored["nfev"], stored["nit"])
+    assert (solver.x.tolist(), solver.query.tolist()) == (stored["x"], stored["query"])
+    assert str(solver.status) == stored["status"]
+    assert not solver.done or solver.gap == stored["gap"]
+    result = nsocore.drive(nsocore.Solver.restore(solver.snapshot()), problems.fit)
+    best = optimum(row=path.stem != "linear", linear=path.stem == "linear")
+    assert result.fun == pytest.approx(best, rel=SLOW.get(path.stem, 1e-5))
+    assert result.success or path.stem in (*SLOW, "small_bundle")
+
+
+@each_release
+def test_a_journal_of_values(release, endpoint, tmp_path):
+    stored, calls = recorded(release, "contents")["journal"], []
+    journal = shutil.copy(release / "values.journal", tmp_path)
+    summary = run_json("nsocore", "replay", journal)
+    assert [summary[key] for key in ("x", "fun", "nfev")] == [
+        stored[key] for key in ("x", "fun", "nfev")
+    ]
+
+    def function(x):
+        calls.append(x.tolist())
+        return problems.fit_value(x)
+
+    with oracle_thread(function, endpoint, problems.START, gradient=False, **problems.BOX):
+        result = run_json("nsocore", "solve", endpoint, "--journal", journal)
+    assert result["fun"] == pytest.approx(optimum(), rel=1e-5)
+    assert result["resumed"] >= stored["nfev"] and not [x for x in calls if x in stored["paid"]]
+
+
+@each_release
+def test_a_state_folder(release, rules, tmp_path):
+    store = FolderStore(shutil.copytree(release / "state", tmp_path / "state"))
+    client = Client(Service(store=store))
+    for stored in recorded(release, "contents")["runs"]:
+        handle = stored["query"]["run"]
+        result = client("result", run=handle)
+        assert all(result[key] == stored[key] for key in ("x", "fun", "nfev", "nit"))
+        query = client("step", run=handle, id=stored["query"]["id"] - 1)  # a repeat
+        assert query == stored["query"]
+        while query["status"] == "running":
+            f, g = problems.fit(np.array(query["x"]))
+            query = client("step", run=handle, id=query["id"], f=f, g=g.tolist())
+        result = client("result", run=handle)
+        assert result["success"] and result["fun"] == pytest.approx(optimum(), rel=1e-5)
+    store.close()
