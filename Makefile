@@ -16,7 +16,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.installed-dev
-	@$(BIN)/python -m benchmarks $(if $(TR48),--tr48 "$(TR48)") $(ARGS)
+	@$(BIN)/python -m benchmarks $(if $(TR48),--tr48 "$(TR48)") $(if $(BASE),--base "$(BASE)") $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,18 +1,29 @@
-"""Prints the tables of docs/benchmarks.md:  python -m benchmarks [--tr48 FILE] [SECTION...]"""
+"""Prints the tables of docs/benchmarks.md:  python -m benchmarks [OPTION...] [SECTION...]"""
 
 import importlib
+import inspect
 
 import click
 
-SECTIONS = ("calls", "step_time", "methods", "remote", "control", "large", "embedded")
+from .commits import RELEASE, install
+
+SECTIONS = ("calls", "release", "step_time", "methods", "remote", "control", "large", "embedded")
 
 
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--tr48", type=click.Path(exists=True, dir_okay=False), help="The table of TR48.")
-def main(sections: tuple[str, ...], tr48: str | None) -> None:
+@click.option("--base", default=RELEASE, help="The commit to run beside; the release by default.")
+def main(sections: tuple[str, ...], **given: str | None) -> None:
     for section in sections or SECTIONS:
-        importlib.import_module(f"benchmarks.{section}").main(tr48)
+        run = importlib.import_module(f"benchmarks.{section}").main
+        wanted = {name: given[name] for name in inspect.signature(run).parameters}
+        if "base" in wanted:
+            try:
+                install(wanted["base"])
+            except ValueError as error:
+                raise click.BadParameter(str(error), param_hint="--base") from None
+        run(**wanted)
 
 
 if __name__ == "__main__":

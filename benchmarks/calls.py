@@ -13,10 +13,9 @@ import nsocore
 from nsocore.problems import FAMILIES, disguise, generate, reference_set
 
 from . import peers
+from .recording import UNSOLVED
+from .release import FRESH_SEEDS
 from .report import geometric_mean, table
-from .step_time import UNSOLVED
-
-FRESH_SEEDS = range(1000, 1005)  # the rules were chosen on seeds below 30
 
 
 class Counter:

@@ -11,8 +11,8 @@ from firmware_sim.plant import Rollout, plan_limits, rest_input
 from nsocore.problems import generate, reference_set
 
 from .exact_control import exact_loop
+from .recording import Recording
 from .report import geometric_mean, resident_kib, table
-from .step_time import Recording
 
 TICKS = 200
 ACCURACIES = (1e-2, 1e-3, 1e-4)

@@ -14,8 +14,8 @@ from bridge.export.targets import TARGETS
 from firmware_sim import chip
 from nsocore.problems import generate
 
+from .recording import Recording
 from .report import table
-from .step_time import Recording
 
 SIZES = (2, 10, 30)
 FAMILIES = ("quadratics", "l1_fit", "minimax_fit", "composite")

@@ -14,8 +14,8 @@ import zmq
 from nsocore.problems import generate
 
 from .faults import same_as_without_faults
+from .recording import Recording
 from .report import resident_kib, table
-from .step_time import Recording
 
 SERVE = [sys.executable, "-m", "bridge", "serve"]
 ZMQ_ECHO = """

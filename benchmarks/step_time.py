@@ -1,27 +1,13 @@
 """Step time beside DAQP's, on the same master problems."""
 
-import time
-from dataclasses import dataclass
-
 import daqp
-import numba
 import numpy as np
 
-import nsocore
-from nsocore import compiled
 from nsocore.kernel.workspace import Workspace
-from nsocore.problems import Problem, chained, generate, reference_set
+from nsocore.problems import chained, generate, reference_set
 
+from .recording import REPEATS, UNSOLVED, Recording
 from .report import geometric_mean, table
-
-REPEATS = 15
-UNSOLVED = 5000
-
-
-@numba.njit
-def _replay(memory, values, slopes):
-    for k in range(len(values)):
-        compiled.step(memory, values[k], slopes[k])
 
 
 def daqp_seconds(ws: Workspace) -> float | None:
@@ -39,63 +25,19 @@ def daqp_seconds(ws: Workspace) -> float | None:
     return min(run[3]["solve_time"] for run in runs) if runs[0][2] > 0 else None
 
 
-@dataclass
-class Recording:
-    """A run's answers, to be fed to the solver again without the oracle's time."""
-
-    problem: Problem
-    options: dict
-    values: np.ndarray
-    slopes: np.ndarray
-    daqp: list[float]
-
-    @classmethod
-    def make(cls, problem: Problem, with_daqp: bool = False, **options) -> "Recording":
-        solver, answers, peer = nsocore.Solver(problem.x0, **options), [], []
-        while not solver.done:
-            answers.append(problem.oracle(solver.query))
-            solver.step(*answers[-1])
-            if with_daqp and (seconds := daqp_seconds(Workspace(solver.workspace))):
-                peer.append(seconds)
-        values, slopes = zip(*answers, strict=True)
-        return cls(problem, options, np.array(values), np.array(slopes), peer)
-
-    @property
-    def calls_to_solve(self) -> int:
-        """Calls up to the first value within 1e-6 of the optimum, or 5,000 if there is none."""
-        solved = np.flatnonzero(self.problem.gap(self.values) <= 1e-6)
-        return min(int(solved[0]) + 1, UNSOLVED) if solved.size else UNSOLVED
-
-    def _best_of(self, loop, repeats: int) -> float:
-        solver, best = nsocore.Solver(self.problem.x0, **self.options), np.inf
-        for _ in range(repeats):
-            solver.reset(self.problem.x0, warm=False)
-            start = time.perf_counter()
-            loop(solver)
-            best = min(best, time.perf_counter() - start)
-            assert solver.done and solver.nfev == len(self.values)
-        return 1e6 * best / len(self.values)
-
-    def compiled_us(self, repeats: int = REPEATS) -> float:
-        return self._best_of(lambda s: _replay(s.workspace, self.values, self.slopes), repeats)
-
-    def python_us(self, repeats: int = REPEATS) -> float:
-        answers = list(zip(self.values.tolist(), self.slopes, strict=True))
-
-        def loop(solver):
-            for f, g in answers:
-                solver.step(f, g)
-
-        return self._best_of(loop, repeats)
+def with_daqp(problem) -> tuple[Recording, float]:
+    """The run, and DAQP's mean time on its master problems in µs."""
+    peer = []
+    run = Recording.make(problem, lambda s: peer.append(daqp_seconds(Workspace(s.workspace))))
+    return run, 1e6 * np.mean([seconds for seconds in peer if seconds])
 
 
 def against_daqp(tr48: str | None) -> None:
     rows = []
     for n in (10, 30, 50):
         problems = [p for p in reference_set(tr48) if p.convex and abs(p.x0.size - n) <= 2]
-        runs = [Recording.make(problem, with_daqp=True) for problem in problems]
+        runs, theirs = zip(*map(with_daqp, problems), strict=True)
         ours = np.array([run.compiled_us() for run in runs])
-        theirs = np.array([1e6 * np.mean(run.daqp) for run in runs])
         steps = [len(run.values) for run in runs]
         mean, peer = np.average(ours, weights=steps), np.average(theirs, weights=steps)
         # In pairs, so that a drift in the machine's speed cancels.
