@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import nsocore
-from nsocore.interior_point import InteriorPoint
 from nsocore.problems.problem import one_norm
+from nsocore.sparse.interior_point import InteriorPoint
 
 from . import structured
 from .report import resident_kib, table

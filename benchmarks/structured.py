@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from nsocore import LinearPart, RecourseOracle
-from nsocore.highs import load_lp, run_lp
+from nsocore.sparse.highs import load_lp, run_lp
 
 LANDS_COST = np.array([10.0, 7, 16, 6])
 LANDS_REGION = {"lower": 0.0, "constraints": ([np.ones(4), LANDS_COST], [12, None], [None, 120])}

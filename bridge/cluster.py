@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError, import_extra
-from nsocore.sums import SumOracle, Waiter
+from nsocore.oracles.sums import SumOracle, Waiter
 
 
 def _keep(part: Any) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from nsocore.errors import import_extra
-from nsocore.highs import new_highs
-from nsocore.linear_part import LinearPart
 from nsocore.options import suggestion
+from nsocore.sparse.highs import new_highs
+from nsocore.sparse.linear_part import LinearPart
 
 from .codec import printable
 from .text import decode_text

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from nsocore.linear_part import LinearPart
 from nsocore.region import read_region
 from nsocore.result import Result
+from nsocore.sparse.linear_part import LinearPart
 
 from . import fields
 from .codec import Message, ProtocolError

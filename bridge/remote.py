@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.differences import FiniteDifferences
 from nsocore.errors import OracleError
-from nsocore.sums import SumOracle
+from nsocore.oracles.differences import FiniteDifferences
+from nsocore.oracles.sums import SumOracle
 
 from . import fields
 from .codec import Message, ProtocolError, printable

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from nsocore.arrays import Vector, as_count, as_size
-from nsocore.differences import FiniteDifferences
 from nsocore.errors import import_extra
 from nsocore.options import suggestion
+from nsocore.oracles.differences import FiniteDifferences
 
 
 class FmuOracle:

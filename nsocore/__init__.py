@@ -1,43 +1,47 @@
-"""Nonsmooth optimization of a function that lives somewhere else."""
+"""Nonsmooth optimization of a function that lives somewhere else.
+
+The modules at this level are what a user meets. The package has no sockets, clocks or printing,
+and no files but the compilation cache and the TR48 table.
+"""
 
 from typing import TYPE_CHECKING
 
-from .lazy import lazy_names
+from .lazy import keep_moved, lazy_names
 
 if TYPE_CHECKING:
     from . import blocks as blocks
     from . import compiled as compiled
     from . import problems as problems
     from . import subproblems as subproblems
-    from .differences import FiniteDifferences as FiniteDifferences
     from .drivers import drive as drive
     from .drivers import minimize as minimize
     from .drivers import scipy_method as scipy_method
     from .errors import OracleError as OracleError
     from .errors import RecourseError as RecourseError
     from .errors import SnapshotError as SnapshotError
-    from .linear_part import LinearPart as LinearPart
+    from .oracles.differences import FiniteDifferences as FiniteDifferences
+    from .oracles.recourse import RecourseOracle as RecourseOracle
+    from .oracles.recourse import SimpleRecourse as SimpleRecourse
+    from .oracles.sums import SumOracle as SumOracle
     from .penalty import minimize_constrained as minimize_constrained
-    from .recourse import RecourseOracle as RecourseOracle
-    from .recourse import SimpleRecourse as SimpleRecourse
     from .result import Result as Result
     from .solver import Solver as Solver
+    from .sparse.linear_part import LinearPart as LinearPart
     from .status import Status as Status
-    from .sums import SumOracle as SumOracle
 
 __version__ = "0.1.0"
 _HOMES = {
-    "FiniteDifferences": "differences",
-    "LinearPart": "linear_part",
+    "FiniteDifferences": "oracles.differences",
+    "LinearPart": "sparse.linear_part",
     "OracleError": "errors",
     "RecourseError": "errors",
-    "RecourseOracle": "recourse",
+    "RecourseOracle": "oracles.recourse",
     "Result": "result",
-    "SimpleRecourse": "recourse",
+    "SimpleRecourse": "oracles.recourse",
     "SnapshotError": "errors",
     "Solver": "solver",
     "Status": "status",
-    "SumOracle": "sums",
+    "SumOracle": "oracles.sums",
     "blocks": "",
     "compiled": "",
     "drive": "drivers",
@@ -49,3 +53,6 @@ _HOMES = {
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)
+keep_moved(
+    __name__, "oracles.differences", "oracles.recourse", "oracles.sums", "sparse.linear_part"
+)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Oracle, Vector, as_number, as_reals, as_size, as_vector, ask
+from .oracles.sums import SumOracle
 from .region import read_matrix
-from .sums import SumOracle
 
 __all__ = [
     "affine",

@@ -3,12 +3,12 @@
 from .arrays import Vector
 from .kernel.certificate import error_at_best
 from .kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
-from .kernel.jit import kernel
-from .kernel.layout import Block, address, lay_out
 from .kernel.proximal import bundle_step
 from .kernel.run import begin
-from .kernel.vectors import clear, copy
 from .kernel.workspace import Workspace, derived_dimensions
+from .machine.jit import kernel
+from .machine.layout import Block, address, lay_out
+from .machine.vectors import clear, copy
 from .options import Options
 from .region import MAX_VARIABLES
 

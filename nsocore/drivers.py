@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from .arrays import Oracle
-from .differences import FiniteDifferences
 from .errors import OracleError
+from .oracles.differences import FiniteDifferences
 from .result import Result
 from .solver import Solver
 from .status import Status

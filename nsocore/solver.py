@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from . import snapshots
 from .arrays import Vector, as_count, as_number, as_vector, read_answer, require_finite
 from .kernel.workspace import Workspace
-from .linear_part import LinearPart
 from .methods import find_method
 from .options import read_options
 from .region import read_region, read_side, read_start
 from .result import Result
+from .snapshots import state
+from .sparse.linear_part import LinearPart
 from .status import Status
 
 MAX_BYTES = 2**31
@@ -139,7 +139,7 @@ class Solver:
 
     def snapshot(self) -> bytes:
         """The whole state, as versioned and checksummed bytes."""
-        return snapshots.save(self._name, self._method)
+        return state.save(self._name, self._method)
 
     @classmethod
     def restore(cls, data: bytes, **keywords: Any) -> "Solver":
@@ -147,8 +147,8 @@ class Solver:
 
         `keywords` may set `max_bytes`, and any option that is a function, as those are not saved.
         """
-        saved = snapshots.Snapshot(data)
-        with snapshots.reading():
+        saved = state.Snapshot(data)
+        with state.reading():
             solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
         return solver

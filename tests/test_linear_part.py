@@ -8,7 +8,7 @@ import nsocore
 from benchmarks.structured import banded, polyhedral_optimum
 from nsocore import LinearPart, Solver, Status
 from nsocore.problems.problem import one_norm
-from nsocore.sparse_master import reduce_multipliers
+from nsocore.sparse.master import reduce_multipliers
 
 
 def random_problem(seed):

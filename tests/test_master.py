@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from nsocore.kernel.constants import EMPTY, NONE, OPTIMAL
-from nsocore.kernel.master import solve_master
-from nsocore.kernel.working_set import empty_working_set, enter, leave
+from nsocore.kernel.master.solve import solve_master
+from nsocore.kernel.master.working_set import empty_working_set, enter, leave
 from nsocore.kernel.workspace import Workspace
 from nsocore.methods.base import new_workspace
 

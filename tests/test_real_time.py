@@ -59,7 +59,7 @@ from tests.polyhedral import random_fit
 
 def trace(frame, event, argument):
     global work
-    if "kernel" in frame.f_code.co_filename and "layout" not in frame.f_code.co_filename:
+    if "kernel" in frame.f_code.co_filename or "vectors" in frame.f_code.co_filename:
         costs = {"dot": 1, "add_multiple": 1, "set_multiple": 1, "rotate": 4}
         if event == "call" and frame.f_code.co_name in costs:
             work += costs[frame.f_code.co_name] * frame.f_locals["n"]

@@ -6,9 +6,11 @@ import pytest
 import nsocore
 from bridge.service import Service
 from bridge.store import FolderStore
-from nsocore import SnapshotError, Solver, container, snapshots
+from nsocore import SnapshotError, Solver
 from nsocore.methods import METHODS
 from nsocore.problems.problem import one_norm
+from nsocore.snapshots import container
+from nsocore.snapshots import state as snapshots
 
 from .polyhedral import random_fit
 from .processes import ROOT

@@ -304,8 +304,8 @@ for seed in range(12):
 
 def test_cache_announces_survives_damage_and_needs_no_folder(tmp_path):
     code = """
-from nsocore.kernel import cache
-from nsocore.kernel.jit import entry
+from nsocore.machine import cache
+from nsocore.machine.jit import entry
 from tests.cached import twice
 assert entry(twice)(2.0) == 4.0
 """

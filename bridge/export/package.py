@@ -11,8 +11,8 @@ from string import Template
 
 import nsocore
 from nsocore import c_api
-from nsocore.kernel.layout import Block
 from nsocore.kernel.workspace import Workspace
+from nsocore.machine.layout import Block
 from nsocore.status import Status
 
 from .objects import archive, compile_object

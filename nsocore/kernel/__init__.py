@@ -1,1 +1,5 @@
-"""Compiled and allocation-free: the workspace, the bundle, the master problem and the step."""
+"""The mathematics of a step, and nothing else.
+
+All of it is compiled, works on flat buffers and allocates nothing. It never calls an oracle,
+and sees no Python object. Every tolerance has its name in constants.py.
+"""

@@ -1,9 +1,9 @@
 """The cuts: storing one, making room for it, and their errors at the centre."""
 
+from ..machine.jit import kernel
+from ..machine.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
 from .constants import INFINITY, NONE
-from .jit import kernel
-from .vectors import add_multiple, copy, dot, norm, set_multiple, subtract
-from .working_set import enter, leave
+from .master.working_set import enter, leave
 from .workspace import Workspace
 
 

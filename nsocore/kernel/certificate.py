@@ -5,6 +5,8 @@ within `radius` of the centre is better by more than  gap = error + |p|·radius.
 gap nor its target involves the weight, which is why short steps cannot fake convergence.
 """
 
+from ..machine.jit import kernel
+from ..machine.vectors import clear, norm, subtract
 from .constants import (
     INFINITY,
     LOCAL_RADIUS,
@@ -17,9 +19,7 @@ from .constants import (
     VISIBLE,
     ZERO_LIMIT,
 )
-from .jit import kernel
-from .vectors import clear, norm, subtract
-from .working_set import add_normal, first_bound
+from .master.working_set import add_normal, first_bound
 from .workspace import Workspace
 
 

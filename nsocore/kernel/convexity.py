@@ -7,6 +7,8 @@ Either a query then finds f below it, or a nearer cut takes its place. Before th
 stops, an audit lowers all cuts by much more, and has to find the centre stationary too.
 """
 
+from ..machine.jit import kernel
+from ..machine.vectors import clear, dot, norm, subtract
 from .certificate import travelled
 from .constants import (
     AUDIT,
@@ -19,8 +21,6 @@ from .constants import (
     REFUTED,
     SINGLE_PRECISION,
 )
-from .jit import kernel
-from .vectors import clear, dot, norm, subtract
 from .workspace import Workspace
 
 

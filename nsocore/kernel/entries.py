@@ -1,8 +1,8 @@
 """The kernel's doors: what Python, and a user's own compiled code, may call."""
 
 from ..arrays import Vector
+from ..machine.jit import entry
 from .certificate import error_at_best
-from .jit import entry
 from .proximal import bundle_step
 from .run import begin
 from .workspace import Workspace

@@ -1,6 +1,8 @@
 """Keeps every query inside the bounds and rows."""
 
 from ..arrays import Vector
+from ..machine.jit import kernel
+from ..machine.vectors import clear, copy, dot, norm
 from .constants import (
     EMPTY,
     INFEASIBLE,
@@ -11,10 +13,8 @@ from .constants import (
     RUNNING,
     STALLED,
 )
-from .jit import kernel
-from .master import solve_master
-from .vectors import clear, copy, dot, norm
-from .working_set import empty_working_set, enter, first_bound
+from .master.solve import solve_master
+from .master.working_set import empty_working_set, enter, first_bound
 from .workspace import Workspace
 
 

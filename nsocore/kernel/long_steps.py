@@ -5,8 +5,8 @@ when the variables differ in scale. So before the method stops, it tries a step 
 that the model promises several times the target.
 """
 
+from ..machine.jit import kernel
 from .constants import AGAIN, LONG_GAIN, LONG_REACH, LONG_STEPS, QUERY, REFUTED
-from .jit import kernel
 from .workspace import Workspace
 
 

@@ -1,5 +1,7 @@
 """One step of the proximal bundle method: Algorithm 2.1 of Kiwiel 1984."""
 
+from ..machine.jit import kernel
+from ..machine.vectors import copy, dot, norm, set_multiple
 from .bundle import drop_inactive, free_slot, mark_used, store_cut
 from .certificate import form_aggregate, measure_gap
 from .constants import (
@@ -30,11 +32,9 @@ from .convexity import (
     locality_error,
 )
 from .feasible import place_query
-from .jit import kernel
 from .long_steps import begin_long_step, end_long_step, review_long_step
-from .master import solve_master
+from .master.solve import solve_master
 from .run import finish_step, first_length, move_centre, screen
-from .vectors import copy, dot, norm, set_multiple
 from .weight import after_back_off, after_foreign_step, after_null_step, after_serious_step
 from .workspace import Workspace
 

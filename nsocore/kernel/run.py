@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..machine.jit import kernel
+from ..machine.vectors import clear, copy, norm, subtract
 from .bundle import empty_bundle
 from .certificate import travelled
 from .constants import (
@@ -27,9 +29,7 @@ from .constants import (
     WARM_STEP,
 )
 from .feasible import centre_constraints, project
-from .jit import kernel
-from .vectors import clear, copy, norm, subtract
-from .working_set import empty_working_set
+from .master.working_set import empty_working_set
 from .workspace import Workspace
 
 

@@ -5,10 +5,10 @@ excess = |s|² and normal = Σ s_j·∇h_j. That is (3.3) for rows, and (5.11) f
 """
 
 from ..arrays import Indices, Vector
+from ..machine.jit import kernel
+from ..machine.layout import Block, integers, reals
+from ..machine.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
 from .constants import INFINITY
-from .jit import kernel
-from .layout import Block, integers, reals
-from .vectors import add_multiple, copy, dot, norm, set_multiple, subtract
 from .workspace import Workspace
 
 _BISECTIONS = 60

@@ -4,6 +4,8 @@
 and the query has its minimum where a weight of 2·u·(1 - ratio) would have stepped.
 """
 
+from ..machine.jit import kernel
+from ..machine.vectors import dot
 from .constants import (
     CONCAVITY_WEIGHT,
     FAR_ERROR,
@@ -16,8 +18,6 @@ from .constants import (
     USEFUL_CUT,
     WEIGHT_CHANGE,
 )
-from .jit import kernel
-from .vectors import dot
 from .workspace import Workspace
 
 

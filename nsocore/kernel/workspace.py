@@ -1,7 +1,7 @@
 """All the state of one run, with the symbols of Kiwiel 1984 beside it."""
 
 from ..arrays import Indices, Matrix, Vector
-from .layout import Block, integers, reals
+from ..machine.layout import Block, integers, reals
 
 
 class Workspace(Block):

@@ -1,4 +1,7 @@
-"""The table of methods. A new method is one module here and one row below."""
+"""One module for each method, and the table of them.
+
+A module holds the method's options, its own state, and the step that it builds from the kernel.
+"""
 
 from typing import Any
 

@@ -26,7 +26,6 @@ from ..kernel.constants import (
     SERIOUS_STEP,
 )
 from ..kernel.feasible import place_query
-from ..kernel.jit import entry, kernel, ready
 from ..kernel.run import first_length, screen
 from ..kernel.surrogate import (
     Surrogate,
@@ -36,8 +35,9 @@ from ..kernel.surrogate import (
     least_violation_step,
     solve_subproblem,
 )
-from ..kernel.vectors import add_multiple, clear, copy, dot, norm, subtract
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, kernel, ready
+from ..machine.vectors import add_multiple, clear, copy, dot, norm, subtract
 from ..options import Options, as_choice
 from ..region import Region, is_sparse
 from ..result import Result

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 from ..arrays import Vector
 from ..errors import TooLargeError
 from ..kernel import constants, entries
-from ..kernel.jit import ready
-from ..kernel.layout import Block
 from ..kernel.workspace import Workspace, all_dimensions
+from ..machine.jit import ready
+from ..machine.layout import Block
 from ..options import Options
 from ..region import Region, is_sparse
 from ..result import Result

@@ -14,12 +14,12 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_count
 from ..kernel.constants import INFINITY, NONE, RUNNING
 from ..kernel.feasible import place_query
-from ..kernel.jit import entry, kernel
-from ..kernel.layout import Block, reals
 from ..kernel.proximal import back_off, patience
 from ..kernel.run import finish_step, screen
-from ..kernel.vectors import add_multiple, clear, copy, dot, subtract
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, kernel
+from ..machine.layout import Block, reals
+from ..machine.vectors import add_multiple, clear, copy, dot, subtract
 from ..options import Options
 from ..region import Region
 from .base import Method

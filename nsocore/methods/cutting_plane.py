@@ -14,12 +14,12 @@ from ..kernel.certificate import measure_gap
 from ..kernel.constants import CONVERGED, INFINITY, NONE, NOT_CONVEX, RUNNING
 from ..kernel.convexity import build_model, compare_with_cuts
 from ..kernel.feasible import place_query
-from ..kernel.jit import entry, kernel
-from ..kernel.layout import Block
 from ..kernel.proximal import back_off, patience, solve_and_aggregate, take_cut
 from ..kernel.run import finish_step, screen
-from ..kernel.vectors import norm
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, kernel
+from ..machine.layout import Block
+from ..machine.vectors import norm
 from ..options import Options
 from ..region import Region
 from ..status import Status

@@ -14,12 +14,12 @@ from ..kernel.certificate import measure_gap
 from ..kernel.constants import CONVERGED, NONE, NULL_STEP, RUNNING
 from ..kernel.convexity import build_model
 from ..kernel.feasible import place_query
-from ..kernel.jit import entry, kernel
-from ..kernel.layout import Block
 from ..kernel.proximal import back_off, patience, solve_and_aggregate
 from ..kernel.run import finish_step, first_length, screen
-from ..kernel.vectors import dot, norm
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, kernel
+from ..machine.layout import Block
+from ..machine.vectors import dot, norm
 from ..options import Options, as_share
 from .base import ConvexMethod
 from .cutting_plane import add_cut

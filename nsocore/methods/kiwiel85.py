@@ -23,12 +23,12 @@ from ..kernel.constants import (
 )
 from ..kernel.convexity import compare_with_cuts
 from ..kernel.feasible import place_query
-from ..kernel.jit import entry, kernel
-from ..kernel.layout import Block
 from ..kernel.proximal import patience, solve_and_aggregate
 from ..kernel.run import finish_step, move_centre, screen
-from ..kernel.vectors import add_multiple, clear, copy, dot, norm
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, kernel
+from ..machine.layout import Block
+from ..machine.vectors import add_multiple, clear, copy, dot, norm
 from ..options import Options
 from ..region import Region
 from .base import Method

@@ -20,15 +20,15 @@ from ..kernel.constants import (
     ZERO_LIMIT,
 )
 from ..kernel.convexity import build_model
-from ..kernel.jit import entry, ready
-from ..kernel.layout import Block, reals
+from ..kernel.master.working_set import empty_working_set
 from ..kernel.proximal import absorb, back_off, patience, review
 from ..kernel.run import finish_step, first_length, screen
-from ..kernel.working_set import empty_working_set
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, ready
+from ..machine.layout import Block, reals
 from ..region import Region
 from ..result import Result
-from ..sparse_master import Solution, SparseMaster, reduce_multipliers
+from ..sparse.master import Solution, SparseMaster, reduce_multipliers
 from .bundle import Bundle
 
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate

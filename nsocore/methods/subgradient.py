@@ -20,12 +20,12 @@ from ..kernel.constants import (
     STALLED,
 )
 from ..kernel.feasible import project
-from ..kernel.jit import entry, kernel
-from ..kernel.layout import Block, reals
+from ..kernel.master.working_set import empty_working_set
 from ..kernel.run import finish_step, first_length, screen
-from ..kernel.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
-from ..kernel.working_set import empty_working_set
 from ..kernel.workspace import Workspace
+from ..machine.jit import entry, kernel
+from ..machine.layout import Block, reals
+from ..machine.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
 from ..options import Options, as_choice, as_share
 from ..region import Region
 from ..status import Status

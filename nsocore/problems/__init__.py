@@ -1,4 +1,7 @@
-"""Test problems with known optima: the standard set, and a generator of fresh ones."""
+"""Test problems with known optima: the standard set, and a generator of fresh ones.
+
+They are plain NumPy, and know nothing of the solver.
+"""
 
 from .generator import FAMILIES, generate
 from .pairs import chained

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 import nsocore
 from bridge.service import Service
 from bridge.store import FolderStore
-from nsocore import snapshots
+from nsocore.snapshots import state as snapshots
 
 from ..processes import oracle_thread, run_json
 from ..test_service import Client

@@ -5,11 +5,11 @@ moves the other multipliers as far as raises the dual with the bounds following,
 takes the bounds' whole working set from the clipped step.
 """
 
-from .constants import NONE
-from .jit import kernel
-from .vectors import clear
+from ...machine.jit import kernel
+from ...machine.vectors import clear
+from ..constants import NONE
+from ..workspace import Workspace
 from .working_set import add_normal, first_bound, leave, limit
-from .workspace import Workspace
 
 _BISECTIONS = 30
 

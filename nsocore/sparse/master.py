@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .errors import import_extra
+from ..arrays import Matrix, Vector
+from ..errors import import_extra
+from ..region import Region
 from .highs import load_lp, run_lp
 from .interior_point import ACCURACY, InteriorPoint, Optimum, Program, equilibrate
-from .region import Region
 
 
 @dataclass

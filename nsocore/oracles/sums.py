@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_size, as_vector, read_answer, require_finite
-from .errors import OracleError
-from .region import read_region
+from ..arrays import Vector, as_size, as_vector, read_answer, require_finite
+from ..errors import OracleError
+from ..region import read_region
 
 Waiter = Callable[[], Any]
 

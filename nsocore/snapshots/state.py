@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import MissingExtraError, SnapshotError, TooLargeError
+from ..kernel.constants import LINE_SEARCH, NONE, RUNNING
+from ..kernel.workspace import Workspace
+from ..methods.base import Method
+from ..region import is_sparse
+from ..sparse.linear_part import LinearPart
+from ..status import Status
 from . import container
-from .errors import MissingExtraError, SnapshotError, TooLargeError
-from .kernel.constants import LINE_SEARCH, NONE, RUNNING
-from .kernel.workspace import Workspace
-from .linear_part import LinearPart
-from .methods.base import Method
-from .region import is_sparse
-from .status import Status
 
 # Raise this when a field of the workspace is added or changes its meaning.
 RULES = 1

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, Vector, as_reals, as_vector, require_finite
-from .errors import RecourseError, import_extra
-from .highs import INFINITE, load_lp, run_lp
-from .region import read_matrix, read_side
+from ..arrays import Matrix, Vector, as_reals, as_vector, require_finite
+from ..errors import RecourseError, import_extra
+from ..region import read_matrix, read_side
+from ..sparse.highs import INFINITE, load_lp, run_lp
 
 _BLOCK = 2000  # scenarios that one basis is tried on at a time
 _MAX_DENSE_ROWS = 500

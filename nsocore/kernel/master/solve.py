@@ -10,7 +10,18 @@ short still gives a valid aggregate. Columns are independent, hence at most N+1 
 carry a multiplier.
 """
 
-from .constants import (
+from ...machine.jit import kernel
+from ...machine.vectors import (
+    add_multiple,
+    clear,
+    copy,
+    dot,
+    multiply,
+    norm,
+    set_multiple,
+    subtract_rows,
+)
+from ..constants import (
     CANCELLATION,
     CYCLING,
     DEPENDENT,
@@ -24,6 +35,7 @@ from .constants import (
     VIOLATED,
     WIDE,
 )
+from ..workspace import Workspace
 from .factors import (
     append_column,
     delete_component,
@@ -31,11 +43,8 @@ from .factors import (
     solve_transposed,
     solve_triangle,
 )
-from .jit import kernel
 from .sweep import many_bounds_are_wrong, sweep_bounds
-from .vectors import add_multiple, clear, copy, dot, multiply, norm, set_multiple, subtract_rows
 from .working_set import add_normal, enter, first_bound, leave, limit, product, unlist
-from .workspace import Workspace
 
 
 @kernel

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_number, as_size
-from .region import read_box
+from ..arrays import Vector, as_number, as_size
+from ..region import read_box
 
 
 class FiniteDifferences:

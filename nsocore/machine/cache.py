@@ -1,7 +1,7 @@
 """Where machine code is kept between runs.
 
 Numba's own disk cache looks at one source file only, and raises when it finds no
-writable folder. Here the key covers every kernel source, and a missing or damaged cache
+writable folder. Here the key covers the whole package, and a missing or damaged cache
 only costs a compilation.
 """
 
@@ -26,14 +26,7 @@ _PACKAGE = Path(__file__).parent.parent
 def fingerprint() -> str:
     """A digest of all that the machine code depends on, the processor apart."""
     digest = hashlib.sha256(f"{numba.__version__} {numpy.__version__}".encode())
-    for path in sorted(
-        [
-            *_PACKAGE.glob("kernel/*.py"),
-            *_PACKAGE.glob("methods/*.py"),
-            _PACKAGE / "status.py",
-            _PACKAGE / "arrays.py",
-        ]
-    ):
+    for path in sorted(_PACKAGE.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

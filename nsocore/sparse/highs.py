@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .arrays import Vector
-from .errors import import_extra
+from ..arrays import Vector
+from ..errors import import_extra
 
 INFINITE = 1e20  # HiGHS, and the files that it reads, take a side this far for none
 

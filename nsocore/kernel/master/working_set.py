@@ -10,12 +10,12 @@ from the problem and keeps nearly equal slopes apart.
 compute the factors anew it is therefore enough to lower `factored`.
 """
 
-from ..arrays import Vector
-from .constants import CANCELLATION, NONE
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import add_multiple, dot, norm
+from ..constants import CANCELLATION, NONE
+from ..workspace import Workspace
 from .factors import delete_column, insert_component
-from .jit import kernel
-from .vectors import add_multiple, dot, norm
-from .workspace import Workspace
 
 
 @kernel

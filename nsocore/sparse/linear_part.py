@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_number, as_reals, as_vector, require_finite
-from .errors import import_extra
+from ..arrays import Vector, as_number, as_reals, as_vector, require_finite
+from ..errors import import_extra
+from ..region import read_matrix, read_side
 from .highs import INFINITE
-from .region import read_matrix, read_side
 
 
 class LinearPart:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import SnapshotError
+from ..errors import SnapshotError
 
 VERSION = 1
 _MAGIC = b"NSOSNAP\n"

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Vector
-from .errors import import_extra
+from ..arrays import Vector
+from ..errors import import_extra
 
 ACCURACY = 1e-10
 _ACCEPTABLE = 1e-7  # residuals of a solve that ran out of iterations

@@ -7,10 +7,9 @@ component is taken out of all of them.
 
 import math
 
-from ..arrays import Vector
-from .constants import REPROJECT
-from .jit import kernel
-from .vectors import (
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import (
     add_multiple,
     clear,
     copy,
@@ -21,7 +20,8 @@ from .vectors import (
     set_multiple,
     subtract_rows,
 )
-from .workspace import Workspace
+from ..constants import REPROJECT
+from ..workspace import Workspace
 
 
 @kernel

@@ -1,0 +1,4 @@
+"""How kernels become machine code: the flat buffer, the compiler, its cache, the inner loops.
+
+Only this folder may use the internals of Numba or LLVM, and it knows nothing of optimization.
+"""
