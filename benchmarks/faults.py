@@ -12,13 +12,14 @@ import numpy as np
 import zmq
 
 import nsocore
-from bridge import RemoteOracle, serve_oracle, sockets
-from bridge.codec import decode, encode
-from bridge.journal import Journal
-from bridge.links import ZmqLink
-from bridge.service import Service
+from bridge import RemoteOracle, serve_oracle
+from bridge.protocol.codec import decode, encode
+from bridge.server.service import Service
+from bridge.server.store import FolderStore
 from bridge.solve import Session
-from bridge.store import FolderStore
+from bridge.storage.journal import Journal
+from bridge.transport import sockets
+from bridge.transport.links import ZmqLink
 from nsocore.problems import generate
 
 CHANCE = 0.1  # of each of: loss, duplication, and a delay that lets later messages overtake

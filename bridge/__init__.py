@@ -2,25 +2,26 @@
 
 from typing import TYPE_CHECKING
 
-from nsocore.lazy import lazy_names
+from nsocore.lazy import keep_moved, lazy_names
 
 if TYPE_CHECKING:
-    from .cluster import DaskSum as DaskSum
-    from .keys import Keys as Keys
-    from .keys import make_keys as make_keys
-    from .links import Deadline as Deadline
-    from .lp_file import read_linear_part as read_linear_part
-    from .oracle import serve_oracle as serve_oracle
-    from .remote import RemoteOracle as RemoteOracle
+    from .oracles.cluster import DaskSum as DaskSum
+    from .oracles.oracle import serve_oracle as serve_oracle
+    from .oracles.remote import RemoteOracle as RemoteOracle
+    from .storage.lp_file import read_linear_part as read_linear_part
+    from .transport.keys import Keys as Keys
+    from .transport.keys import make_keys as make_keys
+    from .transport.links import Deadline as Deadline
 
 _HOMES = {
-    "DaskSum": "cluster",
-    "Deadline": "links",
-    "Keys": "keys",
-    "RemoteOracle": "remote",
-    "make_keys": "keys",
-    "read_linear_part": "lp_file",
-    "serve_oracle": "oracle",
+    "DaskSum": "oracles.cluster",
+    "Deadline": "transport.links",
+    "Keys": "transport.keys",
+    "RemoteOracle": "oracles.remote",
+    "make_keys": "transport.keys",
+    "read_linear_part": "storage.lp_file",
+    "serve_oracle": "oracles.oracle",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)
+keep_moved(__name__, *_HOMES.values())

@@ -11,10 +11,10 @@ from nsocore import FiniteDifferences, Result, Solver, Status
 from nsocore.arrays import Vector
 from nsocore.options import Options
 
-from .codec import Message
-from .journal import Journal
-from .links import Deadline
-from .problem import region_fields
+from .protocol.codec import Message
+from .protocol.problem import region_fields
+from .storage.journal import Journal
+from .transport.links import Deadline
 
 
 class Session:

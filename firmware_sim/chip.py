@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from bridge.export.targets import TARGETS
-from bridge.files import write_all
+from bridge.storage.files import write_all
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 

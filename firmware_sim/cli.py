@@ -11,10 +11,11 @@ from typing import Any
 import click
 
 import nsocore
-from bridge import RemoteOracle, sockets
+from bridge import RemoteOracle
 from bridge.cli import shell
 from bridge.cli.progress import progress
 from bridge.cli.solve import finish, run
+from bridge.transport import sockets
 from nsocore.errors import import_extra
 
 from . import chip as emulator

@@ -10,8 +10,17 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bridge import fields, sockets
-from bridge.codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
+from bridge.protocol import fields
+from bridge.protocol.codec import (
+    Message,
+    ProtocolError,
+    decode,
+    echo_id,
+    encode,
+    error_reply,
+    read_op,
+)
+from bridge.transport import sockets
 
 from .channel import Channel
 

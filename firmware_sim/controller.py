@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from bridge import fields
-from bridge.links import Deadline, Link, Requester
+from bridge.protocol import fields
+from bridge.transport.links import Deadline, Link, Requester
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 

@@ -14,9 +14,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge import fields
-from bridge.codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
-from bridge.problem import region_fields
+from bridge.protocol import fields
+from bridge.protocol.codec import (
+    Message,
+    ProtocolError,
+    decode,
+    echo_id,
+    encode,
+    error_reply,
+    read_op,
+)
+from bridge.protocol.problem import region_fields
 from nsocore.arrays import Vector, as_count, as_size
 from nsocore.region import read_region
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.links import Link, Requester
+from bridge.transport.links import Link, Requester
 from nsocore.arrays import as_count, as_size
 
 from .channel import Channel, Faults

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from bridge.links import ZmqLink
+from bridge.transport.links import ZmqLink
 from nsocore.errors import OracleError
 
 _START_SECONDS = 60.0

@@ -13,8 +13,8 @@ from scipy.optimize import linprog
 
 import nsocore
 from benchmarks.faults import Background
-from bridge.oracle import OracleService
-from bridge.uart import Framer
+from bridge.oracles.oracle import OracleService
+from bridge.transport.uart import Framer
 from firmware_sim import FmuOracle
 
 from .processes import first_line, run, run_json, started

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from bridge.cli import main as nsocore_command
-from bridge.oracle import OracleService
-from bridge.service import Service
+from bridge.oracles.oracle import OracleService
+from bridge.server.service import Service
 from firmware_sim import chip
 from firmware_sim.cli import main as firmware_sim_command
 from nsocore import Status
@@ -80,7 +80,7 @@ def test_links_lead_somewhere():
 
 def test_statuses_and_error_codes_are_listed():
     assert all(f"`{status}`" in PAGES["api.md"].read_text() for status in Status)
-    source = "".join(path.read_text() for path in ROOT.glob("bridge/*.py"))
+    source = "".join(path.read_text() for path in ROOT.glob("bridge/**/*.py"))
     codes = set(re.findall(r'(?:ProtocolError|error_reply)\(\s*"(\w+)"', source))
     assert len(codes) > 10 and all(
         f"`{code}`" in PAGES["protocol.md"].read_text() for code in codes

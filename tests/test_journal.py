@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from bridge.history import summary, write_csv
-from bridge.journal import FORMAT, Journal, JournalError, parse, read_journal
-from bridge.records import frame
+from bridge.storage.history import summary, write_csv
+from bridge.storage.journal import FORMAT, Journal, JournalError, parse, read_journal
+from bridge.storage.records import frame
 
 from .processes import ROOT, oracle_thread, run, run_json, started, wait_until
 from .test_solve_command import LOCAL, SHOR

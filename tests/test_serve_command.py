@@ -9,7 +9,8 @@ import pytest
 import zmq
 import zmq.auth
 
-from bridge import Keys, make_keys, sockets
+from bridge import Keys, make_keys
+from bridge.transport import sockets
 
 from .processes import ROOT, client, first_line, oracle_thread, run, run_json, started
 from .test_solve_command import LOCAL, SHOR

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import nsocore
-from bridge import files
-from bridge.limits import MAX_MESSAGE_BYTES, Limits
-from bridge.service import Service
-from bridge.stdio import Splitter
-from bridge.store import FolderStore
+from bridge.protocol.limits import MAX_MESSAGE_BYTES, Limits
+from bridge.server.service import Service
+from bridge.server.store import FolderStore
+from bridge.storage import files
+from bridge.transport.stdio import Splitter
 
 from .test_solve_command import LOCAL, SHOR
 

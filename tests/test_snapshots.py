@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import nsocore
-from bridge.service import Service
-from bridge.store import FolderStore
+from bridge.server.service import Service
+from bridge.server.store import FolderStore
 from nsocore import SnapshotError, Solver
 from nsocore.methods import METHODS
 from nsocore.problems.problem import one_norm

@@ -12,7 +12,7 @@ import pytest
 import nsocore
 from benchmarks.faults import same_as_without_faults
 from bridge import Deadline, RemoteOracle
-from bridge.check import check
+from bridge.oracles.check import check
 from nsocore import Status, blocks
 from nsocore.methods import METHODS
 

@@ -1,4 +1,7 @@
-"""The `nsocore` command."""
+"""The `nsocore` command, with one module for each subcommand.
+
+Flags, output and exit statuses live here, and no logic that Python callers would miss.
+"""
 
 import click
 

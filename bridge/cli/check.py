@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from ..check import check as examine
-from ..remote import RemoteOracle
+from ..oracles.check import check as examine
+from ..oracles.remote import RemoteOracle
 from . import shell
 
 

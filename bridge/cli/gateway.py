@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from .. import sockets
-from ..gateway import forward
-from ..uart import SerialLink
+from ..oracles.gateway import forward
+from ..transport import sockets
+from ..transport.uart import SerialLink
 from . import shell
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from .. import history
-from ..journal import read_journal
+from ..storage import history
+from ..storage.journal import read_journal
 from . import shell
 
 

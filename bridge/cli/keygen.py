@@ -2,7 +2,7 @@
 
 import click
 
-from ..keys import make_keys
+from ..transport.keys import make_keys
 
 
 @click.command()

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from .. import sockets, stdio
-from ..limits import Limits
+from ..protocol.limits import Limits
+from ..transport import sockets, stdio
 from . import shell
 
 _COUNT = click.IntRange(1)
@@ -72,8 +72,8 @@ def serve(
             socket = stack.enter_context(sockets.bind(endpoint, keys, insecure))
         from nsocore import Solver
 
-        from ..service import Service
-        from ..store import FolderStore
+        from ..server.service import Service
+        from ..server.store import FolderStore
 
         store = (
             stack.enter_context(contextlib.closing(FolderStore(state_dir))) if state_dir else None

@@ -15,10 +15,10 @@ import numpy as np
 from nsocore.errors import MissingExtraError, OracleError
 from nsocore.status import Status
 
-from ..codec import Message, printable
-from ..keys import Keys
-from ..links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
-from ..lp_file import read_linear_part
+from ..protocol.codec import Message, printable
+from ..storage.lp_file import read_linear_part
+from ..transport.keys import Keys
+from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
 
 SOLVED, UNSOLVED, BAD_INPUT, LINK_FAILURE = range(4)
 

@@ -14,12 +14,12 @@ from nsocore.errors import OracleError
 from nsocore.result import Result
 from nsocore.status import Status
 
-from ..codec import Message
-from ..history import summary
-from ..journal import Journal, JournalError
-from ..links import Deadline
-from ..problem import narrowed, result_fields
-from ..remote import RemoteOracle, RemoteSum
+from ..oracles.remote import RemoteOracle, RemoteSum
+from ..protocol.codec import Message
+from ..protocol.problem import narrowed, result_fields
+from ..storage.history import summary
+from ..storage.journal import Journal, JournalError
+from ..transport.links import Deadline
 from . import shell
 from .progress import progress
 from .shell import FILE, POSITIVE

@@ -85,7 +85,7 @@ def _declarations(header):
 
 
 def current(header):
-    from bridge.service import Service
+    from bridge.server.service import Service
     from nsocore import Status
 
     names = {}

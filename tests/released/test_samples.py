@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 import nsocore
-from bridge.service import Service
-from bridge.store import FolderStore
+from bridge.server.service import Service
+from bridge.server.store import FolderStore
 from nsocore.snapshots import state as snapshots
 
 from ..processes import oracle_thread, run_json

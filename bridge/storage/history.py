@@ -10,8 +10,8 @@ import numpy as np
 
 from nsocore.errors import import_extra
 
-from . import fields
-from .codec import Message, printable
+from ..protocol import fields
+from ..protocol.codec import Message, printable
 from .journal import Contents
 
 _STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}

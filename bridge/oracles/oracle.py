@@ -7,10 +7,11 @@ from typing import Any
 from nsocore.arrays import Vector, as_number, as_size, as_vector, read_answer
 from nsocore.region import read_start
 
-from . import fields, sockets
-from .codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
-from .keys import Keys
-from .problem import region_fields
+from ..protocol import fields
+from ..protocol.codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
+from ..protocol.problem import region_fields
+from ..transport import sockets
+from ..transport.keys import Keys
 
 _log = logging.getLogger("nsocore")
 

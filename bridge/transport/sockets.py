@@ -10,9 +10,9 @@ from typing import Any
 
 import zmq
 
-from .codec import error_reply
+from ..protocol.codec import error_reply
+from ..protocol.limits import MAX_FRAME_BYTES, MAX_QUEUED
 from .keys import Keys
-from .limits import MAX_FRAME_BYTES, MAX_QUEUED
 from .waiting import spin_until
 
 _TICK_MS = 200

@@ -20,8 +20,9 @@ from typing import Any, Self
 
 from nsocore.arrays import Vector
 
-from . import fields, files
-from .codec import Message, ProtocolError, decode, encode, printable
+from ..protocol import fields
+from ..protocol.codec import Message, ProtocolError, decode, encode, printable
+from . import files
 from .records import DamagedError, Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)

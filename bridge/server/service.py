@@ -13,8 +13,8 @@ import nsocore
 from nsocore import Solver, Status
 from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
 
-from . import fields
-from .codec import (
+from ..protocol import fields
+from ..protocol.codec import (
     VERSION,
     Message,
     ProtocolError,
@@ -25,8 +25,8 @@ from .codec import (
     read_op,
     shown,
 )
-from .limits import MAX_MESSAGE_BYTES, Limits
-from .problem import REGION_KEYS, narrowed, read_region_fields, result_fields
+from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
+from ..protocol.problem import REGION_KEYS, narrowed, read_region_fields, result_fields
 
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}

@@ -11,7 +11,7 @@ import struct
 import zlib
 from dataclasses import dataclass
 
-from .codec import Message, ProtocolError, decode, encode
+from ..protocol.codec import Message, ProtocolError, decode, encode
 
 _U32 = struct.Struct("<I")
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from nsocore.errors import OracleError
 
-from .codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
-from .links import Link, PeerError, Requester
+from ..protocol.codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
+from ..transport.links import Link, PeerError, Requester
 
 
 def forward(link: Link, timeout: float, retries: int) -> Callable[[bytes], bytes]:

@@ -11,7 +11,7 @@ from nsocore.arrays import Vector, as_vector
 from nsocore.errors import OracleError
 from nsocore.region import read_region
 
-from .links import NoReplyError
+from ..transport.links import NoReplyError
 from .remote import RemoteOracle
 
 POINTS = 12

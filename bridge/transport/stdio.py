@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 import msgpack
 
-from .codec import error_reply
-from .files import write_all
-from .limits import MAX_FRAME_BYTES
+from ..protocol.codec import error_reply
+from ..protocol.limits import MAX_FRAME_BYTES
+from ..storage.files import write_all
 from .waiting import spin_until
 
 _CHUNK = 2**16

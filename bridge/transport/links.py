@@ -11,8 +11,8 @@ import zmq
 from nsocore.arrays import as_count, as_size
 from nsocore.errors import OracleError
 
+from ..protocol.codec import VERSION, Message, ProtocolError, decode, encode, printable, shown
 from . import sockets
-from .codec import VERSION, Message, ProtocolError, decode, encode, printable, shown
 from .keys import Keys
 from .uart import SerialLink
 

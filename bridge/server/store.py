@@ -6,9 +6,10 @@ from pathlib import Path
 
 from nsocore import Solver
 
-from . import fields, files
-from .codec import printable
-from .records import Format, frame
+from ..protocol import fields
+from ..protocol.codec import printable
+from ..storage import files
+from ..storage.records import Format, frame
 from .service import Run
 
 FORMAT = Format("stored run", b"NSORUN\r\n", 1)

@@ -13,7 +13,7 @@ from nsocore.options import suggestion
 from nsocore.sparse.highs import new_highs
 from nsocore.sparse.linear_part import LinearPart
 
-from .codec import printable
+from ..protocol.codec import printable
 from .text import decode_text
 
 MAX_FILE_BYTES = 2**30

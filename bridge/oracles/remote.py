@@ -12,11 +12,11 @@ from nsocore.errors import OracleError
 from nsocore.oracles.differences import FiniteDifferences
 from nsocore.oracles.sums import SumOracle
 
-from . import fields
-from .codec import Message, ProtocolError, printable
-from .keys import Keys
-from .links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
-from .problem import read_description
+from ..protocol import fields
+from ..protocol.codec import Message, ProtocolError, printable
+from ..protocol.problem import read_description
+from ..transport.keys import Keys
+from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
 
 
 class RemoteOracle:
