@@ -13,6 +13,7 @@ from .centroid import Centroid
 from .cutting_plane import CuttingPlane
 from .eps_subgradient import EpsSubgradient
 from .kiwiel85 import Kiwiel85
+from .linear import LinearBundle, LinearKiwiel84
 from .subgradient import Subgradient
 
 METHODS: dict[str, type[Method]] = {
@@ -25,8 +26,11 @@ METHODS: dict[str, type[Method]] = {
     "eps_subgradient": EpsSubgradient,
     "aggregation": Aggregation,
 }
+_WITH_LINEAR_PART: dict[str, type[Method]] = {"bundle": LinearBundle, "kiwiel84": LinearKiwiel84}
 
 
 def find_method(name: Any, has_linear_part: bool) -> type[Method]:
-    method = METHODS[as_choice(name, "method", METHODS)]
-    return method.with_linear_part() if has_linear_part else method
+    as_choice(name, "method", METHODS)
+    if has_linear_part and name not in _WITH_LINEAR_PART:
+        raise ValueError("linear: only the methods 'bundle' and 'kiwiel84' take a linear part")
+    return (_WITH_LINEAR_PART if has_linear_part else METHODS)[name]

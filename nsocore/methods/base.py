@@ -82,10 +82,6 @@ class Method:
     def state_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
         return {}
 
-    @classmethod
-    def with_linear_part(cls) -> "type[Method]":
-        raise ValueError("linear: only the methods 'bundle' and 'kiwiel84' take a linear part")
-
     def check(self, region: Region) -> None:
         """Refuse a problem that this method cannot handle."""
 

@@ -13,12 +13,6 @@ class Bundle(Method):
         super().configure()
         self.ws.proximal = 1
 
-    @classmethod
-    def with_linear_part(cls) -> type[Method]:
-        from .linear import LinearBundle  # which imports this module, and SciPy
-
-        return type(cls.__name__, (LinearBundle, cls), {})
-
     def ask_at(self, x: Vector) -> None:
         """Replace the pending query."""
         ws = self.ws

@@ -29,7 +29,7 @@ from ..machine.layout import Block, reals
 from ..region import Region
 from ..result import Result
 from ..sparse.master import Solution, SparseMaster, reduce_multipliers
-from .bundle import Bundle
+from .bundle import Bundle, Kiwiel84
 
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate
 _PESSIMISM = 30.0  # of the estimate of PIQP's error
@@ -248,3 +248,7 @@ class LinearBundle(Bundle):
         return replace(
             result, y=y, violation=violation, linear_multipliers=self.state.multipliers.copy()
         )
+
+
+class LinearKiwiel84(LinearBundle, Kiwiel84):
+    """The algorithm as printed, with its linear variables."""
