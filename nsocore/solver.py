@@ -110,12 +110,11 @@ class Solver:
         }
         if (row_lower is not None or row_upper is not None) and not region.row_lower.size:
             raise ValueError("row_lower, row_upper: this problem has no rows")
+        budget = None if max_evals is None else as_count(max_evals, "max_evals", 1)
         if sides:
             self._method.check(replace(region, **sides))
-        if max_evals is not None:
-            self._ws.max_evals = self._method.options.max_evals = as_count(
-                max_evals, "max_evals", 1
-            )
+        if budget is not None:
+            self._ws.max_evals = self._method.options.max_evals = budget
         for name, side in sides.items():
             getattr(region, name)[:] = side
         self._method.start(start, bool(warm))

@@ -23,7 +23,7 @@ from ..machine.vectors import add_multiple, clear, copy, dot, subtract
 from ..options import Options
 from ..region import Region
 from .base import Method
-from .cutting_plane import CuttingPlane, add_cut, enclosing_box, minimize_model
+from .cutting_plane import CuttingPlane, add_cut, minimize_model
 
 MAX_VARIABLES = 20
 _MODULUS = 2**31 - 1  # of the Lehmer generator with multiplier 48271
@@ -160,7 +160,7 @@ class Centroid(CuttingPlane):
     def start(self, x0: Vector, warm: bool) -> None:
         rng, own = np.random.default_rng(self.options.seed), self.state
         own.random = int(rng.integers(1, _MODULUS))
-        lower, upper = enclosing_box(self.region)
+        lower, upper = self.box
         for point in own.cloud:
             Method.start(self, lower + (upper - lower) * rng.random(own.n), False)
             point[:] = self.ws.query

@@ -105,9 +105,9 @@ class CuttingPlane(ConvexMethod):
         super().check(region)
         if self.dimensions(region, self.options)[2] < region.lower.size + 2:
             raise ValueError("bundle_size: this method needs at least N+2 cuts")
-        enclosing_box(region)
+        self.box = enclosing_box(region)  # sides that pass this check are in force from now on
 
     def start(self, x0: Vector, warm: bool) -> None:
         super().start(x0, warm)
-        lower, upper = enclosing_box(self.region)
+        lower, upper = self.box
         self.state.diameter = 1.001 * float(np.linalg.norm(upper - lower))
