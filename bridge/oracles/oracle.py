@@ -8,8 +8,9 @@ from nsocore.arrays import Vector, as_number, as_size, as_vector, read_answer
 from nsocore.region import read_start
 
 from ..protocol import fields
-from ..protocol.codec import Message, ProtocolError, decode, echo_id, encode, error_reply, read_op
+from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
 from ..protocol.problem import region_fields
+from ..protocol.repeats import LastReply
 from ..transport import sockets
 from ..transport.keys import Keys
 
@@ -44,27 +45,18 @@ class OracleService:
             | region_fields(start.size, region)
             | {key: value for key, value in optional.items() if value is not None}
         )
-        self._last: tuple[bytes, bytes] = (b"", b"")
+        self.handle = LastReply(self._respond)
 
-    def handle(self, data: bytes) -> bytes:
-        if data and data == self._last[0]:
-            return self._last[1]  # a retry costs no second call
-        request: Message = {}
+    def _respond(self, request: Message) -> bytes:
+        binary = request.get("bin") is True
+        if read_op(request, ("describe", "eval")) == "describe":
+            return encode(self._description | echo_id(request), binary)
+        x = fields.vector(request.get("x"), "x", self._n)
         try:
-            request = decode(data)
-            if read_op(request, ("describe", "eval")) == "describe":
-                return encode(self._description | echo_id(request), request.get("bin") is True)
-            x = fields.vector(request.get("x"), "x", self._n)
-        except ProtocolError as error:
-            return error_reply(error.code, error, request)
-        try:
-            reply = encode(echo_id(request) | self._evaluate(x), request.get("bin") is True)
+            return encode(echo_id(request) | self._evaluate(x), binary)
         except Exception as error:  # the solver is told, and the oracle stays up
             _log.exception("the oracle's function failed")
-            return error_reply("oracle_error", f"{type(error).__name__}: {error}", request)
-        if "id" in request:
-            self._last = (data, reply)
-        return reply
+            raise ProtocolError("oracle_error", f"{type(error).__name__}: {error}") from None
 
     def _evaluate(self, x: Vector) -> Message:
         answer = self._function(x)
