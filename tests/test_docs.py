@@ -17,9 +17,8 @@ from bridge.server.service import Service
 from firmware_sim import chip
 from firmware_sim.cli import main as firmware_sim_command
 from nsocore import Status
-
-from .processes import ROOT, need, need_tools, run, started
-from .tank import build_fmu
+from tests.support.processes import ROOT, need, need_tools, run, started
+from tests.support.tank import build_fmu
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 SET_UP = re.compile(r"(make (demo|test|bench)|pip install)\b")  # .ci/run does these itself

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from .processes import ROOT, first_line, need, need_tools, run, run_json, started
+from tests.support.processes import ROOT, first_line, need, need_tools, run, run_json, started
 
 EXAMPLES = ROOT / "examples"
 

@@ -10,9 +10,9 @@ import nsocore
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
 from nsocore.snapshots import state as snapshots
+from tests.support.client import Client
+from tests.support.processes import oracle_thread, run_json
 
-from ..processes import oracle_thread, run_json
-from ..test_service import Client
 from . import problems
 from .test_surface import RELEASES, each_release, recorded
 

@@ -18,10 +18,9 @@ from bridge.export.targets import TARGETS
 from firmware_sim import TwoMass, chip
 from firmware_sim.world import World
 from nsocore import OracleError, Solver
-
-from .polyhedral import random_fit
-from .processes import first_line, need, need_tools, run, run_json, started
-from .test_convergence import REFERENCE
+from tests.support.known import REFERENCE
+from tests.support.polyhedral import random_fit
+from tests.support.processes import first_line, need, need_tools, run, run_json, started
 
 ALLOWED = re.compile(r"sqrt|mem(set|cpy|move)|__aeabi_\w+")
 

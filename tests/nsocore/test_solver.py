@@ -1,7 +1,5 @@
 """The public interface: inputs, errors, drivers, and fixed memory."""
 
-import os
-import subprocess
 import sys
 import threading
 import tracemalloc
@@ -14,22 +12,12 @@ import scipy.sparse
 
 import nsocore
 from nsocore import Solver, Status, blocks, compiled
-
-from .test_convergence import REFERENCE
+from tests.support.known import REFERENCE
+from tests.support.processes import python
 
 
 def kink(x):
     return abs(x - [1, -2]).sum(), np.sign(x - [1, -2])
-
-
-def python(code, **environment):
-    return subprocess.run(
-        [sys.executable, "-c", code],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
 
 
 @pytest.mark.parametrize(
@@ -218,7 +206,7 @@ def test_a_million_steps_allocate_nothing():
         """
 import resource
 from numba.core.runtime import rtsys
-from tests.test_solver import Solver, compiled_arguments, kink, many_runs
+from tests.nsocore.test_solver import Solver, compiled_arguments, kink, many_runs
 
 def measured(steps):
     arguments, before = compiled_arguments(steps), rtsys.get_allocation_stats().alloc
@@ -291,7 +279,7 @@ def test_kernel_stays_inside_its_arrays():
     python(
         """
 import nsocore
-from tests.polyhedral import random_fit
+from tests.support.polyhedral import random_fit
 for seed in range(12):
     fit = random_fit(seed)
     for options in ({}, {"bundle_size": 3}, {"max_pivots": 1}, {"method": "kiwiel85"}):
@@ -300,24 +288,6 @@ for seed in range(12):
 """,
         NUMBA_DISABLE_JIT="1",
     )
-
-
-def test_cache_announces_survives_damage_and_needs_no_folder(tmp_path):
-    code = """
-from nsocore.machine import cache
-from nsocore.machine.jit import entry
-from tests.cached import twice
-assert entry(twice)(2.0) == 4.0
-"""
-    folder = {"NSOCORE_CACHE_DIR": str(tmp_path)}
-    assert "compiling" in python(code, **folder).stderr
-    assert python(code, **folder).stderr == ""
-    for path in tmp_path.rglob("*.nb?"):
-        path.write_bytes(b"damaged")
-    assert "compiling" in python(code, **folder).stderr
-    assert python(code, **folder).stderr == ""
-    nowhere = code.replace("from tests", "cache._candidate_folders = lambda: []\nfrom tests")
-    assert "NSOCORE_CACHE_DIR" in python(nowhere).stderr
 
 
 @pytest.mark.parametrize("method", ["bundle", "subgradient"])

@@ -11,9 +11,8 @@ import pytest
 from bridge.storage.history import summary, write_csv
 from bridge.storage.journal import FORMAT, Journal, JournalError, parse, read_journal
 from bridge.storage.records import frame
-
-from .processes import ROOT, oracle_thread, run, run_json, started, wait_until
-from .test_solve_command import LOCAL, SHOR
+from tests.support.known import LOCAL, SHOR
+from tests.support.processes import ROOT, oracle_thread, run, run_json, started, wait_until
 
 SAMPLE = ROOT / "tests" / "data" / "v1.journal"  # the first 12 calls on the problem shor
 

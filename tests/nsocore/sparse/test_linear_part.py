@@ -9,29 +9,7 @@ from benchmarks.structured import banded, polyhedral_optimum
 from nsocore import LinearPart, Solver, Status
 from nsocore.problems.problem import one_norm
 from nsocore.sparse.master import reduce_multipliers
-
-
-def random_problem(seed):
-    """With equalities, free variables and a redundant row. A dual solution keeps it bounded."""
-    rng = np.random.default_rng(seed)
-    n, size, height = rng.integers(1, 8), rng.integers(5, 40), rng.integers(6, 30)
-    on_y = rng.normal(size=(height, size)) * (rng.random((height, size)) < 0.3)
-    on_x = rng.normal(size=(height, n)) * (rng.random((height, n)) < 0.4)
-    on_y[2], on_x[2] = on_y[0] + on_y[1], on_x[0] + on_x[1]
-    y, x = rng.normal(size=size), rng.uniform(-1, 1, n)
-    level, equal = on_y @ y + on_x @ x, np.arange(height) < (3 if seed % 2 else 0)
-    free = rng.random(size) < 0.3
-    cost = rng.random(size) * ~free - (rng.random(height) * (rng.random(height) < 0.7)) @ on_y
-    linear = LinearPart(
-        cost,
-        on_y,
-        on_x,
-        level + rng.random(height) * ~equal,
-        np.where(equal, level, -np.inf),
-        np.where(free, -np.inf, y - rng.random(size)),
-        x_cost=rng.normal(size=n) * (seed % 3 == 0),
-    )
-    return linear, rng.normal(size=(3 * n, n)), rng.normal(size=3 * n)
+from tests.support.polyhedral import random_problem
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -9,9 +9,8 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 import nsocore
 from nsocore import Solver, Status, blocks, subproblems
 from nsocore.problems import generate
-
-from .polyhedral import random_fit
-from .test_convergence import REFERENCE
+from tests.support.known import REFERENCE
+from tests.support.polyhedral import random_fit
 
 
 def queries(solver, oracle):

@@ -8,14 +8,11 @@ from scipy.optimize import linprog
 
 import nsocore
 from nsocore import Status
-from nsocore.problems import FAMILIES, chained, disguise, generate, reference_set
+from nsocore.problems import FAMILIES, chained, disguise, generate
 from nsocore.problems.problem import one_norm
 from nsocore.problems.standard import tracking
-
-from .polyhedral import random_fit
-
-REFERENCE = {problem.name: problem for problem in reference_set()}
-CONVEX = [name for name, problem in REFERENCE.items() if problem.convex]
+from tests.support.known import REFERENCE
+from tests.support.polyhedral import random_fit
 
 
 def solve(problem, **options):

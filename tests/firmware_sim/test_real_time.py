@@ -14,10 +14,8 @@ from firmware_sim.plant import Rollout
 from nsocore import Solver, blocks
 from nsocore.problems.problem import one_norm
 from nsocore.problems.standard import tracking
-
-from .polyhedral import random_fit
-from .processes import ROOT, first_line, run, run_json, started
-from .test_solver import python
+from tests.support.polyhedral import random_fit
+from tests.support.processes import ROOT, first_line, python, run, run_json, started
 
 
 def test_reset_forgets_cuts_and_takes_new_limits():
@@ -55,7 +53,7 @@ def test_documented_work_limit():
     output = python(
         """
 import sys, nsocore
-from tests.polyhedral import random_fit
+from tests.support.polyhedral import random_fit
 
 def trace(frame, event, argument):
     global work

@@ -11,12 +11,10 @@ from nsocore.methods import METHODS
 from nsocore.problems.problem import one_norm
 from nsocore.snapshots import container
 from nsocore.snapshots import state as snapshots
-
-from .polyhedral import random_fit
-from .processes import ROOT
-from .test_linear_part import random_problem
-from .test_service import Client
-from .test_solve_command import SHOR
+from tests.support.client import Client
+from tests.support.known import SHOR
+from tests.support.polyhedral import random_fit, random_problem
+from tests.support.processes import ROOT
 
 DATA = ROOT / "tests" / "data"  # each holds the first 12 calls on the problem shor
 FIT = random_fit(1, n=6, boxed=True)

@@ -3,8 +3,7 @@ import pytest
 
 import nsocore
 from nsocore import FiniteDifferences, Status
-
-from .test_convergence import CONVEX, REFERENCE
+from tests.support.known import CONVEX, REFERENCE
 
 
 @pytest.mark.parametrize("name", CONVEX)

@@ -15,12 +15,16 @@ from bridge import Deadline, RemoteOracle
 from bridge.oracles.check import check
 from nsocore import Status, blocks
 from nsocore.methods import METHODS
-
-from .processes import ROOT, oracle_thread, run, run_json, scripted_peer, started, wait_until
-from .test_convergence import REFERENCE
-
-SHOR = REFERENCE["shor"]
-LOCAL = nsocore.minimize(SHOR.oracle, SHOR.x0)
+from tests.support.known import LOCAL, SHOR
+from tests.support.processes import (
+    ROOT,
+    oracle_thread,
+    run,
+    run_json,
+    scripted_peer,
+    started,
+    wait_until,
+)
 
 
 def plain_reply(request):

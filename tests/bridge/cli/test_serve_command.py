@@ -11,9 +11,8 @@ import zmq.auth
 
 from bridge import Keys, make_keys
 from bridge.transport import sockets
-
-from .processes import ROOT, client, first_line, oracle_thread, run, run_json, started
-from .test_solve_command import LOCAL, SHOR
+from tests.support.known import LOCAL, SHOR
+from tests.support.processes import ROOT, client, first_line, oracle_thread, run, run_json, started
 
 
 def answer(query):

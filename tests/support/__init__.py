@@ -1,0 +1,1 @@
+"""What tests share: problems with independent optima, processes and peers. No tests."""
