@@ -14,6 +14,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.installed-dev
 	@$(BIN)/python -m benchmarks $(if $(TR48),--tr48 "$(TR48)") $(if $(BASE),--base "$(BASE)") $(ARGS)
