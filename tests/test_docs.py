@@ -20,7 +20,7 @@ from nsocore import Status
 from tests.support.processes import ROOT, need, need_tools, run, started
 from tests.support.tank import build_fmu
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 SET_UP = re.compile(r"(make (demo|test|bench)|pip install)\b")  # .ci/run does these itself
 
 
