@@ -52,7 +52,7 @@ class _PortableCompiler(compiler.Compiler):
         super().__init__(typing_context, context, library, *rest)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, inlined: bool = False) -> Function:
     """Compile a function that only compiled code calls.
 
     Without Numba's runtime (`_nrt`) a function that allocates does not compile, and
@@ -61,13 +61,18 @@ def kernel(function: Function) -> Function:
     if INTERPRETED:
         return function
     options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _PortableCompiler}
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.njit(forceinline=inlined, **options)(function)
     # Numba would otherwise compile one more copy for each constant argument.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: template(
         tuple(map(types.unliteral, args)), keywords
     )
     return cast(Function, compiled)
+
+
+def loop(function: Function) -> Function:
+    """Compile an inner loop. It is inlined, but on a microcontroller all callers share one copy."""
+    return kernel(function, inlined=True)
 
 
 def entry(function: Function) -> Function:

@@ -9,12 +9,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from ..arrays import Matrix, Vector
-from .jit import INTERPRETED, kernel
+from .jit import INTERPRETED, kernel, loop
 
 _LANES = 4
 _REAL = ir.DoubleType()
@@ -37,6 +38,12 @@ class _Lanes:
     def store(self, vector: Any, value: Any) -> None:
         self.builder.store(value, self._at(vector), align=8)
 
+    def absolute(self, value: Any) -> Any:
+        name = f"llvm.fabs.v{_LANES}f64" if self.kind is _PACK else "llvm.fabs.f64"
+        kind = ir.FunctionType(self.kind, [self.kind])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, [value])
+
     def times(self, scalar: Any, value: Any) -> Any:
         if self.kind is _PACK:
             pack = _PACK(None)
@@ -57,15 +64,17 @@ def _sweep(builder: Any, n: Any, body: Callable[[_Lanes], None]) -> None:
             body(_Lanes(builder, index, _REAL))
 
 
-def _sums_of_products(builder: Any, rows: list[Any], x: Any, n: Any) -> list[Any]:
+def _sums(builder: Any, n: Any, count: int, terms: Callable[[_Lanes], list[Any]]) -> list[Any]:
+    """`count` sums in one pass, of the terms that are given for each index."""
     kinds = (_PACK, _REAL)
-    sums = [{kind: cgutils.alloca_once_value(builder, kind(None)) for kind in kinds} for _ in rows]
+    sums = [
+        {kind: cgutils.alloca_once_value(builder, kind(None)) for kind in kinds}
+        for _ in range(count)
+    ]
 
     def body(at: _Lanes) -> None:
-        shared = at.load(x)
-        for row, sum_ in zip(rows, sums, strict=True):
-            product = builder.fmul(at.load(row), shared)
-            builder.store(builder.fadd(builder.load(sum_[at.kind]), product), sum_[at.kind])
+        for term, sum_ in zip(terms(at), sums, strict=True):
+            builder.store(builder.fadd(builder.load(sum_[at.kind]), term), sum_[at.kind])
 
     _sweep(builder, n, body)
     totals = []
@@ -75,6 +84,43 @@ def _sums_of_products(builder: Any, rows: list[Any], x: Any, n: Any) -> list[Any
         total = builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
         totals.append(builder.fadd(total, builder.load(sum_[_REAL])))
     return totals
+
+
+def _sums_of_products(builder: Any, rows: list[Any], x: Any, n: Any) -> list[Any]:
+    def terms(at: _Lanes) -> list[Any]:
+        shared = at.load(x)
+        return [builder.fmul(at.load(row), shared) for row in rows]
+
+    return _sums(builder, n, len(rows), terms)
+
+
+@intrinsic
+def _along(typing_context: Any, x: Any, y: Any, a: Any, b: Any, c: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, y, *rows, n = args
+
+        def terms(at: _Lanes) -> list[Any]:
+            offset = builder.fsub(at.load(x), at.load(y))
+            products = [builder.fmul(at.load(row), offset) for row in rows]
+            return [*products[:2], builder.fmul(products[2], products[2])]
+
+        return context.make_tuple(builder, signature.return_type, _sums(builder, n, 3, terms))
+
+    return types.UniTuple(types.float64, 3)(*[_REALS] * 5, types.int64), generate
+
+
+@intrinsic
+def _scaled_square(typing_context: Any, x: Any, y: Any, scale: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, y, scale, n = args
+
+        def terms(at: _Lanes) -> list[Any]:
+            offset = builder.fdiv(builder.fsub(at.load(x), at.load(y)), at.load(scale))
+            return [builder.fmul(offset, offset)]
+
+        return _sums(builder, n, 1, terms)[0]
+
+    return types.float64(_REALS, _REALS, _REALS, types.int64), generate
 
 
 @intrinsic
@@ -96,6 +142,32 @@ def _add_multiple(typing_context: Any, y: Any, factor: Any, x: Any, n: Any) -> A
         _sweep(builder, n, body)
 
     return types.void(_REALS, types.float64, _REALS, types.int64), generate
+
+
+@intrinsic
+def _add_terms(typing_context: Any, y: Any, sizes: Any, factor: Any, x: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        y, sizes, factor, x, n = args
+
+        def body(at: _Lanes) -> None:
+            term = at.times(factor, at.load(x))
+            at.store(y, builder.fadd(at.load(y), term))
+            at.store(sizes, builder.fadd(at.load(sizes), at.absolute(term)))
+
+        _sweep(builder, n, body)
+
+    return types.void(_REALS, _REALS, types.float64, _REALS, types.int64), generate
+
+
+@intrinsic
+def _size_of_terms(typing_context: Any, a: Any, b: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, n = args
+        return _sums(builder, n, 1, lambda at: [at.absolute(builder.fmul(at.load(a), at.load(b)))])[
+            0
+        ]
+
+    return types.float64(_REALS, _REALS, types.int64), generate
 
 
 @intrinsic
@@ -158,26 +230,66 @@ def _subtract_four(typing_context: Any, y: Any, factors: Any, at: Any, rows: Any
     return types.void(_REALS, _REALS, types.int64, _REALS, types.int64), generate
 
 
+@loop
 def dot(a: Vector, b: Vector, n: int) -> float:
-    return a[:n] @ b[:n]  # type: ignore[return-value]
+    return a[:n] @ b[:n] if INTERPRETED else _dot(a, b, n)  # type: ignore[return-value]
 
 
+@loop
+def along(x: Vector, y: Vector, a: Vector, b: Vector, c: Vector, n: int) -> Any:
+    """With d = x - y, in one pass: a·d, b·d and the sum of (c[i]·d[i])²."""
+    if INTERPRETED:
+        d = x[:n] - y[:n]
+        return a[:n] @ d, b[:n] @ d, ((c[:n] * d) ** 2).sum()
+    return _along(x, y, a, b, c, n)
+
+
+@loop
+def scaled_square(x: Vector, y: Vector, scale: Vector, n: int) -> float:
+    """The sum of ((x[i] - y[i]) / scale[i])²."""
+    if INTERPRETED:
+        return (((x[:n] - y[:n]) / scale[:n]) ** 2).sum()
+    return _scaled_square(x, y, scale, n)
+
+
+@loop
+def size_of_terms(a: Vector, b: Vector, n: int) -> float:
+    """The sum of |a[i]·b[i]|, to which the rounding of a·b is proportional."""
+    return abs(a[:n] * b[:n]).sum() if INTERPRETED else _size_of_terms(a, b, n)
+
+
+@loop
 def add_multiple(y: Vector, factor: float, x: Vector, n: int) -> None:
-    y[:n] += factor * x[:n]
+    if INTERPRETED:
+        y[:n] += factor * x[:n]
+    else:
+        _add_multiple(y, factor, x, n)
 
 
+@loop
+def add_terms(y: Vector, sizes: Vector, factor: float, x: Vector, n: int) -> None:
+    """`add_multiple`, which also adds up the terms' sizes."""
+    if INTERPRETED:
+        y[:n] += factor * x[:n]
+        sizes[:n] += abs(factor * x[:n])
+    else:
+        _add_terms(y, sizes, factor, x, n)
+
+
+@loop
 def set_multiple(y: Vector, factor: float, x: Vector, n: int) -> None:
-    y[:n] = factor * x[:n]
+    if INTERPRETED:
+        y[:n] = factor * x[:n]
+    else:
+        _set_multiple(y, factor, x, n)
 
 
+@loop
 def rotate(a: Vector, b: Vector, cos: float, sin: float, n: int) -> None:
-    a[:n], b[:n] = cos * a[:n] + sin * b[:n], cos * b[:n] - sin * a[:n]
-
-
-if not INTERPRETED:
-    globals().update(
-        dot=_dot, add_multiple=_add_multiple, set_multiple=_set_multiple, rotate=_rotate
-    )
+    if INTERPRETED:
+        a[:n], b[:n] = cos * a[:n] + sin * b[:n], cos * b[:n] - sin * a[:n]
+    else:
+        _rotate(a, b, cos, sin, n)
 
 
 @kernel
@@ -222,3 +334,15 @@ def subtract_rows(y: Vector, factors: Vector, matrix: Matrix, count: int, n: int
         j += 4
     for last in range(j, count):
         add_multiple(y, -factors[last], matrix[last], n)
+
+
+@kernel
+def to_bits(x: float) -> float:
+    """log₂|x| to within 0.09, read off the number's own bits. It needs no library."""
+    return np.float64(abs(x)).view(np.int64) * 2.0**-52 - 1023.0
+
+
+@kernel
+def from_bits(bits: float) -> float:
+    """The inverse of `to_bits`."""
+    return np.int64((min(max(bits, -1000.0), 1000.0) + 1023.0) * 2.0**52).view(np.float64)
