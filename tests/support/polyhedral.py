@@ -22,6 +22,18 @@ class Fit:
         allowed = 1e-9 * (abs(rows) @ abs(x)) + 1e-13 * abs(rows).sum(axis=1)
         assert (rows @ x <= high + allowed).all() and (rows @ x >= low - allowed).all()
 
+    def in_units(self, units):
+        """The same fit in the variables units·x."""
+        rows, low, high = self.region["constraints"]
+        sides = {side: units * self.region[side] for side in ("lower", "upper")}
+
+        def oracle(z):
+            f, g = self.oracle(z / units)
+            return f, g / units
+
+        region = sides | {"constraints": (rows / units, low, high)}
+        return Fit(oracle, units * self.x0, region, self.optimum)
+
     def gap(self, f):
         return abs(f - self.optimum) / (1 + abs(self.optimum))
 
