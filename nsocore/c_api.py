@@ -1,7 +1,7 @@
 """The functions of the C library, on raw pointers. bridge/export gives them C's linkage."""
 
 from .arrays import Vector
-from .kernel.certificate import error_at_best
+from .kernel.certificate import error_at_best, radius_of_box
 from .kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
 from .kernel.proximal import bundle_step
 from .kernel.run import begin
@@ -10,7 +10,7 @@ from .machine.jit import kernel
 from .machine.layout import Block, address, lay_out
 from .machine.vectors import clear, copy
 from .options import Options
-from .region import MAX_VARIABLES
+from .region import MAX_SCALE, MAX_VARIABLES
 
 ERROR_NULL = -1
 ERROR_ALIGNMENT = -2
@@ -93,7 +93,9 @@ def _options_are_valid(given: COptions) -> bool:
 @kernel
 def _place(ws: Workspace, n: int, m: int, capacity: int) -> int:
     ws.n, ws.m, ws.capacity = n, m, capacity
-    ws.listed, ws.total, ws.rank = _derived_dimensions(n, m, capacity)
+    ws.faces, ws.listed, ws.total, ws.rank, ws.span, ws.recalled = _derived_dimensions(
+        n, m, capacity
+    )
     return lay_out(ws)
 
 
@@ -138,10 +140,10 @@ def init(
         ws.max_pivots, ws.declared = given.max_pivots, given.convex
     _copy_given(ws.rows[0], rows, m * n)
     for i in range(n):
-        ws.lower[i], ws.upper[i] = -INFINITY, INFINITY
+        ws.lower[i], ws.upper[i], ws.given_scale[i] = -INFINITY, INFINITY, -1.0
     for r in range(m):
         ws.row_lower[r], ws.row_upper[r] = -INFINITY, INFINITY
-    ws.proximal = 1
+    ws.proximal = ws.learning = 1
     status = reset(memory, x0, lower, upper, row_lower, row_upper, 0)
     ws.proximal = 1 if status >= 0 else 0
     return status
@@ -175,6 +177,23 @@ def reset(
 
 
 @kernel
+def set_scale(memory: Vector, scale: Vector, x0: Vector) -> int:
+    error = _check(memory) if address(x0) else ERROR_NULL
+    if error:
+        return error
+    ws = Workspace(memory)
+    for i in range(ws.n if address(scale) else 0):
+        if not 1.0 / MAX_SCALE <= scale[i] <= MAX_SCALE:
+            return ERROR_VALUE
+    if not _all_below(x0, ws.n, LARGEST):
+        return ERROR_VALUE
+    for i in range(ws.n):
+        ws.given_scale[i] = scale[i] if address(scale) else -1.0
+    copy(ws.query, x0, ws.n)
+    return begin(ws, False)
+
+
+@kernel
 def step(memory: Vector, f: float, g: Vector) -> int:
     error = _check(memory) if address(g) else ERROR_NULL
     if error:
@@ -204,6 +223,16 @@ def result(memory: Vector, x: Vector, aggregate: Vector, summary: Vector) -> int
     _copy_given(aggregate, ws.aggregate, ws.n)
     if address(summary):
         out = CResult(summary)
-        out.fun, out.gap, out.radius = ws.best_value, ws.gap, ws.radius
+        out.fun, out.gap, out.radius = ws.best_value, ws.gap, radius_of_box(ws)
         out.aggregate_error, out.nfev, out.nit = error_at_best(ws), ws.evals, ws.iterations
+    return ws.status
+
+
+@kernel
+def reach(memory: Vector, sides: Vector) -> int:
+    error = _check(memory) if address(sides) else ERROR_NULL
+    if error:
+        return error
+    ws = Workspace(memory)
+    copy(sides, ws.reach, ws.n)
     return ws.status

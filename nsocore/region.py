@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Vector, as_reals, as_vector, require_finite
 
 MAX_VARIABLES = 1_000_000
+MAX_SCALE = 1e60  # ... and its inverse is the least
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Region:
     row_lower: Vector
     row_upper: Vector
     linear: Any = None  # a LinearPart
+    scale: Vector | None = None  # the size of a change that matters, if the user has said it
 
     def violation(self, x: Vector) -> float:
         values = self.rows @ x
@@ -47,6 +49,19 @@ def read_side(value: Any, name: str, size: int, absent: float) -> Vector:
     if np.isnan(side).any():
         raise ValueError(f"{name}[{np.isnan(side).argmax()}]: expected a number or ±inf, got NaN")
     return side
+
+
+def read_scale(value: Any, size: int) -> Vector | None:
+    if value is None:
+        return None
+    scale = as_vector(value, "scale", size, broadcast=True)
+    bad = ~((scale >= 1 / MAX_SCALE) & (scale <= MAX_SCALE))
+    if bad.any():
+        raise ValueError(
+            f"scale[{bad.argmax()}]: expected a positive number from {1 / MAX_SCALE:g} to "
+            f"{MAX_SCALE:g}, got {scale[bad][0]:g}"
+        )
+    return scale
 
 
 def read_box(

@@ -13,7 +13,8 @@ class Result:
 
         f(z) ≥ fun + aggregate_subgradient·(z - x) - aggregate_error,
 
-    so no point within `radius` of x is better by more than about `gap`. A multiplier is
+    so no point z with |z - x| ≤ `reach` in every variable is better by more than `gap`. Nor is
+    one within the Euclidean distance `radius`. A multiplier is
     positive where the upper side holds and negative where the lower side does.
     """
 
@@ -34,6 +35,7 @@ class Result:
     linear_multipliers: Vector | None = None
     lower_bound: float = float("-inf")
     details: dict[str, Any] = field(default_factory=dict)
+    reach: Vector | None = None
 
     @property
     def success(self) -> bool:

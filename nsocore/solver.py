@@ -9,7 +9,7 @@ from .arrays import Vector, as_count, as_number, as_vector, read_answer, require
 from .kernel.workspace import Workspace
 from .methods import find_method
 from .options import read_options
-from .region import read_region, read_side, read_start
+from .region import read_region, read_scale, read_side, read_start
 from .result import Result
 from .snapshots import state
 from .sparse.linear_part import LinearPart
@@ -47,6 +47,7 @@ class Solver:
         bounds: Any = None,
         constraints: Any = None,
         linear: LinearPart | None = None,
+        scale: Any = None,
         max_bytes: int = MAX_BYTES,
         **options: Any,
     ) -> None:
@@ -57,7 +58,11 @@ class Solver:
         size = linear.B.shape[1] if linear else None
         start = read_start(np.zeros(size or 0) if x0 is None else x0, size)
         kind = find_method(method, linear is not None)
-        region = replace(read_region(start.size, lower, upper, bounds, constraints), linear=linear)
+        region = replace(
+            read_region(start.size, lower, upper, bounds, constraints),
+            linear=linear,
+            scale=read_scale(scale, start.size),
+        )
         checked = read_options(kind.options_type, options)
         self._name = method
         self._method = kind(region, checked, as_count(max_bytes, "max_bytes", 0))
@@ -96,7 +101,7 @@ class Solver:
     ) -> None:
         """Start on a new function in the same memory. Whatever is not given stays as it is.
 
-        No cut survives. A warm reset keeps the step length that the last run has learnt.
+        No cut survives. A warm reset keeps the last run's scales and step length.
         """
         region = self._method.region
         start = read_start(x0, self._shape[0])

@@ -13,7 +13,7 @@ from nsocore import c_api
 
 from .targets import Target
 
-FUNCTIONS = ("init", "query", "step", "result", "reset")
+FUNCTIONS = ("init", "query", "step", "result", "reset", "set_scale", "reach")
 SYMBOLS = tuple(f"nsocore_{name}" for name in FUNCTIONS)
 
 _INT, _WORD, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -77,10 +77,12 @@ def compile_object(target: Target) -> bytes:
     """An object that defines `SYMBOLS` and keeps all else to itself."""
     machine, shims = _machine(target), ir.Module("nsocore")
     # Without nounwind the object would ask for a C++ unwinder.
-    attributes = "nounwind optsize" if target.bare_metal else "nounwind"
+    attributes = "nounwind optsize minsize" if target.bare_metal else "nounwind"
     parts = [_add_shim(shims, name, target) for name in FUNCTIONS]
     module = _parse(str(shims), machine, attributes)
     for text in parts:
+        if target.bare_metal:
+            text = text.replace("alwaysinline", "noinline")
         part = _parse(text, machine, attributes)
         for function in part.functions:
             if not function.is_declaration:

@@ -11,6 +11,7 @@ from string import Template
 
 import nsocore
 from nsocore import c_api
+from nsocore.kernel.constants import FULL_METRIC_LIMIT, RECALLED
 from nsocore.kernel.workspace import Workspace
 from nsocore.machine.layout import Block
 from nsocore.status import Status
@@ -22,6 +23,9 @@ _C_DIMENSIONS = {
     "n": "(n)",
     "m": "(m)",
     "capacity": "(cuts)",
+    "faces": "((cuts) + (m))",
+    "span": f"((n) + 2 <= (cuts) && (n) <= {FULL_METRIC_LIMIT} ? (n) : 0)",
+    "recalled": str(RECALLED),
     "listed": "((cuts) + (m) + 1)",
     "total": "((cuts) + (m) + (n))",
     "rank": "NSOCORE_RANK_(n, m, cuts)",

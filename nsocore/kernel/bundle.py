@@ -1,9 +1,11 @@
 """The cuts: storing one, making room for it, and their errors at the centre."""
 
 from ..machine.jit import kernel
-from ..machine.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
-from .constants import INFINITY, NONE
+from ..machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
+from .constants import EPSILON, INFINITY, NONE
 from .master.working_set import enter, leave
+from .metric import scaled_distance, set_normal
+from .repeats import remember
 from .workspace import Workspace
 
 
@@ -60,12 +62,12 @@ def _merge(ws: Workspace, keep: int, other: int) -> None:
     subtract(ws.column, ws.points[other], ws.points[keep], n)
     turn = dot(ws.slopes[keep], ws.column, n) - dot(ws.slopes[other], ws.column, n)
     ws.values[keep] = a * ws.values[keep] + b * ws.values[other] + a * b * turn
-    apart = dot(ws.column, ws.column, n)
-    ws.spread[keep] = a * ws.spread[keep] + b * ws.spread[other] + a * b * apart
+    apart = scaled_distance(ws, ws.points[other], ws.points[keep]) ** 2
     add_multiple(ws.points[keep], b, ws.column, n)
+    ws.spread[keep] = a * ws.spread[keep] + b * ws.spread[other] + a * b * apart
     set_multiple(ws.slopes[keep], a, ws.slopes[keep], n)
     add_multiple(ws.slopes[keep], b, ws.slopes[other], n)
-    ws.norms[keep] = norm(ws.slopes[keep], n)
+    ws.norms[keep] = set_normal(ws, ws.normals[keep], ws.slopes[keep])
     ws.errors[keep] = a * ws.errors[keep] + b * ws.errors[other]
     ws.distances[keep] = a * ws.distances[keep] + b * ws.distances[other]
     ws.doubts[keep] = a * ws.doubts[keep] + b * ws.doubts[other]
@@ -74,17 +76,24 @@ def _merge(ws: Workspace, keep: int, other: int) -> None:
 
 @kernel
 def free_slot(ws: Workspace) -> int:
-    """An empty slot. Failing that, evict the cut unused for longest, or merge two active ones."""
-    chosen = NONE
+    """An empty slot. Failing that, evict the cut unused for longest, or merge two active ones.
+
+    The centre's own cut cannot be asked for again, so only the newest ones outlast it.
+    """
+    chosen, oldest = NONE, ws.evals + 1
     for j in range(ws.capacity):
         if ws.last_used[j] == NONE:
             return j
-        if not is_active(ws, j) and (chosen == NONE or ws.last_used[j] < ws.last_used[chosen]):
-            chosen = j
+        used = ws.last_used[j] if ws.distances[j] > 0.0 else max(ws.last_used[j], ws.evals - 3)
+        if used < oldest and not is_active(ws, j):
+            chosen, oldest = j, used
     if chosen != NONE:
+        remember(ws, ws.points[chosen])
         drop_cut(ws, chosen)
         return chosen
     keep, other = _farthest_pair(ws)
+    remember(ws, ws.points[keep])
+    remember(ws, ws.points[other])
     _merge(ws, keep, other)
     return other
 
@@ -98,15 +107,15 @@ def mark_used(ws: Workspace) -> None:
 
 @kernel
 def store_cut(ws: Workspace, j: int, f: float) -> None:
-    """Keep the answer at the query in the empty slot j, (2.6)."""
+    """Keep the answer at the query in the empty slot j, (2.6), lowered by its own rounding."""
     n = ws.n
     copy(ws.slopes[j], ws.answer, n)
     copy(ws.points[j], ws.query, n)
+    ws.values[j] = f - EPSILON * (abs(f) + size_of_terms(ws.answer, ws.query, n))
+    ws.norms[j] = set_normal(ws, ws.normals[j], ws.answer)
     subtract(ws.column, ws.query, ws.centre, n)
-    ws.values[j] = f
-    ws.norms[j] = norm(ws.answer, n)
-    ws.errors[j] = ws.centre_value - f + dot(ws.answer, ws.column, n)
-    ws.distances[j] = dot(ws.column, ws.column, n)
+    ws.errors[j] = ws.centre_value - ws.values[j] + dot(ws.answer, ws.column, n)
+    ws.distances[j] = scaled_distance(ws, ws.query, ws.centre) ** 2
     ws.spread[j] = ws.doubts[j] = 0.0
     ws.last_used[j] = ws.evals
     ws.cuts_len += 1

@@ -7,9 +7,9 @@ Either a query then finds f below it, or a nearer cut takes its place. Before th
 stops, an audit lowers all cuts by much more, and has to find the centre stationary too.
 """
 
+from ..arrays import Vector
 from ..machine.jit import kernel
-from ..machine.vectors import clear, dot, norm, subtract
-from .certificate import travelled
+from ..machine.vectors import along, clear
 from .constants import (
     AUDIT,
     DECLARED,
@@ -21,45 +21,58 @@ from .constants import (
     REFUTED,
     SINGLE_PRECISION,
 )
+from .metric import travelled
 from .workspace import Workspace
 
 
 @kernel
-def _granted(ws: Workspace, values: float, slopes: float, distance: float) -> float:
-    """The negative error that noise and rounding can explain, or that is too small to matter."""
-    rounding = 2.0 * ws.noise + ws.precision * (values + slopes * distance**0.5)
+def _granted(ws: Workspace, j: int, f: float, x: Vector, slope: Vector) -> float:
+    """How far cut j and the answer at x may contradict each other and prove nothing.
+
+    That is what noise and rounding can explain, and what is too small to matter.
+    """
+    slopes, point, terms, steps = ws.slopes[j], ws.points[j], 0.0, 0.0
+    for i in range(ws.n):
+        steepness = abs(slopes[i]) + abs(slope[i])
+        terms += steepness * abs(x[i])
+        steps += steepness * abs(x[i] - point[i])
+    rounding = 2.0 * ws.noise + ws.precision * (abs(f) + abs(ws.values[j]) + steps)
     if ws.convexity == REFUTED:
-        return rounding + 1e-3 * ws.target + DOUBLE_PRECISION * slopes * ws.centre_norm
-    return rounding + 0.1 * ws.target + ws.precision * slopes * ws.centre_norm
+        return rounding + 1e-3 * ws.target + DOUBLE_PRECISION * terms
+    return rounding + 0.1 * ws.target + ws.precision * terms
 
 
 @kernel
-def compare_with_cuts(ws: Workspace, f: float) -> bool:
-    """Measure every cut from the query. False if that contradicts declared convexity."""
-    n, offset = ws.n, ws.column
-    slope = norm(ws.answer, n)
+def compare_with_cuts(ws: Workspace, f: float, moving: bool) -> bool:
+    """Measure every cut from the query, for good if the centre is `moving` there.
+
+    False if that contradicts declared convexity.
+    """
+    consistent = True
+    for i in range(ws.n):
+        ws.column[i] = 1.0 / ws.scale[i]
     for j in range(ws.capacity):
         if ws.last_used[j] == NONE:
             continue
-        subtract(offset, ws.query, ws.points[j], n)
+        old, new, distance = along(ws.query, ws.points[j], ws.slopes[j], ws.answer, ws.column, ws.n)
+        distance += ws.spread[j]
         rise = f - ws.values[j]
-        error = rise - dot(ws.slopes[j], offset, n)
-        distance = dot(offset, offset, n) + ws.spread[j]
-        ws.trial_errors[j], ws.trial_distances[j] = error, distance
+        error = rise - old
+        if moving:
+            ws.errors[j], ws.distances[j] = error, distance
         # An aggregate's value is not one of f, so the new cut may pass above it.
-        reverse = dot(ws.answer, offset, n) - rise if ws.spread[j] == 0.0 else 0.0
-        if min(error, reverse) >= 0.0 or distance == 0.0:
+        reverse = new - rise if ws.spread[j] == 0.0 else 0.0
+        if min(error, reverse) >= -1e-3 * ws.target or distance == 0.0:
             continue
-        values = abs(f) + abs(ws.values[j])
-        granted = _granted(ws, values, slope + ws.norms[j], distance)
+        granted = _granted(ws, j, f, ws.query, ws.answer)
         excess = -min(error, reverse) - granted
-        if excess > 0.0:
-            if ws.convexity == DECLARED:
-                return False
+        if excess > 0.0 and ws.convexity == DECLARED:
+            consistent = False
+        elif excess > 0.0:
             ws.convexity = REFUTED
             ws.concavity = max(ws.concavity, 2.0 * excess / distance)
             ws.doubts[j] = max(ws.doubts[j], DISTRUST * (-error - granted) / distance)
-    return True
+    return consistent
 
 
 @kernel
@@ -67,16 +80,15 @@ def locality_error(ws: Workspace, j: int) -> float:
     """The error of cut j as the master sees it. Only noise can leave it negative."""
     error, distance = ws.errors[j], ws.distances[j]
     lowered = error + 0.5 * ws.concavity * distance
-    if error < 0.0 and ws.convexity == REFUTED:
-        values = abs(ws.centre_value) + abs(ws.values[j])
-        if -error > _granted(ws, values, ws.norms[j], distance):
-            lowered = max(lowered, -error)
+    if lowered < -error and ws.convexity == REFUTED:
+        if -error > _granted(ws, j, ws.centre_value, ws.centre, ws.slopes[j]):
+            lowered = -error
     doubt = max(ws.doubts[j], ws.audit)
     if doubt > 0.0:
         lowered = max(lowered, min(error, 0.0) + doubt * distance)
     if ws.precision == SINGLE_PRECISION:  # a float32 cut from far away is off by this much
-        rise = abs(ws.values[j] - ws.centre_value) + ws.norms[j] * distance**0.5
-        lowered += 0.25 * SINGLE_PRECISION * rise
+        rise = abs(ws.values[j] - ws.centre_value) + abs(error)
+        lowered += 0.5 * SINGLE_PRECISION * rise
     return lowered
 
 
@@ -92,7 +104,7 @@ def doubt_distant_cuts(ws: Workspace) -> bool:
     """If slight concavity in an active cut could hide more than is predicted, lower all such."""
     if ws.convexity == DECLARED or ws.audit_value < INFINITY:
         return False
-    doubt = DOUBT * min(ws.settled_weight, ws.weight)
+    doubt = DOUBT * min(ws.settled_weight, ws.weight) / ws.widest
     stake = max(ws.predicted_decrease, ws.target)
     found = False
     for j in range(ws.capacity):
@@ -117,14 +129,14 @@ def begin_audit(ws: Workspace) -> bool:
     ws.audit_value = ws.centre_value + ws.linear_at_centre
     # The curvature of a parabola from the centre through the start.
     overall = (ws.origin_value - ws.audit_value) / max(travelled(ws), ws.length_scale) ** 2
-    audit = AUDIT * max(ws.settled_weight, overall)
+    audit = AUDIT * max(ws.settled_weight / ws.widest, overall)
     hidden = 0.0
     for j in range(ws.capacity):
         if ws.multipliers[j] > 0.0:
             hidden += ws.multipliers[j] * audit * ws.distances[j]
     if hidden <= ws.target:
         return False
-    ws.audit = ws.weight = audit
+    ws.audit, ws.weight = audit, audit * ws.widest
     return True
 
 

@@ -2,7 +2,7 @@
 
 from ..arrays import Vector
 from ..machine.jit import kernel
-from ..machine.vectors import clear, copy, dot, norm
+from ..machine.vectors import clear, copy, dot, from_bits, norm, size_of_terms, to_bits
 from .constants import (
     EMPTY,
     INFEASIBLE,
@@ -15,31 +15,27 @@ from .constants import (
 )
 from .master.solve import solve_master
 from .master.working_set import empty_working_set, enter, first_bound
+from .metric import from_metric, remeasure, scaled_distance
 from .workspace import Workspace
-
-
-@kernel
-def _size_of_terms(ws: Workspace, r: int, x: Vector) -> float:
-    row, size = ws.rows[r], 0.0
-    for i in range(ws.n):
-        size += abs(row[i] * x[i])
-    return size
 
 
 @kernel
 def centre_constraints(ws: Workspace) -> None:
     """State the rows and bounds as limits on a step from the centre."""
     n, centre, bounds = ws.n, ws.centre, first_bound(ws)
-    ws.centre_norm = norm(centre, n)
     for r in range(ws.m):
         value = dot(ws.rows[r], centre, n)
         ws.low[ws.capacity + r] = ws.row_lower[r] - value
         ws.high[ws.capacity + r] = ws.row_upper[r] - value
-        ws.row_size[r] = _size_of_terms(ws, r, centre)
-    low, high, lower, upper = ws.low, ws.high, ws.lower, ws.upper
+        ws.row_size[r] = size_of_terms(ws.rows[r], centre, n)
+    low, high, lower, upper, scale = ws.low, ws.high, ws.lower, ws.upper, ws.scale
+    size = 0.0
     for i in range(n):
-        low[bounds + i] = lower[i] - centre[i]
-        high[bounds + i] = upper[i] - centre[i]
+        factor = 1.0 / scale[i]
+        low[bounds + i] = (lower[i] - centre[i]) * factor
+        high[bounds + i] = (upper[i] - centre[i]) * factor
+        size += (centre[i] * factor) ** 2
+    ws.centre_norm = size**0.5
 
 
 @kernel
@@ -47,25 +43,34 @@ def _move_within_bounds(ws: Workspace, fraction: float) -> None:
     query, centre, direction, lower, upper = ws.query, ws.centre, ws.direction, ws.lower, ws.upper
     for i in range(ws.n):
         query[i] = min(max(centre[i] + fraction * direction[i], lower[i]), upper[i])
-    if ws.fixed_len > 0 and fraction == 1.0 and ws.solved:
+    if ws.bounded and fraction == 1.0 and ws.solved:
         for i in range(ws.n):
-            if ws.free[i] == 0.0:  # centre + (bound - centre) may round to just inside
-                query[i] = upper[i] if ws.side[first_bound(ws) + i] > 0 else lower[i]
+            side = ws.side[first_bound(ws) + i]
+            if side != 0:  # centre + (bound - centre) may round to just inside
+                query[i] = upper[i] if side > 0 else lower[i]
 
 
 @kernel
-def _feasible_share(ws: Workspace) -> float:
-    """How far the rows allow a move from the centre towards the query: 1 for all the way."""
+def _feasible_share(ws: Workspace, moving: bool) -> float:
+    """How far the rows allow a move from the centre towards the query: 1 for all the way.
+
+    A row may be missed by the rounding of its own terms. One whose terms are all near zero
+    may also keep what the centre misses it by, and add the rounding of the step.
+    """
     share = 1.0
     for r in range(ws.m):
         value = dot(ws.rows[r], ws.query, ws.n)
         excess = max(value - ws.row_upper[r], ws.row_lower[r] - value)
         if excess > 0.0:
             c = ws.capacity + r
-            rounding = ROW_ROUNDING * ws.norms[c] * (norm(ws.query, ws.n) + ws.centre_norm)
-            if excess > ROW_LIMIT * _size_of_terms(ws, r, ws.query) + rounding:
-                room = max(0.0, ws.high[c] if value > ws.row_upper[r] else -ws.low[c])
-                share = min(share, room / (room + excess))
+            room = ws.high[c] if value > ws.row_upper[r] else -ws.low[c]
+            allowed = ROW_LIMIT * size_of_terms(ws.rows[r], ws.query, ws.n)
+            if moving and excess > allowed:
+                rounding = size_of_terms(ws.rows[r], ws.scale, ws.n) * ROW_ROUNDING
+                allowed = max(allowed, -room) + ROW_ROUNDING * ws.row_size[r]
+                allowed += rounding * scaled_distance(ws, ws.query, ws.centre)
+            if excess > allowed:
+                share = min(share, max(room, 0.0) / (max(room, 0.0) + excess))
     return share
 
 
@@ -76,7 +81,7 @@ def place_query(ws: Workspace, fraction: float) -> None:
         clear(ws.direction, ws.n)
         ws.status, ws.solved = STALLED if ws.status == RUNNING else ws.status, 0
     _move_within_bounds(ws, fraction)
-    share = _feasible_share(ws)
+    share = _feasible_share(ws, True)
     if share < 1.0:
         for i in range(ws.n):
             inside = ws.centre[i] + share * (ws.query[i] - ws.centre[i])
@@ -96,18 +101,19 @@ def _sides_cross(lower: Vector, upper: Vector, count: int) -> bool:
 def project(ws: Workspace) -> int:
     """Move the query to the nearest feasible point, which also becomes the centre.
 
-    This is the master problem with one flat cut, in slot 0. Returns a status.
+    Distance is in units of `scale`. This is the master problem with one flat cut, in slot 0.
+    Returns a status.
     """
     if _sides_cross(ws.lower, ws.upper, ws.n) or _sides_cross(ws.row_lower, ws.row_upper, ws.m):
         return INFEASIBLE
     for c in range(ws.capacity):
         ws.low[c], ws.high[c] = -INFINITY, INFINITY
-    for r in range(ws.m):
-        ws.norms[ws.capacity + r] = norm(ws.rows[r], ws.n)
+    empty_working_set(ws)
+    remeasure(ws)
     ws.bounded = 0
     for i in range(ws.n):
         ws.bounded |= ws.lower[i] > -INFINITY or ws.upper[i] < INFINITY
-    clear(ws.slopes[0], ws.n)
+    clear(ws.normals[0], ws.n)
     ws.norms[0] = 0.0
     ws.weight = 1.0
     ws.solved = 0
@@ -118,7 +124,7 @@ def project(ws: Workspace) -> int:
         clear(ws.direction, ws.n)
         _move_within_bounds(ws, 1.0)
         # If the nearest point of the box satisfies the rows, it is the answer.
-        if _feasible_share(ws) == 1.0:
+        if _feasible_share(ws, False) == 1.0:
             copy(ws.centre, ws.query, ws.n)
             centre_constraints(ws)
             return RUNNING
@@ -126,9 +132,28 @@ def project(ws: Workspace) -> int:
         enter(ws, 0, 1, 1.0)
         if solve_master(ws, 0) == EMPTY:
             return INFEASIBLE
+        rounding = ROW_ROUNDING * norm(ws.direction, ws.n)
+        from_metric(ws, ws.direction)
         for i in range(ws.n):
             # What is left of a cancellation would miss a row through the origin for ever.
-            if abs(ws.centre[i] + ws.direction[i]) <= ROW_ROUNDING * ws.centre_norm:
+            if abs(ws.centre[i] + ws.direction[i]) <= rounding * ws.scale[i]:
                 ws.direction[i] = -ws.centre[i]
         _move_within_bounds(ws, 1.0)
     return STALLED
+
+
+@kernel
+def project_start(ws: Workspace) -> int:
+    """`project` from `origin`. In unlike units rows can look parallel, so it gets a second try."""
+    status = project(ws)
+    if status == RUNNING or ws.m == 0:
+        return status
+    for i in range(ws.n):
+        bits, count = 0.0, 0
+        for r in range(ws.m):
+            if ws.rows[r, i] != 0.0:
+                bits, count = bits + to_bits(ws.rows[r, i]), count + 1
+        ws.scale[i] = from_bits(-bits / count) if count else ws.scale[i]
+    ws.rescaled = 1
+    copy(ws.query, ws.origin, ws.n)
+    return project(ws)

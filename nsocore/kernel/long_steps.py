@@ -1,50 +1,109 @@
-"""A last look beyond the certificate's radius.
+"""The look beyond the certificate's box.
 
-A slope that is too gentle to count within the radius may go on much farther, as it does
-when the variables differ in scale. So before the method stops, it tries a step so long
-that the model promises several times the target.
+A slope that is too gentle to count within the box may go on much farther, as it does along
+nearly collinear variables. So before the method stops, it tries steps so long that the model
+promises several times the target, until cuts from all sides leave no slope but rounding.
 """
 
 from ..machine.jit import kernel
-from .constants import AGAIN, LONG_GAIN, LONG_REACH, LONG_STEPS, QUERY, REFUTED
+from ..machine.vectors import clear, size_of_terms
+from .constants import (
+    AGAIN,
+    DEPENDENT,
+    FAR,
+    HORIZON,
+    LONG_GAIN,
+    LONG_GROWTH,
+    LONG_RANGE,
+    LONG_STEPS,
+    LONG_STEPS_EACH,
+    QUERY,
+    REFUTED,
+    ROUNDING,
+    SINGLE_PRECISION,
+    STALLED,
+    STOP,
+)
+from .metric import scaled_distance, travelled
 from .workspace import Workspace
 
 
 @kernel
-def _is_worth_trying(ws: Workspace) -> bool:
-    return ws.slope * LONG_REACH * ws.radius > LONG_GAIN * ws.target
+def _can_end_slope(ws: Workspace) -> bool:
+    """That takes N+1 cuts that hold far away, and an exact master."""
+    return ws.capacity > ws.n + 1 and ws.proximal == 1 and ws.convexity != REFUTED
+
+
+@kernel
+def _tries(ws: Workspace) -> int:
+    return LONG_STEPS_EACH * (ws.n + 3) if _can_end_slope(ws) else LONG_STEPS
+
+
+@kernel
+def _slope_goes_on(ws: Workspace) -> bool:
+    return ws.aggregate_error + ws.beyond > LONG_GAIN * ws.target
+
+
+@kernel
+def _descends(ws: Workspace) -> bool:
+    """Whether the slope along the step is more than the rounding of its terms, in `column`."""
+    rounding = ROUNDING * size_of_terms(ws.column, ws.direction, ws.n)
+    return ws.weight * ws.length**2 > rounding and ws.target > 0.0
 
 
 @kernel
 def _lengthen(ws: Workspace) -> None:
-    ws.weight = min(0.5 * ws.weight, ws.slope * ws.slope / (LONG_GAIN * ws.target))
+    slope = ws.weight * ws.length
+    promising = slope * slope / (LONG_GAIN * ws.target)
+    ws.weight = max(min(0.25 * ws.weight, promising), DEPENDENT * ws.weight)
 
 
 @kernel
-def begin_long_step(ws: Workspace) -> bool:
-    if ws.long_steps >= LONG_STEPS or ws.convexity == REFUTED or not _is_worth_trying(ws):
+def begin_long_steps(ws: Workspace) -> bool:
+    if not (ws.long_steps < _tries(ws) and _slope_goes_on(ws) and _descends(ws)):
         return False
-    ws.held_weight = ws.weight
+    ws.held_weight, ws.long_range = ws.weight, LONG_RANGE * max(ws.length_scale, travelled(ws))
     _lengthen(ws)
     return True
 
 
 @kernel
 def review_long_step(ws: Workspace) -> int:
-    if not _is_worth_trying(ws):  # the cuts at hand already end the slope
-        ws.weight, ws.held_weight, ws.long_steps = ws.held_weight, 0.0, LONG_STEPS
-    elif ws.predicted_decrease >= 0.5 * LONG_GAIN * ws.target:
-        return QUERY
-    else:
-        _lengthen(ws)
-    return AGAIN
+    if _slope_goes_on(ws) and ws.long_steps >= _tries(ws):
+        exact = ws.noise == 0.0 and ws.precision != SINGLE_PRECISION and ws.answers == ws.evals
+        if exact and ws.learning and ws.max_pivots == 0 and _can_end_slope(ws):
+            ws.status = STALLED  # it could have been ended if it were not real
+            return STOP
+    elif _slope_goes_on(ws):
+        promising = ws.predicted_decrease >= 0.5 * LONG_GAIN * ws.target
+        if promising and (ws.aggregate_error > ws.target or _descends(ws)):
+            return QUERY
+        if _descends(ws):
+            _lengthen(ws)
+            return AGAIN
+    ws.weight, ws.held_weight, ws.long_steps = ws.held_weight, 0.0, _tries(ws)
+    return STOP if ws.gap <= ws.target else AGAIN
+
+
+@kernel
+def share_within_range(ws: Workspace) -> float:
+    """How much of a long step is taken. The range widens only as f is seen not to rise."""
+    clear(ws.column, ws.n)
+    distance = scaled_distance(ws, ws.direction, ws.column)
+    return ws.long_range / distance if distance > ws.long_range else 1.0
 
 
 @kernel
 def end_long_step(ws: Workspace, decrease: float) -> None:
-    if decrease > 0.5 * ws.target:
-        ws.long_steps = 0
+    ws.idle = 0
+    if decrease > 0.5 * ws.target:  # the slope is real, and the run goes on at this weight
+        ws.weight /= ws.fraction
+        ws.long_steps, ws.held_weight, ws.settled_weight = 0, 0.0, ws.weight
+    elif (
+        ws.fraction < 1.0
+        and decrease > -ws.target
+        and ws.long_range < FAR * HORIZON * ws.length_scale
+    ):
+        ws.long_range *= LONG_GROWTH
     else:
-        ws.weight = ws.held_weight
         ws.long_steps += 1
-    ws.held_weight = 0.0

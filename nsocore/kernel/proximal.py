@@ -1,7 +1,7 @@
 """One step of the proximal bundle method: Algorithm 2.1 of Kiwiel 1984."""
 
 from ..machine.jit import kernel
-from ..machine.vectors import copy, dot, norm, set_multiple
+from ..machine.vectors import clear, copy, norm
 from .bundle import drop_inactive, free_slot, mark_used, store_cut
 from .certificate import form_aggregate, measure_gap
 from .constants import (
@@ -10,15 +10,19 @@ from .constants import (
     CONCAVITY_DECAY,
     CONVERGED,
     LIMITED_REVIEWS,
+    NO_VALUE,
     NOT_CONVEX,
     NULL_STEP,
     OPTIMAL,
     QUERY,
+    RADIUS,
     REFUTED,
     REVIEWS,
     RUNNING,
     SERIOUS,
+    SERIOUS_STEP,
     SLACK_SHARE,
+    STALLED,
     STATIONARY,
     STOP,
     WEIGHT_CHANGE,
@@ -31,11 +35,21 @@ from .convexity import (
     end_audit,
     locality_error,
 )
-from .feasible import place_query
-from .long_steps import begin_long_step, end_long_step, review_long_step
+from .curvature import dilate, has_room_for_axes, stretch
+from .long_steps import begin_long_steps, end_long_step, review_long_step, share_within_range
 from .master.solve import solve_master
-from .run import finish_step, first_length, move_centre, screen
-from .weight import after_back_off, after_foreign_step, after_null_step, after_serious_step
+from .master.working_set import add_normal
+from .metric import from_metric, to_metric, travelled
+from .repeats import place_new_query, place_stopgap
+from .run import finish_step, first_length, move_centre, screen, set_sizes
+from .scales import revise_scales
+from .weight import (
+    after_back_off,
+    after_foreign_step,
+    after_null_step,
+    after_serious_step,
+    is_forgetful,
+)
 from .workspace import Workspace
 
 
@@ -53,8 +67,10 @@ def bundle_step(ws: Workspace, f: float) -> int:
 
 @kernel
 def back_off(ws: Workspace) -> None:
-    if ws.status == RUNNING:
-        place_query(ws, BACK_OFF * ws.fraction)
+    if ws.held_weight > 0.0:  # the slope ends where the values do
+        ws.long_steps, ws.long_range = ws.long_steps + 1, BACK_OFF * ws.long_range
+    if ws.status == RUNNING and not place_new_query(ws, BACK_OFF * ws.fraction):
+        ws.status = NO_VALUE
 
 
 @kernel
@@ -68,32 +84,45 @@ def patience(ws: Workspace) -> int:
 def absorb(ws: Workspace, f: float) -> bool:
     """Steps 3 and 4: a serious or a null step, and the new cut. False if the run has stopped."""
     if ws.answers == 1:
-        _first_weight(ws)
-        store_cut(ws, 0, f)
+        _take_first_cut(ws, f)
         return True
-    if not compare_with_cuts(ws, f):
-        ws.status = NOT_CONVEX
-        return False
     decrease = ws.centre_value + ws.linear_at_centre - f - ws.linear_at_query
     ratio = decrease / (ws.fraction * ws.predicted_decrease) if decrease != 0.0 else 0.0
     serious = decrease > 0.0 and (ratio >= SERIOUS or ws.foreign == 1)
-    j = take_cut(ws, f, serious)
+    shaping = ws.learning == 1 and has_room_for_axes(ws)
+    if ws.foreign:
+        ws.length = to_metric(ws, ws.direction)
+        from_metric(ws, ws.direction)
+    if not compare_with_cuts(ws, f, serious):
+        ws.status = NOT_CONVEX
+        return False
+    if shaping and not serious:
+        dilate(ws)
+    _adapt_weight(ws, take_cut(ws, f, serious), decrease, ratio)
+    if ws.learning and not ws.full:
+        revise_scales(ws)
+    if shaping:
+        stretch(ws)
+    return True
+
+
+@kernel
+def _adapt_weight(ws: Workspace, j: int, decrease: float, ratio: float) -> None:
+    """After the step that gave cut j."""
     if ws.foreign:
         ws.foreign = 0
-        if serious:
+        if ws.outcome == SERIOUS_STEP:
             after_foreign_step(ws, decrease)
     elif ws.held_weight > 0.0:
         end_long_step(ws, decrease)
     elif ws.solved and ws.fraction < 1.0:
-        if ws.fraction > 0.0:
-            after_back_off(ws)
-    elif serious:
+        after_back_off(ws)
+    elif ws.outcome == SERIOUS_STEP:
         after_serious_step(ws, ratio)
         ws.concavity *= CONCAVITY_DECAY
     else:
         lowered = locality_error(ws, j) - ws.errors[j]
         after_null_step(ws, ratio, ws.errors[j], -decrease - lowered)
-    return True
 
 
 @kernel
@@ -104,8 +133,6 @@ def take_cut(ws: Workspace, f: float, serious: bool) -> int:
         drop_inactive(ws)
     if serious:
         move_centre(ws, f)
-        copy(ws.errors, ws.trial_errors, ws.capacity)
-        copy(ws.distances, ws.trial_distances, ws.capacity)
     else:
         ws.outcome = NULL_STEP
     j = free_slot(ws)
@@ -114,67 +141,104 @@ def take_cut(ws: Workspace, f: float, serious: bool) -> int:
 
 
 @kernel
-def _first_weight(ws: Workspace) -> None:
-    slope = norm(ws.answer, ws.n)
-    ws.weight = ws.settled_weight = slope / first_length(ws) if slope > 0.0 else 1.0
+def _take_first_cut(ws: Workspace, f: float) -> None:
+    if ws.learning:
+        revise_scales(ws)
+        set_sizes(ws)
+    store_cut(ws, 0, f)
+    slope, length = ws.norms[0], first_length(ws)
+    if ws.rescaled and length == ws.first_step and slope > 0.0:  # that is in the given scales
+        for i in range(ws.n):
+            ws.column[i] = ws.normals[0, i] * ws.scale[i] / ws.given_scale[i]
+        length *= slope / norm(ws.column, ws.n)
+    ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
 
 
 @kernel
 def review(ws: Workspace) -> int:
     """Step 2, given the aggregate: stop, query, or solve the master again after a change."""
-    length = norm(ws.direction, ws.n) if ws.solved else norm(ws.aggregate, ws.n) / ws.weight
-    proximal = ws.weight * length * length
-    ws.predicted_decrease = ws.aggregate_error + proximal
+    ws.predicted_decrease = ws.aggregate_error + ws.weight * ws.length**2
     measure_gap(ws)
     if ws.held_weight > 0.0:
-        return review_long_step(ws)
-    if end_audit(ws) or doubt_distant_cuts(ws):
-        return AGAIN
-    if ws.audit > 0.0:
-        return QUERY
-    if ws.gap <= ws.target:
-        if begin_audit(ws) or begin_long_step(ws):
-            return AGAIN
+        verdict = review_long_step(ws)
+    elif end_audit(ws) or doubt_distant_cuts(ws):
+        verdict = AGAIN
+    elif ws.audit > 0.0:
+        verdict = QUERY
+    elif ws.gap <= ws.target:
+        verdict = AGAIN if begin_audit(ws) or begin_long_steps(ws) else STOP
+    else:
+        verdict = AGAIN if _mend_short_step(ws) else QUERY
+    if verdict == STOP and ws.status == RUNNING:
         ws.status = STATIONARY if ws.convexity == REFUTED else CONVERGED
-        return STOP
-    # Too short a step either cannot improve the certificate, or drowns in noise, which
-    # shows as a negative error. The second case is Kiwiel's noise attenuation.
-    least = proximal if ws.too_long else max(ws.target, proximal)
-    if ws.predicted_decrease < 0.5 * least:
-        if ws.weight * length * ws.radius > SLACK_SHARE * ws.target:
-            ws.weight /= WEIGHT_CHANGE
-            ws.streak = 0
-            return AGAIN
-        # The weight explains none of the slope, so that is the rounding of old factors.
-        if ws.refactored != ws.evals and ws.max_pivots == 0:
-            ws.refactored, ws.factored = ws.evals, 0
-            return AGAIN
-    return QUERY
+    return verdict
+
+
+@kernel
+def _mend_short_step(ws: Workspace) -> bool:
+    """Too short a step either cannot improve the certificate, or drowns in noise.
+
+    Noise shows as a negative error, and lengthening the step then is Kiwiel's noise attenuation.
+    """
+    proximal = ws.weight * ws.length**2
+    has_to_be_short = ws.too_long and (is_forgetful(ws) or ws.failures > 0)
+    if ws.predicted_decrease >= 0.5 * (proximal if has_to_be_short else max(ws.target, proximal)):
+        return False
+    extent = RADIUS * max(ws.length_scale, travelled(ws)) / ws.narrowest
+    if ws.weight * ws.length * extent > SLACK_SHARE * ws.target:
+        ws.weight /= WEIGHT_CHANGE
+        ws.streak = 0
+        return True
+    # The weight explains none of the slope, so that is the rounding of old factors.
+    if ws.refactored != ws.evals and ws.max_pivots == 0:
+        ws.refactored, ws.factored = ws.evals, 0
+        return True
+    return False
 
 
 @kernel
 def solve_and_aggregate(ws: Workspace) -> None:
+    """Leave the step in `direction`, and the aggregate as `measure_gap` needs it."""
+    if ws.m > 0:  # if the pivots run out early, the last step has to do
+        to_metric(ws, ws.direction)
     ws.solved = solve_master(ws, ws.max_pivots) == OPTIMAL
+    if ws.solved:
+        ws.length = norm(ws.direction, ws.n)
+    else:
+        clear(ws.column, ws.n)
+        for c in range(ws.total):
+            if ws.multipliers[c] != 0.0:
+                add_normal(ws, ws.column, -ws.multipliers[c] / ws.weight, c)
+        ws.length = norm(ws.column, ws.n)
+        if ws.m == 0:
+            copy(ws.direction, ws.column, ws.n)
+    from_metric(ws, ws.direction)
     form_aggregate(ws)
-    if not ws.solved and ws.m == 0:
-        set_multiple(ws.direction, -1.0 / ws.weight, ws.aggregate, ws.n)
 
 
 @kernel
 def _propose(ws: Workspace) -> None:
     """Steps 1 and 2."""
-    if ws.as_printed:
+    printed = ws.as_printed == 1 and ws.held_weight == 0.0
+    if printed:
         ws.weight = 1.0
-    for _ in range(LIMITED_REVIEWS if ws.max_pivots > 0 else REVIEWS):
+    for left in range(LIMITED_REVIEWS if ws.max_pivots > 0 else REVIEWS, 0, -1):
         build_model(ws)
         solve_and_aggregate(ws)
         verdict = review(ws)
         if verdict == STOP:
             return
-        if verdict == QUERY:
-            break
-    if ws.as_printed and ws.weight != 1.0:
-        ws.weight = 1.0  # the other weights served only the search for a certificate
-        solve_and_aggregate(ws)
-        ws.predicted_decrease = ws.aggregate_error + dot(ws.direction, ws.direction, ws.n)
-    place_query(ws, 1.0)
+        if verdict == AGAIN and left > 1:
+            continue
+        if printed and ws.held_weight == 0.0 and ws.weight != 1.0:
+            ws.weight = 1.0  # the other weights served only the search for a certificate
+            solve_and_aggregate(ws)
+            ws.predicted_decrease = ws.aggregate_error + ws.length**2
+            measure_gap(ws)
+        if place_new_query(ws, share_within_range(ws) if ws.held_weight > 0.0 else 1.0):
+            return
+        if ws.max_pivots > 0 and (not ws.solved or left == 1):
+            place_stopgap(ws)
+            return
+        ws.weight /= WEIGHT_CHANGE  # the step is lost in the rounding of x
+    ws.status = STALLED

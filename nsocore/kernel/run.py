@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..machine.jit import kernel
-from ..machine.vectors import clear, copy, norm, subtract
+from ..machine.vectors import clear, copy, norm
 from .bundle import empty_bundle
-from .certificate import travelled
 from .constants import (
+    AS_ZERO,
     DOUBLE_PRECISION,
+    FALLEN,
     FIRST,
     FIRST_STEP,
     HORIZON,
@@ -19,27 +20,38 @@ from .constants import (
     NO_ANSWER,
     NO_VALUE,
     NO_VALUE_AT_START,
+    ROUNDING,
     RUNNING,
     SERIOUS_STEP,
     SINGLE_PRECISION,
     STALLED,
     UNBOUNDED,
+    VISIBLE,
     WARM_FLOOR,
     WARM_MEMORY,
     WARM_STEP,
 )
-from .feasible import centre_constraints, project
+from .feasible import centre_constraints, project_start
 from .master.working_set import empty_working_set
+from .metric import set_normal, travelled
+from .repeats import remember
+from .scales import forget_scales, observe_slopes, size_at_start
 from .workspace import Workspace
 
 
 @kernel
-def _length_scale(ws: Workspace) -> float:
-    """The size of x: that of the start, or 1 if the start is as good as zero."""
-    size = ws.centre_norm if ws.centre_norm > 1e-8 else 1.0
-    subtract(ws.column, ws.upper, ws.lower, ws.n)
-    box = norm(ws.column, ws.n)
-    return max(min(size, box) if box > 0.0 else size, ws.first_step)
+def set_sizes(ws: Workspace) -> None:
+    """The size of x, from the start, and what the first answer makes of it in f."""
+    size = box = 0.0
+    for i in range(ws.n):
+        size += (size_at_start(ws, i) / ws.scale[i]) ** 2
+        box += ((ws.upper[i] - ws.lower[i]) / ws.scale[i]) ** 2
+    size, slope = size**0.5, set_normal(ws, ws.normals[0], ws.answer)
+    if not size * slope > AS_ZERO * abs(ws.centre_value):  # such a start tells nothing
+        felt = VISIBLE**2 * ROUNDING * abs(ws.centre_value) / slope if slope > 0.0 else 0.0
+        size = max(size, min(max(felt, 1.0), box**0.5 if box > 0.0 else 1.0))
+    ws.length_scale = max(size, ws.first_step, ws.length_scale if ws.warm_step > 0.0 else 0.0)
+    ws.value_scale = slope * ws.length_scale
 
 
 @kernel
@@ -47,23 +59,29 @@ def begin(ws: Workspace, warm: bool) -> int:
     """Start a run from `query`. A warm one keeps the last run's scales, and never its cuts."""
     if not warm:
         ws.warm_step = 0.0
+        forget_scales(ws)
     elif ws.answers > 1:
         # The next function's minimum is likely to be about as far away as the last one's.
         ws.warm_step = max(
             WARM_STEP * travelled(ws), WARM_MEMORY * ws.warm_step, WARM_FLOOR * ws.length_scale
         )
     ws.pivots = 0
-    ws.status = project(ws)
+    empty_bundle(ws)
+    copy(ws.origin, ws.query, ws.n)
+    ws.status = project_start(ws)
     empty_working_set(ws)
     empty_bundle(ws)
     copy(ws.origin, ws.query, ws.n)
     copy(ws.best, ws.query, ws.n)
     clear(ws.aggregate, ws.n)
-    ws.length_scale = max(_length_scale(ws), ws.length_scale if warm else 0.0)
+    clear(ws.reach, ws.n)
+    for k in range(ws.recalled):
+        ws.forgotten[k] = 0
     ws.evals = ws.answers = ws.iterations = 0
     ws.failures = ws.idle = ws.streak = ws.too_long = ws.foreign = ws.long_steps = 0
-    ws.refactored = 0
-    ws.held_weight = ws.slope = 0.0
+    ws.polished = ws.refactored = ws.collinear = 0
+    ws.shortest = INFINITY
+    ws.held_weight = ws.beyond = 0.0
     ws.outcome = FIRST
     ws.best_value = ws.idle_value = ws.idle_gap = ws.audit_value = INFINITY
     ws.gap = ws.aggregate_error = INFINITY
@@ -93,6 +111,7 @@ def screen(ws: Workspace, f: float) -> bool:
     if not (abs(f) < LARGEST and norm(ws.answer, ws.n) < LARGEST):
         ws.outcome = NO_ANSWER
         ws.failures += 1
+        remember(ws, ws.query)
         if ws.answers == 0:
             ws.status = NO_VALUE_AT_START
         elif ws.failures >= MAX_FAILURES:
@@ -105,11 +124,12 @@ def screen(ws: Workspace, f: float) -> bool:
     if f + ws.linear_at_query < ws.best_value:
         ws.best_value = f + ws.linear_at_query
         copy(ws.best, ws.query, ws.n)
+    observe_slopes(ws)
     if ws.answers == 1:
         ws.centre_value = f
         ws.linear_at_centre = ws.linear_at_query
         ws.origin_value = f + ws.linear_at_query
-        ws.value_scale = norm(ws.answer, ws.n) * ws.length_scale
+        set_sizes(ws)
     return True
 
 
@@ -126,9 +146,10 @@ def move_centre(ws: Workspace, f: float) -> None:
 @kernel
 def _has_run_away(ws: Workspace) -> bool:
     far = HORIZON * max(ws.length_scale, 1.0)
-    if travelled(ws) > far:
+    fallen = ws.origin_value - ws.best_value > FALLEN * abs(ws.origin_value)
+    if ws.centre_norm > 0.5 * far and travelled(ws) > (far if fallen else far * HORIZON**2):
         for i in range(ws.n):
-            move = ws.centre[i] - ws.origin[i]
+            move = (ws.centre[i] - ws.origin[i]) / ws.scale[i]
             side = ws.upper[i] if move > 0.0 else ws.lower[i]
             if abs(move) * ws.n > far and abs(side) == INFINITY:
                 return True

@@ -5,7 +5,6 @@ and the query has its minimum where a weight of 2·u·(1 - ratio) would have ste
 """
 
 from ..machine.jit import kernel
-from ..machine.vectors import dot
 from .constants import (
     CONCAVITY_WEIGHT,
     FAR_ERROR,
@@ -17,6 +16,9 @@ from .constants import (
     TRUSTED,
     USEFUL_CUT,
     WEIGHT_CHANGE,
+    WILD,
+    WILD_CHANGE,
+    WILD_SHARE,
 )
 from .workspace import Workspace
 
@@ -24,8 +26,14 @@ from .workspace import Workspace
 @kernel
 def _matching_weight(ws: Workspace) -> float:
     """The weight at which the proximal term alone would account for the predicted decrease."""
-    length = dot(ws.direction, ws.direction, ws.n)
+    length = ws.length**2
     return ws.predicted_decrease / length if length > 0.0 else ws.weight
+
+
+@kernel
+def is_forgetful(ws: Workspace) -> bool:
+    """Whether the model loses what its cuts have said, by merging or by lowering them."""
+    return ws.capacity <= ws.n + 1 or ws.convexity == REFUTED
 
 
 @kernel
@@ -51,13 +59,16 @@ def after_null_step(ws: Workspace, ratio: float, error: float, model_change: flo
             new = min(2.0 * old * (1.0 - ratio), WEIGHT_CHANGE * old)
         if ws.streak <= -STREAK and ratio < 0.0:
             new = max(new, min(2.0 * old, TAUT_SHARE * _matching_weight(ws)))
-    forgetful = ws.capacity <= ws.n + 1 or ws.convexity == REFUTED
-    if forgetful and ws.streak < -LONG_STREAK:
+        if ratio < -WILD:
+            new = max(new, old * min(WILD_SHARE * (1.0 - ratio), WILD_CHANGE))
+    if is_forgetful(ws) and ws.streak < -LONG_STREAK:
         new = max(new, 2.0 * old)  # a model that loses cuts settles a short step sooner
     if model_change < -USEFUL_CUT * predicted:
         # The cut was lowered so far that the same query would come again.
         new = max(new, 2.0 * old, 0.3 * _matching_weight(ws))
-    new = max(new, CONCAVITY_WEIGHT * ws.concavity, ws.audit)
+    if not ws.full:  # axes shorten the step where it has to be, and not in all directions
+        new = max(new, CONCAVITY_WEIGHT * ws.concavity)
+    new = max(new, ws.audit * ws.widest)
     ws.too_long |= new > old
     ws.streak = min(ws.streak - 1, -1) if new == old else -1
     ws.weight = new

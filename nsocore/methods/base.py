@@ -14,6 +14,7 @@ from ..options import Options
 from ..region import Region, is_sparse
 from ..result import Result
 from ..status import Status
+from .stalls import explain_stall
 
 _CONVEXITY = {None: constants.ASSUMED, True: constants.DECLARED, False: constants.REFUTED}
 
@@ -48,6 +49,7 @@ class Method:
             ws.rows[:] = region.rows.toarray() if is_sparse(region.rows) else region.rows
         ws.tol, ws.noise, ws.max_evals = options.tol, options.noise, options.max_evals
         ws.first_step, ws.max_pivots = options.first_step or 0.0, options.max_pivots or 0
+        ws.given_scale[:] = -1.0 if region.scale is None else region.scale
         ws.declared = _CONVEXITY[options.convex]
         self.state: Any = self.state_type and self.state_type.new(
             **self.state_dimensions(region, options)
@@ -102,7 +104,10 @@ class Method:
     def admits(self, x: Vector) -> bool:
         """Whether x could have been a query."""
         ws = self.ws
-        values, slack = ws.rows @ x, 1e-9 * (abs(ws.rows) @ (abs(x) + 1e-3 * abs(x).max()))
+        values, slack = (
+            ws.rows @ x,
+            1e-9 * (abs(ws.rows) @ (abs(x) + 1e-3 * ws.scale * abs(x / ws.scale).max())),
+        )
         rows = (values <= ws.row_upper + slack) & (values >= ws.row_lower - slack)
         return bool(rows.all() and (x >= ws.lower).all() and (x <= ws.upper).all())
 
@@ -146,15 +151,16 @@ class Method:
             x=ws.best.copy(),
             fun=ws.best_value,
             status=status,
-            message=status.message,
+            message=explain_stall(ws) if status == Status.STALLED else status.message,
             nfev=ws.evals,
             nit=ws.iterations,
             aggregate_subgradient=ws.aggregate.copy(),
             aggregate_error=self._error(ws.memory),
-            radius=ws.radius,
+            radius=max(ws.radius, float(ws.reach.min())),
+            reach=ws.reach.copy(),
             gap=ws.gap,
             multipliers=ws.multipliers[ws.capacity : bounds].copy(),
-            bound_multipliers=ws.multipliers[bounds:].copy(),
+            bound_multipliers=ws.multipliers[bounds:] / ws.scale,
             violation=self.region.violation(ws.best),
             lower_bound=ws.lower_bound,
             details=self.details(),

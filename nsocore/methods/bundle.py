@@ -11,7 +11,7 @@ class Bundle(Method):
 
     def configure(self) -> None:
         super().configure()
-        self.ws.proximal = 1
+        self.ws.proximal = self.ws.learning = 1
 
     def ask_at(self, x: Vector) -> None:
         """Replace the pending query."""
@@ -26,4 +26,4 @@ class Bundle(Method):
 class Kiwiel84(ConvexMethod, Bundle):
     def configure(self) -> None:
         super().configure()
-        self.ws.as_printed = 1
+        self.ws.as_printed, self.ws.learning = 1, 0

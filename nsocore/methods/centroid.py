@@ -161,6 +161,7 @@ class Centroid(CuttingPlane):
         rng, own = np.random.default_rng(self.options.seed), self.state
         own.random = int(rng.integers(1, _MODULUS))
         lower, upper = self.box
+        super().start(x0, warm)  # for the scales, in which the cloud is projected
         for point in own.cloud:
             Method.start(self, lower + (upper - lower) * rng.random(own.n), False)
             point[:] = self.ws.query

@@ -1,14 +1,15 @@
 """Kelley's cutting planes: each query minimizes the model over the whole feasible set.
 
 The master solver does that linear program, with a weight too small to matter. What is left
-of its slope counts against the lower bound over the diameter of the set, so the bound holds.
+of its slope counts against the lower bound over the set's enclosing box, so the bound holds.
+The sides of that box are the scales.
 """
 
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import LARGEST, Vector
 from ..kernel.bundle import store_cut
 from ..kernel.certificate import measure_gap
 from ..kernel.constants import CONVERGED, INFINITY, NONE, NOT_CONVEX, RUNNING
@@ -19,7 +20,7 @@ from ..kernel.run import finish_step, screen
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block
-from ..machine.vectors import norm
+from ..machine.vectors import copy, size_of_terms
 from ..options import Options
 from ..region import Region
 from ..status import Status
@@ -37,23 +38,25 @@ def add_cut(ws: Workspace, f: float, margin: float) -> int:
     if ws.answers == 1:
         store_cut(ws, 0, f)
         return 0
-    if not compare_with_cuts(ws, f):
+    serious = f < ws.centre_value - margin
+    if not compare_with_cuts(ws, f, serious):
         ws.status = NOT_CONVEX
         return NONE
-    return take_cut(ws, f, f < ws.centre_value - margin)
+    return take_cut(ws, f, serious)
 
 
 @kernel
 def minimize_model(ws: Workspace, diameter: float) -> None:
     """Leave the step to the model's minimum in `direction`, and stop if the gap has closed."""
     slight = max(ws.target, 1e-3 * ws.gap) if ws.gap < INFINITY else 1e-6 * ws.value_scale
-    ws.weight = 0.01 * slight / diameter**2 if slight * diameter > 0.0 else 1.0
+    ws.weight = 0.01 * slight / ws.n if slight > 0.0 else 1.0
     build_model(ws)
     solve_and_aggregate(ws)
     measure_gap(ws)
-    bound = ws.centre_value - ws.aggregate_error - norm(ws.aggregate, ws.n) * diameter
+    bound = ws.centre_value - ws.aggregate_error - size_of_terms(ws.aggregate, ws.scale, ws.n)
     ws.lower_bound = max(ws.lower_bound, bound)
     ws.radius = diameter
+    copy(ws.reach, ws.scale, ws.n)
     ws.gap = ws.predicted_decrease = max(0.0, ws.best_value - ws.lower_bound)
     if ws.gap <= ws.target:
         ws.status = CONVERGED
@@ -108,6 +111,7 @@ class CuttingPlane(ConvexMethod):
         self.box = enclosing_box(region)  # sides that pass this check are in force from now on
 
     def start(self, x0: Vector, warm: bool) -> None:
-        super().start(x0, warm)
-        lower, upper = self.box
-        self.state.diameter = 1.001 * float(np.linalg.norm(upper - lower))
+        sides = 1.001 * np.maximum(self.box[1] - self.box[0], 0.0)
+        self.ws.given_scale[:] = -np.where(sides > 0, sides, abs(self.box[0]) + 1 / LARGEST**0.5)
+        self.state.diameter = float(np.linalg.norm(sides))
+        super().start(x0, False)

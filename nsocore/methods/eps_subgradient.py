@@ -11,7 +11,7 @@ from typing import Any
 
 from ..arrays import Vector, as_size
 from ..kernel.certificate import measure_gap
-from ..kernel.constants import CONVERGED, NONE, NULL_STEP, RUNNING
+from ..kernel.constants import CONVERGED, EPSILON, NONE, NULL_STEP, RUNNING
 from ..kernel.convexity import build_model
 from ..kernel.feasible import place_query
 from ..kernel.proximal import back_off, patience, solve_and_aggregate
@@ -19,7 +19,7 @@ from ..kernel.run import finish_step, first_length, screen
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block
-from ..machine.vectors import dot, norm
+from ..machine.vectors import dot, size_of_terms
 from ..options import Options, as_share
 from .base import ConvexMethod
 from .cutting_plane import add_cut
@@ -43,7 +43,7 @@ def _step(memory: Vector, state: Vector, f: float) -> int:
         back_off(ws)
     elif add_cut(ws, f, own.epsilon) != NONE:
         if ws.answers == 1:
-            slope, length = norm(ws.answer, ws.n), first_length(ws)
+            slope, length = ws.norms[0], first_length(ws)
             own.epsilon = own.first_epsilon if own.first_epsilon > 0.0 else 0.5 * slope * length
             ws.weight = slope / length if slope > 0.0 else 1.0
         _find_direction(ws, own)
@@ -57,18 +57,21 @@ def _find_direction(ws: Workspace, own: EpsState) -> None:
     for _ in range(_MAX_SOLVES):
         solve_and_aggregate(ws)
         measure_gap(ws)
-        proximal = ws.weight * dot(ws.direction, ws.direction, ws.n)
+        proximal = ws.weight * ws.length**2
         promised = ws.predicted_decrease = ws.aggregate_error + proximal
         if ws.gap <= ws.target:
             ws.status = CONVERGED
             return
-        wide_gap = ws.gap + _WIDER * ws.radius * norm(ws.aggregate, ws.n)
+        slope = size_of_terms(ws.aggregate, ws.reach, ws.n)
+        wide_gap = max(ws.aggregate_error, 0.0) + (1.0 + _WIDER * ws.n**0.5) * slope
         if wide_gap <= own.epsilon:
             own.epsilon *= own.shrink
             may_shorten = True
         elif may_shorten and promised > 4.0 * own.epsilon and proximal > 0.1 * promised:
             ws.weight *= 2.0
         elif promised < 2.0 * own.epsilon and 2.0 * promised < wide_gap + own.epsilon:
+            if not ws.weight * ws.length > EPSILON * dot(ws.multipliers, ws.norms, ws.capacity):
+                break  # the master sees no slope that a longer step could follow
             ws.weight *= 0.5
             may_shorten = False
         else:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..arrays import Vector, as_size
 from ..kernel.bundle import drop_cut, is_active, mark_used, store_cut
+from ..kernel.certificate import measure_gap
 from ..kernel.constants import (
     BACK_OFF,
     CONVERGED,
@@ -20,15 +21,17 @@ from ..kernel.constants import (
     RUNNING,
     SINGLE_PRECISION,
     STATIONARY,
+    ZERO_LIMIT,
 )
 from ..kernel.convexity import compare_with_cuts
 from ..kernel.feasible import place_query
+from ..kernel.metric import set_normal
 from ..kernel.proximal import patience, solve_and_aggregate
 from ..kernel.run import finish_step, move_centre, screen
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block
-from ..machine.vectors import add_multiple, clear, copy, dot, norm
+from ..machine.vectors import add_multiple, clear, copy, dot, set_multiple
 from ..options import Options
 from ..region import Region
 from .base import Method
@@ -64,7 +67,7 @@ def _step(memory: Vector, state: Vector, f: float) -> int:
         ws.weight, own.centre_cut, own.locality_radius = 1.0, 1, 0.0
         store_cut(ws, 1, f)
         _find_direction(ws, own)
-    elif ws.convexity == DECLARED and not compare_with_cuts(ws, f):
+    elif ws.convexity == DECLARED and not compare_with_cuts(ws, f, False):
         ws.status = NOT_CONVEX
     else:
         _search(ws, own, f)
@@ -76,7 +79,7 @@ def _search(ws: Workspace, own: Kiwiel85State, f: float) -> None:
     """Procedure 2.2, from (b)."""
     t, v = ws.fraction, -ws.predicted_decrease
     rise, slope = f - ws.centre_value, dot(ws.answer, ws.direction, ws.n)
-    length = t * norm(ws.direction, ws.n)
+    length = t * ws.length
     locality = max(abs(t * slope - rise), own.gamma * length * length)
     if rise <= 0.5 * (M_RIGHT - M_ALPHA + M_LEFT) * t * v:
         own.search_low = t
@@ -127,7 +130,7 @@ def _store_aggregate(ws: Workspace) -> None:
     copy(ws.slopes[AGGREGATE], slope, n)
     copy(ws.points[AGGREGATE], ws.centre, n)
     ws.values[AGGREGATE] = ws.centre_value - error
-    ws.norms[AGGREGATE] = norm(ws.slopes[AGGREGATE], n)
+    ws.norms[AGGREGATE] = set_normal(ws, ws.normals[AGGREGATE], ws.slopes[AGGREGATE])
     ws.errors[AGGREGATE] = error
     ws.distances[AGGREGATE] = distance * distance
     ws.spread[AGGREGATE] = 1.0  # any positive number marks an aggregate
@@ -154,7 +157,7 @@ def _update_bundle(ws: Workspace, own: Kiwiel85State, f: float, serious: bool) -
     slot = _slot_to_reuse(ws, own, serious)
     _store_aggregate(ws)
     drop_cut(ws, slot)
-    length = ws.fraction * norm(ws.direction, ws.n)
+    length = ws.fraction * ws.length
     if serious:
         for j in range(ws.capacity):
             along = ws.fraction * dot(ws.slopes[j], ws.direction, ws.n)
@@ -197,17 +200,20 @@ def _find_direction(ws: Workspace, own: Kiwiel85State) -> None:
     error, distance = _aggregate(ws)
     # (2.6) replaces the cuts' share of the error; that of the constraints stays.
     ws.aggregate_error += max(abs(error), own.gamma * distance * distance) - of_cuts
-    slope = norm(ws.aggregate, ws.n)
+    measure_gap(ws)
+    # In unlike units |p| can be small while one variable still has far to go.
+    alike = ws.gap <= max(ws.target, 10.0 * ws.tol**0.5 * max(abs(ws.centre_value), ZERO_LIMIT))
+    slope = set_normal(ws, ws.column, ws.aggregate)
     ws.predicted_decrease = slope * slope + ws.aggregate_error
-    ws.radius = 0.5 * slope
-    ws.gap = ws.aggregate_error + slope * ws.radius  # w, (2.8)
+    set_multiple(ws.reach, 0.5 * slope / ws.n**0.5, ws.scale, ws.n)
+    ws.gap = ws.aggregate_error + 0.5 * slope * slope  # w, (2.8)
     # The printed test is in the units of f. It is tightened where those would make it trivial.
     variation = max(ws.value_scale, ws.origin_value - ws.centre_value)
     size = max(ws.length_scale, 1.0)
     ws.target = ws.tol * min(1.0, variation, (variation / size) ** 2)
     if ws.precision == SINGLE_PRECISION and ws.tol > 0.0:
         ws.target = max(ws.target, SINGLE_PRECISION * min(abs(ws.centre_value), variation))
-    if ws.gap <= ws.target:
+    if ws.gap <= ws.target and alike:
         ws.status = CONVERGED if ws.convexity == DECLARED else STATIONARY
     else:
         own.search_low, own.search_high = 0.0, 1.0

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Vector
 from ..kernel.constants import (
     AGAIN,
+    EXCUSED,
     INFEASIBLE,
     NO_ANSWER,
     NONE,
@@ -34,6 +35,7 @@ from .bundle import Bundle, Kiwiel84
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate
 _PESSIMISM = 30.0  # of the estimate of PIQP's error
 _HORIZON = 1e8  # as in the kernel, for a run on which PIQP gives up first
+_STRIDES = 1e3  # a step is taken to be at most this many times the last
 _PIQP_WORDS = 60  # for each nonzero, row and variable, without fill-in
 
 
@@ -91,7 +93,7 @@ class LinearBundle(Bundle):
 
     def configure(self) -> None:
         super().configure()
-        self.ws.proximal = 0  # the compiled step alone knows nothing of y
+        self.ws.proximal = self.ws.learning = 0  # the compiled step alone knows nothing of y
 
     def load_step(self) -> Callable[[Vector, float], int]:
         memory = self.ws.memory
@@ -114,7 +116,7 @@ class LinearBundle(Bundle):
             y, prices = found
         else:
             flat = np.zeros((ws.capacity, ws.n)), np.zeros(ws.capacity)
-            if nearest := self.master.solve(x0, 0 * linear.c, *flat, 1.0, costs=False):
+            if nearest := self.master.solve(x0, 0 * linear.c, *flat, ws.scale**-2, x0, costs=False):
                 x, y = x0 + nearest.step, nearest.y
             else:
                 verdict, x, y = self.master.diagnose()
@@ -126,7 +128,7 @@ class LinearBundle(Bundle):
             super().start(x, warm)
             y, prices = self.master.cheapest_y(ws.query) or (y, prices)
             prices = 0 * prices  # on the boundary they are arbitrary
-        own.price = float(np.linalg.norm(prices @ self.master.on_x + linear.x_cost))
+        own.price = float(np.linalg.norm((prices @ self.master.on_x + linear.x_cost) * ws.scale))
         own.best_y[:] = y
         self._set_y(y)
 
@@ -154,7 +156,7 @@ class LinearBundle(Bundle):
 
     def _has_run_away(self) -> bool:
         ws = self.ws
-        far = abs(ws.centre - ws.origin).max() > _HORIZON * max(ws.length_scale, 1.0)
+        far = abs((ws.centre - ws.origin) / ws.scale).max() > _HORIZON * max(ws.length_scale, 1.0)
         return bool(far) and self.master.is_unbounded_under(ws.slopes[ws.last_used != NONE])
 
     def _propose(self) -> None:
@@ -169,7 +171,7 @@ class LinearBundle(Bundle):
         if ws.status == RUNNING and ws.as_printed and ws.weight != 1.0:
             ws.weight = 1.0  # the other weights served only the search for a certificate
             solution = self._solve_master()
-            ws.predicted_decrease = ws.aggregate_error + float(ws.direction @ ws.direction)
+            ws.predicted_decrease = ws.aggregate_error + ws.length**2
         if solution is None:
             unbounded = self._has_run_away() or self.master.diagnose()[0] == "Unbounded"
             ws.status = UNBOUNDED if unbounded else STALLED
@@ -193,12 +195,20 @@ class LinearBundle(Bundle):
         # An empty slot repeats a cut, whose multiplier is then gathered again.
         source = np.where(held, np.arange(ws.capacity), held.argmax())
         slopes, errors = ws.slopes[source], ws.high[source]
+        last = abs(ws.direction) if ws.answers > 1 else np.inf
+        stride = np.minimum(abs(ws.centre), _STRIDES * last)
         for attempt in range(4):
             if attempt > 1:
                 ws.weight *= 100.0  # a shorter step is an easier problem
                 ws.too_long = 1
             solution = self.master.solve(
-                ws.centre, self.state.centre_y, slopes, errors, ws.weight, careful=attempt > 0
+                ws.centre,
+                self.state.centre_y,
+                slopes,
+                errors,
+                ws.weight / ws.scale**2,
+                stride,
+                careful=attempt > 0,
             )
             if solution:
                 cuts = np.bincount(source, solution.cuts, ws.capacity)
@@ -226,10 +236,14 @@ class LinearBundle(Bundle):
         )
         ws.aggregate_error = float(cuts @ errors) + slack
         own.multipliers[:] = solution.rows[: own.height]
-        ws.multipliers[:] = np.concatenate([cuts, solution.rows[own.height :], solution.x_bounds])
+        ws.multipliers[:] = np.concatenate(
+            [cuts, solution.rows[own.height :], solution.x_bounds * ws.scale]
+        )
+        ws.column[:] = cuts @ abs(ws.slopes)
+        ws.length = float(np.linalg.norm(solution.step / ws.scale))
         ws.direction[:], ws.solved = solution.step, 1
         # PIQP's error may stand in for the target only while it is as good as zero.
-        excused = ws.tol * max(abs(ws.best_value), ZERO_LIMIT)
+        excused = ws.tol * max(abs(ws.best_value), EXCUSED * ZERO_LIMIT)
         ws.master_error = min(solution.error, excused)
         if solution.error > _PESSIMISM * excused:
             ws.aggregate_error += solution.error / _PESSIMISM

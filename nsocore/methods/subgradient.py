@@ -19,13 +19,14 @@ from ..kernel.constants import (
     SERIOUS_STEP,
     STALLED,
 )
-from ..kernel.feasible import project
+from ..kernel.feasible import centre_constraints, project
 from ..kernel.master.working_set import empty_working_set
+from ..kernel.metric import set_normal
 from ..kernel.run import finish_step, first_length, screen
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block, reals
-from ..machine.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
+from ..machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
 from ..options import Options, as_choice, as_share
 from ..region import Region
 from ..status import Status
@@ -79,7 +80,7 @@ def _step(memory: Vector, state: Vector, f: float) -> int:
 @kernel
 def _begin(ws: Workspace, own: SubgradientState, f: float) -> None:
     own.length = first_length(ws)
-    own.margin = own.length * norm(ws.answer, ws.n)
+    own.margin = own.length * set_normal(ws, ws.column, ws.answer)
     own.record, own.waited, own.mass, own.mean_value = f, 0, 0.0, f
     copy(own.mean_slope, ws.answer, ws.n)
 
@@ -91,7 +92,8 @@ def _project(ws: Workspace) -> None:
         ws.status = STALLED
     empty_working_set(ws)
     copy(ws.centre, ws.best, ws.n)
-    ws.centre_value, ws.centre_norm = ws.best_value, norm(ws.best, ws.n)
+    ws.centre_value = ws.best_value
+    centre_constraints(ws)
 
 
 @kernel
@@ -120,29 +122,34 @@ def _step_length(ws: Workspace, own: SubgradientState, f: float, steepness: floa
 
 @kernel
 def _move(ws: Workspace, own: SubgradientState, f: float) -> None:
-    n, steepness = ws.n, norm(ws.answer, ws.n)
+    n, steepness = ws.n, set_normal(ws, ws.column, ws.answer)
     subtract(ws.column, own.point, ws.centre, n)
     below = own.mean_value + dot(own.mean_slope, ws.column, n) - f
     below = max(below, f - dot(ws.answer, ws.column, n) - ws.centre_value)
-    rounding = abs(f) + steepness * (norm(own.point, n) + ws.length_scale)
+    rounding = abs(f) + size_of_terms(ws.answer, own.point, n) + steepness * ws.length_scale
     if below > ws.target + ws.precision * rounding:
         ws.status = NOT_CONVEX
         return
     subtract(ws.column, ws.best, ws.centre, n)
     own.mean_value += dot(own.mean_slope, ws.column, n)
     size = _step_length(ws, own, f, steepness) / steepness if steepness > 0.0 else 0.0
-    add_multiple(ws.query, -size, ws.answer, n)
+    for i in range(n):
+        ws.query[i] -= size * ws.scale[i] ** 2 * ws.answer[i]
     copy(own.slope, ws.query, n)
     _project(ws)
     # What the projection took off is a normal of the feasible set, and joins the slope.
-    subtract(own.slope, own.slope, ws.query, n)
-    set_multiple(own.slope, 1.0 / size if size > 0.0 else 0.0, own.slope, n)
+    for i in range(n):
+        taken = own.slope[i] - ws.query[i]
+        own.slope[i] = taken / (size * ws.scale[i] ** 2) if size > 0.0 else 0.0
     subtract(ws.column, ws.best, ws.query, n)
     value = f + dot(own.slope, ws.column, n)
     subtract(ws.column, ws.best, own.point, n)
     value += dot(ws.answer, ws.column, n)
     add_multiple(own.slope, 1.0, ws.answer, n)
-    if ws.answers & (ws.answers - 1) == 0 or norm(own.slope, n) <= 1e-12 * steepness:
+    if (
+        ws.answers & (ws.answers - 1) == 0
+        or set_normal(ws, ws.column, own.slope) <= 1e-12 * steepness
+    ):
         own.mass = 0.0
     own.mass += size
     share = size / own.mass if own.mass > 0.0 else 1.0
@@ -160,9 +167,10 @@ def _judge(ws: Workspace, own: SubgradientState, steepness: float) -> None:
     if known:  # the constant f* is a minorant too, on the user's word
         set_multiple(ws.aggregate, 0.0, ws.aggregate, ws.n)
         ws.aggregate_error, ws.lower_bound = ws.best_value - own.f_opt, own.f_opt
-    ws.multipliers[0], ws.norms[0] = 1.0, steepness
+    for i in range(ws.n):
+        ws.column[i] = abs(ws.answer[i])
     measure_gap(ws)
-    ws.multipliers[0], ws.predicted_decrease = 0.0, ws.gap
+    ws.predicted_decrease = ws.gap
     if known and ws.aggregate_error < -ws.target:
         ws.status = BELOW_OPTIMUM
     elif ws.gap <= ws.target:

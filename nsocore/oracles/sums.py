@@ -87,6 +87,8 @@ class SumOracle:
             merged["convex"] = True
         if noise := float(abs(self.weights) @ [words.get("noise", 0.0) for words in said]):
             merged["noise"] = noise
+        if scales := [words["scale"] for words in said if words.get("scale") is not None]:
+            merged["scale"] = np.min(np.broadcast_arrays(*scales), axis=0)
         if not starts:
             return merged
         regions = [

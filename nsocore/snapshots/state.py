@@ -21,10 +21,11 @@ from ..status import Status
 from . import container
 
 # Raise this when a field of the workspace is added or changes its meaning.
-RULES = 1
+RULES = 2
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
-_FIXED = ("n", "m", "capacity", "listed", "total", "rank", "proximal", "as_printed", "max_pivots")
+_DIMENSIONS = ("n", "m", "capacity", "faces", "listed", "total", "rank", "span", "recalled")
+_FIXED = (*_DIMENSIONS, "proximal", "learning", "as_printed", "max_pivots")
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
 
 
@@ -43,6 +44,7 @@ def save(name: str, method: Method) -> bytes:
     arrays = {f"state.{field}": getattr(ws, field) for field in Workspace.fields}
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
+    arrays |= {} if region.scale is None else {"problem.scale": region.scale}
     arrays |= matrix_arrays("problem.rows", region.rows)
     for key, value in vars(region.linear).items() if region.linear else ():
         arrays |= matrix_arrays(f"linear.{key}", value)
@@ -101,6 +103,7 @@ class Snapshot:
             "lower": lower,
             "upper": upper,
             "constraints": (rows, row_lower, row_upper),
+            "scale": self.arrays.get("problem.scale"),
             "linear": self._linear_part() if "linear.c" in self.arrays else None,
         } | given
 
@@ -155,6 +158,8 @@ class Snapshot:
                 self._copy(ws, field)
             self._copy(ws, "linear_at_centre")
             ws.multipliers[ws.capacity :] = state["multipliers"][state["capacity"] :]
+            ws.multipliers[ws.faces :] *= ws.scale / state.get("scale", 1.0)
+            ws.reach[:] = state.get("reach", state["radius"] / ws.n**0.5)
         for field in ("status", "evals", "iterations", "best", "best_value", "query"):
             self._copy(ws, field)
         if method.region.linear:
@@ -173,18 +178,22 @@ def _check_indices(ws: Workspace) -> None:
     """The kernel checks no index, so nothing that it indexes with may come in unchecked."""
     Status(ws.status)
     bounds = ws.capacity + ws.m
-    members, fixed = ws.members[: ws.members_len], np.flatnonzero(ws.free == 0)
+    members, fixed = ws.members[: ws.members_len], np.flatnonzero(abs(ws.side[bounds:]) == 2)
     held = [*members, *(bounds + fixed), *([] if ws.reference == NONE else [ws.reference])]
     cuts = np.flatnonzero(ws.last_used != NONE)
     sound = (
         0 <= ws.factored <= min(ws.members_len, ws.n - fixed.size)
         and ws.members_len < ws.listed
         and ws.fixed_len == fixed.size
-        and np.isin(ws.free, (0, 1)).all()
-        and np.isin(ws.side, (-1, 0, 1)).all()
+        and np.isin(ws.side[:bounds], (-1, 0, 1)).all()
+        and np.isin(ws.side, (-2, -1, 0, 1, 2)).all()
         and sorted(held) == np.flatnonzero(ws.side).tolist()
-        and (members[: ws.factored] < bounds).all()
-        and (members >= bounds).sum() <= 1
+        and (ws.span == 0 or ws.members_len + fixed.size < ws.listed)
+        and (
+            (ws.full == 1 and ws.span > 0 and fixed.size == 0)
+            or (ws.full == 0 and (members[: ws.factored] < bounds).all())
+        )
+        and (ws.span > 0 or (members >= bounds).sum() <= 1)
         and NONE <= ws.reference < ws.capacity
         and (ws.reference != NONE or (members >= ws.capacity).all())
         and np.isin(np.flatnonzero(ws.side[: ws.capacity]), cuts).all()

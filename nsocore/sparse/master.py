@@ -81,11 +81,15 @@ class SparseMaster:
         centre_y: Vector,
         slopes: Matrix,
         errors: Vector,
-        weight: float,
+        weight: Vector,
+        stride: Vector,
         costs: bool = True,
         careful: bool = False,
     ) -> Solution | None:
-        """None if PIQP fails. Without `costs` and with flat cuts this is a projection."""
+        """None if PIQP fails. Without `costs` and with flat cuts this is a projection.
+
+        `stride` is about as long as the step may be, which sets the accuracy.
+        """
         linear, region, m, scale = self._linear, self._region, self._m, self._scale
         cost, slopes = costs * self._cost, slopes * scale[m:-1]
         steepness, curvature = abs(slopes).max(axis=1), weight * scale[m:-1] ** 2
@@ -108,7 +112,7 @@ class SparseMaster:
             ),
         )
         near = np.append(centre_y, np.zeros(centre.size + 1)) / scale
-        size = abs(np.append(centre_y, centre) / scale[:-1]).max()
+        size = abs(np.append(centre_y, stride) / scale[:-1]).max()
         if not (optimum := self._solver.solve(program, near, size, careful)):
             return None
         point, bounds = optimum.point * scale, unit * optimum.of_sides / scale

@@ -43,9 +43,11 @@ def test_warm_runs_keep_their_accuracy():
 
 @pytest.mark.parametrize(("n", "m", "k"), [(2, 0, 4), (10, 0, 12), (7, 30, 9), (500, 3, 20)])
 def test_documented_workspace_size(n, m, k):
-    r = min(n, k + m)
+    r, s = min(n, k + m), n * (k >= n + 2 and n <= 200)
     solver = Solver(np.zeros(n), bundle_size=k, constraints=(np.ones((m, n)), None, 1))
-    assert solver.nbytes == 8 * (n * (2 * k + m + 16) + r * (n + r + 5) + 15 * k + 10 * m + 104)
+    assert solver.nbytes == 8 * (
+        n * (3 * k + 2 * m + 2 * s + 19) + r * (n + r + 4) + 13 * k + 10 * m + 127
+    )
 
 
 def test_documented_work_limit():
@@ -59,6 +61,7 @@ def trace(frame, event, argument):
     global work
     if "kernel" in frame.f_code.co_filename or "vectors" in frame.f_code.co_filename:
         costs = {"dot": 1, "add_multiple": 1, "set_multiple": 1, "rotate": 4}
+        costs |= {"along": 5, "scaled_square": 2, "add_terms": 2, "size_of_terms": 1}
         if event == "call" and frame.f_code.co_name in costs:
             work += costs[frame.f_code.co_name] * frame.f_locals["n"]
         work += event == "line"

@@ -25,12 +25,18 @@ from ..workspace import Workspace
 
 
 @kernel
+def spare_row(ws: Workspace) -> Vector:
+    """One more row for the triangle. No move of the multipliers is pending while it is needed."""
+    return ws.change
+
+
+@kernel
 def project_out(ws: Workspace, vector: Vector, coordinates: Vector) -> float:
     """Reduce `vector` to its part outside the basis, and return that part's length.
 
     `coordinates` holds its products with the basis on entry, and is refined.
     """
-    n, k, basis, parts = ws.n, ws.factored, ws.basis, ws.spare
+    n, k, basis, parts = ws.n, ws.factored, ws.basis, spare_row(ws)
     if k + ws.fixed_len < n:
         before = norm(vector, n)
         subtract_rows(vector, coordinates, basis, k, n)
@@ -118,7 +124,7 @@ def delete_column(ws: Workspace, position: int) -> None:
 @kernel
 def _rotate_with_spare(ws: Workspace, j: int, cos: float, sin: float) -> None:
     """Mix basis vector j with `column`, and row j of the triangle with `spare`."""
-    triangle, spare = ws.triangle, ws.spare
+    triangle, spare = ws.triangle, spare_row(ws)
     for later in range(j, ws.factored):
         a, b = triangle[later, j], spare[later]
         triangle[later, j] = cos * a + sin * b
@@ -130,7 +136,7 @@ def _rotate_with_spare(ws: Workspace, j: int, cos: float, sin: float) -> None:
 def delete_component(ws: Workspace, i: int, remainder: float) -> None:
     """Take variable i out of every column. `column` holds the remainder of its unit vector."""
     set_multiple(ws.column, 1.0 / remainder, ws.column, ws.n)
-    clear(ws.spare, ws.factored)
+    clear(spare_row(ws), ws.factored)
     ws.known = 0
     for j in range(ws.factored - 1, -1, -1):
         cos, sin = _givens(ws.column[i], -ws.basis[j, i])
@@ -143,7 +149,34 @@ def insert_component(ws: Workspace, i: int) -> None:
     """Give variable i back to every column. `spare` holds their components."""
     clear(ws.column, ws.n)
     ws.column[i] = 1.0
+    _absorb_spare(ws)
+
+
+@kernel
+def _absorb_spare(ws: Workspace) -> None:
+    """Rotate the columns' components along `column`, which `spare` holds, into the triangle."""
     ws.known = 0
     for j in range(ws.factored):
-        cos, sin = _givens(ws.triangle[j, j], ws.spare[j])
+        cos, sin = _givens(ws.triangle[j, j], spare_row(ws)[j])
         _rotate_with_spare(ws, j, cos, sin)
+
+
+@kernel
+def shear_columns(ws: Workspace, a: Vector, b: Vector) -> None:
+    """Turn each column c into c + (c·a)·b, in O(N·k). No variable may be fixed."""
+    n, k = ws.n, ws.factored
+    products, parts = ws.levels, ws.coordinates
+    multiply(parts, ws.basis, 0, k, a, n)
+    for j in range(k):
+        products[j] = dot(ws.triangle[j], parts, j + 1)
+    copy(ws.column, b, n)
+    multiply(parts, ws.basis, 0, k, b, n)
+    length = project_out(ws, ws.column, parts)
+    set_multiple(ws.column, 1.0 / length if length > 0.0 else 0.0, ws.column, n)
+    clear(spare_row(ws), k)
+    for j in range(k - 1, -1, -1):  # gather all of b in `column`
+        cos, sin = _givens(length, -parts[j])
+        _rotate_with_spare(ws, j, cos, sin)
+        length = cos * length - sin * parts[j]
+    add_multiple(spare_row(ws), length, products, k)
+    _absorb_spare(ws)

@@ -1,7 +1,7 @@
 """The master problem, (2.4) of Kiwiel 1984, by a dual active-set method:
 
     minimize    v + weight/2 · |d|²
-    subject to  slopes[j]·d - v ≤ high[j]         for each cut j
+    subject to  normal[j]·d - v ≤ high[j]         for each cut j
                 low[c] ≤ normal[c]·d ≤ high[c]    for each row and bound c
 
 The multipliers are always feasible for the dual (3.1), whatever happens to the weight
@@ -42,9 +42,10 @@ from .factors import (
     project_out,
     solve_transposed,
     solve_triangle,
+    spare_row,
 )
 from .sweep import many_bounds_are_wrong, sweep_bounds
-from .working_set import add_normal, enter, first_bound, leave, limit, product, unlist
+from .working_set import add_normal, enter, first_bound, is_fixed, leave, limit, product, unlist
 
 
 @kernel
@@ -101,9 +102,9 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
 @kernel
 def _keep_free_part(ws: Workspace) -> None:
     if ws.fixed_len > 0:
-        column, free = ws.column, ws.free
+        column = ws.column
         for i in range(ws.n):
-            column[i] *= free[i]
+            column[i] = 0.0 if is_fixed(ws, i) else column[i]
 
 
 @kernel
@@ -126,11 +127,11 @@ def _factor_next(ws: Workspace) -> bool:
     remainder = project_out(ws, ws.column, ws.coordinates)
     if not remainder > DEPENDENT * size:
         return False
-    if c < first_bound(ws):
+    if c < first_bound(ws) or ws.full:
         append_column(ws, remainder, size)
     else:
         delete_component(ws, c - first_bound(ws), remainder)
-        ws.free[c - first_bound(ws)] = 0.0
+        ws.side[c] *= 2
         ws.fixed_len += 1
         unlist(ws, k)
     return True
@@ -150,7 +151,7 @@ def _update_coordinates(ws: Workspace) -> None:
     at_reference = ws.high[ws.reference]
     if ws.fixed_len > 0:
         for i in range(ws.n):
-            direction[i] = limit(ws, first_bound(ws) + i) if ws.free[i] == 0.0 else 0.0
+            direction[i] = limit(ws, first_bound(ws) + i) if is_fixed(ws, i) else 0.0
         at_reference -= product(ws, ws.reference, direction)
         for j in range(known, ws.factored):
             ws.levels[j] = _shortfall(ws, ws.members[j], at_reference)
@@ -159,7 +160,7 @@ def _update_coordinates(ws: Workspace) -> None:
             c = ws.members[j]
             ws.levels[j] = ws.high[c] - at_reference if c < ws.capacity else limit(ws, c)
     solve_transposed(ws, ws.levels, known)
-    multiply(ws.pull, ws.basis, known, ws.factored, ws.slopes[ws.reference], ws.n)
+    multiply(ws.pull, ws.basis, known, ws.factored, ws.normals[ws.reference], ws.n)
     ws.known = ws.factored
 
 
@@ -168,15 +169,15 @@ def _place_on_working_set(ws: Workspace) -> None:
     """Set `direction` to the shortest step on which all factored members hold."""
     if ws.fixed_len == 0:
         clear(ws.direction, ws.n)
-    set_multiple(ws.spare, -1.0, ws.levels, ws.factored)
-    subtract_rows(ws.direction, ws.spare, ws.basis, ws.factored, ws.n)
+    set_multiple(spare_row(ws), -1.0, ws.levels, ws.factored)
+    subtract_rows(ws.direction, spare_row(ws), ws.basis, ws.factored, ws.n)
 
 
 @kernel
 def _compute_direction(ws: Workspace) -> None:
     """The solution on the working set: onto all members, and downhill along them."""
     _place_on_working_set(ws)
-    copy(ws.column, ws.slopes[ws.reference], ws.n)
+    copy(ws.column, ws.normals[ws.reference], ws.n)
     _keep_free_part(ws)
     copy(ws.coordinates, ws.pull, ws.factored)
     project_out(ws, ws.column, ws.coordinates)
@@ -199,7 +200,7 @@ def _balance(ws: Workspace, cut_sum: float) -> None:
         for j in range(ws.members_len):
             add_normal(ws, ws.column, ws.change[ws.members[j]], ws.members[j])
         for i in range(ws.n):
-            if ws.free[i] == 0.0:
+            if is_fixed(ws, i):
                 ws.change[first_bound(ws) + i] = -ws.column[i]
 
 
@@ -269,7 +270,7 @@ def _exchange(ws: Workspace, entered: int) -> int:
 def _move_multipliers(ws: Workspace, to_target: bool) -> int:
     """Go to `change`, or along it, until a multiplier would take the wrong sign; return which."""
     change, multipliers, side = ws.change, ws.multipliers, ws.side
-    end = first_bound(ws) if to_target and ws.fixed_len == 0 else ws.total
+    end = first_bound(ws) if to_target and ws.fixed_len == 0 and not ws.full else ws.total
     length, blocking = 1.0 if to_target else INFINITY, NONE
     for c in range(end):
         if side[c] * change[c] < 0.0 and ws.low[c] < ws.high[c]:
@@ -292,28 +293,31 @@ def _add_violated(ws: Workspace, tolerance: float) -> int:
     high, low, side, norms = ws.high, ws.low, ws.side, ws.norms
     length = norm(direction, n)
     reference = ws.reference
-    model = dot(ws.slopes[reference], direction, n) - high[reference]
+    model = dot(ws.normals[reference], direction, n) - high[reference]
     worst, chosen, chosen_side = 0.0, NONE, 1
     for c in range(ws.capacity):
         if side[c] == 0 and high[c] < INFINITY:
-            excess = dot(ws.slopes[c], direction, n) - high[c] - model
+            excess = dot(ws.normals[c], direction, n) - high[c] - model
             steepness = norms[c] + norms[reference]
             rounding = tolerance * (steepness * length + abs(high[c]))
             if excess > rounding and excess > worst * steepness:
                 worst, chosen = excess / steepness, c
     for c in range(ws.capacity, bounds):
         if side[c] == 0:
-            value = dot(ws.rows[c - ws.capacity], direction, n)
+            value = dot(ws.normals[c], direction, n)
             excess = max(value - high[c], low[c] - value)
             rounding = tolerance * (norms[c] * length + ws.row_size[c - ws.capacity])
             if excess > rounding and excess > worst * norms[c]:
                 worst, chosen, chosen_side = excess / norms[c], c, 1 if value > high[c] else -1
-    rounding = tolerance * (length + ws.centre_norm if ws.m > 0 else length)
+    rounding = tolerance * ws.centre_norm if ws.m > 0 else 0.0
     for c in range(bounds, ws.total):
-        value = direction[c - bounds]
-        excess = max(value - high[c], low[c] - value)
-        if excess > worst and excess > rounding and side[c] == 0:
-            worst, chosen, chosen_side = excess, c, 1 if value > high[c] else -1
+        if side[c] == 0 and (low[c] > -INFINITY or high[c] < INFINITY):
+            value = product(ws, c, direction)
+            excess = max(value - high[c], low[c] - value)
+            if excess > 0.0:
+                size = norm(ws.axes[c - bounds], n) if ws.full else 1.0
+                if excess > worst * size and excess > tolerance * length * size + rounding:
+                    worst, chosen, chosen_side = excess / size, c, 1 if value > high[c] else -1
     if chosen != NONE:
         enter(ws, chosen, chosen_side, 0.0)
     return chosen

@@ -67,9 +67,8 @@ def sweep_bounds(ws: Workspace) -> None:
     ws.factored = ws.known = ws.fixed_len = 0
     for i in range(ws.n):
         c, step = bounds + i, _free_step(ws, i, share)
-        ws.side[c] = 1 if step > ws.high[c] else -1 if step < ws.low[c] else 0
+        ws.side[c] = 2 if step > ws.high[c] else -2 if step < ws.low[c] else 0
         ws.multipliers[c] = ws.weight * (step - limit(ws, c)) if ws.side[c] != 0 else 0.0
-        ws.free[i] = 1.0 if ws.side[c] == 0 else 0.0
         ws.fixed_len += ws.side[c] != 0
     if blocking != NONE:
         leave(ws, blocking)

@@ -1,13 +1,15 @@
 """Which constraints of the master problem hold with equality.
 
 Constraints share one numbering: cuts, then rows, then bounds. `side` is +1 for one held at
-its upper side, -1 at its lower side and 0 outside the set. One cut is the `reference`;
+its upper side, -1 at its lower side and 0 outside the set; it is doubled for a bound
+that has fixed its variable. One cut is the `reference`;
 every other cut enters as its difference from that one, which removes the model's value
 from the problem and keeps nearly equal slopes apart.
 
 `members` lists the set without the reference and the fixed variables. The first
 `factored` are columns of the factors and the rest wait their turn, one to a pivot. To
-compute the factors anew it is therefore enough to lower `factored`.
+compute the factors anew it is therefore enough to lower `factored`. Under a full metric a
+bound is no longer along an axis, and is a member like any row.
 """
 
 from ...arrays import Vector
@@ -15,31 +17,36 @@ from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, dot, norm
 from ..constants import CANCELLATION, NONE
 from ..workspace import Workspace
-from .factors import delete_column, insert_component
+from .factors import delete_column, insert_component, spare_row
 
 
 @kernel
 def first_bound(ws: Workspace) -> int:
-    return ws.capacity + ws.m
+    return ws.faces
+
+
+@kernel
+def is_fixed(ws: Workspace, i: int) -> bool:
+    return abs(ws.side[first_bound(ws) + i]) == 2
 
 
 @kernel
 def add_normal(ws: Workspace, vector: Vector, factor: float, c: int) -> None:
     """Add a multiple of the normal of constraint c to `vector`."""
-    if c < ws.capacity:
-        add_multiple(vector, factor, ws.slopes[c], ws.n)
-    elif c < first_bound(ws):
-        add_multiple(vector, factor, ws.rows[c - ws.capacity], ws.n)
+    if c < first_bound(ws):
+        add_multiple(vector, factor, ws.normals[c], ws.n)
+    elif ws.full:
+        add_multiple(vector, factor, ws.axes[c - first_bound(ws)], ws.n)
     else:
         vector[c - first_bound(ws)] += factor
 
 
 @kernel
 def product(ws: Workspace, c: int, vector: Vector) -> float:
-    if c < ws.capacity:
-        return dot(ws.slopes[c], vector, ws.n)
     if c < first_bound(ws):
-        return dot(ws.rows[c - ws.capacity], vector, ws.n)
+        return dot(ws.normals[c], vector, ws.n)
+    if ws.full:
+        return dot(ws.axes[c - first_bound(ws)], vector, ws.n)
     return vector[c - first_bound(ws)]
 
 
@@ -102,13 +109,11 @@ def _replace_reference(ws: Workspace) -> None:
 def _release_variable(ws: Workspace, i: int) -> None:
     for j in range(ws.factored):
         c = ws.members[j]
-        if c < ws.capacity:
-            ws.spare[j] = ws.slopes[c, i] - ws.slopes[ws.reference, i]
-        else:
-            ws.spare[j] = ws.rows[c - ws.capacity, i]
-        ws.column_size[j] = max(ws.column_size[j], abs(ws.spare[j]))
+        spare_row(ws)[j] = ws.normals[c, i] - (
+            ws.normals[ws.reference, i] if c < ws.capacity else 0.0
+        )
+        ws.column_size[j] = max(ws.column_size[j], abs(spare_row(ws)[j]))
     insert_component(ws, i)
-    ws.free[i] = 1.0
     ws.fixed_len -= 1
 
 
@@ -133,7 +138,30 @@ def empty_working_set(ws: Workspace) -> None:
     for c in range(ws.total):
         ws.side[c] = 0
         ws.multipliers[c] = 0.0
-    for i in range(ws.n):
-        ws.free[i] = 1.0
     ws.reference = NONE
     ws.members_len = ws.factored = ws.fixed_len = 0
+
+
+@kernel
+def list_fixed_variables(ws: Workspace) -> None:
+    """Make members of the bounds that hold, as a full metric needs."""
+    for i in range(ws.n):
+        if is_fixed(ws, i):
+            ws.side[first_bound(ws) + i] >>= 1
+            ws.factored = 0
+            ws.members[ws.members_len] = first_bound(ws) + i
+            ws.members_len += 1
+    ws.fixed_len = 0
+
+
+@kernel
+def fix_listed_bounds(ws: Workspace) -> None:
+    """The inverse. The factors have to be computed anew."""
+    ws.factored = 0
+    for j in range(ws.members_len - 1, -1, -1):
+        c = ws.members[j]
+        if c >= first_bound(ws):
+            ws.members_len -= 1
+            ws.members[j] = ws.members[ws.members_len]
+            ws.side[c] *= 2
+            ws.fixed_len += 1

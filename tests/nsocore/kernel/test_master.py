@@ -49,7 +49,8 @@ def random_master(rng, decades=0):
 
 
 def measure(ws):
-    ws.norms[:-1] = np.linalg.norm(np.vstack([ws.slopes, ws.rows]), axis=1)
+    ws.normals[:] = np.vstack([ws.slopes, ws.rows])
+    ws.norms[:] = np.linalg.norm(ws.normals, axis=1)
 
 
 def objective(ws, d):
