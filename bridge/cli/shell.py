@@ -40,6 +40,12 @@ def numbers(context: click.Context, parameter: click.Parameter, text: str | None
 start_option = click.option(
     "--x0", callback=numbers, metavar="A,B,...", help="Start here, not where the oracle says."
 )
+scale_option = click.option(
+    "--scale",
+    callback=numbers,
+    metavar="A,B,...",
+    help="The size of a change that matters, for each variable.",
+)
 
 
 def output_file(context: click.Context, parameter: click.Parameter, path: Path | None) -> Any:

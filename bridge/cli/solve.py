@@ -141,6 +141,7 @@ def finish(report: Message, as_json: bool) -> None:
     help="Use f alone, with this relative step (try 1e-8).",
 )
 @shell.start_option
+@shell.scale_option
 @click.option(
     "--method",
     help="bundle (the default), kiwiel84, kiwiel85, subgradient, cutting_plane, centroid, "

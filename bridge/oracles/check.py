@@ -43,6 +43,14 @@ class Report:
         return all(finding["level"] != "error" for finding in self.findings)
 
 
+def _sizes(x0: Vector, scale: Vector | None) -> Vector:
+    """How far each variable may be moved. Sizes far apart are taken for units of their own."""
+    if scale is not None:
+        return scale
+    largest = abs(x0).max() or 1.0
+    return np.where((x0 != 0) & (abs(x0) * _PLAUSIBLE_BOX < largest), abs(x0), largest)
+
+
 class _Examination:
     def __init__(self, oracle: RemoteOracle, report: Report, x0: Vector | None) -> None:
         self.oracle, self.report, self.keywords = oracle, report, oracle.describe()
@@ -54,7 +62,7 @@ class _Examination:
         }
         self.region = read_region(x0.size, bounds=None, **self.limits)
         self.limits["linear"] = self.keywords.get("linear")
-        size, width = abs(x0).max() or 1.0, self.region.upper - self.region.lower
+        size, width = _sizes(x0, self.keywords.get("scale")), self.region.upper - self.region.lower
         self.scale = np.where(width < _PLAUSIBLE_BOX * size, width / 2, size)
         self.rng = np.random.default_rng(0)
         self.seconds: list[float] = []
@@ -62,7 +70,7 @@ class _Examination:
         report.n = x0.size
 
     def feasible(self, x: Vector) -> Vector:
-        solver = nsocore.Solver(x, bundle_size=3, **self.limits)
+        solver = nsocore.Solver(x, bundle_size=3, scale=self.keywords.get("scale"), **self.limits)
         if solver.done:
             raise ValueError(solver.status.message)
         return solver.query.copy()

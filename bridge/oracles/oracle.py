@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector, read_answer
-from nsocore.region import read_start
+from nsocore.region import read_scale, read_start
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
@@ -33,13 +33,19 @@ class OracleService:
         noise: float | None = None,
         name: str | None = None,
         gradient: bool = True,
+        scale: Any = None,
         **region: Any,
     ) -> None:
         if unknown := set(region) - {"lower", "upper", "bounds", "constraints", "linear"}:
             raise TypeError(f"unknown option {unknown.pop()!r}")
         start = read_start(x0)
         self._function, self._n, self._gradient = function, start.size, gradient
-        optional = {"convex": convex, "noise": noise and as_size(noise, "noise"), "name": name}
+        optional: Message = {
+            "convex": convex,
+            "noise": noise and as_size(noise, "noise"),
+            "name": name,
+        }
+        optional["scale"] = read_scale(scale, start.size)
         self._description = (
             {"n": start.size, "x0": start, "gradient": gradient}
             | region_fields(start.size, region)

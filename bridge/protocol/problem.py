@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nsocore.region import read_region
+from nsocore.region import read_region, read_scale
 from nsocore.result import Result
 from nsocore.sparse.linear_part import LinearPart
 
@@ -32,6 +32,18 @@ def read_region_fields(message: Message, n: int) -> dict[str, Any]:
     if message.get("linear") is not None:
         keywords["linear"] = _read_linear(fields.mapping(message["linear"], "linear"), n)
     return keywords
+
+
+def read_scale_field(message: Message, n: int) -> dict[str, Any]:
+    """The keyword `scale`, if the message has it."""
+    value = message.get("scale")
+    if value is None:
+        return {}
+    numbers = value if type(value) in (int, float) else fields.vector(value, "scale", n)
+    try:
+        return {"scale": read_scale(numbers, n)}
+    except ValueError as error:
+        raise ProtocolError("bad_field", str(error)) from None
 
 
 def _read_linear(given: Message, n: int) -> LinearPart:
@@ -85,7 +97,7 @@ def read_description(reply: Message) -> dict[str, Any]:
     """The reply to `describe`, as keywords. A missing start is the origin."""
     n = fields.variable_count(reply.get("n"), "n")
     x0 = np.zeros(n) if reply.get("x0") is None else fields.vector(reply["x0"], "x0", n)
-    keywords = {"x0": x0} | read_region_fields(reply, n)
+    keywords = {"x0": x0} | read_region_fields(reply, n) | read_scale_field(reply, n)
     if reply.get("convex") is not None:
         keywords["convex"] = fields.flag(reply["convex"], "convex")
     if reply.get("noise") is not None:

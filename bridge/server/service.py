@@ -26,11 +26,17 @@ from ..protocol.codec import (
     shown,
 )
 from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
-from ..protocol.problem import REGION_KEYS, narrowed, read_region_fields, result_fields
+from ..protocol.problem import (
+    REGION_KEYS,
+    narrowed,
+    read_region_fields,
+    read_scale_field,
+    result_fields,
+)
 
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}
-_NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", *REGION_KEYS}
+_NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", *REGION_KEYS}
 
 
 @dataclass
@@ -180,7 +186,7 @@ class Service:
         for name, value in options.items():
             if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
-        region = read_region_fields(request, x0.size)
+        region = read_region_fields(request, x0.size) | read_scale_field(request, x0.size)
         if self._shared and "linear" not in region:
             fields.vector(request["x0"], "x0", self._shared["lower"].size)
             region = narrowed(region, self._shared)

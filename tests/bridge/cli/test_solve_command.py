@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 
 import nsocore
+from benchmarks.awkward import in_units
 from benchmarks.faults import same_as_without_faults
 from bridge import Deadline, RemoteOracle
 from bridge.oracles.check import check
 from nsocore import Status, blocks
 from nsocore.methods import METHODS
+from tests.support.client import Client
 from tests.support.known import LOCAL, SHOR
 from tests.support.processes import (
     ROOT,
@@ -286,3 +288,23 @@ def test_check_tells_hard_cases_apart(endpoint, function, description, expected)
 
 def test_help_lists_the_methods():
     assert all(name in run("nsocore", "solve", "--help").stdout for name in METHODS)
+
+
+def test_a_scale_from_the_oracle_the_flag_or_open(endpoint):
+    units = 2.0 ** np.arange(-30, 20, 10)
+    hidden, text = in_units(SHOR, units), ",".join(map(str, units))
+    with oracle_thread(hidden.oracle, endpoint, hidden.x0, scale=units):
+        assert run_json("nsocore", "solve", endpoint)["nfev"] == LOCAL.nfev
+        assert run_json("nsocore", "check", endpoint)["findings"] == []
+    with oracle_thread(hidden.oracle, endpoint, hidden.x0):
+        result = run_json("nsocore", "solve", endpoint, "--scale", text)
+        assert "scale[0]" in run("nsocore", "solve", endpoint, "--scale", "0", status=2).stderr
+    assert result["x"] == (units * LOCAL.x).tolist()
+    assert result["reach"] == (units * LOCAL.reach).tolist()
+    client = Client()
+    query = client.open(x0=hidden.x0.tolist(), scale=units.tolist())
+    while query["status"] == "running":
+        f, g = hidden.oracle(np.array(query["x"]))
+        query = client("step", run=query["run"], id=query["id"], f=f, g=g.tolist())
+    assert query["x"] == result["x"]
+    assert client.open(scale=[1, 2])["error"]["message"] == "scale: expected 5 numbers, got 2"
