@@ -37,6 +37,14 @@ def test_bit_for_bit(options):
     assert_continues_alike(Solver(FIT.x0, **FIT.region, **options, max_evals=40), FIT.oracle)
 
 
+def test_bit_for_bit_with_a_scale_and_under_oblique_axes():
+    assert_continues_alike(Solver(FIT.x0, **FIT.region, scale=np.arange(1, 7)), FIT.oracle)
+    a = np.vander(np.linspace(100, 101, 20), 3)
+    solver = Solver(np.zeros(3), lower=[-50, -1e9, -1e9])
+    assert_continues_alike(solver, one_norm(a, np.cos(np.arange(20) / 5)))
+    assert container.unpack(solver.snapshot())[1]["state.full"] == 1
+
+
 def test_bit_for_bit_with_a_linear_part():
     linear, a, b = random_problem(13)
     assert_continues_alike(Solver(linear=linear, lower=-3, upper=3), one_norm(a, b))
