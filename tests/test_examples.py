@@ -54,6 +54,8 @@ def test_node_over_stdio(node):
     assert_solved(json.loads(run("node", node / "stdio.js").stdout))
 
 
-@pytest.mark.parametrize("name", ["support_and_penalty.py", "terminal_control.py"])
+@pytest.mark.parametrize(
+    "name", ["support_and_penalty.py", "terminal_control.py", "output_feedback.py"]
+)
 def test_examples_that_check_their_own_answers(name):
-    assert run(sys.executable, EXAMPLES / name).stdout.startswith("converged")
+    assert run(sys.executable, EXAMPLES / name).stdout.startswith(("converged", "stable"))
