@@ -17,7 +17,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.installed-dev
-	@$(BIN)/python -m benchmarks $(if $(TR48),--tr48 "$(TR48)") $(if $(BASE),--base "$(BASE)") $(ARGS)
+	@$(BIN)/python -m benchmarks $(if $(TR48),--tr48 "$(TR48)") $(if $(COMPLEIB),--compleib "$(COMPLEIB)") \
+		$(if $(BASE),--base "$(BASE)") $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

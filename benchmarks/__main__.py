@@ -7,12 +7,23 @@ import click
 
 from .commits import RELEASE, install
 
-SECTIONS = ("calls", "release", "step_time", "methods", "remote", "control", "large", "embedded")
+SECTIONS = (
+    "calls",
+    "release",
+    "units",
+    "step_time",
+    "methods",
+    "remote",
+    "control",
+    "large",
+    "embedded",
+)
 
 
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--tr48", type=click.Path(exists=True, dir_okay=False), help="The table of TR48.")
+@click.option("--compleib", type=click.Path(exists=True, dir_okay=False), help="Plants, as JSON.")
 @click.option("--base", default=RELEASE, help="The commit to run beside; the release by default.")
 def main(sections: tuple[str, ...], **given: str | None) -> None:
     for section in sections or SECTIONS:
