@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from .oracles.recourse import RecourseOracle as RecourseOracle
     from .oracles.recourse import SimpleRecourse as SimpleRecourse
     from .oracles.sums import SumOracle as SumOracle
+    from .outputs import Outputs as Outputs
+    from .outputs import Term as Term
     from .penalty import minimize_constrained as minimize_constrained
     from .result import Result as Result
     from .solver import Solver as Solver
@@ -34,6 +36,7 @@ _HOMES = {
     "FiniteDifferences": "oracles.differences",
     "LinearPart": "sparse.linear_part",
     "OracleError": "errors",
+    "Outputs": "outputs",
     "RecourseError": "errors",
     "RecourseOracle": "oracles.recourse",
     "Result": "result",
@@ -42,6 +45,7 @@ _HOMES = {
     "Solver": "solver",
     "Status": "status",
     "SumOracle": "oracles.sums",
+    "Term": "outputs",
     "blocks": "",
     "compiled": "",
     "drive": "drivers",

@@ -3,9 +3,12 @@
 from typing import Any
 
 import numba
+from numba.extending import overload
 
 from .arrays import LARGEST, Vector
 from .kernel.constants import RUNNING
+from .kernel.outputs.model import Model
+from .kernel.outputs.step import outputs_step
 from .kernel.proximal import bundle_step
 from .kernel.run import begin
 from .kernel.workspace import Workspace
@@ -31,13 +34,45 @@ def query(memory: Vector, out: Vector) -> None:
         out[i] = ws.query[i]
 
 
-@numba.njit(nogil=True)
-def step(memory: Vector, f: float, g: Vector) -> int:
-    """As `Solver.step`. Returns the status as an integer."""
+def _step_plainly(memory: Vector, f: Any, g: Any) -> int:
     ws = _checked(memory, g)
+    if ws.extra_len:
+        raise ValueError("this solver takes outputs and their Jacobian")
     for i in range(ws.n):
         ws.answer[i] = g[i]
     return bundle_step(ws, float(f))
+
+
+def _step_on_outputs(memory: Vector, f: Any, g: Any) -> int:
+    ws = Workspace(memory)
+    own = Model(ws.extra)
+    if not ws.extra_len or len(f) != own.size or g.shape != (own.size, ws.n):
+        raise ValueError("expected a solver with outputs, all of y, and J with a row for each")
+    for k in range(own.size):
+        own.new_y[k] = f[k]
+        for i in range(ws.n):
+            own.new_jacobian[k, i] = float(g[k, i])
+    return outputs_step(ws, own)
+
+
+def _stepper(g: Any) -> Any:
+    """For an answer of this type, so that a loop compiles only the method that it uses."""
+    return _step_on_outputs if g.ndim == 2 else _step_plainly
+
+
+def _step(memory: Vector, f: Any, g: Any) -> int:
+    return _stepper(g)(memory, f, g)
+
+
+@overload(_step, strict=False)
+def _compile_step(memory: Any, f: Any, g: Any) -> Any:
+    return _stepper(g) if hasattr(g, "ndim") else _step_plainly
+
+
+@numba.njit(nogil=True)
+def step(memory: Vector, f: float, g: Vector) -> int:
+    """As `Solver.step`. Returns the status as an integer."""
+    return _step(memory, f, g)
 
 
 @numba.njit(nogil=True)

@@ -7,8 +7,8 @@ from typing import Any
 
 from .arrays import Oracle
 from .errors import OracleError
-from .oracles.differences import FiniteDifferences
 from .result import Result
+from .scipy_forms import ScipyProblem
 from .solver import Solver
 from .status import Status
 
@@ -47,6 +47,7 @@ def _drive(
 ) -> Result:
     if hasattr(oracle, "within"):  # finite differences have to respect the bounds
         oracle = oracle.within(*solver.box)
+    split = solver.form.split
     while not solver.done:
         if deadline is not None and deadline():
             return _cut_short(solver, Status.DEADLINE)
@@ -56,12 +57,7 @@ def _drive(
             if deadline is not None and deadline():
                 return _cut_short(solver, Status.DEADLINE)
             return _cut_short(solver, Status.ORACLE_FAILED, error)
-        if not isinstance(answer, tuple | list) or len(answer) not in (2, 4):
-            raise TypeError(
-                f"oracle: expected it to return (f, g), got {type(answer).__name__}; "
-                "wrap a function that gives only f in nsocore.FiniteDifferences"
-            )
-        solver.step(*answer)
+        solver.step(*split(answer))
         if callback is not None:
             try:
                 callback(solver)
@@ -79,7 +75,7 @@ def minimize(
     deadline: Callable[[], bool] | None = None,
     **keywords: Any,
 ) -> Result:
-    """Minimize `oracle`, which maps x to (f, g). The keywords are those of `Solver`.
+    """Minimize `oracle`, which maps x to (f, g) or (y, J). The keywords are those of `Solver`.
 
     An oracle with a `describe()` method supplies defaults for `x0` and the keywords.
     """
@@ -104,14 +100,7 @@ def scipy_method(
     **keywords: Any,
 ) -> Any:
     """Pass this as `method=` to `scipy.optimize.minimize`; `options=` go to `Solver`."""
-    from scipy.optimize import OptimizeResult
-
-    for alias in ("maxiter", "maxfev", "maxfun"):
-        if alias in keywords:
-            keywords["max_evals"] = keywords.pop(alias)
-    oracle: Oracle = FiniteDifferences(lambda x: fun(x, *args))
-    if jac is not None:
-        oracle = lambda x: (fun(x.copy(), *args), jac(x, *args))  # noqa: E731
+    problem = ScipyProblem(fun, x0, args, jac, keywords)
     by_name = (
         callback is not None and "intermediate_result" in inspect.signature(callback).parameters
     )
@@ -122,10 +111,8 @@ def scipy_method(
         if callback is not None and solver.nit > reported:
             reported = solver.nit
             if by_name:
-                callback(intermediate_result=OptimizeResult(x=solver.x, fun=solver.fun))
+                callback(intermediate_result=problem.wrap(x=solver.x, fun=solver.fun))
             else:
                 callback(solver.x)
 
-    result = minimize(oracle, x0, callback=report, **keywords)
-    calls = getattr(oracle, "calls", result.nfev)
-    return OptimizeResult(vars(result), success=result.success, nfev=calls, njev=result.nfev)
+    return problem.result(minimize(problem.oracle, x0, callback=report, **problem.keywords))

@@ -1,6 +1,7 @@
 """Convex nonlinear constraints, through the exact penalty."""
 
 import copy
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -19,7 +20,27 @@ from .status import Status
 _GROWTH = 10.0
 _REACH = 1e3
 _MAX_ROUNDS = 12
-_REGION_KEYS = ("lower", "upper", "bounds", "constraints")
+_REGION_KEYS = ("lower", "upper", "bounds", "constraints", "scale")
+_KEPT_BYTES = 2**26  # of answers, for the points that a later round asks again
+
+
+class _Evaluations:
+    """Calls the functions together, once at a point. `points` counts those."""
+
+    def __init__(self, functions: list[Oracle], n: int) -> None:
+        self.points, self._functions = 0, functions
+        kept = max(3, _KEPT_BYTES // (8 * (n + 40) * (len(functions) + 1)))
+        self._answers = functools.lru_cache(kept)(self._evaluate)
+        self.oracles: list[Oracle] = [
+            functools.partial(self._answer, k) for k in range(len(functions))
+        ]
+
+    def _evaluate(self, point: bytes) -> list[tuple[float, Vector]]:
+        self.points += 1
+        return [ask(function, np.frombuffer(point)) for function in self._functions]
+
+    def _answer(self, k: int, x: Vector) -> tuple[float, Vector]:
+        return self._answers(np.asarray(x, float).tobytes())[k]
 
 
 def minimize_constrained(
@@ -40,7 +61,8 @@ def minimize_constrained(
 
     The penalty's weight starts at `weight`, or comes from `interior` and `lower_bound`, or
     from the slopes at x0. It is raised until the violation is at most `feasibility`. The
-    queries satisfy the bounds and the linear constraints, but not the inequalities.
+    queries satisfy the bounds and the linear constraints, but not the inequalities. Each
+    function is called once at a point, and `nfev` counts the points.
     """
     feasibility, budget = as_size(feasibility, "feasibility"), as_count(max_evals, "max_evals", 2)
     if (interior is None) != (lower_bound is None):
@@ -49,9 +71,10 @@ def minimize_constrained(
     if keywords.get("linear") is not None:  # the search for a feasible point ignores its cost
         free = region["linear"] = copy.copy(keywords["linear"])
         free.c, free.x_cost, free.constant = 0 * free.c, 0 * free.x_cost, 0.0
-    start, calls, steps = Solver(x0, **keywords).query.copy(), 0, 0
+    start, steps = Solver(x0, **keywords).query.copy(), 0
+    calls = _Evaluations([objective, *inequalities], start.size)
+    objective, inequalities = calls.oracles[0], list(calls.oracles[1:])
     if weight is None:
-        calls += 1
         if lower_bound is not None:
             weight = blocks.penalty_weight(objective, inequalities, interior, lower_bound)
         else:
@@ -75,10 +98,10 @@ def minimize_constrained(
             start,
             callback=watch,
             deadline=deadline,
-            max_evals=budget - calls,
+            max_evals=max(1, budget - calls.points),
             **keywords,
         )
-        calls, steps, status, used = calls + result.nfev, steps + result.nit, result.status, weight
+        steps, status, used = steps + result.nit, result.status, weight
         excesses = np.maximum([h(result.x)[0] for h in inequalities if result.nfev], 0.0)
         violation = float(excesses.max(initial=0.0))
         if status == Status.INTERRUPTED and is_far(result.x):
@@ -88,7 +111,7 @@ def minimize_constrained(
             reach *= _REACH if violation <= feasibility else 2.0
         elif violation <= feasibility or not (result.success or status == Status.UNBOUNDED):
             break
-        if calls >= budget:
+        if calls.points >= budget:
             status = Status.MAX_EVALS
             break
         if violation > feasibility:
@@ -97,9 +120,8 @@ def minimize_constrained(
             start = result.x
     else:
         least = minimize(
-            blocks.maximum(*inequalities), start, max_evals=max(1, budget - calls), **region
+            blocks.maximum(*inequalities), start, max_evals=max(1, budget - calls.points), **region
         )
-        calls += least.nfev
         proved = least.status == Status.CONVERGED and least.fun - least.gap > feasibility
         status = Status.INFEASIBLE if proved else Status.STALLED
     return replace(
@@ -107,7 +129,7 @@ def minimize_constrained(
         fun=result.fun - used * float(excesses.sum()),
         status=status,
         message=result.message if status == result.status else status.message,
-        nfev=calls,
+        nfev=calls.points,
         nit=steps,
         violation=max(result.violation, violation),
         details=result.details | {"penalty_weight": used},

@@ -22,6 +22,7 @@ class Region:
     row_lower: Vector
     row_upper: Vector
     linear: Any = None  # a LinearPart
+    outputs: Any = None  # the Outputs that the oracle returns, with their limits
     scale: Vector | None = None  # the size of a change that matters, if the user has said it
 
     def violation(self, x: Vector) -> float:

@@ -36,6 +36,8 @@ class Result:
     lower_bound: float = float("-inf")
     details: dict[str, Any] = field(default_factory=dict)
     reach: Vector | None = None
+    outputs: Vector | None = None
+    output_multipliers: Vector | None = None
 
     @property
     def success(self) -> bool:

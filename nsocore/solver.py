@@ -9,6 +9,7 @@ from .arrays import Vector, as_count, as_number, as_vector, read_answer, require
 from .kernel.workspace import Workspace
 from .methods import find_method
 from .options import read_options
+from .outputs import Form, Outputs
 from .region import read_region, read_scale, read_side, read_start
 from .result import Result
 from .snapshots import state
@@ -22,6 +23,12 @@ _STATUS_WORD = Workspace.fields["status"].word
 _RUNNING = int(Status.RUNNING)
 _OUTCOMES = ("first", "serious", "null", "no_value", "line_search")
 _FLOAT64 = np.dtype(float)
+
+
+def _as_outputs(outputs: Any) -> Outputs:
+    if not isinstance(outputs, Outputs):
+        raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}")
+    return outputs
 
 
 class Solver:
@@ -48,6 +55,7 @@ class Solver:
         constraints: Any = None,
         linear: LinearPart | None = None,
         scale: Any = None,
+        outputs: Outputs | None = None,
         max_bytes: int = MAX_BYTES,
         **options: Any,
     ) -> None:
@@ -57,12 +65,13 @@ class Solver:
             raise TypeError("x0: a starting point is required")
         size = linear.B.shape[1] if linear else None
         start = read_start(np.zeros(size or 0) if x0 is None else x0, size)
-        kind = find_method(method, linear is not None)
         region = replace(
             read_region(start.size, lower, upper, bounds, constraints),
             linear=linear,
+            outputs=None if outputs is None else _as_outputs(outputs),
             scale=read_scale(scale, start.size),
         )
+        kind = find_method(method, region)
         checked = read_options(kind.options_type, options)
         self._name = method
         self._method = kind(region, checked, as_count(max_bytes, "max_bytes", 0))
@@ -70,6 +79,7 @@ class Solver:
         self._memory, self._answer, self._shape = ws.memory, ws.answer, start.shape
         self._words = ws.integers.data
         self._advance = self._method.advance
+        self._scalar = self.form == Form(start.size)
         self._query = ws.query
         self._query.flags.writeable = False
         self._method.start(start, False)
@@ -77,16 +87,29 @@ class Solver:
     def step(self, f: Any, g: Any, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
 
+        With `outputs` they are y and its Jacobian.
+
         NaN or infinity means that there is no value here. A finished run ignores the call.
         `h` and `dh` are the oracle's inequalities, from `nsocore.blocks.aggregate`.
         """
+        if not self._scalar:
+            return self._step_otherwise(f, g, h, dh)
         plain = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == self._shape
         if not (plain and isinstance(f, float)):
             f, g = read_answer(f, g, self._shape[0])
         if h is not None or dh is not None:
-            self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
+            self._take_inequalities(h, dh)
         self._answer[...] = g
         return _STATUSES[self._advance(self._memory, f)]
+
+    def _step_otherwise(self, f: Any, g: Any, h: Any, dh: Any) -> Status:
+        answer = self.form.read(f, g)
+        self._take_inequalities(h, dh)
+        return _STATUSES[self._advance(self._memory, self._method.put(*answer))]
+
+    def _take_inequalities(self, h: Any, dh: Any) -> None:
+        if h is not None or dh is not None:
+            self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", self._shape[0]))
 
     def reset(
         self,
@@ -98,6 +121,7 @@ class Solver:
         row_upper: Any = None,
         max_evals: int | None = None,
         warm: bool = True,
+        outputs: Outputs | None = None,
     ) -> None:
         """Start on a new function in the same memory. Whatever is not given stays as it is.
 
@@ -118,6 +142,8 @@ class Solver:
         budget = None if max_evals is None else as_count(max_evals, "max_evals", 1)
         if sides:
             self._method.check(replace(region, **sides))
+        if outputs is not None:
+            self._method.set_outputs(_as_outputs(outputs))
         if budget is not None:
             self._ws.max_evals = self._method.options.max_evals = budget
         for name, side in sides.items():
@@ -128,15 +154,14 @@ class Solver:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run."""
         point = as_vector(x, "x", self._shape[0])
         require_finite(point, "x")
-        f, g = read_answer(f, g, point.size)
+        answer = self.form.read(f, g)
         if self.done or np.array_equal(point, self._query):
             return self.step(f, g, h, dh)
         if not self._method.admits(point):
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
-        if h is not None or dh is not None:
-            self._method.take_inequalities(as_number(h, "h"), as_vector(dh, "dh", g.size))
-        if np.isfinite(np.append(g, f)).all():
-            self._method.learn(point, f, g)
+        self._take_inequalities(h, dh)
+        if all(np.isfinite(part).all() for part in answer):
+            self._method.learn(point, *answer)
         else:
             self._method.pass_over()
         return self.status
@@ -167,6 +192,11 @@ class Solver:
         return self._query
 
     @property
+    def form(self) -> Form:
+        """What `step` takes: `n`, the `size` of y or None for f, and whether a `gradient`."""
+        return self._method.form
+
+    @property
     def done(self) -> bool:
         return self._words[_STATUS_WORD] != _RUNNING
 
@@ -182,7 +212,7 @@ class Solver:
     @property
     def fun(self) -> float:
         """The value at `x`, or infinity before the first answer."""
-        return self._ws.best_value
+        return self._method.best_value()
 
     @property
     def nfev(self) -> int:

@@ -18,15 +18,17 @@ def asked_for(ws: Workspace) -> float:
 
 
 @kernel
-def resolution(ws: Workspace, terms: float) -> float:
-    """The least change in f that an answer shows. `terms` is the sum of |g[i]·x[i]|.
+def excused(ws: Workspace) -> float:
+    """The most that rounding within the oracle may excuse: beyond it there is no success."""
+    value = abs(ws.centre_value + ws.linear_at_centre)
+    return EXCUSED * max(ws.tol, ROUNDING) * max(value, ZERO_LIMIT)
 
-    Rounding x changes f by a share of those terms. That excuses a gap only while it is small
-    against `tol`: beyond that there is no success.
-    """
+
+@kernel
+def resolution(ws: Workspace, terms: float) -> float:
+    """The least change in f that an answer shows. `terms` is the sum of |g[i]·x[i]|."""
     value = abs(ws.centre_value + ws.linear_at_centre)
     own = max(ws.noise, ws.master_error, ROUNDING * value)
     if ws.precision == SINGLE_PRECISION:
         own = max(own, SINGLE_PRECISION * abs(ws.centre_value))
-    excused = EXCUSED * max(ws.tol, ROUNDING) * max(value, ZERO_LIMIT)
-    return max(own, min(TERM_ROUNDING * terms, excused))
+    return max(own, min(TERM_ROUNDING * terms, excused(ws)))

@@ -61,7 +61,7 @@ def bundle_step(ws: Workspace, f: float) -> int:
     if not screen(ws, f):
         back_off(ws)
     elif absorb(ws, f):
-        _propose(ws)
+        propose(ws)
     return finish_step(ws, patience(ws))
 
 
@@ -217,7 +217,7 @@ def solve_and_aggregate(ws: Workspace) -> None:
 
 
 @kernel
-def _propose(ws: Workspace) -> None:
+def propose(ws: Workspace) -> None:
     """Steps 1 and 2."""
     printed = ws.as_printed == 1 and ws.held_weight == 0.0
     if printed:

@@ -16,6 +16,7 @@ class Workspace(Block):
     rank: int  # the most columns that the factors can have
     span: int  # N if there is room for a full metric, else 0
     recalled: int  # digests of earlier queries
+    extra_len: int
 
     # The problem
     lower: Vector = reals("n")
@@ -151,6 +152,8 @@ class Workspace(Block):
     levels: Vector = reals("rank")  # the step in the basis
     pull: Vector = reals("rank")  # the reference cut in the basis
     known: int  # how many of these two are up to date
+
+    extra: Vector = reals("extra_len")  # room for the model of an oracle that returns outputs
 
 
 def derived_dimensions(n: int, m: int, capacity: int) -> tuple[int, int, int, int, int, int]:

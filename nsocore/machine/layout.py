@@ -71,6 +71,11 @@ class Block:
     def new(cls, **dimensions: int) -> Self:
         memory = np.empty(cls.words(**dimensions))
         memory.fill(0.0)  # unlike np.zeros this maps every page now, and not in a step
+        return cls.within(memory, **dimensions)
+
+    @classmethod
+    def within(cls, memory: Vector, **dimensions: int) -> Self:
+        """A new block in zeroed memory, such as an array of another block."""
         block = cls(memory)
         block._lay_out(dimensions)
         return block

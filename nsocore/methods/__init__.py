@@ -6,6 +6,7 @@ A module holds the method's options, its own state, and the step that it builds 
 from typing import Any
 
 from ..options import as_choice
+from ..region import Region
 from .aggregation import Aggregation
 from .base import Method
 from .bundle import Bundle, Kiwiel84
@@ -14,6 +15,7 @@ from .cutting_plane import CuttingPlane
 from .eps_subgradient import EpsSubgradient
 from .kiwiel85 import Kiwiel85
 from .linear import LinearBundle, LinearKiwiel84
+from .signals import Signals
 from .subgradient import Subgradient
 
 METHODS: dict[str, type[Method]] = {
@@ -29,8 +31,14 @@ METHODS: dict[str, type[Method]] = {
 _WITH_LINEAR_PART: dict[str, type[Method]] = {"bundle": LinearBundle, "kiwiel84": LinearKiwiel84}
 
 
-def find_method(name: Any, has_linear_part: bool) -> type[Method]:
+def find_method(name: Any, region: Region) -> type[Method]:
     as_choice(name, "method", METHODS)
-    if has_linear_part and name not in _WITH_LINEAR_PART:
+    if region.outputs is not None:
+        if name != "bundle" or region.linear is not None:
+            raise ValueError("outputs: only the default method takes them, and no linear part")
+        return Signals
+    if region.linear is None:
+        return METHODS[name]
+    if name not in _WITH_LINEAR_PART:
         raise ValueError("linear: only the methods 'bundle' and 'kiwiel84' take a linear part")
-    return (_WITH_LINEAR_PART if has_linear_part else METHODS)[name]
+    return _WITH_LINEAR_PART[name]

@@ -1,8 +1,10 @@
 """What all methods have in common: a workspace, a compiled step on it, and a result from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
+
+import numpy as np
 
 from ..arrays import Vector
 from ..errors import TooLargeError
@@ -11,6 +13,7 @@ from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import ready
 from ..machine.layout import Block
 from ..options import Options
+from ..outputs import Form, Outputs
 from ..region import Region, is_sparse
 from ..result import Result
 from ..status import Status
@@ -19,8 +22,8 @@ from .stalls import explain_stall
 _CONVEXITY = {None: constants.ASSUMED, True: constants.DECLARED, False: constants.REFUTED}
 
 
-def new_workspace(n: int, m: int, capacity: int) -> Workspace:
-    return Workspace.new(**all_dimensions(n, m, capacity))
+def new_workspace(n: int, m: int, capacity: int, extra: int = 0) -> Workspace:
+    return Workspace.new(**all_dimensions(n, m, capacity), extra_len=extra)
 
 
 class Method:
@@ -31,9 +34,11 @@ class Method:
     state_type: ClassVar[type[Block] | None] = None
     asking_restarts: ClassVar[bool] = True  # false where `ask_at` keeps the run's state
     refuses: ClassVar[tuple[str, ...]] = ()  # shared options that it cannot honour
+    lasting: ClassVar[tuple[str, ...]] = ()  # own arrays that hold under any step rules
 
     def __init__(self, region: Region, options: Any, max_bytes: int) -> None:
         self.options, self.region = options, region
+        self.form = Form(region.lower.size)
         for name in self.refuses:
             if getattr(options, name):
                 raise ValueError(f"{name}: this method does not support it")
@@ -44,7 +49,7 @@ class Method:
                 f"{n:,} variables, {m:,} rows and {capacity:,} cuts need {size:,} bytes, and the "
                 f"limit is {max_bytes:,}: set a smaller bundle_size"
             )
-        ws = self.ws = new_workspace(n, m, capacity)
+        ws = self.ws = new_workspace(n, m, capacity, self.extra_words(region, options))
         if m:
             ws.rows[:] = region.rows.toarray() if is_sparse(region.rows) else region.rows
         ws.tol, ws.noise, ws.max_evals = options.tol, options.noise, options.max_evals
@@ -64,7 +69,7 @@ class Method:
             sides |= {"row_lower": ws.row_lower, "row_upper": ws.row_upper}
         for name, side in sides.items():
             side[:] = getattr(region, name)
-        self.region = replace(region, **sides)
+        self.region = replace(self.region, **sides)
         self._query = ws.query
 
     @classmethod
@@ -78,7 +83,12 @@ class Method:
         words = Workspace.words(**all_dimensions(*cls.dimensions(region, options)))
         if cls.state_type is not None:
             words += cls.state_type.words(**cls.state_dimensions(region, options))
-        return 8 * words
+        return 8 * (words + cls.extra_words(region, options))
+
+    @classmethod
+    def extra_words(cls, region: Region, options: Any) -> int:
+        """Of state that compiled loops and C have to find within the workspace."""
+        return 0
 
     @classmethod
     def state_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
@@ -118,14 +128,24 @@ class Method:
         self.start(x, False)
         ws.evals, ws.best_value, ws.best[:] = kept
 
-    def learn(self, x: Vector, f: float, g: Vector) -> None:
+    def put(self, f: Any, g: Any) -> float:
+        """Place an answer that `form` has read where the step expects it, and return its f."""
+        self.ws.answer[:] = g
+        return float(f)
+
+    def learn(self, x: Vector, *answer: Any) -> None:
         """Use an answer at a point of someone else's choice."""
-        if self.asking_restarts and f >= self.ws.best_value:
+        if self.asking_restarts and answer[0] >= self.ws.best_value:
             self.pass_over()  # only a better start is worth all that the run has learnt
             return
         self.ask_at(x)
-        self.ws.answer[:] = g
-        self.advance(self.ws.memory, f)
+        self.advance(self.ws.memory, self.put(*answer))
+
+    def best_value(self) -> float:
+        return self.ws.best_value
+
+    def set_outputs(self, outputs: Outputs) -> None:
+        raise ValueError("outputs: this solver was made without them")
 
     def pass_over(self) -> None:
         """Count a call whose answer is of no use."""
@@ -136,6 +156,12 @@ class Method:
     def own_arrays(self) -> dict[str, Any]:
         """State outside the workspace, by name. A snapshot holds it, and restores it in place."""
         return self.state.views() if self.state else {}
+
+    def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
+        """The points and answers in a snapshot of other step rules, with the best one last."""
+        answers = np.flatnonzero((state["last_used"] != constants.NONE) & (state["spread"] == 0))
+        for j in sorted(answers, key=lambda j: -state["values"][j]):
+            yield state["points"][j], float(state["values"][j]), state["slopes"][j]
 
     def details(self) -> dict[str, Any]:
         """What only this method has to report."""

@@ -1,12 +1,14 @@
 """The default method, and Algorithm 2.1 of Kiwiel 1984 as printed, on the same kernel."""
 
+from typing import Any, ClassVar
+
 from ..arrays import Vector
 from ..kernel import entries
 from .base import ConvexMethod, Method
 
 
 class Bundle(Method):
-    entry = entries.advance
+    entry: ClassVar[Any] = entries.advance
     asking_restarts = False
 
     def configure(self) -> None:

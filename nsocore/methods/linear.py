@@ -79,6 +79,7 @@ def _finish(memory: Vector) -> int:
 
 class LinearBundle(Bundle):
     state_type = LinearState
+    lasting = ("best_y", "query_y")
     refuses = ("max_pivots",)
 
     @classmethod

@@ -10,6 +10,22 @@ from ..arrays import Vector, as_number, as_size
 from ..region import read_box
 
 
+def one_sided(
+    function: Callable[[Vector], Any], x: Vector, value: Any, i: int, step: float, box: Any
+) -> Any:
+    """The difference quotient in variable i: towards the side with room, or with a value."""
+    forward, backward = min(x[i] + step, box[1][i]), max(x[i] - step, box[0][i])
+    roomy, quotient = forward - x[i] >= 0.5 * (x[i] - backward), 0.0 * value
+    for moved in (forward, backward) if roomy else (backward, forward):
+        if moved != x[i]:
+            probe = x.copy()
+            probe[i] = moved
+            quotient = (function(probe) - value) / (moved - x[i])
+            if np.isfinite(quotient).all():
+                break
+    return quotient
+
+
 class FiniteDifferences:
     """Turns f into (f, g) by one-sided differences: N+1 calls an answer, counted in `calls`.
 
@@ -55,14 +71,6 @@ class FiniteDifferences:
         if not math.isfinite(f):
             return f, g
         steps = self.step * np.maximum(abs(x), self.scale)
-        forward, backward = np.minimum(x + steps, upper), np.maximum(x - steps, lower)
         for i in range(x.size):
-            roomy = forward[i] - x[i] >= 0.5 * (x[i] - backward[i])
-            for moved in (forward[i], backward[i]) if roomy else (backward[i], forward[i]):
-                if moved != x[i]:
-                    probe = x.copy()
-                    probe[i] = moved
-                    g[i] = (self._value(probe) - f) / (moved - x[i])
-                    if math.isfinite(g[i]):
-                        break
+            g[i] = one_sided(self._value, x, f, i, steps[i], (lower, upper))
         return f, g

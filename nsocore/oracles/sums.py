@@ -79,6 +79,8 @@ class SumOracle:
         said: list[dict[str, Any]] = [
             part.describe() if hasattr(part, "describe") else {} for part in self.parts
         ]
+        if any("outputs" in words for words in said):
+            raise ValueError("parts: a sum takes oracles that return f, and one returns outputs")
         starts = [words["x0"] for words in said if "x0" in words]
         if len({len(start) for start in starts}) > 1:
             raise ValueError(f"the parts differ in their variables: {[len(s) for s in starts]}")

@@ -15,6 +15,7 @@ from ..errors import MissingExtraError, SnapshotError, TooLargeError
 from ..kernel.constants import LINE_SEARCH, NONE, RUNNING
 from ..kernel.workspace import Workspace
 from ..methods.base import Method
+from ..outputs import KINDS, MAX_TERMS, Outputs, Term
 from ..region import is_sparse
 from ..sparse.linear_part import LinearPart
 from ..status import Status
@@ -24,8 +25,20 @@ from . import container
 RULES = 2
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
-_DIMENSIONS = ("n", "m", "capacity", "faces", "listed", "total", "rank", "span", "recalled")
+_DIMENSIONS = (
+    "n",
+    "m",
+    "capacity",
+    "faces",
+    "listed",
+    "total",
+    "rank",
+    "span",
+    "recalled",
+    "extra_len",
+)
 _FIXED = (*_DIMENSIONS, "proximal", "learning", "as_printed", "max_pivots")
+_STATE = [name for name in Workspace.fields if name != "extra"]  # that is saved by its own names
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
 
 
@@ -37,15 +50,27 @@ def matrix_arrays(name: str, matrix: Any) -> dict[str, Any]:
     return {f"{name}.{part}": value for part, value in parts.items()}
 
 
+def _output_arrays(outputs: Outputs) -> dict[str, Any]:
+    terms = [[KINDS.index(term.kind), term.start, term.stop] for term in outputs.terms]
+    return {
+        "outputs.terms": np.array(terms, int).reshape(-1, 3),
+        "outputs.weights": np.concatenate([[], *(term.weight for term in outputs.terms)]),
+        "outputs.targets": np.concatenate([[], *(term.target for term in outputs.terms)]),
+        "outputs.lower": outputs.lower,
+        "outputs.upper": outputs.upper,
+    }
+
+
 def save(name: str, method: Method) -> bytes:
     ws, region = method.ws, method.region
     functions = [key for key, value in vars(method.options).items() if callable(value)]
     options = {key: value for key, value in vars(method.options).items() if key not in functions}
-    arrays = {f"state.{field}": getattr(ws, field) for field in Workspace.fields}
+    arrays = {f"state.{field}": getattr(ws, field) for field in _STATE}
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
     arrays |= {} if region.scale is None else {"problem.scale": region.scale}
     arrays |= matrix_arrays("problem.rows", region.rows)
+    arrays |= _output_arrays(region.outputs) if region.outputs else {}
     for key, value in vars(region.linear).items() if region.linear else ():
         arrays |= matrix_arrays(f"linear.{key}", value)
     return container.pack(
@@ -103,9 +128,19 @@ class Snapshot:
             "lower": lower,
             "upper": upper,
             "constraints": (rows, row_lower, row_upper),
+            "outputs": self._outputs() if "outputs.terms" in self.arrays else None,
             "scale": self.arrays.get("problem.scale"),
             "linear": self._linear_part() if "linear.c" in self.arrays else None,
         } | given
+
+    def _outputs(self) -> Outputs:
+        names = ("terms", "weights", "targets", "lower", "upper")
+        ranges, weights, targets, lower, upper = (self.arrays[f"outputs.{name}"] for name in names)
+        terms, end = [], 0
+        for kind, start, stop in ranges[: MAX_TERMS + 1].tolist():
+            chosen, end = slice(end, end + stop - start), end + stop - start
+            terms.append(Term(KINDS[kind], start, stop, weights[chosen], targets[chosen]))
+        return Outputs(lower.size, terms, lower, upper)
 
     def _linear_part(self) -> LinearPart:
         b, c, x = self.arrays["linear.b"], self.arrays["linear.c"], self.arrays["problem.lower"]
@@ -119,7 +154,7 @@ class Snapshot:
     def load_into(self, method: Method) -> None:
         ws = method.ws
         if self.header["rules"] == RULES:
-            for field in Workspace.fields:
+            for field in _STATE:
                 self._copy(ws, field)
             for key, array in method.own_arrays().items():
                 _assign(array, self.arrays[f"own.{key}"], key)
@@ -139,10 +174,10 @@ class Snapshot:
     def _relearn(self, method: Method) -> None:
         ws = method.ws
         state = {key[6:]: value for key, value in self.arrays.items() if key.startswith("state.")}
-        answers = np.flatnonzero((state["last_used"] != NONE) & (state["spread"] == 0))
-        for j in sorted(answers, key=lambda j: -state["values"][j]):
+        own = {key[4:]: value for key, value in self.arrays.items() if key.startswith("own.")}
+        for answer in method.stored_answers(state, own):
             if ws.status == RUNNING:
-                method.learn(state["points"][j], float(state["values"][j]), state["slopes"][j])
+                method.learn(*answer)
         if state["status"] == RUNNING:
             ws.status = RUNNING
             method.ask_at(state["query"])
@@ -164,8 +199,8 @@ class Snapshot:
             self._copy(ws, field)
         if method.region.linear:
             self._copy(ws, "linear_at_query")
-            for key in ("best_y", "query_y"):
-                _assign(method.own_arrays()[key], self.arrays[f"own.{key}"], key)
+        for key in method.lasting:
+            _assign(method.own_arrays()[key], own[key], key)
 
 
 def _assign(target: Any, value: Any, name: str) -> None:

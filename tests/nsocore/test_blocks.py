@@ -52,3 +52,20 @@ def test_constraints_that_nothing_satisfies():
 def test_unbounded_under_nonlinear_constraints():
     result = nsocore.minimize_constrained(blocks.linear([1, 1]), [blocks.linear([1, 0])], [0, 0])
     assert result.status == Status.UNBOUNDED
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"weight": 1e-3}, {"interior": [0, 0], "lower_bound": -9}]
+)
+def test_each_function_is_called_once_at_a_point_and_the_points_are_counted(keywords):
+    calls = [], []
+
+    def counted(k, oracle):
+        return lambda x: calls[k].append(x.tobytes()) or oracle(x)
+
+    ball = counted(1, blocks.total(blocks.norm(2), blocks.linear(constant=-1)))
+    result = nsocore.minimize_constrained(
+        counted(0, blocks.linear([1, 2])), [ball], [3, 0], **keywords
+    )
+    assert result.success and calls[0] == calls[1]
+    assert result.nfev == len(calls[0]) == len(set(calls[0]))

@@ -1,16 +1,16 @@
-"""The functions of the C library, on raw pointers. bridge/export gives them C's linkage."""
+"""The default method on answers (f, g), and what all kinds of run share."""
 
-from .arrays import Vector
-from .kernel.certificate import error_at_best, radius_of_box
-from .kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
-from .kernel.proximal import bundle_step
-from .kernel.run import begin
-from .kernel.workspace import Workspace, derived_dimensions
-from .machine.jit import kernel
-from .machine.layout import Block, address, lay_out
-from .machine.vectors import clear, copy
-from .options import Options
-from .region import MAX_SCALE, MAX_VARIABLES
+from ..arrays import Vector
+from ..kernel.certificate import error_at_best, radius_of_box
+from ..kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
+from ..kernel.proximal import bundle_step
+from ..kernel.run import begin
+from ..kernel.workspace import Workspace, derived_dimensions
+from ..machine.jit import kernel
+from ..machine.layout import Block, address, lay_out
+from ..machine.vectors import clear, copy
+from ..options import Options
+from ..region import MAX_SCALE, MAX_VARIABLES
 
 ERROR_NULL = -1
 ERROR_ALIGNMENT = -2
@@ -18,10 +18,14 @@ ERROR_DIMENSIONS = -3
 ERROR_SIZE = -4
 ERROR_VALUE = -5
 ERROR_UNINITIALIZED = -6
+ERROR_KIND = -7
 
 _DEFAULT_TOL, _DEFAULT_MAX_EVALS = Options.tol, Options.max_evals
 _HEADER_WORDS = len(Workspace.fields)
 _derived_dimensions = kernel(derived_dimensions)
+
+
+FUNCTIONS = ("init", "query", "step", "result", "reset", "set_scale", "reach")
 
 
 class COptions(Block):
@@ -46,7 +50,7 @@ class CResult(Block):
 
 
 @kernel
-def _all_below(values: Vector, count: int, limit: float) -> bool:
+def all_below(values: Vector, count: int, limit: float) -> bool:
     """No NaN, and nothing larger than `limit`. NULL has neither."""
     for i in range(count if address(values) else 0):
         if not abs(values[i]) <= limit:
@@ -58,18 +62,18 @@ def _all_below(values: Vector, count: int, limit: float) -> bool:
 def _sides_are_numbers(
     n: int, m: int, lower: Vector, upper: Vector, row_lower: Vector, row_upper: Vector
 ) -> bool:
-    bounds = _all_below(lower, n, INFINITY) and _all_below(upper, n, INFINITY)
-    return bounds and _all_below(row_lower, m, INFINITY) and _all_below(row_upper, m, INFINITY)
+    bounds = all_below(lower, n, INFINITY) and all_below(upper, n, INFINITY)
+    return bounds and all_below(row_lower, m, INFINITY) and all_below(row_upper, m, INFINITY)
 
 
 @kernel
-def _copy_given(target: Vector, source: Vector, count: int) -> None:
+def copy_given(target: Vector, source: Vector, count: int) -> None:
     if address(source) and address(target):
         copy(target, source, count)
 
 
 @kernel
-def _check(memory: Vector) -> int:
+def check(memory: Vector) -> int:
     if not address(memory):
         return ERROR_NULL
     if address(memory) & 7:
@@ -91,8 +95,8 @@ def _options_are_valid(given: COptions) -> bool:
 
 
 @kernel
-def _place(ws: Workspace, n: int, m: int, capacity: int) -> int:
-    ws.n, ws.m, ws.capacity = n, m, capacity
+def _place(ws: Workspace, n: int, m: int, capacity: int, extra: int) -> int:
+    ws.n, ws.m, ws.capacity, ws.extra_len = n, m, capacity, extra
     ws.faces, ws.listed, ws.total, ws.rank, ws.span, ws.recalled = _derived_dimensions(
         n, m, capacity
     )
@@ -113,32 +117,57 @@ def init(
     row_upper: Vector,
     options: Vector,
 ) -> int:
+    return set_up(memory, size, n, m, x0, lower, upper, rows, row_lower, row_upper, options, 0)
+
+
+@kernel
+def cuts_for(n: int, options: Vector, least: int) -> int:
+    given = COptions(options).bundle_size if address(options) else 0
+    return n + 2 if given == 0 or 3 <= given < least else given
+
+
+@kernel
+def set_up(
+    memory: Vector,
+    size: int,
+    n: int,
+    m: int,
+    x0: Vector,
+    lower: Vector,
+    upper: Vector,
+    rows: Vector,
+    row_lower: Vector,
+    row_upper: Vector,
+    options: Vector,
+    extra: int,
+) -> int:
+    """`init`, with `extra` words for a model. That needs a full bundle."""
     if not address(memory) or not address(x0) or (m > 0 and not address(rows)):
         return ERROR_NULL
     if address(memory) & 7:
         return ERROR_ALIGNMENT
     ws, given, has_options = Workspace(memory), COptions(options), address(options) != 0
-    capacity = given.bundle_size if has_options and given.bundle_size != 0 else n + 2
+    capacity = cuts_for(n, options, n + 2 if extra else 0)
     if n < 1 or m < 0 or capacity < 3 or max(n, m, capacity - 2) > MAX_VARIABLES:
         return ERROR_DIMENSIONS
     if size < 8 * _HEADER_WORDS:
         return ERROR_SIZE
     ws.proximal = 0
-    words = _place(ws, n, m, capacity)
+    words = _place(ws, n, m, capacity, extra)
     if size < 8 * words:
         return ERROR_SIZE
-    finite = _all_below(x0, n, LARGEST) and _all_below(rows, m * n, LARGEST)
+    finite = all_below(x0, n, LARGEST) and all_below(rows, m * n, LARGEST)
     if not finite or (has_options and not _options_are_valid(given)):
         return ERROR_VALUE
     clear(memory, words)
-    _place(ws, n, m, capacity)
+    _place(ws, n, m, capacity, extra)
     ws.tol, ws.max_evals = _DEFAULT_TOL, _DEFAULT_MAX_EVALS
     if has_options:
         ws.tol = given.tol if given.tol > 0.0 else ws.tol
         ws.max_evals = given.max_evals if given.max_evals > 0 else ws.max_evals
         ws.noise, ws.first_step = given.noise, given.first_step
         ws.max_pivots, ws.declared = given.max_pivots, given.convex
-    _copy_given(ws.rows[0], rows, m * n)
+    copy_given(ws.rows[0], rows, m * n)
     for i in range(n):
         ws.lower[i], ws.upper[i], ws.given_scale[i] = -INFINITY, INFINITY, -1.0
     for r in range(m):
@@ -159,33 +188,33 @@ def reset(
     row_upper: Vector,
     warm: int,
 ) -> int:
-    error = _check(memory) if address(x0) else ERROR_NULL
+    error = check(memory) if address(x0) else ERROR_NULL
     if error:
         return error
     ws = Workspace(memory)
     if not (
-        _all_below(x0, ws.n, LARGEST)
+        all_below(x0, ws.n, LARGEST)
         and _sides_are_numbers(ws.n, ws.m, lower, upper, row_lower, row_upper)
     ):
         return ERROR_VALUE
-    _copy_given(ws.lower, lower, ws.n)
-    _copy_given(ws.upper, upper, ws.n)
-    _copy_given(ws.row_lower, row_lower, ws.m)
-    _copy_given(ws.row_upper, row_upper, ws.m)
+    copy_given(ws.lower, lower, ws.n)
+    copy_given(ws.upper, upper, ws.n)
+    copy_given(ws.row_lower, row_lower, ws.m)
+    copy_given(ws.row_upper, row_upper, ws.m)
     copy(ws.query, x0, ws.n)
     return begin(ws, warm != 0)
 
 
 @kernel
 def set_scale(memory: Vector, scale: Vector, x0: Vector) -> int:
-    error = _check(memory) if address(x0) else ERROR_NULL
+    error = check(memory) if address(x0) else ERROR_NULL
     if error:
         return error
     ws = Workspace(memory)
     for i in range(ws.n if address(scale) else 0):
         if not 1.0 / MAX_SCALE <= scale[i] <= MAX_SCALE:
             return ERROR_VALUE
-    if not _all_below(x0, ws.n, LARGEST):
+    if not all_below(x0, ws.n, LARGEST):
         return ERROR_VALUE
     for i in range(ws.n):
         ws.given_scale[i] = scale[i] if address(scale) else -1.0
@@ -195,17 +224,19 @@ def set_scale(memory: Vector, scale: Vector, x0: Vector) -> int:
 
 @kernel
 def step(memory: Vector, f: float, g: Vector) -> int:
-    error = _check(memory) if address(g) else ERROR_NULL
+    error = check(memory) if address(g) else ERROR_NULL
     if error:
         return error
     ws = Workspace(memory)
+    if ws.extra_len:
+        return ERROR_KIND
     copy(ws.answer, g, ws.n)
     return bundle_step(ws, f)
 
 
 @kernel
 def query(memory: Vector, x: Vector) -> int:
-    error = _check(memory) if address(x) else ERROR_NULL
+    error = check(memory) if address(x) else ERROR_NULL
     if error:
         return error
     ws = Workspace(memory)
@@ -215,12 +246,12 @@ def query(memory: Vector, x: Vector) -> int:
 
 @kernel
 def result(memory: Vector, x: Vector, aggregate: Vector, summary: Vector) -> int:
-    error = _check(memory)
+    error = check(memory)
     if error:
         return error
     ws = Workspace(memory)
-    _copy_given(x, ws.best, ws.n)
-    _copy_given(aggregate, ws.aggregate, ws.n)
+    copy_given(x, ws.best, ws.n)
+    copy_given(aggregate, ws.aggregate, ws.n)
     if address(summary):
         out = CResult(summary)
         out.fun, out.gap, out.radius = ws.best_value, ws.gap, radius_of_box(ws)
@@ -230,7 +261,7 @@ def result(memory: Vector, x: Vector, aggregate: Vector, summary: Vector) -> int
 
 @kernel
 def reach(memory: Vector, sides: Vector) -> int:
-    error = _check(memory) if address(sides) else ERROR_NULL
+    error = check(memory) if address(sides) else ERROR_NULL
     if error:
         return error
     ws = Workspace(memory)

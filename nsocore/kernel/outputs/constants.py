@@ -1,0 +1,41 @@
+"""The parameters of the rules for outputs. None has a unit."""
+
+# The Hessian
+FIRST_CURVATURE = 0.05  # against the one at which the cost's own slope would take the first step
+FIRST_SIZING = 10.0  # the most that the first update enlarges it
+SHRINKING = 1e-3  # the most that an update shrinks it
+LEAST_CURVATURE = 1e-10  # against the first
+SIDEWAYS = 0.3  # this share of a change of slope counts as curvature, whatever its direction
+NEAR_ENOUGH = 1.3  # a Hessian that is too large by no more than this factor is not sized
+DAMPING = 0.2  # Powell's: the least share of the curvature along a step that an update leaves
+DEFINITE = 1e-14  # the least share of a diagonal entry that its pivot keeps
+
+# The trust region
+FIRST_RADIUS = 3.0  # in first steps
+REMEMBERED = 3  # earlier centres, against the worst of which a step is measured
+ACCEPTED = 1e-3  # this share of the predicted decrease moves the centre
+POOR, GOOD = 0.1, 0.75  # ... and these shares keep the region to the step, or widen it
+WIDENING = 3.0
+EXACT, EXACT_WIDENING = 0.01, 1e3  # ... and more, if the prediction was right to this share
+NARROWEST, WIDEST = 0.25, 0.5  # of a refused step, for the next
+DISCOUNT, DISCOUNTS = 0.01, 8  # of the Hessian, in the search for a long step
+
+# The limits
+FIRST_PENALTY = 10.0  # against the cost's slope
+PENALTY_RISE = 10.0
+PENALTY_RISES = 12  # in one step
+LEAST_PENALTY, HUGE_PENALTY = 1e-3, 1e9  # against the first; under a huge one the cost has no say
+PENALTY_MARGIN = 2.0  # over the largest multiplier, to which it falls by half at most
+NEARLY_MET = 0.1  # a step that leaves this share of the violation needs no higher penalty
+UNIT_DECAY = 0.5  # the most that an output's unit falls from one centre to the next
+MET = 0.01  # a limit is met to tol times this share of its size, and at least to tol ...
+MET_AT_LEAST = 1e-4  # ... but with kinks, where that is slow, not beyond tol times this share
+
+# Outputs with kinks. A jump is a change of the Jacobian, against its size.
+LEAST_JUMP = 0.01
+SUDDEN = 3000.0  # a jump is a kink if it is this many times the step, against the size of x
+SKEWED, SUDDEN_IF_SKEWED = 0.2, 10.0  # ... or this many, if y misses the trapezoidal rule by that
+JUMPS = 3  # after this many kinks the bundle method takes over
+REFUSALS = 12  # ... or after this many refused steps in a row
+UNFINISHED = 4  # ... or subproblems that ran out of pivots, or at once if N takes more than those
+HANDOVER = 0.03  # ... with a step of at least this share of the length scale

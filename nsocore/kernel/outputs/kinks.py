@@ -1,0 +1,110 @@
+"""Outputs with kinks of their own, for which one Jacobian is no model.
+
+The bundle method then runs on the cost plus the penalty, with one cut from each answer. A higher
+penalty only raises that function, so its cuts stay below it, and none is lost.
+"""
+
+from ...arrays import Matrix, Vector
+from ...machine.jit import kernel
+from ...machine.vectors import add_multiple, clear, copy, subtract
+from ..bundle import free_slot, is_active, store_cut
+from ..constants import INFEASIBLE, INFINITY, NONE, RUNNING, SERIOUS_STEP, STALLED
+from ..proximal import absorb, propose
+from ..run import first_length
+from ..workspace import Workspace
+from .answers import adopt_answer, measure_outputs
+from .constants import HANDOVER, HUGE_PENALTY, NEARLY_MET, PENALTY_RISE, PENALTY_RISES
+from .limits import meets_limits, set_penalty, violation_of
+from .model import Model, gather_prices, price_at
+
+
+@kernel
+def set_subgradient(ws: Workspace, own: Model, y: Vector, jacobian: Matrix) -> None:
+    """Of the cost plus the penalty, into `answer`."""
+    price_at(own, y)
+    gather_prices(own, y)
+    clear(ws.answer, ws.n)
+    for k in range(own.size):
+        if own.prices[k] != 0.0:
+            add_multiple(ws.answer, own.prices[k], jacobian[k], ws.n)
+
+
+@kernel
+def _store_centre_cut(ws: Workspace, own: Model) -> int:
+    ws.centre_value = own.cost + own.penalty * own.violation
+    copy(ws.query, ws.centre, ws.n)
+    set_subgradient(ws, own, own.y, own.jacobian)
+    j = free_slot(ws)
+    store_cut(ws, j, ws.centre_value)
+    copy(own.cut_prices[j], own.limit_prices, own.size)
+    return j
+
+
+@kernel
+def _raise_penalty(ws: Workspace, own: Model) -> None:
+    rise = (PENALTY_RISE - 1.0) * own.penalty * own.violation
+    set_penalty(own, PENALTY_RISE * own.penalty)
+    for j in range(ws.capacity):
+        if ws.last_used[j] != NONE:
+            ws.errors[j] += rise
+            ws.spread[j] = max(ws.spread[j], 1e-300)  # its value is no longer one of the function
+    _store_centre_cut(ws, own)
+    ws.status, ws.idle, ws.long_steps, ws.too_long = RUNNING, 0, 0, 0
+    ws.weight = max(ws.weight, ws.held_weight)
+    ws.audit, ws.audit_value, ws.held_weight = 0.0, INFINITY, 0.0
+
+
+@kernel
+def _wants_higher_penalty(ws: Workspace, own: Model) -> bool:
+    """Whether the model would rather keep the centre's violation than end it, or is running off."""
+    if meets_limits(own, own.y) or not (ws.status == RUNNING or ws.status == STALLED):
+        return False
+    share = 0.0 if ws.status == STALLED else ws.predicted_decrease / (own.penalty * own.violation)
+    if own.penalty < HUGE_PENALTY * own.first_penalty:
+        straying = own.violation > PENALTY_RISE * max(own.best_violation, ws.length_scale)
+        return share < NEARLY_MET or straying
+    if share < ws.tol:
+        ws.status = INFEASIBLE if own.best_violation > 0.0 else STALLED
+    return False
+
+
+@kernel
+def _propose_feasible(ws: Workspace, own: Model) -> None:
+    propose(ws)
+    for _ in range(1 if ws.max_pivots > 0 else PENALTY_RISES):
+        if not _wants_higher_penalty(ws, own):
+            break
+        _raise_penalty(ws, own)
+        propose(ws)
+    clear(own.limit_prices, own.size)
+    for j in range(ws.capacity if own.limited else 0):
+        if ws.multipliers[j] > 0.0:
+            add_multiple(own.limit_prices, ws.multipliers[j], own.cut_prices[j], own.size)
+
+
+@kernel
+def begin_bundle(ws: Workspace, own: Model) -> None:
+    """Hand the run over, at its centre."""
+    own.kinked, ws.idle, ws.solved, ws.foreign = 1, 0, 0, 0
+    measure_outputs(ws, own, False)
+    clear(ws.multipliers, ws.total)
+    subtract(ws.direction, ws.origin, ws.centre, ws.n)  # a feasible way, if the pivots are spent
+    slope = ws.norms[_store_centre_cut(ws, own)]
+    length = min(max(own.radius, HANDOVER * ws.length_scale), first_length(ws))
+    ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
+    _propose_feasible(ws, own)
+
+
+@kernel
+def bundle_step_on_outputs(ws: Workspace, own: Model, cost: float) -> None:
+    violation = violation_of(own, own.new_y)
+    if not absorb(ws, cost + own.penalty * violation):
+        return
+    for j in range(ws.capacity if own.limited else 0):
+        if ws.last_used[j] == ws.evals and not is_active(ws, j):  # the new cut
+            copy(own.cut_prices[j], own.limit_prices, own.size)
+    if ws.outcome == SERIOUS_STEP:
+        adopt_answer(own, cost)
+        own.violation = violation
+        ws.idle = ws.idle if meets_limits(own, own.y) else 0
+    _propose_feasible(ws, own)

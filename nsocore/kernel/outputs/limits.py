@@ -1,0 +1,75 @@
+"""The limits on outputs: their exact penalty, what counts as meeting them, and the best point.
+
+A violation is divided by its output's steepness, which makes it a length. So one penalty serves
+outputs in any units, and it has the units of the cost's own slope.
+"""
+
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import copy, size_of_terms
+from ..constants import DOUBLE_PRECISION, INFINITY, SINGLE_PRECISION
+from ..workspace import Workspace
+from .constants import MET, MET_AT_LEAST, UNIT_DECAY
+from .model import Model, outside
+
+
+@kernel
+def set_penalty(own: Model, penalty: float) -> None:
+    own.penalty = penalty
+    for k in range(own.size):
+        own.weight[own.filled + k] = penalty / own.units[k]
+
+
+@kernel
+def measure_limits(ws: Workspace, own: Model, first: bool) -> None:
+    """Set each output's unit and allowance, from the Jacobian at the centre."""
+    for k in range(own.size):
+        j = own.filled + k
+        low, high = own.low[j], own.high[j]
+        if low == -INFINITY and high == INFINITY:
+            own.units[k] = 1.0
+            continue
+        nearer = high if high < INFINITY and own.y[k] - low > high - own.y[k] else low
+        unit = max(own.steepness[k], 0.0 if first else UNIT_DECAY * own.units[k])
+        if not unit > 0.0:  # an output that is flat here may reach its limit within x's size
+            unit = abs(own.y[k] - nearer) / ws.length_scale
+        own.units[k], side = unit if unit > 0.0 else 1.0, abs(nearer)
+        size = max(side, own.units[k] * ws.length_scale)
+        asked = ws.tol * min(MET * size, max(1.0, own.kinked * MET_AT_LEAST * size))
+        terms = side + size_of_terms(own.jacobian[k], ws.centre, ws.n)
+        own.allowed[k] = max(asked, terms * (SINGLE_PRECISION if own.single else DOUBLE_PRECISION))
+    set_penalty(own, own.penalty)
+
+
+@kernel
+def violation_of(own: Model, y: Vector) -> float:
+    """The sum of the violations, as lengths."""
+    total = 0.0
+    for k in range(own.size if own.limited else 0):
+        total += abs(outside(own, own.filled + k, y[k])) / own.units[k]
+    return total
+
+
+@kernel
+def meets_limits(own: Model, y: Vector) -> bool:
+    for k in range(own.size if own.limited else 0):
+        if abs(outside(own, own.filled + k, y[k])) > own.allowed[k]:
+            return False
+    return True
+
+
+@kernel
+def keep_best(ws: Workspace, own: Model, cost: float) -> None:
+    """Take the query if it is the best point. To the certificate only a feasible one counts."""
+    violation = 0.0 if meets_limits(own, own.new_y) else violation_of(own, own.new_y)
+    if 0.0 < own.best_violation < INFINITY:
+        own.best_violation = violation_of(own, own.best_y)  # in today's units
+    own.is_best = violation < own.best_violation or (
+        violation == own.best_violation and cost < own.best_cost
+    )
+    if own.is_best:
+        copy(own.best, ws.query, ws.n)
+        copy(own.best_y, own.new_y, own.size)
+        own.best_cost, own.best_violation = cost, violation
+    copy(ws.best, own.best, ws.n)
+    ws.best_value = own.best_cost if own.best_violation == 0.0 else INFINITY

@@ -1,0 +1,216 @@
+"""The next query on smooth outputs, by sequential quadratic programming in a trust region."""
+
+from ...machine.jit import kernel
+from ...machine.vectors import (
+    add_multiple,
+    copy,
+    dot,
+    multiply,
+    set_multiple,
+    size_of_terms,
+    subtract,
+)
+from ..accuracy import excused
+from ..certificate import measure_gap
+from ..constants import (
+    CONVERGED,
+    DECLARED,
+    EPSILON,
+    FAR,
+    INFEASIBLE,
+    LONG_GAIN,
+    LONG_RANGE,
+    SINGLE_PRECISION,
+    STALLED,
+    STATIONARY,
+    TERM_ROUNDING,
+)
+from ..metric import travelled
+from ..repeats import place_new_query
+from ..workspace import Workspace
+from .constants import (
+    ACCEPTED,
+    DISCOUNT,
+    DISCOUNTS,
+    HUGE_PENALTY,
+    LEAST_PENALTY,
+    NEARLY_MET,
+    PENALTY_MARGIN,
+    PENALTY_RISE,
+    PENALTY_RISES,
+    UNFINISHED,
+)
+from .hessian import factor_hessian
+from .limits import meets_limits, set_penalty, violation_of
+from .model import HELD, Model, cost_of
+from .subproblem import form_certificate, solve_subproblem
+
+
+@kernel
+def _reprice(ws: Workspace, own: Model, penalty: float) -> None:
+    set_penalty(own, penalty)
+    ws.centre_value = own.cost + penalty * own.violation
+
+
+@kernel
+def _raise_penalty(ws: Workspace, own: Model) -> bool:
+    """Solve again under a higher penalty. False once that brings the limits no nearer."""
+    left = violation_of(own, own.trial)
+    if left < NEARLY_MET * own.violation or own.penalty > HUGE_PENALTY * own.first_penalty:
+        return False
+    _reprice(ws, own, PENALTY_RISE * own.penalty)
+    if ws.max_pivots > 0:  # the next step will do that
+        return False
+    solve_subproblem(ws, own)
+    gained = own.violation - violation_of(own, own.trial)
+    if gained > ACCEPTED * min(own.violation, own.radius) and own.violation - left > 0.5 * gained:
+        _reprice(ws, own, own.penalty / PENALTY_RISE)  # the trust region is what holds it back
+        solve_subproblem(ws, own)
+        return False
+    return True
+
+
+@kernel
+def solve_with_limits(ws: Workspace, own: Model) -> None:
+    """Solve under the least penalty that makes the step do its part for the limits."""
+    factor_hessian(ws, own, 1.0)
+    solve_subproblem(ws, own)
+    for _ in range(PENALTY_RISES):
+        if not ws.solved or meets_limits(own, own.trial) or not _raise_penalty(ws, own):
+            break
+    if own.limited and ws.solved and meets_limits(own, own.trial):
+        needed = 0.0
+        for k in range(own.size):
+            needed = max(needed, PENALTY_MARGIN * abs(own.price[own.filled + k]) * own.units[k])
+        _reprice(ws, own, max(needed, 0.5 * own.penalty, LEAST_PENALTY * own.first_penalty))
+
+
+@kernel
+def predict(ws: Workspace, own: Model, share: float) -> float:
+    """The decrease of the merit that the model promises for this share of the step."""
+    n = ws.n
+    multiply(own.trial, own.jacobian, 0, own.size, ws.direction, n)
+    set_multiple(own.trial, share, own.trial, own.size)
+    add_multiple(own.trial, 1.0, own.y, own.size)
+    multiply(own.work, own.hessian, 0, n, ws.direction, n)
+    bend = (
+        0.5
+        * share
+        * share
+        * dot(own.work, ws.direction, n)
+        * (own.probing if own.probing > 0.0 else 1.0)
+    )
+    merit = cost_of(own, own.trial) + own.penalty * violation_of(own, own.trial)
+    return ws.centre_value - merit - bend - share * dot(own.tilt, ws.direction, n)
+
+
+@kernel
+def certify(ws: Workspace, own: Model) -> None:
+    form_certificate(ws, own)
+    terms = size_of_terms(own.prices, own.y, own.size)
+    ws.master_error = (
+        SINGLE_PRECISION * terms if own.single else min(TERM_ROUNDING * terms, excused(ws))
+    )
+    measure_gap(ws)
+
+
+@kernel
+def place_step(ws: Workspace, own: Model) -> bool:
+    """Put the query at the end of the step, or where an unfinished one still promises descent."""
+    bounds, solved = own.filled + own.size + ws.m, ws.solved
+    for i in range(ws.n):
+        step = min(max(ws.direction[i], own.low[bounds + i]), own.high[bounds + i])
+        if abs(own.state[bounds + i]) == HELD:  # a little past it, so that it is clipped exactly
+            step = own.high[bounds + i] if own.state[bounds + i] > 0 else own.low[bounds + i]
+            step += own.state[bounds + i] * 4.0 * EPSILON * (abs(step) + abs(ws.centre[i]))
+        ws.direction[i] = step
+    share = 1.0
+    while not solved and share > 1e-3 and predict(ws, own, share) <= 0.0:
+        share *= 0.5
+    placed = place_new_query(ws, share)
+    ws.predicted_decrease = predict(ws, own, ws.fraction)
+    return placed
+
+
+@kernel
+def _begin_long_step(ws: Workspace, own: Model) -> bool:
+    """Whether the model promises several targets far away, once its curvature is discounted."""
+    if (
+        ws.long_steps > 0
+        or ws.aggregate_error + ws.beyond <= LONG_GAIN * ws.target
+        or ws.max_pivots > 0
+    ):
+        return False
+    radius, own.probing = own.radius, 1.0
+    own.radius = max(radius, LONG_RANGE * max(ws.length_scale, travelled(ws)))
+    if own.affine:
+        own.radius *= FAR
+    found = False
+    for _ in range(DISCOUNTS):
+        own.probing *= DISCOUNT
+        factor_hessian(ws, own, own.probing)
+        solve_subproblem(ws, own)
+        found = predict(ws, own, 1.0) > LONG_GAIN * ws.target
+        if found:
+            break
+    found = found and place_step(ws, own)
+    own.radius = radius
+    if not found:
+        own.probing = 0.0
+        factor_hessian(ws, own, 1.0)
+        solve_subproblem(ws, own)
+        certify(ws, own)
+    return found
+
+
+@kernel
+def _is_least_violation(ws: Workspace, own: Model) -> bool:
+    """Whether the violation is stationary, under a penalty so high that the cost has no say."""
+    flat = size_of_terms(ws.aggregate, ws.scale, ws.n) <= 100.0 * ws.tol * own.penalty
+    spent = ws.aggregate_error <= 10.0 * ws.tol * own.penalty * own.violation
+    return own.penalty > 0.1 * HUGE_PENALTY * own.first_penalty and flat and spent
+
+
+@kernel
+def propose_smooth(ws: Workspace, own: Model) -> bool:
+    """Place the next query, or stop the run. False if this method can do neither."""
+    solve_with_limits(ws, own)
+    certify(ws, own)
+    feasible = meets_limits(own, own.y)
+    settled = ws.aggregate_error + size_of_terms(ws.aggregate, ws.reach, ws.n)
+    if feasible and settled <= ws.target and own.best_cost < own.cost - ws.target:
+        # The run has risen out of a better valley, and goes back to it for good.
+        subtract(ws.direction, own.best, ws.centre, ws.n)
+        own.monotone, ws.foreign, ws.solved = 2, 1, 0
+        own.rejections = 0
+        return place_new_query(ws, 1.0 - 1e-6)
+    if feasible and min(settled, ws.gap) <= ws.target:
+        if not _begin_long_step(ws, own):
+            _certify_centre(ws, own)
+            ws.status = CONVERGED if own.affine or ws.declared == DECLARED else STATIONARY
+        return True
+    if not feasible and _is_least_violation(ws, own):
+        ws.status = INFEASIBLE if own.best_violation > 0.0 else STALLED
+        return True
+    own.unfinished = 0 if ws.solved else own.unfinished + 1
+    return own.unfinished <= UNFINISHED and (
+        place_step(ws, own) or (not ws.solved and _stopgap(ws))
+    )
+
+
+@kernel
+def _certify_centre(ws: Workspace, own: Model) -> None:
+    """A point that is cheaper by less than the target gives way to the one that is certified."""
+    if ws.gap > ws.target:
+        copy(own.best, ws.centre, ws.n)
+        copy(own.best_y, own.y, own.size)
+        copy(ws.best, ws.centre, ws.n)
+        ws.best_value = own.best_cost = own.cost
+        certify(ws, own)
+
+
+@kernel
+def _stopgap(ws: Workspace) -> bool:
+    """For a subproblem that has run out of pivots with no step yet."""
+    subtract(ws.direction, ws.origin, ws.centre, ws.n)
+    return place_new_query(ws, 0.5)

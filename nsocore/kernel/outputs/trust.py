@@ -1,0 +1,148 @@
+"""What an answer teaches the smooth method: whether to move, how far to trust, how y bends.
+
+The merit is the cost plus the exact penalty. A step is measured against the worst of the last few
+centres, as one along a curved kink or limit may have to rise before it falls.
+"""
+
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import add_terms, clear, dot, size_of_terms, subtract
+from ..constants import FAR, FIRST_STEP, INFINITY, NULL_STEP
+from ..metric import travelled
+from ..repeats import remember
+from ..run import first_length, move_centre
+from ..workspace import Workspace
+from .answers import adopt_answer, measure_outputs
+from .constants import (
+    ACCEPTED,
+    EXACT,
+    EXACT_WIDENING,
+    FIRST_CURVATURE,
+    FIRST_PENALTY,
+    FIRST_RADIUS,
+    GOOD,
+    LEAST_JUMP,
+    LEAST_PENALTY,
+    NARROWEST,
+    POOR,
+    SKEWED,
+    SUDDEN,
+    SUDDEN_IF_SKEWED,
+    WIDENING,
+    WIDEST,
+)
+from .hessian import reset_hessian, scale_hessian, update_hessian
+from .limits import meets_limits, violation_of
+from .model import Model, price_at
+
+
+@kernel
+def begin_smooth(ws: Workspace, own: Model) -> None:
+    """At the first answer. A warm run keeps the curvature, the penalty and the trust region."""
+    slope = ws.value_scale / ws.length_scale if ws.value_scale > 0.0 else 1.0
+    own.unfinished = own.monotone = own.rejections = own.jumps = 0
+    own.probing, own.affine = 0.0, 1
+    for k in range(own.remembered):
+        own.recent_costs[k], own.recent_violations[k] = -INFINITY, 0.0
+    if ws.warm_step > 0.0 and own.first_curvature > 0.0:
+        own.radius = min(max(own.radius, FIRST_STEP * ws.length_scale), FAR * ws.length_scale)
+        own.penalty = min(own.penalty, own.first_penalty / LEAST_PENALTY)
+    else:
+        length = first_length(ws)
+        own.radius = length if ws.first_step > 0.0 else FIRST_RADIUS * length
+        own.first_curvature = FIRST_CURVATURE * slope / length
+        own.penalty = own.first_penalty = FIRST_PENALTY * slope
+        reset_hessian(ws, own, own.first_curvature)
+    measure_outputs(ws, own, True)
+    price_at(own, own.y)
+    ws.origin_value = ws.centre_value
+
+
+@kernel
+def longest_move(ws: Workspace, x: Vector) -> float:
+    """From the centre, in units of `scale`."""
+    longest = 0.0
+    for i in range(ws.n):
+        longest = max(longest, abs(x[i] - ws.centre[i]) / ws.scale[i])
+    return longest
+
+
+@kernel
+def learn_from_change(ws: Workspace, own: Model) -> None:
+    """Update the Hessian from the two Jacobians, and note whether they differ as across a kink."""
+    n, step, change, sizes = ws.n, ws.reach, ws.aggregate, own.base  # the next solve renews them
+    subtract(step, ws.query, ws.centre, n)
+    clear(change, n)
+    clear(sizes, n)
+    steepness = bend = skew = 0.0
+    for k in range(own.size):
+        price, turn = own.prices[k], own.work
+        subtract(turn, own.new_jacobian[k], own.jacobian[k], n)
+        if own.affine and size_of_terms(turn, ws.scale, n) > ws.precision * own.steepness[k]:
+            own.affine = 0
+        add_terms(change, sizes, price, turn, n)
+        steepness += abs(price) * own.steepness[k]
+        rise = own.new_y[k] - own.y[k] - dot(own.jacobian[k], step, n)
+        bend += abs(price * dot(turn, step, n))
+        skew += abs(price * (rise - 0.5 * dot(turn, step, n)))
+    share = longest_move(ws, ws.query) / max(ws.length_scale, travelled(ws))
+    steepness = max(steepness, LEAST_JUMP * ws.value_scale / ws.length_scale)
+    skewed = skew > SKEWED * bend + 4.0 * max(ws.noise, ws.master_error)
+    sudden = max((SUDDEN_IF_SKEWED if skewed else SUDDEN) * share, LEAST_JUMP)
+    own.jumps += dot(sizes, ws.scale, n) > sudden * steepness
+    update_hessian(ws, own, step, change)
+
+
+@kernel
+def _judge_long_step(ws: Workspace, own: Model, decrease: float) -> bool:
+    if decrease <= 0.5 * ws.target:
+        ws.long_steps += 1
+        return False
+    scale_hessian(own, own.probing)  # the slope is real, and the curvature was not
+    own.first_curvature *= own.probing
+    own.radius, ws.long_steps = max(own.radius, longest_move(ws, ws.query)), 0
+    return True
+
+
+@kernel
+def judge_step(ws: Workspace, own: Model, cost: float) -> bool:
+    """Whether the query is to be the centre. The trust region follows how well it was foreseen."""
+    merit = cost + own.penalty * violation_of(own, own.new_y)
+    decrease, promised = ws.centre_value - merit, ws.predicted_decrease
+    if own.probing > 0.0:
+        return _judge_long_step(ws, own, decrease)
+    if ws.foreign or not ws.solved:  # such a step says nothing of the model
+        return decrease > 0.0 or own.monotone == 2
+    worst, blur = ws.centre_value, 2.0 * max(ws.noise, ws.master_error)
+    for k in range(0 if own.monotone else own.remembered):
+        worst = max(worst, own.recent_costs[k] + own.penalty * own.recent_violations[k])
+    accepted = promised > 0.0 and worst - merit + blur > ACCEPTED * promised
+    ratio = (decrease + blur) / promised if promised > 0.0 else 0.0
+    length = longest_move(ws, ws.query)
+    if not accepted:
+        own.radius = length * min(max(0.5 / (1.0 - ratio), NARROWEST), WIDEST)
+    elif ratio < POOR or ws.fraction < 1.0:
+        own.radius = length / ws.fraction**0.5
+    elif ratio > GOOD:
+        widening = EXACT_WIDENING if abs(1.0 - ratio) < EXACT else WIDENING
+        own.radius = max(own.radius, widening * length)
+    return accepted
+
+
+@kernel
+def take_step(ws: Workspace, own: Model, cost: float, accepted: bool) -> None:
+    ws.foreign, own.probing, own.monotone = 0, 0.0, min(own.monotone, 1)
+    remember(ws, ws.centre if accepted else ws.query)
+    own.rejections = 0 if accepted else own.rejections + ws.solved
+    ws.outcome = NULL_STEP
+    if not accepted:
+        return
+    for k in range(own.remembered - 1, 0, -1):
+        own.recent_costs[k] = own.recent_costs[k - 1]
+        own.recent_violations[k] = own.recent_violations[k - 1]
+    own.recent_costs[0], own.recent_violations[0] = own.cost, own.violation
+    adopt_answer(own, cost)
+    move_centre(ws, cost)
+    measure_outputs(ws, own, False)
+    if not meets_limits(own, own.y):  # the best value cannot show progress towards them
+        ws.idle //= 2

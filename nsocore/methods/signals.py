@@ -1,0 +1,131 @@
+"""The default method for an oracle that returns outputs and their Jacobian."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Vector
+from ..kernel.outputs.model import (
+    SCRATCH,
+    TABLE,
+    Model,
+    add_piece,
+    clear_table,
+    model_dimensions,
+    set_limit,
+)
+from ..kernel.outputs.step import outputs_step
+from ..kernel.workspace import Workspace
+from ..machine.jit import entry, ready
+from ..outputs import KINDS, Form, Outputs
+from ..region import Region
+from ..result import Result
+from ..status import Status
+from .bundle import Bundle
+
+
+@entry
+def _step(memory: Vector, f: float) -> int:
+    """The answer is in the model, so `f` is not used."""
+    ws = Workspace(memory)
+    return outputs_step(ws, Model(ws.extra))
+
+
+@entry
+def _add_term(state: Vector, kind: int, start: int, weights: Vector, targets: Vector) -> None:
+    own = Model(state)
+    first = own.added
+    for k in range(len(weights)):
+        add_piece(own, kind, start + k, first, weights[k], targets[k])
+
+
+@entry
+def _set_limits(state: Vector, m: int, lower: Vector, upper: Vector) -> None:
+    own = Model(state)
+    clear_table(own, m)
+    for k in range(own.size):
+        set_limit(own, k, lower[k], upper[k])
+
+
+def count_pieces(outputs: Outputs) -> int:
+    return sum(term.weight.size * (2 if term.kind == "max_abs" else 1) for term in outputs.terms)
+
+
+class Signals(Bundle):
+    entry = _step
+    lasting = ("best", "best_y", "best_cost", "best_violation", "limit_prices")
+
+    @classmethod
+    def dimensions(cls, region: Region, options: Any) -> tuple[int, int, int]:
+        """The subproblem takes N² words anyway, so a smaller bundle would save nothing."""
+        n, m, capacity = super().dimensions(region, options)
+        return n, m, max(capacity, n + 2)
+
+    @classmethod
+    def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
+        (n, m, cuts), size = cls.dimensions(region, options), region.outputs.size
+        derived = model_dimensions(n, m, size, count_pieces(region.outputs))
+        names = "pieces", "listed", "remembered"
+        return {"n": n, "size": size, "cuts": cuts} | dict(zip(names, derived, strict=True))
+
+    @classmethod
+    def extra_words(cls, region: Region, options: Any) -> int:
+        return Model.words(**cls.model_dimensions(region, options))
+
+    def configure(self) -> None:
+        super().configure()
+        own = self.model = Model.within(
+            self.ws.extra, **self.model_dimensions(self.region, self.options)
+        )
+        self.form = Form(own.n, own.size)
+        self._y, self._jacobian = own.new_y, own.new_jacobian
+        self._add_term = ready(_add_term, own.memory, 0, 0, own.y, own.y)
+        self._set_limits = ready(_set_limits, own.memory, 0, own.y, own.y)
+        self.set_outputs(self.region.outputs)
+
+    def set_outputs(self, outputs: Outputs) -> None:
+        own = self.model
+        filled = own.pieces - own.size - self.ws.m - own.n
+        if (outputs.size, count_pieces(outputs)) != (own.size, filled):
+            raise ValueError(
+                "outputs: expected the size and the terms' ranges that it was made with"
+            )
+        self._set_limits(own.memory, self.ws.m, outputs.lower, outputs.upper)
+        for term in outputs.terms:
+            self._add_term(own.memory, KINDS.index(term.kind), term.start, term.weight, term.target)
+        self.region = replace(self.region, outputs=outputs)
+
+    def put(self, f: Any, g: Any) -> float:
+        self._y[...], self._jacobian[...] = f, g
+        return 0.0
+
+    def own_arrays(self) -> dict[str, Any]:
+        left_out = (*TABLE, *SCRATCH, "extra", "new_y", "new_jacobian")
+        return {name: view for name, view in self.model.views().items() if name not in left_out}
+
+    def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
+        if state["answers"]:
+            yield state["centre"], *self.form.read(own["y"], own["jacobian"])
+
+    def best_value(self) -> float:
+        return self.model.best_cost if self.ws.answers else np.inf
+
+    def result(self) -> Result:
+        result, own = super().result(), self.model
+        if not self.ws.answers:
+            return result
+        missed, message = self.region.outputs.violation(own.best_y), result.message
+        if result.status == Status.INFEASIBLE:
+            message = f"no point near here meets the limits: the least violation is {missed:.3g}"
+        elif own.best_violation > 0:
+            message += f"; no point has met the limits, and the least violation is {missed:.3g}"
+        return replace(
+            result,
+            fun=own.best_cost,
+            message=message,
+            violation=max(result.violation, missed),
+            outputs=own.best_y.copy(),
+            output_multipliers=own.limit_prices.copy(),
+        )

@@ -1,0 +1,131 @@
+"""A problem as `scipy.optimize.minimize` states it, and a result as it returns one."""
+
+import warnings
+from collections import UserDict
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .arrays import Matrix, Vector, as_number, as_reals, read_answer
+from .methods import METHODS
+from .oracles.differences import FiniteDifferences, one_sided
+from .outputs import Outputs, Term
+from .region import is_sparse, read_side
+from .result import Result
+from .solver import Solver
+
+_OURS = {"method", "lower", "upper", "bounds", "constraints", "linear", "scale", "max_bytes"}
+
+
+@dataclass
+class _Constraint:
+    function: Callable[[Vector], Any]
+    jacobian: Callable[[Vector], Any] | None
+    lower: Any
+    upper: Any
+
+    def values(self, x: Vector) -> Vector:
+        return np.array(as_reals(self.function(x.copy()), "constraints fun"), float).ravel()
+
+    def slopes(self, x: Vector, values: Vector, box: tuple[Vector, Vector]) -> Matrix:
+        if self.jacobian is None:
+            steps = 1e-8 * np.where(x != 0, abs(x), 1.0)
+            return np.column_stack(
+                [one_sided(self.values, x, values, i, steps[i], box) for i in range(x.size)]
+            )
+        given = self.jacobian(x.copy())
+        slopes = as_reals(given.toarray() if is_sparse(given) else given, "constraints jac")
+        if np.atleast_2d(slopes).shape != (values.size, x.size) and slopes.ndim > 1:
+            raise ValueError(
+                f"constraints jac: expected shape {(values.size, x.size)}, got {slopes.shape}"
+            )
+        return slopes.reshape(values.size, x.size)
+
+
+def _nonlinear(item: Any) -> _Constraint | None:
+    if hasattr(item, "fun"):
+        return _Constraint(item.fun, item.jac if callable(item.jac) else None, item.lb, item.ub)
+    if not isinstance(item, dict):
+        return None
+    kind, args, jac = str(item.get("type")).lower(), item.get("args", ()), item.get("jac")
+    if kind not in ("eq", "ineq") or not callable(item.get("fun")):
+        raise ValueError("constraints: expected a dict with a 'fun', and 'type' 'eq' or 'ineq'")
+    jacobian = (lambda x: jac(x, *args)) if callable(jac) else None
+    return _Constraint(
+        lambda x: item["fun"](x, *args), jacobian, 0.0, 0.0 if kind == "eq" else None
+    )
+
+
+def _known_options(keywords: dict[str, Any]) -> dict[str, Any]:
+    """SciPy asks a custom method to accept the options of others. Its own warn of them."""
+    method = METHODS.get(keywords.get("method", "bundle"), METHODS["bundle"])
+    known = _OURS | {"deadline", *(field.name for field in fields(method.options_type))}
+    if ignored := [name for name in keywords if name not in known]:
+        from scipy.optimize import OptimizeWarning
+
+        warnings.warn(f"Unknown solver options: {', '.join(ignored)}", OptimizeWarning, 5)
+    return {name: value for name, value in keywords.items() if name in known}
+
+
+class ScipyProblem:
+    """`oracle` and `keywords` are for `nsocore.minimize`. Nonlinear constraints become outputs."""
+
+    def __init__(
+        self, fun: Callable[..., Any], x0: Any, args: Any, jac: Any, keywords: dict[str, Any]
+    ) -> None:
+        for alias in ("maxiter", "maxfev", "maxfun"):
+            if keywords.get(alias) is not None:
+                keywords["max_evals"] = keywords[alias]
+            keywords.pop(alias, None)
+        self.keywords, self.calls = _known_options(keywords), 0
+        self._fun, self._args, self._jac = fun, args, jac
+        given = self.keywords.get("constraints")
+        items = list(given) if isinstance(given, list | tuple) else [given]
+        self._constraints = [found for item in items if (found := _nonlinear(item))]
+        self.oracle: Any = self._objective if jac else FiniteDifferences(self._value)
+        if self._constraints:
+            self.keywords["constraints"] = [item for item in items if not _nonlinear(item)]
+            self._state_outputs(x0)
+
+    def _state_outputs(self, x0: Any) -> None:
+        """Their sizes show only in a first call, at the first query."""
+        region = {k: v for k, v in self.keywords.items() if k in _OURS - {"method", "max_bytes"}}
+        start = Solver(x0, bundle_size=3, **region)
+        self._box, x = start.box, start.query.copy()
+        self._first = x.tobytes(), [constraint.values(x) for constraint in self._constraints]
+        lower, upper = [np.array([-np.inf])], [np.array([np.inf])]
+        for constraint, values in zip(self._constraints, self._first[1], strict=True):
+            lower.append(read_side(constraint.lower, "constraints lb", values.size, -np.inf))
+            upper.append(read_side(constraint.upper, "constraints ub", values.size, np.inf))
+        sides = np.concatenate(lower), np.concatenate(upper)
+        self.keywords["outputs"] = Outputs(sides[0].size, [Term("sum", stop=1)], *sides)
+        self.oracle = self._outputs
+
+    def _value(self, x: Vector) -> float:
+        self.calls += 1
+        return as_number(self._fun(x.copy(), *self._args), "f")
+
+    def _objective(self, x: Vector) -> tuple[float, Vector]:
+        return read_answer(self._value(x), self._jac(x.copy(), *self._args), x.size)
+
+    def _outputs(self, x: Vector) -> tuple[Vector, Matrix]:
+        known = x.tobytes() == self._first[0]
+        values = self._first[1] if known else [c.values(x) for c in self._constraints]
+        f, g = (self._objective if self._jac else FiniteDifferences(self._value, *self._box))(x)
+        pairs = zip(self._constraints, values, strict=True)
+        return np.concatenate([[f], *values]), np.vstack(
+            [g, *(c.slopes(x, v, self._box) for c, v in pairs)]
+        )
+
+    def wrap(self, **content: Any) -> Any:
+        from scipy.optimize import OptimizeResult
+
+        return OptimizeResult(content)
+
+    def result(self, result: Result) -> Any:
+        # SciPy cannot print a dict within a result if that is empty.
+        details: dict[str, Any] = {"details": result.details or UserDict()}
+        counts = {"nfev": self.calls, "njev": result.nfev, "maxcv": result.violation}
+        return self.wrap(**vars(result) | details | counts, success=result.success)
