@@ -11,6 +11,7 @@ from nsocore import FiniteDifferences, Result, Solver, Status
 from nsocore.arrays import Vector
 from nsocore.options import Options
 
+from .protocol import fields
 from .protocol.codec import Message
 from .protocol.problem import region_fields
 from .storage.journal import Journal
@@ -45,7 +46,7 @@ class Session:
         else:
             self._oracle = oracle.within(*self.solver.box)
         self._last_step: Message = {}
-        self._answered = 0.0
+        self._asked, self._answered = self.solver.query.copy(), 0.0
         if journal:
             x0 = keywords["x0"]
             journal.begin({"name": oracle.name, "x0": x0} | region_fields(x0.size, keywords))
@@ -74,7 +75,8 @@ class Session:
             if self.solver.done:
                 break
             self._answered = time.perf_counter()
-            self.solver.learn(answer.x, answer.f, answer.g, *answer.inequalities)
+            self.solver.learn(answer.x, *answer.parts)
+            self._asked = answer.x
             self._note_step()
             self.resumed += 1
 
@@ -91,20 +93,19 @@ class Session:
         start = time.perf_counter()
         answer = self._oracle(x)
         if self._journal:
-            record = {"kind": "answer", "x": x} | dict(
-                zip(("f", "g", "h", "dh"), answer, strict=False)
-            )
+            record = {"kind": "answer", "x": x} | fields.answer_fields(self.solver.form, answer)
             self._journal.append(
                 record | {"seconds": time.perf_counter() - start} | self._last_step
             )
-        self._answered = time.perf_counter()
+        self._asked, self._answered = x, time.perf_counter()
         return answer
 
     def _note_step(self) -> float:
         seconds, solver = time.perf_counter() - self._answered, self.solver
-        self._last_step = {
-            "step": {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
-        }
+        step: Message = {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
+        if solver.form.size and self._journal:
+            step["is_best"] = solver.outcome != "no_value" and bool((solver.x == self._asked).all())
+        self._last_step = {"step": step}
         return seconds
 
     def _stepped(self, solver: Solver) -> None:

@@ -52,6 +52,8 @@ def replay(file: Path, as_json: bool, table: str | None) -> None:
         )
         if "fun" in summary:
             rows |= {"f": f"{summary['fun']:.10g}", "x": summary["x"]}
+        if summary.get("violation"):
+            rows["violation"] = f"{summary['violation']:.1e}"
         if summary["torn_bytes"]:
             rows["torn"] = f"{summary['torn_bytes']} bytes of an unfinished record are left out"
         shell.print_table(rows)

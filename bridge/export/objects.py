@@ -9,20 +9,23 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 
-from nsocore import c_api
+from nsocore.c_api import outputs, plain
 
 from .targets import Target
 
-FUNCTIONS = ("init", "query", "step", "result", "reset", "set_scale", "reach")
-SYMBOLS = tuple(f"nsocore_{name}" for name in FUNCTIONS)
+PARTS = {"plain": plain, "outputs": outputs}  # the members of the library
 
 _INT, _WORD, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _POINTER = _REAL.as_pointer()
 
 
-def _add_shim(module: ir.Module, name: str, target: Target) -> Any:
+def symbols(part: str) -> list[str]:
+    return [f"nsocore_{name}" for name in PARTS[part].FUNCTIONS]
+
+
+def _add_shim(module: ir.Module, part: str, name: str, target: Target) -> Any:
     """Define nsocore_NAME, with C's calling convention. Returns the kernel's IR that it calls."""
-    function = getattr(c_api, name)
+    function = getattr(PARTS[part], name)
     kinds = {int: (types.int64, _WORD), float: (types.float64, _REAL)}
     parameters = inspect.signature(function.py_func).parameters.values()
     numba_types, inner = zip(
@@ -73,23 +76,23 @@ def _parse(text: str, machine: Any, attributes: str) -> Any:
     return module
 
 
-def compile_object(target: Target) -> bytes:
-    """An object that defines `SYMBOLS` and keeps all else to itself."""
+def compile_object(target: Target, part: str) -> bytes:
+    """An object that defines the part's symbols and keeps all else to itself."""
     machine, shims = _machine(target), ir.Module("nsocore")
     # Without nounwind the object would ask for a C++ unwinder.
     attributes = "nounwind optsize minsize" if target.bare_metal else "nounwind"
-    parts = [_add_shim(shims, name, target) for name in FUNCTIONS]
+    texts = [_add_shim(shims, part, name, target) for name in PARTS[part].FUNCTIONS]
     module = _parse(str(shims), machine, attributes)
-    for text in parts:
+    for text in texts:
         if target.bare_metal:
             text = text.replace("alwaysinline", "noinline")
-        part = _parse(text, machine, attributes)
-        for function in part.functions:
+        piece = _parse(text, machine, attributes)
+        for function in piece.functions:
             if not function.is_declaration:
-                function.linkage = "weak_odr"  # several parts hold the same function
-        module.link_in(part)
+                function.linkage = "weak_odr"  # several pieces hold the same function
+        module.link_in(piece)
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name not in SYMBOLS:
+        if not value.is_declaration and value.name not in symbols(part):
             value.linkage = "internal"
     options = llvm.create_pipeline_tuning_options(speed_level=2 if target.bare_metal else 3)
     options.loop_unrolling = options.loop_vectorization = not target.bare_metal
@@ -105,12 +108,18 @@ def _member(name: str, content: bytes) -> bytes:
     return header + content + b"\n" * (len(content) % 2)
 
 
-def archive(code: bytes) -> bytes:
-    """A static library in the System V format, with the index that linkers need."""
+def archive(objects: dict[str, bytes]) -> bytes:
+    """A static library of these parts in the System V format, with the index that linkers need."""
+    members = {part: _member(f"{part}.o/", code) for part, code in objects.items()}
 
     def index(offset: int) -> bytes:
-        table = struct.pack(f">{1 + len(SYMBOLS)}I", len(SYMBOLS), *[offset] * len(SYMBOLS))
-        return _member("/", table + "".join(f"{name}\0" for name in SYMBOLS).encode())
+        offsets, names = [], ""
+        for part, member in members.items():
+            offsets += [offset] * len(symbols(part))
+            names += "".join(f"{name}\0" for name in symbols(part))
+            offset += len(member)
+        table = struct.pack(f">{1 + len(offsets)}I", len(offsets), *offsets)
+        return _member("/", table + names.encode())
 
     magic = b"!<arch>\n"
-    return magic + index(len(magic) + len(index(0))) + _member("nsocore.o/", code)
+    return magic + index(len(magic) + len(index(0))) + b"".join(members.values())

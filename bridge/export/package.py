@@ -5,18 +5,22 @@ import shlex
 import subprocess
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 from string import Template
 
 import nsocore
-from nsocore import c_api
+from nsocore.c_api import plain
 from nsocore.kernel.constants import FULL_METRIC_LIMIT, RECALLED
+from nsocore.kernel.outputs.constants import REMEMBERED
+from nsocore.kernel.outputs.model import Model
 from nsocore.kernel.workspace import Workspace
 from nsocore.machine.layout import Block
+from nsocore.outputs import KINDS
 from nsocore.status import Status
 
-from .objects import archive, compile_object
+from .objects import PARTS, archive, compile_object
 from .targets import Target
 
 _C_DIMENSIONS = {
@@ -25,10 +29,20 @@ _C_DIMENSIONS = {
     "capacity": "(cuts)",
     "faces": "((cuts) + (m))",
     "span": f"((n) + 2 <= (cuts) && (n) <= {FULL_METRIC_LIMIT} ? (n) : 0)",
+    "extra_len": "0",
     "recalled": str(RECALLED),
     "listed": "((cuts) + (m) + 1)",
     "total": "((cuts) + (m) + (n))",
     "rank": "NSOCORE_RANK_(n, m, cuts)",
+}
+_MODEL_DIMENSIONS = {
+    "n": "(n)",
+    "size": "(size)",
+    "pieces": "((covered) + (size) + (m) + (n))",
+    "cuts": "((n) + 2)",
+    "listed": "((n) + 1)",
+    "remembered": str(REMEMBERED),
+    "extra_len": "0",
 }
 _FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)
 
@@ -37,13 +51,13 @@ class _Template(Template):
     delimiter = "@@"  # make has its own use for $
 
 
-def _size_formula() -> str:
-    shapes = Counter(field.shape for field in Workspace.fields.values() if field.shape)
+def _size_formula(block: type[Block], dimensions: dict[str, str]) -> str:
+    shapes = Counter(field.shape for field in block.fields.values() if field.shape)
     terms = [
-        " * ".join([f"{count}ul", *map(_C_DIMENSIONS.__getitem__, shape)])
+        " * ".join([f"{count}ul", *map(dimensions.__getitem__, shape)])
         for shape, count in shapes.items()
     ]
-    return " \\\n     + ".join([str(len(Workspace.fields)), *terms])
+    return " \\\n     + ".join([str(len(block.fields)), *terms])
 
 
 def _members(block: type[Block]) -> str:
@@ -51,18 +65,13 @@ def _members(block: type[Block]) -> str:
     return "\n".join(f"    {kinds[field.dtype]} {name};" for name, field in block.fields.items())
 
 
-def _link_shared(code: bytes, path: Path) -> None:
+def _link_shared(objects: dict[str, bytes], path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "nsocore.o")
-        source.write_bytes(code)
-        command = [
-            *shlex.split(os.environ.get("CC", "cc")),
-            "-shared",
-            "-o",
-            str(path),
-            str(source),
-            "-lm",
-        ]
+        sources = [Path(folder, f"{part}.o") for part in objects]
+        for source, code in zip(sources, objects.values(), strict=True):
+            source.write_bytes(code)
+        compiler = shlex.split(os.environ.get("CC", "cc"))
+        command = [*compiler, "-shared", "-o", str(path), *map(str, sources), "-lm"]
         try:
             subprocess.run(command, check=True, capture_output=True, timeout=120)
         except (OSError, subprocess.SubprocessError) as error:
@@ -73,19 +82,21 @@ def _link_shared(code: bytes, path: Path) -> None:
 
 def render(name: str, target: Target) -> str:
     """The text of one of the files that go with the library."""
-    errors = {name: value for name, value in vars(c_api).items() if name.startswith("ERROR_")}
+    errors = {name: value for name, value in vars(plain).items() if name.startswith("ERROR_")}
     values = {
         "version": nsocore.__version__,
         "target": target.flags or target.triple or "this machine's processor",
-        "size": _size_formula(),
+        "size": _size_formula(Workspace, _C_DIMENSIONS),
+        "model_size": _size_formula(Model, _MODEL_DIMENSIONS),
+        "kinds": "\n".join(f"    NSOCORE_{name.upper()} = {k}," for k, name in enumerate(KINDS)),
         "statuses": "\n".join(
             f"    NSOCORE_{status.name} = {status.value},"
             for status in Status
             if status not in _FROM_DRIVERS
         ),
         "errors": "\n".join(f"    NSOCORE_{name} = {value}," for name, value in errors.items()),
-        "options": _members(c_api.COptions),
-        "summary": _members(c_api.CResult),
+        "options": _members(plain.COptions),
+        "summary": _members(plain.CResult),
         "compiler": target.compiler,
         "flags": target.flags,
         "link_flags": "--specs=rdimon.specs -Wl,-z,noexecstack" if target.bare_metal else "",
@@ -94,7 +105,7 @@ def render(name: str, target: Target) -> str:
     return _Template(text).substitute(values)
 
 
-def export(target: Target, folder: Path) -> list[Path]:
+def export(target: Target, folder: Path, parts: Iterable[str] = PARTS) -> list[Path]:
     """Write the files. An example or a Makefile that is there may be the user's, and stays."""
     folder.mkdir(parents=True, exist_ok=True)
     written = []
@@ -102,10 +113,10 @@ def export(target: Target, folder: Path) -> list[Path]:
         if name.startswith("nsocore") or not (folder / name).exists():
             (folder / name).write_text(render(name, target))
             written.append(folder / name)
-    code = compile_object(target)
+    objects = {part: compile_object(target, part) for part in parts}
     written.append(folder / "libnsocore.a")
-    written[-1].write_bytes(archive(code))
+    written[-1].write_bytes(archive(objects))
     if not target.triple:
         written.append(folder / "libnsocore.so")
-        _link_shared(code, written[-1])
+        _link_shared(objects, written[-1])
     return written

@@ -12,6 +12,7 @@ from nsocore.errors import OracleError
 from nsocore.region import read_region
 
 from ..transport.links import NoReplyError
+from .check_outputs import check_jacobian
 from .remote import RemoteOracle
 
 POINTS = 12
@@ -67,6 +68,7 @@ class _Examination:
         self.rng = np.random.default_rng(0)
         self.seconds: list[float] = []
         self.noise = 0.0
+        self.names = "y or J" if "outputs" in self.keywords else "f or g"
         report.n = x0.size
 
     def feasible(self, x: Vector) -> Vector:
@@ -75,7 +77,7 @@ class _Examination:
             raise ValueError(solver.status.message)
         return solver.query.copy()
 
-    def ask(self, x: Vector) -> tuple[float, Vector]:
+    def ask(self, x: Vector) -> tuple[Any, Any]:
         start = time.perf_counter()
         answer = self.oracle(x)[:2] if self.oracle.has_gradient else (self.oracle.value(x), 0 * x)
         self.seconds.append(time.perf_counter() - start)
@@ -85,7 +87,9 @@ class _Examination:
         start = self.feasible(self.x0)
         first = self.ask(start)
         if not np.isfinite(np.append(*first)).all():
-            self.report.add("error", "no_value", "f or g is not finite at the starting point")
+            self.report.add(
+                "error", "no_value", f"{self.names} is not finite at the starting point"
+            )
             return
         spreads = np.geomspace(0.1, 1.5, POINTS)
         points = [
@@ -100,6 +104,12 @@ class _Examination:
         answers = [answer for answer in answers if np.isfinite(np.append(*answer[1:])).all()]
         if len(answers) < GRADIENT_POINTS:
             self.report.add("warning", "no_value", "f has no value at most points near the start")
+            return
+        if "outputs" in self.keywords:
+            for finding in check_jacobian(
+                self.ask, answers[:GRADIENT_POINTS], self.scale, self.region
+            ):
+                self.report.add("error", "jacobian", **finding)
             return
         self.measure_noise(*answers[0], answers[-1][0])
         if self.oracle.has_gradient:

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from nsocore.arrays import Vector, as_number, as_size, as_vector, read_answer
+from nsocore.arrays import Vector, as_number, as_size, as_vector
 from nsocore.region import read_scale, read_start
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
-from ..protocol.problem import region_fields
+from ..protocol.problem import form_of, region_fields
 from ..protocol.repeats import LastReply
 from ..transport import sockets
 from ..transport.keys import Keys
@@ -20,8 +20,9 @@ _log = logging.getLogger("nsocore")
 class OracleService:
     """The oracle's side of the protocol, from bytes to bytes.
 
-    `function` returns (f, g), or f alone if `gradient` is false. `region` takes `lower`,
-    `upper`, `bounds`, `constraints` and `linear` as `nsocore.Solver` does.
+    `function` returns (f, g), or (y, J) with `outputs`, or the first alone if `gradient` is false.
+    `region` takes `lower`, `upper`, `bounds`, `constraints`, `linear` and `outputs` as
+    `nsocore.Solver` does.
     """
 
     def __init__(
@@ -36,10 +37,17 @@ class OracleService:
         scale: Any = None,
         **region: Any,
     ) -> None:
-        if unknown := set(region) - {"lower", "upper", "bounds", "constraints", "linear"}:
+        if unknown := set(region) - {
+            "lower",
+            "upper",
+            "bounds",
+            "constraints",
+            "linear",
+            "outputs",
+        }:
             raise TypeError(f"unknown option {unknown.pop()!r}")
         start = read_start(x0)
-        self._function, self._n, self._gradient = function, start.size, gradient
+        self._function, self._form = function, form_of(start.size, region | {"gradient": gradient})
         optional: Message = {
             "convex": convex,
             "noise": noise and as_size(noise, "noise"),
@@ -57,7 +65,7 @@ class OracleService:
         binary = request.get("bin") is True
         if read_op(request, ("describe", "eval")) == "describe":
             return encode(self._description | echo_id(request), binary)
-        x = fields.vector(request.get("x"), "x", self._n)
+        x = fields.vector(request.get("x"), "x", self._form.n)
         try:
             return encode(echo_id(request) | self._evaluate(x), binary)
         except Exception as error:  # the solver is told, and the oracle stays up
@@ -65,16 +73,10 @@ class OracleService:
             raise ProtocolError("oracle_error", f"{type(error).__name__}: {error}") from None
 
     def _evaluate(self, x: Vector) -> Message:
-        answer = self._function(x)
-        if not self._gradient:
-            return {"f": as_number(answer, "f")}
-        if not isinstance(answer, tuple | list) or len(answer) not in (2, 4):
-            raise TypeError(
-                "expected the function to return (f, g); for f alone say gradient=False"
-            )
-        reply: Message = dict(zip("fg", read_answer(answer[0], answer[1], self._n), strict=True))
+        answer = self._form.split(self._function(x))
+        reply = fields.answer_fields(self._form, self._form.read(*answer[:2]))
         if len(answer) == 4:
-            reply |= {"h": as_number(answer[2], "h"), "dh": as_vector(answer[3], "dh", self._n)}
+            reply |= {"h": as_number(answer[2], "h"), "dh": as_vector(answer[3], "dh", x.size)}
         return reply
 
 

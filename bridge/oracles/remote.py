@@ -11,10 +11,11 @@ from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.oracles.differences import FiniteDifferences
 from nsocore.oracles.sums import SumOracle
+from nsocore.outputs import Form
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, printable
-from ..protocol.problem import read_description
+from ..protocol.problem import form_of, read_description
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
 
@@ -69,9 +70,15 @@ class RemoteOracle:
         def wait() -> tuple[Any, ...]:
             reply = self._requester.finish(request)
             with self._reading():
-                return fields.answer(reply, len(x))
+                return fields.answer(reply, self._form(reply, len(x)))
 
         return wait
+
+    def _form(self, reply: Message, n: int) -> Form:
+        """As the peer has described it. Where it has not, as the reply has it."""
+        if (self._keywords or {}).get("outputs") is None and reply.get("y") is not None:
+            return Form(n, fields.vector(reply["y"], "y").size)
+        return form_of(n, self._keywords or {})
 
     def value(self, x: Vector) -> float:
         """f alone."""

@@ -12,7 +12,7 @@ VERSION = 1
 Message = dict[str, Any]
 
 _SMALL = 4096  # no message of this size can be costly to decode
-_FLAT = ("x", "g")  # their readers refuse any nesting
+_FLAT = ("x", "g", "y")  # their readers refuse any nesting
 
 
 class ProtocolError(ValueError):

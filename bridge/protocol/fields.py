@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Vector
+from nsocore.outputs import Form
 from nsocore.region import MAX_VARIABLES
 
 from .codec import Message, ProtocolError, shown
@@ -57,6 +58,11 @@ def vector(value: Any, name: str, size: int | None = None) -> Vector:
     return array
 
 
+def numbers(value: Any, name: str, size: int | None = None) -> Any:
+    """One number for all, or a vector."""
+    return float(value) if type(value) in _NUMBERS else vector(value, name, size)
+
+
 def side(value: Any, name: str, size: int | None) -> Vector | None:
     """One side of a range: a number for all, or a vector. Nil is no limit, alone or within."""
     if value is None:
@@ -104,7 +110,28 @@ def matrix_field(value: Any) -> Any:
     return {"rows": entries.shape[0], "row": entries.row, "col": entries.col, "data": entries.data}
 
 
-def answer(message: Message, n: int) -> tuple[Any, ...]:
+def answer(message: Message, form: Form) -> tuple[Any, ...]:
+    """The arguments of `Solver.step`."""
+    if form.size is None:
+        return _value_answer(message, form.n)
+    y = message.get("y")
+    if y is None and "y" in message:
+        return form.read(math.nan)
+    y = vector(y, "y", form.size)
+    if message.get("J") is None and not np.isfinite(y).all():
+        return form.read(y)
+    try:
+        return form.read(y, matrix(message.get("J"), "J", form.n))
+    except ValueError as error:
+        raise ProtocolError("bad_field", str(error)) from None
+
+
+def answer_fields(form: Form, parts: tuple[Any, ...]) -> Message:
+    """The inverse of `answer`."""
+    return dict(zip(("y", "J") if form.size else ("f", "g", "h", "dh"), parts, strict=False))
+
+
+def _value_answer(message: Message, n: int) -> tuple[Any, ...]:
     """f and g, then any h and dh. An f that is nil or not finite means no value, and needs no g."""
     f, g = message.get("f", False), message.get("g")
     if type(f) is not float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from nsocore.outputs import MAX_OUTPUTS, MAX_TERMS, Form, Outputs, Term
 from nsocore.region import read_region, read_scale
 from nsocore.result import Result
 from nsocore.sparse.linear_part import LinearPart
@@ -11,11 +12,11 @@ from nsocore.sparse.linear_part import LinearPart
 from . import fields
 from .codec import Message, ProtocolError
 
-REGION_KEYS = ("lower", "upper", "constraints", "linear")
+REGION_KEYS = ("lower", "upper", "constraints", "linear", "outputs")
 
 
 def read_region_fields(message: Message, n: int) -> dict[str, Any]:
-    """The keywords for `lower`, `upper` and `constraints`, as far as the message has them."""
+    """The keywords `lower`, `upper`, `constraints`, `linear` and `outputs` that the message has."""
     keywords: dict[str, Any] = {
         key: fields.side(message[key], key, n)
         for key in ("lower", "upper")
@@ -31,7 +32,48 @@ def read_region_fields(message: Message, n: int) -> dict[str, Any]:
         keywords["constraints"] = (rows, lower, upper)
     if message.get("linear") is not None:
         keywords["linear"] = _read_linear(fields.mapping(message["linear"], "linear"), n)
+    if message.get("outputs") is not None:
+        keywords["outputs"] = read_outputs(fields.mapping(message["outputs"], "outputs"))
     return keywords
+
+
+def _read_term(given: Any, name: str) -> Term:
+    term = fields.mapping(given, name)
+    if unknown := term.keys() - Term.__dataclass_fields__.keys():  # it would change the cost
+        raise fields.bad_field(name, "the keys kind, start, stop, weight and target", min(unknown))
+    keywords: Message = {}
+    for key in ("start", "stop", "weight", "target"):
+        if term.get(key) is not None:
+            read = fields.whole if key.startswith("st") else fields.numbers
+            keywords[key] = read(term[key], f"{name}.{key}")
+    return Term(term.get("kind", ""), **keywords)
+
+
+def read_outputs(given: Message) -> Outputs:
+    size, terms = (
+        fields.whole(given.get("size"), "outputs.size", 1, MAX_OUTPUTS),
+        given.get("terms"),
+    )
+    if type(terms) is not list or len(terms) > MAX_TERMS:
+        raise fields.bad_field("outputs.terms", f"an array of at most {MAX_TERMS:,} maps", terms)
+    read = [_read_term(term, f"outputs.terms[{k}]") for k, term in enumerate(terms)]
+    sides = [fields.side(given.get(key), f"outputs.{key}", size) for key in ("lower", "upper")]
+    try:
+        return Outputs(size, read, *sides)
+    except ValueError as error:
+        raise ProtocolError("bad_field", str(error)) from None
+
+
+def outputs_field(outputs: Outputs) -> Message:
+    """The inverse of `read_outputs`."""
+    terms = [dict(vars(term)) for term in outputs.terms]
+    return {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
+
+
+def form_of(n: int, keywords: dict[str, Any]) -> Form:
+    """Of the answers to a problem with these keywords."""
+    outputs = keywords.get("outputs")
+    return Form(n, outputs and outputs.size, keywords.get("gradient") is not False)
 
 
 def read_scale_field(message: Message, n: int) -> dict[str, Any]:
@@ -39,7 +81,7 @@ def read_scale_field(message: Message, n: int) -> dict[str, Any]:
     value = message.get("scale")
     if value is None:
         return {}
-    numbers = value if type(value) in (int, float) else fields.vector(value, "scale", n)
+    numbers = fields.numbers(value, "scale", n)
     try:
         return {"scale": read_scale(numbers, n)}
     except ValueError as error:
@@ -90,6 +132,8 @@ def region_fields(n: int, keywords: dict[str, Any]) -> Message:
     if keywords.get("linear") is not None:
         parts = vars(keywords["linear"])
         message["linear"] = {key: fields.matrix_field(value) for key, value in parts.items()}
+    if keywords.get("outputs") is not None:
+        message["outputs"] = outputs_field(keywords["outputs"])
     return message
 
 

@@ -29,6 +29,7 @@ from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
 from ..protocol.problem import (
     REGION_KEYS,
     narrowed,
+    read_outputs,
     read_region_fields,
     read_scale_field,
     result_fields,
@@ -215,7 +216,7 @@ class Service:
         handle, run = self._find(request)
         pending = request.get("id") == run.query_id or not self._is_repeat(request, run, "step")
         if pending and not run.solver.done:
-            run.solver.step(*fields.answer(request, run.solver.query.size))
+            run.solver.step(*fields.answer(request, run.solver.form))
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)
 
@@ -228,6 +229,8 @@ class Service:
             }
             for key in ("row_lower", "row_upper"):
                 changes[key] = fields.side(request.get(key), key, None)
+            if request.get("outputs") is not None:
+                changes["outputs"] = read_outputs(fields.mapping(request["outputs"], "outputs"))
             run.solver.reset(
                 fields.vector(request.get("x0"), "x0", n),
                 max_evals=request.get("max_evals"),

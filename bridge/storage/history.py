@@ -17,10 +17,25 @@ from .journal import Contents
 _STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}
 
 
-def _best_so_far(contents: Contents) -> Any:
-    """The solver's own record, which counts a linear part. The newest answer has none yet."""
-    values = [a.best if not math.isnan(a.best) else a.f for a in contents.answers]
-    return np.fmin.accumulate([v if math.isfinite(v) else math.nan for v in values])
+def _best_so_far(contents: Contents) -> tuple[Any, int | None]:
+    """The best value after each answer, and the last answer that gave one.
+
+    It is the solver's own record, which counts a linear part and limits on outputs. The newest
+    answer has none yet, and counts if it is cheaper and misses no limit.
+    """
+    values, best, place, outputs = [], math.nan, None, contents.outputs
+    for call, answer in enumerate(contents.answers):
+        value = answer.f if math.isnan(answer.best) else answer.best
+        if answer.is_best is not None:
+            better = answer.is_best
+        else:
+            allowed = not (
+                outputs and math.isnan(answer.best) and outputs.violation(answer.parts[0])
+            )
+            better = math.isfinite(value) and not value >= best and allowed
+        best, place = (value, call) if better else (best, place)
+        values.append(best)
+    return np.array(values), place
 
 
 def summary(contents: Contents) -> Message:
@@ -35,40 +50,46 @@ def summary(contents: Contents) -> Message:
         "solver_seconds": float(np.nansum([answer.step_seconds for answer in answers])),
         "torn_bytes": contents.torn_bytes,
     }
-    best = _best_so_far(contents)
-    if np.isfinite(best).any():
-        report |= {"fun": float(np.nanmin(best)), "x": answers[int(np.nanargmin(best))].x}
+    best, place = _best_so_far(contents)
+    if place is not None:
+        report |= {"fun": float(best[-1]), "x": answers[place].x}
+        if contents.outputs:
+            y = answers[place].parts[0]
+            report |= {"outputs": y, "violation": contents.outputs.violation(y)}
     return report
 
 
 def write_csv(contents: Contents, file: TextIO) -> None:
     n = summary(contents)["n"]
     writer = csv.writer(file, lineterminator="\n")
-    vectors = [f"{name}{i}" for name in "xg" for i in range(n)]
+    name, size = ("y", contents.outputs.size) if contents.outputs else ("g", n)
+    vectors = [*(f"x{i}" for i in range(n)), *(f"{name}{i}" for i in range(size))]
     writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
-    for call, (a, best) in enumerate(zip(contents.answers, _best_so_far(contents), strict=True), 1):
+    bests = _best_so_far(contents)[0]
+    for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
+        last = a.parts[0 if contents.outputs else 1]
         # A spreadsheet would run text that begins like a formula.
         outcome = a.outcome if a.outcome[:1].isalpha() or not a.outcome else f"'{a.outcome}"
-        writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *a.g])
+        writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *last])
 
 
 def plot(contents: Contents, path: Path) -> None:
-    best = _best_so_far(contents)
+    best = _best_so_far(contents)[0]
     if not np.isfinite(best).any():
         raise ValueError("the journal holds no answer with a value, so there is nothing to draw")
     figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(8, 6), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     calls = np.arange(1, best.size + 1)
     outcomes = np.array([answer.outcome for answer in contents.answers])
-    least = np.nanmin(best)
+    least = best[-1]
     # With a linear part the journal has f alone, so each answer is drawn on the best value.
     values = best if (contents.problem or {}).get("linear") else [a.f for a in contents.answers]
-    excess = np.asarray(values) - least
+    excess = abs(np.asarray(values) - least)  # one that misses a limit may lie below
     positive = excess[np.isfinite(excess) & (excess > 0)]
     floor = positive.min() / 3 if positive.size else 1.0
     top.step(
         calls,
-        np.maximum(best - least, floor),
+        np.maximum(abs(best - least), floor),
         where="post",
         color="black",
         lw=1,
@@ -86,7 +107,7 @@ def plot(contents: Contents, path: Path) -> None:
             ms=4,
             label=label,
         )
-    top.set(yscale="log", ylabel="f above the best value")
+    top.set(yscale="log", ylabel=f"f {'from' if contents.outputs else 'above'} the best value")
     top.set_title(
         f"{contents.status or 'unfinished'}: f = {least:.9g} after {best.size} calls",
         parse_math=False,

@@ -2,13 +2,13 @@
 
 The records, in the framing of records.py, have a "kind":
 
-    problem   the first: {name, x0, lower?, upper?, constraints?, linear?}
-    answer    {x, f, g, h?, dh?, seconds}
+    problem   the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?}
+    answer    {x, f, g, h?, dh?, seconds}, or with outputs {x, y, J, seconds}
     value     {x, f}: one call of a finite difference
     end       {status}
 
-An answer or an end also has `step`: {outcome, seconds, best} of the answer before it, which
-was not known when that one was written. A reader skips kinds that it does not know.
+An answer or an end also has `step`: {outcome, seconds, best, is_best?} of the answer before it,
+which was not known when that one was written. A reader skips kinds that it does not know.
 """
 
 import contextlib
@@ -19,9 +19,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from nsocore.arrays import Vector
+from nsocore.outputs import Outputs
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, decode, encode, printable
+from ..protocol.problem import form_of, read_outputs
 from . import files
 from .records import DamagedError, Format, frame
 
@@ -36,10 +38,10 @@ class JournalError(ValueError):
 @dataclass
 class Answer:
     x: Vector
-    f: float
-    g: Vector
+    parts: tuple[Any, ...]  # the arguments of `Solver.step`
+    f: float  # the cost, if there are outputs
     seconds: float
-    inequalities: tuple[Any, ...] = ()
+    is_best: bool | None = None  # whether it became the result, where f alone cannot tell
     outcome: str = ""
     step_seconds: float = float("nan")
     best: float = float("nan")
@@ -48,6 +50,7 @@ class Answer:
 @dataclass
 class Contents:
     problem: Message | None = None
+    outputs: Outputs | None = None
     answers: list[Answer] = field(default_factory=list)
     values: dict[bytes, float] = field(default_factory=dict)  # since the last answer, by x
     status: str | None = None
@@ -61,6 +64,8 @@ def _take(contents: Contents, record: Message) -> None:
         if kind != "problem":
             raise fields.bad_field("kind", "problem", kind)
         fields.variable_count(fields.vector(record.get("x0"), "x0").size, "x0")
+        if record.get("outputs") is not None:
+            contents.outputs = read_outputs(fields.mapping(record["outputs"], "outputs"))
         contents.problem = record
         return
     n = fields.vector(contents.problem["x0"], "x0").size
@@ -69,10 +74,13 @@ def _take(contents: Contents, record: Message) -> None:
         last.outcome = printable(step.get("outcome"), 20)
         last.step_seconds = fields.number(step.get("seconds"), "step.seconds")
         last.best = fields.number(step.get("best"), "step.best")
+        last.is_best = fields.flag(step.get("is_best"), "step.is_best")
     if kind == "answer":
         x, seconds = fields.vector(record.get("x"), "x", n), record.get("seconds")
-        f, g, *more = fields.answer(record, n)
-        contents.answers.append(Answer(x, f, g, fields.number(seconds, "seconds"), tuple(more)))
+        outputs = contents.outputs
+        parts = fields.answer(record, form_of(n, {"outputs": outputs}))
+        f = outputs.cost(parts[0]) if outputs else parts[0]
+        contents.answers.append(Answer(x, parts, f, fields.number(seconds, "seconds")))
         contents.values, contents.status = {}, None
     elif kind == "value":
         x = fields.vector(record.get("x"), "x", n)

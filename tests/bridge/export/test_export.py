@@ -13,12 +13,15 @@ import nsocore
 from benchmarks.awkward import in_units
 from benchmarks.embedded import text_bytes
 from benchmarks.exact_control import best_plan, exact_loop
+from benchmarks.simulators import smooth_set
 from bridge import RemoteOracle
 from bridge.export.package import export
 from bridge.export.targets import TARGETS
 from firmware_sim import TwoMass, chip
 from firmware_sim.world import World
 from nsocore import OracleError, Solver
+from nsocore.methods.signals import count_pieces
+from nsocore.outputs import KINDS
 from tests.support.known import REFERENCE
 from tests.support.polyhedral import random_fit
 from tests.support.processes import first_line, need, need_tools, run, run_json, started
@@ -29,9 +32,7 @@ ALLOWED = re.compile(r"sqrt|mem(set|cpy|move)|__aeabi_\w+")
 def assert_freestanding(library):
     symbols = [line.split()[-2:] for line in run("nm", library).stdout.splitlines() if " " in line]
     assert all(ALLOWED.fullmatch(name) for kind, name in symbols if kind == "U")
-    assert {name for kind, name in symbols if kind == "T"} == {
-        f"nsocore_{n}" for n in ("init", "query", "step", "result", "reset", "set_scale", "reach")
-    }
+    assert all(name.startswith("nsocore_") for kind, name in symbols if kind == "T")
     assert {kind for kind, _ in symbols} <= set("TtrU")  # so nothing that can be written
 
 
@@ -176,7 +177,7 @@ def test_aarch64_is_exported_without_a_toolchain(tmp_path):
 
 def test_the_soft_float_abi_links(tmp_path):
     need(not chip.missing_tools(), chip.missing_tools())
-    export(TARGETS["cortex-m4"].with_soft_abi(), tmp_path)
+    export(TARGETS["cortex-m4"].with_soft_abi(), tmp_path, ["plain"])
     assert "-mfloat-abi=softfp" in run("make", cwd=tmp_path).stdout
 
 
@@ -236,3 +237,54 @@ def test_host_with_a_scale(host):
     assert library("set_scale", library.memory, units, problem.x0) == 1
     library.follow(solver := Solver(problem.x0, scale=units), problem.oracle)
     assert library("reach", library.memory, reach) == 0 and (reach == solver.result().reach).all()
+
+
+def test_host_with_outputs(host):
+    for problem in smooth_set():
+        library, solver = Library(host, 50_000), Solver(**problem.keywords())
+        memory, outputs, x = library.memory, problem.keywords()["outputs"], problem.x0.copy()
+        start = memory, ctypes.c_size_t(memory.nbytes), x.size, 0, x, *solver.box, *[None] * 4
+        assert library("init_outputs", *start, outputs.size, count_pieces(outputs)) == 1
+        for term in outputs.terms:
+            head = memory, KINDS.index(term.kind), term.start, term.stop
+            assert library("add_term", *head, -1.0, 0.0, None, None) == -5
+            assert library("add_term", *head, 0.0, 0.0, term.weight, term.target) == 1
+        assert library("add_term", *head, 1.0, 0.0, None, None) == -3
+        assert library("limit_outputs", memory, outputs.lower, outputs.upper) == 1
+        assert library("step", memory, 1.0, x) == -7
+        while library("query", memory, x) == 1:
+            assert x.tobytes() == solver.query.tobytes()
+            y, jacobian = problem.answer(x)
+            assert library("step_outputs", memory, y, jacobian) == solver.step(y, jacobian)
+        multipliers, result = np.zeros(y.size), solver.result()
+        assert library("result_outputs", memory, y, multipliers) == result.status
+        assert (y == result.outputs).all() and (multipliers == result.output_multipliers).all()
+
+
+def test_a_program_links_only_the_part_that_it_calls(host):
+    source = """
+#include "nsocore.h"
+static double workspace[NSOCORE_OUTPUTS_DOUBLES(1, 0, 2, 1)];
+int main(void) {
+    double x = 3, upper[] = {1e300, 2};
+    int status = nsocore_init_outputs(
+        workspace, sizeof workspace, 1, 0, &x, 0, 0, 0, 0, 0, 0, 2, 1);
+    nsocore_add_term(workspace, NSOCORE_ABS, 0, 1, 1, 5, NULL, NULL);
+    nsocore_limit_outputs(workspace, NULL, upper);
+    while (status == NSOCORE_RUNNING) {
+        nsocore_query(workspace, &x);
+        status = nsocore_step_outputs(workspace, (double[]){x, x * x}, (double[]){1, 2 * x});
+    }
+    nsocore_result(workspace, &x, NULL, NULL);
+    int tight = nsocore_init_outputs(
+        workspace, sizeof workspace - 8, 1, 0, &x, 0, 0, 0, 0, 0, 0, 2, 1);
+    return !(status == NSOCORE_STATIONARY && x > 1.414213 && x < 1.414214
+             && tight == NSOCORE_ERROR_SIZE);
+}
+"""
+    (host / "limited.c").write_text(source)
+    run("cc", "-Wall", "-Werror", "-o", "limited", "limited.c", "libnsocore.a", "-lm", cwd=host)
+    run(host / "limited")
+    run("make", cwd=host)
+    assert "_outputs" in run("nm", host / "limited").stdout
+    assert "_outputs" not in run("nm", host / "example").stdout
