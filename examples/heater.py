@@ -1,8 +1,7 @@
 """A plant of one's own:  firmware-sim loop --plant heater.py:Heater"""
 
-import numpy as np
-
 from firmware_sim import Plant
+from nsocore import Term
 
 
 class Heater(Plant):
@@ -11,9 +10,9 @@ class Heater(Plant):
     max_change = 0.25
     convex = True
 
+    # The signals are the temperature and then the input.
+    terms = [Term("abs", 0, 1, target=2.0), Term("sum", 1, 2, weight=0.1)]
+    state_upper = 2.05
+
     def advance(self, state, u, tick):
         return 0.9 * state + 0.3 * u, [[0.9]], [[0.3]]
-
-    def cost(self, state, u, tick):
-        error = state[0] - 2.0
-        return abs(error) + 0.1 * u[0], np.sign(error), 0.1

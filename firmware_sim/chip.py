@@ -43,7 +43,7 @@ def build(target: str, folder: Path) -> None:
 
     if missing := missing_tools():
         raise ValueError(missing)
-    export(TARGETS[target], folder)
+    export(TARGETS[target], folder, ["plain"])
     # make cannot take a path with a space in it.
     shutil.copytree(_SOURCE, folder / "firmware", copy_function=shutil.copyfile, dirs_exist_ok=True)
     (folder / "firmware").chmod(0o755)

@@ -20,6 +20,7 @@ from nsocore.errors import import_extra
 
 from . import chip as emulator
 from .channel import Channel, Faults
+from .checks import check_plant
 from .clocks import serve_on_virtual_clock, serve_on_wall_clock
 from .device import Device, Hardware
 from .loop import DEFAULT_RATE, DEFAULT_TOL, run_loop
@@ -138,7 +139,9 @@ def device(
     """
     hardware, faults = _settings(given)
     with contextlib.redirect_stdout(sys.stderr):  # a user's plant may print
-        channel = Channel(Device(find_plant(plant), hardware, 1 / rate, seed), faults, seed)
+        model = find_plant(plant)
+        check_plant(model, derivatives=not end_with_parent)  # a parent has checked them
+        channel = Channel(Device(model, hardware, 1 / rate, seed), faults, seed)
     serve, parent = serve_on_wall_clock if clock == "wall" else serve_on_virtual_clock, os.getppid()
     with contextlib.suppress(KeyboardInterrupt), sockets.bind(endpoint) as socket:
         click.echo(sockets.bound_to(socket))

@@ -16,6 +16,7 @@ from nsocore.errors import OracleError
 from .clocks import VirtualLink
 from .plant import Plant, plan_limits, rest_input
 from .process import DeviceEndedError
+from .signals import SignalRollout, states_terms
 
 SOLVE_SHARE = 0.8  # of a tick; the rest is for getting the command through
 TIMEOUT_SHARE = 0.04  # ... and this much is the wait before a request goes out again
@@ -31,6 +32,8 @@ class Tick:
     calls: int = 0
     cut_short: bool = False
     seconds: float = 0.0
+    true_state: Vector | None = None  # `state` is what the sensors made of it
+    saturated: tuple[int, ...] = ()  # the states that were beyond their sensors' range
 
 
 class Controller:
@@ -49,6 +52,11 @@ class Controller:
         self._requester = Requester(link, TIMEOUT_SHARE * period + 2 * latency, retries=_RETRIES)
         self._inputs = len(plant.lower)
         self._rest = self._plan = np.tile(rest_input(plant), plant.horizon)
+        self._signals: dict[str, Any] = {}
+        limited = plant.state_lower is not None or plant.state_upper is not None
+        if states_terms(plant) and (limited or options.get("method", "bundle") == "bundle"):
+            self._signals = {"outputs": True, "bin": True}
+            options = options | {"outputs": SignalRollout(plant).outputs}
         self._solver = nsocore.Solver(
             self._plan, **plan_limits(plant, rest_input(plant)), **options
         )
@@ -90,6 +98,8 @@ class Controller:
             deadline = self._deadline(tick + SOLVE_SHARE)
             sample = self._requester.request("sample", {"tick": tick})
             record.state = fields.vector(sample.get("state"), "state")
+            record.true_state = fields.vector(sample.get("true_state"), "true_state")
+            record.saturated = tuple(sample.get("saturated", ()))
             limits = plan_limits(
                 self._plant, fields.vector(sample.get("input"), "input", self._inputs)
             )
@@ -115,7 +125,10 @@ class Controller:
         return record
 
     def _ask(self, tick: int, x: Vector) -> Any:
-        answer = fields.answer(self._requester.request("eval", {"x": x, "tick": tick}), x.size)
+        answer = fields.answer(
+            self._requester.request("eval", {"x": x, "tick": tick} | self._signals),
+            self._solver.form,
+        )
         self._answered = time.perf_counter()
         return answer
 

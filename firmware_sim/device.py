@@ -3,10 +3,12 @@
 Beside `describe` and `eval` it answers
 
     start  {ticks?}        ->  {elapsed}                time begins, and ends after `ticks`
-    sample {tick}          ->  {state, input}           `eval` plans from here on
+    sample {tick}          ->  {state, input, ...}      `eval` plans from here on
     apply  {tick, u}       ->  {}                       u acts until the end of this tick
     report                 ->  {ticks, cost, ...}       what the world has seen
 
+A sample also lists the `saturated` sensors, and gives the `true_state`, which is for tests.
+If the plant states its cost as terms, `describe` and `eval` with `outputs: true` give those.
 Until `start` the plant stands still, so the device is an ordinary oracle.
 """
 
@@ -28,7 +30,9 @@ from bridge.protocol.problem import region_fields
 from nsocore.arrays import Vector, as_count, as_size
 from nsocore.region import read_region
 
-from .plant import Plant, Rollout, check_plant, plan_limits, rest_input
+from .checks import check_plant
+from .plant import Plant, Rollout, plan_limits, rest_input
+from .signals import SignalRollout, states_terms
 from .world import World
 
 _ROUNDING = 1e-6  # a command may miss a limit by float32 rounding
@@ -58,7 +62,9 @@ class Device:
         check_plant(plant)
         self._plant, self._hardware, self._period = plant, hardware, as_size(period, "period")
         self._world = World(plant)
-        self._rollout = Rollout(plant, np.float32 if hardware.float32 else np.float64)
+        dtype = np.float32 if hardware.float32 else np.float64
+        self._signals = SignalRollout(plant, dtype) if states_terms(plant) else None
+        self._cost = self._signals.cost if self._signals else Rollout(plant, dtype)
         self._n = plant.horizon * len(plant.lower)
         self._buffer_bytes = 128 + 9 * self._n
         self._rng = np.random.default_rng([seed, 1])
@@ -67,7 +73,14 @@ class Device:
         self._command: Vector | None = None
         self._silent = 0
         self._counts = dict.fromkeys(
-            ("deadline_misses", "limit_violations", "watchdog_trips", "reboots"), 0
+            (
+                "deadline_misses",
+                "limit_violations",
+                "watchdog_trips",
+                "reboots",
+                "sensor_saturations",
+            ),
+            0,
         )
         self._sampled: Vector | None = None
         self._sample_tick = -1
@@ -83,7 +96,8 @@ class Device:
             reply = self._start(request, now) if op == "start" else getattr(self, f"_{op}")(request)
         except ProtocolError as error:
             return error_reply(error.code, error, request), 0.0
-        return encode(reply | echo_id(request)), self._hardware.latency if op == "eval" else 0.0
+        data = encode(reply | echo_id(request), request.get("bin") is True)
+        return data, self._hardware.latency if op == "eval" else 0.0
 
     def reboot(self, now: float) -> None:
         """The memory is lost. The plant and the actuator go on."""
@@ -107,8 +121,10 @@ class Device:
             self._command = None
 
     def _take_sample(self) -> None:
-        world, hardware, span = self._world, self._hardware, self._plant.sensor_range
+        world, hardware, span = self._world, self._hardware, np.asarray(self._plant.sensor_range)
         state = world.state + hardware.sensor_noise * self._rng.normal(size=world.state.size)
+        self._saturated = np.flatnonzero((abs(state) > span) & bool(hardware.adc_bits)).tolist()
+        self._counts["sensor_saturations"] += bool(self._saturated)
         if hardware.adc_bits:
             quantum = 2 * span / 2**hardware.adc_bits
             state = np.clip(np.round(state / quantum) * quantum, -span, span - quantum)
@@ -137,13 +153,19 @@ class Device:
         x0 = np.tile(rest_input(self._plant), self._plant.horizon)
         # Sums in float32 are too rough to be held to convexity at the default tol.
         convex = self._plant.convex if not (self._hardware.float32 and self._plant.convex) else None
-        return {"n": self._n, "x0": x0, "convex": convex} | region_fields(self._n, self._limits)
+        outputs = (
+            {"outputs": self._signals.outputs} if self._signals and request.get("outputs") else {}
+        )
+        return {"n": self._n, "x0": x0, "convex": convex} | region_fields(
+            self._n, self._limits | outputs
+        )
 
     def _sample(self, request: Message) -> Message:
         self._check_tick(request)
         if self._sampled is None or self._sample_tick != self._world.tick:
             self._take_sample()
-        return {"state": self._sampled, "input": self._world.input}
+        seen = {"state": self._sampled, "input": self._world.input, "saturated": self._saturated}
+        return seen | {"true_state": self._world.state}
 
     def _eval(self, request: Message) -> Message:
         plan = fields.vector(request.get("x"), "x", self._n)
@@ -151,7 +173,10 @@ class Device:
             raise ProtocolError("wrong_tick", "tick: expected the one that was last sampled")
         if not (np.isfinite(plan).all() and self._region.violation(plan) <= _ROUNDING):
             raise self._refuse("x")
-        f, g = self._rollout(self._sampled, self._sample_tick, plan)
+        if self._signals and request.get("outputs"):
+            y, jacobian = self._signals(self._sampled, self._sample_tick, plan)
+            return {"y": y, "J": jacobian.ravel() if request.get("bin") is True else jacobian}
+        f, g = self._cost(self._sampled, self._sample_tick, plan)
         return {"f": f, "g": g}
 
     def _apply(self, request: Message) -> Message:

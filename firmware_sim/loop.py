@@ -1,6 +1,7 @@
 """A closed loop from start to report."""
 
 import contextlib
+import logging
 import math
 from collections import Counter, deque
 from collections.abc import Callable
@@ -13,10 +14,11 @@ from bridge.transport.links import Link, Requester
 from nsocore.arrays import as_count, as_size
 
 from .channel import Channel, Faults
+from .checks import check_plant
 from .clocks import VirtualLink, run_virtually
 from .controller import Controller, Tick
 from .device import Device, Hardware
-from .plant import Plant, check_plant
+from .plant import Plant
 from .plants import find_plant
 from .process import device_process
 
@@ -42,6 +44,7 @@ class LoopReport:
     calls_per_tick: dict[str, float]
     step_us: dict[str, float]
     trace: list[Tick] = field(repr=False, compare=False)  # the last TRACE_TICKS
+    sensor_saturations: int = 0  # samples in which a state was beyond its sensor's range
 
 
 class _Histogram:
@@ -91,7 +94,7 @@ def run_loop(
     ticks, period = as_count(ticks, "ticks", 1), 1 / as_size(rate, "rate")
     hardware, faults = hardware or Hardware(), faults or Faults()
     model = find_plant(plant) if isinstance(plant, str) else plant
-    check_plant(model)
+    check_plant(model, derivatives=True)
     options = {"tol": DEFAULT_TOL, "convex": model.convex, "noise": model.negligible_cost} | options
     with contextlib.ExitStack() as stack:
         link: Link
@@ -119,6 +122,14 @@ def run_loop(
         controller.wait_for(ticks)
         seen = controller.report()
     seen.pop("id")
+    if seen["sensor_saturations"]:
+        states = sorted({i for record in trace for i in record.saturated})
+        logging.getLogger("nsocore").warning(
+            "the sensors of the states %s saturated in %d samples, so the controller did not see "
+            "the true state: raise the plant's sensor_range",
+            states,
+            seen["sensor_saturations"],
+        )
     return LoopReport(
         plant=plant if isinstance(plant, str) else type(plant).__name__,
         clock=clock,

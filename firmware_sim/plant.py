@@ -1,36 +1,45 @@
 """What a plant has to say about itself, and the cost of a plan with its adjoint subgradient."""
 
-import traceback
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.outputs import Term as SignalTerm
 
 Term = tuple[float, Any, Any]  # a value, and its subgradients in the state and in the input
 
 
 class Plant:
-    """Subclass this, set the attributes, and write `advance` and `cost`.
+    """Subclass this, set the attributes, write `advance`, and state the cost in one of two ways.
 
-    A plan holds the inputs of `horizon` ticks, one tick after the other. Its cost is the
-    weighted sum of `cost` along the rollout, plus each `effort_cost`, plus the largest `peak`.
+    A plan holds the inputs of `horizon` ticks, one tick after the other. With `terms`, the cost
+    is on each tick's signals: the new state, the input, and any further `signals`, in that order.
+    Otherwise it is the weighted sum of `cost`, plus each `effort_cost`, plus the largest `peak`.
     """
 
     initial_state: Sequence[float]
     lower: Sequence[float]  # the actuator limits, one for each input
     upper: Sequence[float]
-    max_change: float | None = None  # of each input, from one tick to the next
+    max_change: float | Sequence[float] | None = None  # of each input, from one tick to the next
     horizon: int = 10
     convex: bool | None = None
     negligible_cost: float = 0.0  # a gain that is not worth another call, such as one in the noise
-    sensor_range: float = 4.0  # the ADC spans ± this
+    sensor_range: float | Sequence[float] = 4.0  # the ADC spans ± this, for all states or each
     state_names: Sequence[str] = ()
+    terms: Sequence[SignalTerm] = ()  # paid every tick, times `weight`; a maximum is paid once
+    effort_terms: Sequence[SignalTerm] = ()  # the same, but `weight` does not apply
+    state_lower: Any = None  # limits that a plan has to keep, for all states or each
+    state_upper: Any = None
 
     def advance(self, state: Vector, u: Vector, tick: int) -> tuple[Vector, Matrix, Matrix]:
         """The next state, and its Jacobians in the state and in the input."""
         raise NotImplementedError
+
+    def signals(self, state: Vector, u: Vector, tick: int) -> tuple[Any, Any, Any]:
+        """Further signals for `terms`, and their Jacobians in the new state and in the input."""
+        return (), (), ()
 
     def cost(self, state: Vector, u: Vector, tick: int) -> Term:
         """The cost of one tick. `state` is the one that `u` has led to."""
@@ -53,25 +62,6 @@ class Plant:
         return 0.0
 
 
-def check_plant(plant: Plant) -> None:
-    """Name what is missing or misshapen now, and not in the middle of a run."""
-    kind = type(plant).__name__
-    try:
-        if not len(plant.lower) == len(plant.upper) > 0 or np.any(
-            np.greater(plant.lower, plant.upper)
-        ):
-            raise ValueError("lower and upper need one ordered pair for each input")
-        Rollout(plant)(
-            np.array(plant.initial_state, float), 0, np.tile(rest_input(plant), plant.horizon)
-        )
-    except NotImplementedError:
-        raise ValueError(f"plant: {kind} has to define advance and cost") from None
-    except Exception as error:  # the user's code can raise anything
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        cause = f"{error!r} in {place.name}, line {place.lineno}"
-        raise ValueError(f"plant: {kind} cannot be rolled out: {cause}") from error
-
-
 def rest_input(plant: Plant) -> Vector:
     """The safe input: zero, or the nearest that the actuator allows."""
     return np.clip(0.0, np.array(plant.lower, float), plant.upper)
@@ -79,7 +69,7 @@ def rest_input(plant: Plant) -> Vector:
 
 def input_range(plant: Plant, previous: Vector) -> tuple[Vector, Vector]:
     """The least and the greatest input that may follow the input `previous`."""
-    change = np.inf if plant.max_change is None else plant.max_change
+    change = np.inf if plant.max_change is None else np.asarray(plant.max_change, float)
     return np.maximum(plant.lower, previous - change), np.minimum(plant.upper, previous + change)
 
 
@@ -88,9 +78,10 @@ def plan_limits(plant: Plant, previous: Vector) -> dict[str, Any]:
     lower, upper = (
         np.tile(np.array(side, float), plant.horizon) for side in (plant.lower, plant.upper)
     )
-    change, inputs = plant.max_change, len(previous)
-    if change is None:
+    inputs = len(previous)
+    if plant.max_change is None:
         return {"lower": lower, "upper": upper}
+    change = np.tile(np.broadcast_to(plant.max_change, inputs), plant.horizon - 1)
     lower[:inputs], upper[:inputs] = input_range(plant, previous)
     differences = (np.eye(lower.size, k=inputs) - np.eye(lower.size))[:-inputs]
     return {"lower": lower, "upper": upper, "constraints": (differences, -change, change)}

@@ -1,4 +1,7 @@
-"""Three plants with nonsmooth costs, and how a plant is found by name."""
+"""Three plants with nonsmooth costs, and how a plant is found by name.
+
+Each states its cost as terms, which a loop uses, and as functions, for subclasses to change.
+"""
 
 import importlib
 import math
@@ -11,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.outputs import Term as On
 from nsocore.problems.standard import two_masses
 
 from .plant import Plant, Term
@@ -38,6 +42,15 @@ class TwoMass(Plant):
 
     def advance(self, state: Vector, u: Vector, tick: int) -> tuple[Vector, Matrix, Matrix]:
         return _STEP @ state + _PUSH * u[0], _STEP, _PUSH[:, None]
+
+    @property
+    def terms(self) -> list[On]:  # type: ignore[override]
+        peak = [On("max_abs", 2, 3, self.peak_weight)] * (self.peak_weight > 0)
+        return [On("abs", 0, 1), On("abs", 2, 3), *peak]
+
+    @property
+    def effort_terms(self) -> list[On]:  # type: ignore[override]
+        return [On("abs", 4, 5, self.effort)]
 
     def weight(self, ahead: int) -> float:
         return (ahead + 1) / self.horizon
@@ -83,6 +96,27 @@ class Battery(Plant):
     def advance(self, state: Vector, u: Vector, tick: int) -> tuple[Vector, Matrix, Matrix]:
         return 0.99 * state - u, np.array([[0.99]]), np.array([[-1.0]])
 
+    def signals(self, state: Vector, u: Vector, tick: int) -> tuple[Any, Any, Any]:
+        """The power from the grid, its price, and the charge below empty."""
+        grid, price = self.load(tick) - u.item(), self.price(tick)
+        return (
+            (grid, price * grid, -state.item()),
+            [[0.0], [0.0], [-1.0]],
+            [[-1.0], [-price], [0.0]],
+        )
+
+    @property
+    def terms(self) -> list[On]:  # type: ignore[override]
+        outside = [
+            On("excess", 0, 1, self.penalty, self.capacity),
+            On("excess", 4, 5, self.penalty),
+        ]
+        return [*outside, On("max", 2, 3, self.peak_charge), On("sum", 3, 4)]
+
+    @property
+    def effort_terms(self) -> list[On]:  # type: ignore[override]
+        return [On("abs", 1, 2, self.wear)]
+
     def cost(self, state: Vector, u: Vector, tick: int) -> Term:
         charge, power, price = state.item(), u.item(), self.price(tick)
         outside = max(-charge, charge - self.capacity, 0.0)
@@ -123,6 +157,16 @@ class Pendulum(Plant):
         by_angle, by_speed = -dt * math.cos(angle), 1 - 0.4 * dt
         by_state = np.array([[1 + dt * by_angle, dt * by_speed], [by_angle, by_speed]])
         return np.array([angle + dt * speed, speed]), by_state, dt * gain * np.array([[dt], [1.0]])
+
+    def signals(self, state: Vector, u: Vector, tick: int) -> tuple[Any, Any, Any]:
+        """The angle's error."""
+        return (state.item(0) - self.target(tick),), [[1.0, 0.0]], [[0.0]]
+
+    terms = (On("abs", 3, 4), On("square", 1, 2, 0.1))
+
+    @property
+    def effort_terms(self) -> list[On]:  # type: ignore[override]
+        return [On("abs", 2, 3, self.effort)]
 
     def cost(self, state: Vector, u: Vector, tick: int) -> Term:
         error, speed = state.item(0) - self.target(tick), state.item(1)

@@ -5,6 +5,7 @@ import numpy as np
 from nsocore.arrays import Vector
 
 from .plant import Plant, input_range, rest_input
+from .signals import signals_at, states_terms, tick_terms
 
 
 class World:
@@ -13,12 +14,13 @@ class World:
         self.tick = 0
         self.state = np.array(plant.initial_state, float)
         self.input = rest_input(plant)
-        self._running_cost, self._peak = 0.0, -np.inf
+        self._terms = tick_terms(plant).terms if states_terms(plant) else None
+        self._running_cost, self._peaks = 0.0, np.array(-np.inf)
 
     @property
     def cost(self) -> float:
-        """Of all ticks so far, unweighted, with the peak paid once."""
-        return self._running_cost + (self._peak if self.tick else 0.0)
+        """Of all ticks so far, unweighted, with each peak paid once."""
+        return self._running_cost + (float(self._peaks.sum()) if self.tick else 0.0)
 
     def reachable(self, u: Vector) -> Vector:
         """The input nearest to u that the actuator can take up in one tick."""
@@ -28,6 +30,13 @@ class World:
         plant, tick = self.plant, self.tick
         self.input = u = self.reachable(u)
         state = np.array(plant.advance(self.state, u, tick)[0], float)
-        self._running_cost += float(plant.cost(state, u, tick)[0] + plant.effort_cost(u, tick)[0])
-        self._peak = max(self._peak, float(plant.peak(state, u, tick)[0]))
+        if self._terms is None:
+            running = [plant.cost(state, u, tick)[0], plant.effort_cost(u, tick)[0]]
+            peaks = [plant.peak(state, u, tick)[0]]
+        else:
+            y = signals_at(plant, state, u, tick)
+            running = [term.cost(y) for term in self._terms if not term.kind.startswith("max")]
+            peaks = [term.cost(y) for term in self._terms if term.kind.startswith("max")]
+        self._running_cost += float(sum(running))
+        self._peaks = np.maximum(self._peaks, peaks)
         self.state, self.tick = state + plant.disturbance(tick), tick + 1
