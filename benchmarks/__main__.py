@@ -11,6 +11,7 @@ SECTIONS = (
     "calls",
     "release",
     "units",
+    "outputs",
     "step_time",
     "methods",
     "remote",
