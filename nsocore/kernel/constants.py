@@ -59,7 +59,8 @@ CONDITION = 1e12  # axes that are more oblique than this are given up
 
 # Answers
 EPSILON = 2.0**-53  # the rounding of one operation
-RECALLED = 4  # digests of queries that are not in the bundle
+RECALLED = 4  # words for the digests of queries that are not in the bundle
+DIGEST = 2**21 - 1  # ... and the mask of one digest
 SAME_POINT = 1e-9  # two queries are one if they differ by this share of the step
 IN_CIRCLES = 25  # a step that was heading for a known point counts as this many idle ones
 SHORTENINGS = 60  # halvings of a step, in search of a point that has not been asked

@@ -1,7 +1,7 @@
 """No point is asked twice.
 
 The bundle holds the points of its cuts. Of the last few others, those without a value and those
-whose cuts had to go, a digest is kept.
+whose cuts had to go, a digest is kept, three to a word. A chance match only shortens a step.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Vector
 from ..machine.jit import kernel
 from ..machine.vectors import copy, subtract
-from .constants import IN_CIRCLES, NONE, SAME_POINT, SHORTENINGS, STALLED
+from .constants import DIGEST, IN_CIRCLES, NONE, SAME_POINT, SHORTENINGS, STALLED
 from .feasible import place_query
 from .metric import scaled_distance
 from .workspace import Workspace
@@ -17,18 +17,19 @@ from .workspace import Workspace
 
 @kernel
 def _digest(x: Vector, n: int) -> int:
-    digest = 1
+    digest = 0x5DEECE66D
     for i in range(n):
         word = int(np.float64(x[i] + 0.0).view(np.int64))
         digest = (digest >> 7) ^ ((digest & 127) << 56) ^ word ^ ((word & 0xFFFFFF) << 29)
-    return digest
+    return (digest ^ (digest >> 21) ^ (digest >> 42)) & DIGEST
 
 
 @kernel
 def remember(ws: Workspace, x: Vector) -> None:
-    for k in range(ws.recalled - 1, 0, -1):
-        ws.forgotten[k] = ws.forgotten[k - 1]
-    ws.forgotten[0] = _digest(x, ws.n)
+    digest = _digest(x, ws.n)
+    for k in range(ws.recalled):
+        word = ws.forgotten[k]
+        ws.forgotten[k], digest = (word >> 21) | (digest << 42), word & DIGEST
 
 
 @kernel
@@ -47,7 +48,8 @@ def _was_asked(ws: Workspace) -> bool:
             return True
     digest = _digest(ws.query, ws.n)
     for k in range(ws.recalled):
-        if ws.forgotten[k] == digest:
+        word = ws.forgotten[k]
+        if word & DIGEST == digest or (word >> 21) & DIGEST == digest or word >> 42 == digest:
             return True
     return False
 

@@ -15,7 +15,7 @@ class Workspace(Block):
     total: int  # cuts, rows and bounds
     rank: int  # the most columns that the factors can have
     span: int  # N if there is room for a full metric, else 0
-    recalled: int  # digests of earlier queries
+    recalled: int  # words for the digests of earlier queries
     extra_len: int
 
     # The problem
