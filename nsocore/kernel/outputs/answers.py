@@ -3,19 +3,21 @@
 import numpy as np
 
 from ...machine.jit import kernel
-from ...machine.vectors import add_terms, clear, copy, norm, size_of_terms
+from ...machine.vectors import add_terms, clear, copy, from_bits, norm, size_of_terms, to_bits
 from ..constants import INFINITY, LARGEST
+from ..metric import remeasure
 from ..workspace import Workspace
+from .constants import OVERSIZED
 from .limits import measure_limits, violation_of
 from .model import MAX, SQUARE, Model
 
 
 @kernel
 def has_values(own: Model) -> bool:
-    return (
-        norm(own.new_y, own.size) < LARGEST
-        and norm(own.new_jacobian[0], own.size * own.n) < LARGEST
-    )
+    for k in range(own.size):
+        if not abs(own.new_y[k]) + norm(own.new_jacobian[k], own.n) < LARGEST:
+            return False
+    return True
 
 
 @kernel
@@ -55,6 +57,23 @@ def gauge_variables(ws: Workspace, own: Model) -> None:
 
 
 @kernel
+def shrink_oversized(ws: Workspace) -> bool:
+    """A slope that was next to zero at the start by chance has given too large a scale."""
+    gauge, bits, count = ws.answer, 0.0, 0
+    for i in range(ws.n):
+        if gauge[i] > 0.0:
+            bits, count = bits + to_bits(gauge[i] * ws.scale[i]), count + 1
+    usual = max(from_bits(bits / max(count, 1)), ws.value_scale / ws.length_scale)
+    shrunk = False
+    for i in range(ws.n):
+        if gauge[i] * ws.scale[i] > from_bits(OVERSIZED) * usual:
+            ws.scale[i], ws.rescaled, shrunk = usual / gauge[i], 1, True
+    if shrunk:
+        remeasure(ws)
+    return shrunk
+
+
+@kernel
 def measure_outputs(ws: Workspace, own: Model, first: bool) -> None:
     """After a change of the centre or of the scales."""
     for k in range(own.size):
@@ -67,5 +86,6 @@ def measure_outputs(ws: Workspace, own: Model, first: bool) -> None:
 @kernel
 def adopt_answer(own: Model, cost: float) -> None:
     copy(own.y, own.new_y, own.size)
-    copy(own.jacobian[0], own.new_jacobian[0], own.size * own.n)
+    for k in range(own.size):
+        copy(own.jacobian[k], own.new_jacobian[k], own.n)
     own.cost = cost

@@ -4,6 +4,7 @@
 FIRST_CURVATURE = 0.05  # against the one at which the cost's own slope would take the first step
 FIRST_SIZING = 10.0  # the most that the first update enlarges it
 SHRINKING = 1e-3  # the most that an update shrinks it
+STIFFEST = 1e6  # the most that an update raises the curvature along its step
 LEAST_CURVATURE = 1e-10  # against the first
 SIDEWAYS = 0.3  # this share of a change of slope counts as curvature, whatever its direction
 NEAR_ENOUGH = 1.3  # a Hessian that is too large by no more than this factor is not sized
@@ -11,6 +12,7 @@ DAMPING = 0.2  # Powell's: the least share of the curvature along a step that an
 DEFINITE = 1e-14  # the least share of a diagonal entry that its pivot keeps
 
 # The trust region
+OVERSIZED = 10.0  # in bits: a variable this much steeper than the others gets a smaller scale
 FIRST_RADIUS = 3.0  # in first steps
 REMEMBERED = 3  # earlier centres, against the worst of which a step is measured
 ACCEPTED = 1e-3  # this share of the predicted decrease moves the centre
@@ -33,6 +35,7 @@ MET_AT_LEAST = 1e-4  # ... but with kinks, where that is slow, not beyond tol ti
 
 # Outputs with kinks. A jump is a change of the Jacobian, against its size.
 LEAST_JUMP = 0.01
+SHORT = 0.05  # a longer step than this, against the size of x, may explain any jump
 SUDDEN = 3000.0  # a jump is a kink if it is this many times the step, against the size of x
 SKEWED, SUDDEN_IF_SKEWED = 0.2, 10.0  # ... or this many, if y misses the trapezoidal rule by that
 JUMPS = 3  # after this many kinks the bundle method takes over

@@ -21,6 +21,7 @@ from .constants import (
     NEAR_ENOUGH,
     SHRINKING,
     SIDEWAYS,
+    STIFFEST,
 )
 from .model import SQUARE, Model
 
@@ -36,7 +37,8 @@ def reset_hessian(ws: Workspace, own: Model, curvature: float) -> None:
 
 @kernel
 def scale_hessian(own: Model, factor: float) -> None:
-    set_multiple(own.hessian[0], factor, own.hessian[0], own.n * own.n)
+    for i in range(own.n):
+        set_multiple(own.hessian[i], factor, own.hessian[i], own.n)
 
 
 @kernel
@@ -76,6 +78,9 @@ def update_hessian(ws: Workspace, own: Model, step: Vector, change: Vector) -> N
     expected, found = dot(step, bend, n), dot(step, change, n)
     if not expected > 0.0:
         return
+    if abs(found) > STIFFEST * expected:  # from far out on a steep wall, which says little of here
+        set_multiple(change, STIFFEST * expected / abs(found), change, n)
+        found = dot(step, change, n)
     size = _sizing(ws, own, change, found / expected)
     scale_hessian(own, size)
     set_multiple(bend, size, bend, n)

@@ -12,7 +12,7 @@ from ..metric import travelled
 from ..repeats import remember
 from ..run import first_length, move_centre
 from ..workspace import Workspace
-from .answers import adopt_answer, measure_outputs
+from .answers import adopt_answer, measure_outputs, shrink_oversized
 from .constants import (
     ACCEPTED,
     EXACT,
@@ -25,6 +25,7 @@ from .constants import (
     LEAST_PENALTY,
     NARROWEST,
     POOR,
+    SHORT,
     SKEWED,
     SUDDEN,
     SUDDEN_IF_SKEWED,
@@ -89,7 +90,7 @@ def learn_from_change(ws: Workspace, own: Model) -> None:
     steepness = max(steepness, LEAST_JUMP * ws.value_scale / ws.length_scale)
     skewed = skew > SKEWED * bend + 4.0 * max(ws.noise, ws.master_error)
     sudden = max((SUDDEN_IF_SKEWED if skewed else SUDDEN) * share, LEAST_JUMP)
-    own.jumps += dot(sizes, ws.scale, n) > sudden * steepness
+    own.jumps += share < SHORT and dot(sizes, ws.scale, n) > sudden * steepness
     update_hessian(ws, own, step, change)
 
 
@@ -142,7 +143,8 @@ def take_step(ws: Workspace, own: Model, cost: float, accepted: bool) -> None:
         own.recent_violations[k] = own.recent_violations[k - 1]
     own.recent_costs[0], own.recent_violations[0] = own.cost, own.violation
     adopt_answer(own, cost)
+    rescaled = shrink_oversized(ws)
     move_centre(ws, cost)
-    measure_outputs(ws, own, False)
+    measure_outputs(ws, own, rescaled)
     if not meets_limits(own, own.y):  # the best value cannot show progress towards them
         ws.idle //= 2
