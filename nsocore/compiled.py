@@ -11,6 +11,7 @@ from .kernel.outputs.model import Model
 from .kernel.outputs.step import outputs_step
 from .kernel.proximal import bundle_step
 from .kernel.run import begin
+from .kernel.values.step import values_step
 from .kernel.workspace import Workspace
 
 __all__ = ["RUNNING", "query", "reset", "step"]
@@ -37,7 +38,7 @@ def query(memory: Vector, out: Vector) -> None:
 def _step_plainly(memory: Vector, f: Any, g: Any) -> int:
     ws = _checked(memory, g)
     if ws.extra_len:
-        raise ValueError("this solver takes outputs and their Jacobian")
+        raise ValueError("this solver takes outputs and their Jacobian, or values alone")
     for i in range(ws.n):
         ws.answer[i] = g[i]
     return bundle_step(ws, float(f))
@@ -46,7 +47,7 @@ def _step_plainly(memory: Vector, f: Any, g: Any) -> int:
 def _step_on_outputs(memory: Vector, f: Any, g: Any) -> int:
     ws = Workspace(memory)
     own = Model(ws.extra)
-    if not ws.extra_len or len(f) != own.size or g.shape != (own.size, ws.n):
+    if not ws.extra_len or own.extra_len or len(f) != own.size or g.shape != (own.size, ws.n):
         raise ValueError("expected a solver with outputs, all of y, and J with a row for each")
     for k in range(own.size):
         own.new_y[k] = f[k]
@@ -55,22 +56,43 @@ def _step_on_outputs(memory: Vector, f: Any, g: Any) -> int:
     return outputs_step(ws, own)
 
 
-def _stepper(g: Any) -> Any:
+def _step_on_values(memory: Vector, f: Any, g: Any) -> int:
+    ws = Workspace(memory)
+    own = Model(ws.extra)
+    if not ws.extra_len or not own.extra_len or len(f) != own.size:
+        raise ValueError("expected a solver with gradient=False, and all of y")
+    for k in range(own.size):
+        own.new_y[k] = f[k]
+    return values_step(ws, own)
+
+
+def _step_on_value(memory: Vector, f: Any, g: Any) -> int:
+    ws = Workspace(memory)
+    own = Model(ws.extra)
+    if not ws.extra_len or not own.extra_len or own.size != 1:
+        raise ValueError("expected a solver with gradient=False, and all of y")
+    own.new_y[0] = f
+    return values_step(ws, own)
+
+
+def _stepper(f: Any, g: Any) -> Any:
     """For an answer of this type, so that a loop compiles only the method that it uses."""
-    return _step_on_outputs if g.ndim == 2 else _step_plainly
+    if g is None or isinstance(g, numba.types.NoneType | numba.types.Omitted):
+        return _step_on_values if getattr(f, "ndim", 0) else _step_on_value
+    return _step_on_outputs if getattr(g, "ndim", 1) == 2 else _step_plainly
 
 
 def _step(memory: Vector, f: Any, g: Any) -> int:
-    return _stepper(g)(memory, f, g)
+    return _stepper(f, g)(memory, f, g)
 
 
 @overload(_step, strict=False)
 def _compile_step(memory: Any, f: Any, g: Any) -> Any:
-    return _stepper(g) if hasattr(g, "ndim") else _step_plainly
+    return _stepper(f, g)
 
 
 @numba.njit(nogil=True)
-def step(memory: Vector, f: float, g: Vector) -> int:
+def step(memory: Vector, f: Any, g: Any = None) -> int:
     """As `Solver.step`. Returns the status as an integer."""
     return _step(memory, f, g)
 

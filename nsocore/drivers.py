@@ -7,6 +7,7 @@ from typing import Any
 
 from .arrays import Oracle
 from .errors import OracleError
+from .options import takes_values
 from .result import Result
 from .scipy_forms import ScipyProblem
 from .solver import Solver
@@ -45,7 +46,9 @@ def drive(
 def _drive(
     solver: Solver, oracle: Oracle, callback: Callback | None, deadline: Callable[[], bool] | None
 ) -> Result:
-    if hasattr(oracle, "within"):  # finite differences have to respect the bounds
+    if not solver.form.gradient:
+        oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle  # type: ignore[attr-defined]
+    elif hasattr(oracle, "within"):  # finite differences have to respect the bounds
         oracle = oracle.within(*solver.box)
     split = solver.form.split
     while not solver.done:
@@ -75,9 +78,9 @@ def minimize(
     deadline: Callable[[], bool] | None = None,
     **keywords: Any,
 ) -> Result:
-    """Minimize `oracle`, which maps x to (f, g) or (y, J). The keywords are those of `Solver`.
+    """Minimize `oracle`, which maps x to (f, g) or (y, J), or to f or y with `gradient=False`.
 
-    An oracle with a `describe()` method supplies defaults for `x0` and the keywords.
+    The keywords are those of `Solver`. An oracle with a `describe()` method supplies defaults.
     """
     described = dict(oracle.describe()) if hasattr(oracle, "describe") else {}
     if keywords.get("bounds") is not None:
@@ -85,7 +88,10 @@ def minimize(
         described.pop("upper", None)
     if x0 is not None:
         described["x0"] = x0
-    return drive(Solver(**described | keywords), oracle, callback=callback, deadline=deadline)
+    given = described | keywords
+    if getattr(oracle, "has_gradient", True) is False and takes_values(given):
+        given.setdefault("gradient", False)
+    return drive(Solver(**given), oracle, callback=callback, deadline=deadline)
 
 
 def scipy_method(

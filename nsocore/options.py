@@ -72,3 +72,9 @@ def read_options(kind: type[SomeOptions], given: dict[str, Any]) -> SomeOptions:
                 f"unknown option {name[:100]!r} for this method: {suggestion(name, known)}"
             )
     return kind(**{name: value for name, value in given.items() if value is not None})
+
+
+def takes_values(keywords: dict[str, Any]) -> bool:
+    """Whether a solver with these keywords can work on values alone. Others need differences."""
+    default = keywords.get("method", "bundle") == "bundle" and keywords.get("linear") is None
+    return default and (keywords.get("bundle_size") is None or keywords.get("outputs") is not None)

@@ -23,6 +23,7 @@ class Region:
     row_upper: Vector
     linear: Any = None  # a LinearPart
     outputs: Any = None  # the Outputs that the oracle returns, with their limits
+    gradient: bool = True  # whether it returns a derivative too
     scale: Vector | None = None  # the size of a change that matters, if the user has said it
 
     def violation(self, x: Vector) -> float:

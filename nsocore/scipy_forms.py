@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Matrix, Vector, as_number, as_reals, read_answer
 from .methods import METHODS
+from .options import takes_values
 from .oracles.differences import FiniteDifferences, one_sided
 from .outputs import Outputs, Term
 from .region import is_sparse, read_side
@@ -88,6 +89,9 @@ class ScipyProblem:
         if self._constraints:
             self.keywords["constraints"] = [item for item in items if not _nonlinear(item)]
             self._state_outputs(x0)
+        if not jac and takes_values(self.keywords):
+            self.keywords["gradient"] = False
+            self.oracle = self._all_values if self._constraints else self._value
 
     def _state_outputs(self, x0: Any) -> None:
         """Their sizes show only in a first call, at the first query."""
@@ -110,10 +114,15 @@ class ScipyProblem:
     def _objective(self, x: Vector) -> tuple[float, Vector]:
         return read_answer(self._value(x), self._jac(x.copy(), *self._args), x.size)
 
-    def _outputs(self, x: Vector) -> tuple[Vector, Matrix]:
+    def _constraint_values(self, x: Vector) -> list[Vector]:
         known = x.tobytes() == self._first[0]
-        values = self._first[1] if known else [c.values(x) for c in self._constraints]
-        f, g = (self._objective if self._jac else FiniteDifferences(self._value, *self._box))(x)
+        return self._first[1] if known else [c.values(x) for c in self._constraints]
+
+    def _all_values(self, x: Vector) -> Vector:
+        return np.concatenate([[self._value(x)], *self._constraint_values(x)])
+
+    def _outputs(self, x: Vector) -> tuple[Vector, Matrix]:
+        values, (f, g) = self._constraint_values(x), self._objective(x)
         pairs = zip(self._constraints, values, strict=True)
         return np.concatenate([[f], *values]), np.vstack(
             [g, *(c.slopes(x, v, self._box) for c, v in pairs)]
@@ -127,5 +136,9 @@ class ScipyProblem:
     def result(self, result: Result) -> Any:
         # SciPy cannot print a dict within a result if that is empty.
         details: dict[str, Any] = {"details": result.details or UserDict()}
-        counts = {"nfev": self.calls, "njev": result.nfev, "maxcv": result.violation}
+        counts = {
+            "nfev": self.calls,
+            "njev": result.nfev if self._jac else 0,
+            "maxcv": result.violation,
+        }
         return self.wrap(**vars(result) | details | counts, success=result.success)

@@ -56,11 +56,14 @@ class Solver:
         linear: LinearPart | None = None,
         scale: Any = None,
         outputs: Outputs | None = None,
+        gradient: bool = True,
         max_bytes: int = MAX_BYTES,
         **options: Any,
     ) -> None:
         if not isinstance(linear, LinearPart | None):
             raise TypeError(f"linear: expected nsocore.LinearPart, got {type(linear).__name__}")
+        if not isinstance(gradient, bool | np.bool_):
+            raise TypeError(f"gradient: expected True or False, got {gradient!r:.100}")
         if x0 is None and linear is None:
             raise TypeError("x0: a starting point is required")
         size = linear.B.shape[1] if linear else None
@@ -69,6 +72,7 @@ class Solver:
             read_region(start.size, lower, upper, bounds, constraints),
             linear=linear,
             outputs=None if outputs is None else _as_outputs(outputs),
+            gradient=bool(gradient),
             scale=read_scale(scale, start.size),
         )
         kind = find_method(method, region)
@@ -84,10 +88,10 @@ class Solver:
         self._query.flags.writeable = False
         self._method.start(start, False)
 
-    def step(self, f: Any, g: Any, h: Any = None, dh: Any = None) -> Status:
+    def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
 
-        With `outputs` they are y and its Jacobian.
+        With `outputs` they are y and its Jacobian, and with `gradient=False` there is no `g`.
 
         NaN or infinity means that there is no value here. A finished run ignores the call.
         `h` and `dh` are the oracle's inequalities, from `nsocore.blocks.aggregate`.
@@ -150,7 +154,7 @@ class Solver:
             getattr(region, name)[:] = side
         self._method.start(start, bool(warm))
 
-    def learn(self, x: Any, f: Any, g: Any, h: Any = None, dh: Any = None) -> Status:
+    def learn(self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run."""
         point = as_vector(x, "x", self._shape[0])
         require_finite(point, "x")

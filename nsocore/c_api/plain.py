@@ -95,7 +95,7 @@ def _options_are_valid(given: COptions) -> bool:
 
 
 @kernel
-def _place(ws: Workspace, n: int, m: int, capacity: int, extra: int) -> int:
+def place_workspace(ws: Workspace, n: int, m: int, capacity: int, extra: int) -> int:
     ws.n, ws.m, ws.capacity, ws.extra_len = n, m, capacity, extra
     ws.faces, ws.listed, ws.total, ws.rank, ws.span, ws.recalled = _derived_dimensions(
         n, m, capacity
@@ -153,14 +153,14 @@ def set_up(
     if size < 8 * _HEADER_WORDS:
         return ERROR_SIZE
     ws.proximal = 0
-    words = _place(ws, n, m, capacity, extra)
+    words = place_workspace(ws, n, m, capacity, extra)
     if size < 8 * words:
         return ERROR_SIZE
     finite = all_below(x0, n, LARGEST) and all_below(rows, m * n, LARGEST)
     if not finite or (has_options and not _options_are_valid(given)):
         return ERROR_VALUE
     clear(memory, words)
-    _place(ws, n, m, capacity, extra)
+    place_workspace(ws, n, m, capacity, extra)
     ws.tol, ws.max_evals = _DEFAULT_TOL, _DEFAULT_MAX_EVALS
     if has_options:
         ws.tol = given.tol if given.tol > 0.0 else ws.tol

@@ -17,6 +17,7 @@ from .kiwiel85 import Kiwiel85
 from .linear import LinearBundle, LinearKiwiel84
 from .signals import Signals
 from .subgradient import Subgradient
+from .values import Values
 
 METHODS: dict[str, type[Method]] = {
     "bundle": Bundle,
@@ -33,6 +34,13 @@ _WITH_LINEAR_PART: dict[str, type[Method]] = {"bundle": LinearBundle, "kiwiel84"
 
 def find_method(name: Any, region: Region) -> type[Method]:
     as_choice(name, "method", METHODS)
+    if not region.gradient:
+        if name != "bundle" or region.linear is not None:
+            raise ValueError(
+                "gradient: only the default method works on values alone, and with no linear "
+                "part; for the others wrap f in nsocore.FiniteDifferences"
+            )
+        return Values
     if region.outputs is not None:
         if name != "bundle" or region.linear is not None:
             raise ValueError("outputs: only the default method takes them, and no linear part")

@@ -157,6 +157,10 @@ class Method:
         """State outside the workspace, by name. A snapshot holds it, and restores it in place."""
         return self.state.views() if self.state else {}
 
+    def restored(self) -> list[Workspace]:
+        """Finish loading a snapshot, and return the workspaces whose indices need a check."""
+        return [self.ws]
+
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         """The points and answers in a snapshot of other step rules, with the best one last."""
         answers = np.flatnonzero((state["last_used"] != constants.NONE) & (state["spread"] == 0))

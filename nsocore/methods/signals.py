@@ -53,6 +53,12 @@ def count_pieces(outputs: Outputs) -> int:
     return sum(term.weight.size * (2 if term.kind == "max_abs" else 1) for term in outputs.terms)
 
 
+def model_arrays(model: Model) -> dict[str, Any]:
+    """Those that a snapshot holds."""
+    left_out = (*TABLE, *SCRATCH, "extra", "new_y", "new_jacobian")
+    return {name: view for name, view in model.views().items() if name not in left_out}
+
+
 class Signals(Bundle):
     entry = _step
     lasting = ("best", "best_y", "best_cost", "best_violation", "limit_prices")
@@ -64,9 +70,14 @@ class Signals(Bundle):
         return n, m, max(capacity, n + 2)
 
     @classmethod
+    def outputs_of(cls, region: Region) -> Outputs:
+        return region.outputs
+
+    @classmethod
     def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
-        (n, m, cuts), size = cls.dimensions(region, options), region.outputs.size
-        derived = model_dimensions(n, m, size, count_pieces(region.outputs))
+        (n, m, cuts), outputs = cls.dimensions(region, options), cls.outputs_of(region)
+        size = outputs.size
+        derived = model_dimensions(n, m, size, count_pieces(outputs))
         names = "pieces", "listed", "remembered"
         return {"n": n, "size": size, "cuts": cuts} | dict(zip(names, derived, strict=True))
 
@@ -83,9 +94,15 @@ class Signals(Bundle):
         self._y, self._jacobian = own.new_y, own.new_jacobian
         self._add_term = ready(_add_term, own.memory, 0, 0, own.y, own.y)
         self._set_limits = ready(_set_limits, own.memory, 0, own.y, own.y)
-        self.set_outputs(self.region.outputs)
+        self._fill_table(self.outputs_of(self.region))
 
     def set_outputs(self, outputs: Outputs) -> None:
+        if self.region.outputs is None:
+            super().set_outputs(outputs)
+        self._fill_table(outputs)
+        self.region = replace(self.region, outputs=outputs)
+
+    def _fill_table(self, outputs: Outputs) -> None:
         own = self.model
         filled = own.pieces - own.size - self.ws.m - own.n
         if (outputs.size, count_pieces(outputs)) != (own.size, filled):
@@ -95,15 +112,13 @@ class Signals(Bundle):
         self._set_limits(own.memory, self.ws.m, outputs.lower, outputs.upper)
         for term in outputs.terms:
             self._add_term(own.memory, KINDS.index(term.kind), term.start, term.weight, term.target)
-        self.region = replace(self.region, outputs=outputs)
 
     def put(self, f: Any, g: Any) -> float:
         self._y[...], self._jacobian[...] = f, g
         return 0.0
 
     def own_arrays(self) -> dict[str, Any]:
-        left_out = (*TABLE, *SCRATCH, "extra", "new_y", "new_jacobian")
-        return {name: view for name, view in self.model.views().items() if name not in left_out}
+        return model_arrays(self.model)
 
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         if state["answers"]:
@@ -114,7 +129,7 @@ class Signals(Bundle):
 
     def result(self) -> Result:
         result, own = super().result(), self.model
-        if not self.ws.answers:
+        if not self.ws.answers or self.region.outputs is None:
             return result
         missed, message = self.region.outputs.violation(own.best_y), result.message
         if result.status == Status.INFEASIBLE:

@@ -73,9 +73,8 @@ def save(name: str, method: Method) -> bytes:
     arrays |= _output_arrays(region.outputs) if region.outputs else {}
     for key, value in vars(region.linear).items() if region.linear else ():
         arrays |= matrix_arrays(f"linear.{key}", value)
-    return container.pack(
-        {"method": name, "options": options, "functions": functions, "rules": RULES}, arrays
-    )
+    header = {"method": name, "options": options, "functions": functions, "rules": RULES}
+    return container.pack(header | ({} if region.gradient else {"gradient": False}), arrays)
 
 
 @contextlib.contextmanager
@@ -129,6 +128,7 @@ class Snapshot:
             "upper": upper,
             "constraints": (rows, row_lower, row_upper),
             "outputs": self._outputs() if "outputs.terms" in self.arrays else None,
+            "gradient": self.header.get("gradient", True),
             "scale": self.arrays.get("problem.scale"),
             "linear": self._linear_part() if "linear.c" in self.arrays else None,
         } | given
@@ -160,7 +160,8 @@ class Snapshot:
                 _assign(array, self.arrays[f"own.{key}"], key)
         else:
             self._relearn(method)
-        _check_indices(ws)
+        for workspace in method.restored():
+            _check_indices(workspace)
 
     def _copy(self, ws: Workspace, field: str) -> None:
         value = self.arrays[f"state.{field}"]
@@ -195,8 +196,10 @@ class Snapshot:
             ws.multipliers[ws.capacity :] = state["multipliers"][state["capacity"] :]
             ws.multipliers[ws.faces :] *= ws.scale / state.get("scale", 1.0)
             ws.reach[:] = state.get("reach", state["radius"] / ws.n**0.5)
-        for field in ("status", "evals", "iterations", "best", "best_value", "query"):
+        for field in ("status", "evals", "iterations", "best", "best_value"):
             self._copy(ws, field)
+        if method.form.gradient or ws.status != RUNNING:
+            self._copy(ws, "query")
         if method.region.linear:
             self._copy(ws, "linear_at_query")
         for key in method.lasting:

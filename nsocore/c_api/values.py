@@ -1,0 +1,83 @@
+"""Runs whose oracle gives values alone: f, or outputs."""
+
+from ..arrays import Vector
+from ..kernel.outputs.model import SUM, Model, add_piece, clear_table
+from ..kernel.values.samples import Samples, samples_dimensions
+from ..kernel.values.step import values_step
+from ..kernel.workspace import Workspace
+from ..machine.jit import kernel
+from ..machine.layout import address, lay_out
+from ..machine.vectors import clear, copy
+from ..region import MAX_VARIABLES
+from .outputs import check_model, check_room, place_model
+from .plain import ERROR_KIND, ERROR_NULL, ERROR_SIZE, cuts_for, place_workspace, set_up
+
+FUNCTIONS = ("init_values", "step_values")
+
+_HEADER_WORDS = max(len(block.fields) for block in (Workspace, Model, Samples))
+_samples_dimensions = kernel(samples_dimensions)
+
+
+@kernel
+def _place_samples(s: Samples, n: int, outputs: int, fine: int) -> int:
+    s.n, s.size, s.fine_len = n, outputs, fine
+    s.capacity, s.span = _samples_dimensions(n)
+    return lay_out(s)
+
+
+@kernel
+def init_values(
+    memory: Vector,
+    size: int,
+    n: int,
+    m: int,
+    x0: Vector,
+    lower: Vector,
+    upper: Vector,
+    rows: Vector,
+    row_lower: Vector,
+    row_upper: Vector,
+    options: Vector,
+    outputs: int,
+    covered: int,
+) -> int:
+    plain = outputs == 0
+    outputs, covered = (1, 1) if plain else (outputs, covered)
+    error = check_room(memory, size, n, m, outputs, covered)
+    if error or size < 8 * _HEADER_WORDS:
+        return error if error else ERROR_SIZE
+    # The blocks lie within each other, so their sizes are added up from the inside.
+    cuts = min(max(cuts_for(n, options, n + 2), 0), MAX_VARIABLES)
+    inner_model = place_model(Model(memory), n, m, outputs, covered, cuts, 0)
+    inner = place_workspace(Workspace(memory), n, m, cuts, inner_model)
+    samples = _place_samples(Samples(memory), n, outputs, inner)
+    model = place_model(Model(memory), n, m, outputs, covered, cuts, samples)
+    clear(memory, _HEADER_WORDS)
+    status = set_up(
+        memory, size, n, m, x0, lower, upper, rows, row_lower, row_upper, options, model
+    )
+    if status < 0:
+        return status
+    own = Model(Workspace(memory).extra)
+    place_model(own, n, m, outputs, covered, cuts, samples)
+    _place_samples(Samples(own.extra), n, outputs, inner)
+    fine = Workspace(Samples(own.extra).fine)
+    place_workspace(fine, n, m, cuts, inner_model)
+    place_model(Model(fine.extra), n, m, outputs, covered, cuts, 0)
+    clear_table(own, m)
+    if plain:
+        add_piece(own, SUM, 0, 0, 1.0, 0.0)
+    return status
+
+
+@kernel
+def step_values(memory: Vector, y: Vector) -> int:
+    error = check_model(memory) if address(y) else ERROR_NULL
+    if error:
+        return error
+    ws = Workspace(memory)
+    own = Model(ws.extra)
+    if not own.extra_len:
+        return ERROR_KIND
+    copy(own.new_y, y, own.size)
+    return values_step(ws, own)

@@ -1,0 +1,183 @@
+"""The fine stage: the method with derivatives, in a workspace of its own, fed with differences.
+
+Only slopes find the floor of a kink quickly, and only they give a certificate. That method puts
+its queries right on the kinks, where differences would mix the sides. So each query dodges by a
+few steps in a random direction, and the method is told that this costs accuracy.
+"""
+
+from ...arrays import Matrix, Vector
+from ...machine.jit import kernel
+from ...machine.vectors import (
+    add_multiple,
+    clear,
+    copy,
+    dot,
+    from_bits,
+    size_of_terms,
+    subtract,
+    to_bits,
+)
+from ..constants import ASSUMED, EPSILON, NAN, REFUTED, RUNNING
+from ..outputs.model import Model, cost_of
+from ..outputs.step import is_plain, outputs_step
+from ..run import begin
+from ..workspace import Workspace
+from .constants import (
+    BASE,
+    DIFFERENCE,
+    DIFFERENCE_POWER,
+    DODGED,
+    FIRST_REACH,
+    FORGIVEN,
+    FREE,
+    FRUITLESS,
+    FRUITLESS_EACH,
+    MISLED,
+    OFFSET_POWER,
+)
+from .listening import roughness
+from .probes import empty_basis, extend_basis, new_part, place, place_roomier, unknown_direction
+from .samples import Samples, draw, merit_of
+
+
+@kernel
+def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> None:
+    copy(inner.lower, ws.lower, ws.n)
+    copy(inner.upper, ws.upper, ws.n)
+    for r in range(ws.m):
+        copy(inner.rows[r], ws.rows[r], ws.n)
+        inner.row_lower[r], inner.row_upper[r] = ws.row_lower[r], ws.row_upper[r]
+    inner.tol, inner.max_pivots, inner.max_evals = ws.tol, ws.max_pivots, 2**62
+    inner.declared = REFUTED if ws.declared == REFUTED else ASSUMED  # differences may err
+    inner.proximal = inner.learning = 1
+    model.filled, model.added, model.limited = own.filled, own.added, own.limited
+    for j in range(own.pieces):
+        model.kind[j], model.source[j], model.group[j] = own.kind[j], own.source[j], own.group[j]
+        model.low[j], model.high[j], model.weight[j] = own.low[j], own.high[j], own.weight[j]
+
+
+@kernel
+def begin_fine(ws: Workspace, own: Model, s: Samples) -> None:
+    """At the query, whose answer is then to be taken as a base."""
+    inner = Workspace(s.fine)
+    _copy_problem(ws, own, inner, Model(inner.extra))
+    bits = to_bits(roughness(own, s))
+    s.difference = from_bits(DIFFERENCE_POWER * bits)
+    for i in range(ws.n):
+        s.difference = max(s.difference, 100.0 * EPSILON * abs(s.centre[i]) / s.width[i])
+        inner.given_scale[i] = s.width[i]
+    s.offset = max(from_bits(OFFSET_POWER * bits), 4.0 * s.difference)
+    inner.first_step = FIRST_REACH * ws.n**0.5
+    copy(inner.query, ws.query, ws.n)
+    begin(inner, False)
+    s.misled, s.quiet, s.rounds, s.purpose = 0.0, 0, s.rounds + 1, BASE
+
+
+@kernel
+def _place_base(ws: Workspace, s: Samples, inner: Workspace, kinked: int) -> None:
+    for i in range(ws.n):
+        inside = ws.lower[i] < inner.query[i] < ws.upper[i]
+        s.u[i] = draw(s) * s.width[i] if kinked and inside else 0.0
+    place(ws, s, inner.query, s.offset, s.u)
+    copy(inner.query, ws.query, ws.n)
+    s.purpose = BASE
+
+
+@kernel
+def _place_difference(ws: Workspace, s: Samples, inner: Workspace) -> bool:
+    """False once the Jacobian is complete."""
+    while s.rank < ws.n:
+        unknown_direction(s, s.step)
+        for i in range(ws.n):
+            s.u[i], s.v[i] = s.step[i] * s.width[i], s.step[i] / s.width[i]
+        step = max(s.difference, 100.0 * EPSILON * size_of_terms(s.v, inner.query, ws.n))
+        if place_roomier(ws, s, inner.query, s.side * step, s.u, s.v) > FREE:
+            s.purpose = DIFFERENCE
+            return True
+        extend_basis(s, s.step)
+    return False
+
+
+@kernel
+def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> None:
+    """Change the Jacobian only across the known directions, until it explains this answer."""
+    n, model = ws.n, Model(inner.extra)
+    subtract(s.w, ws.query, inner.query, n)
+    for i in range(n):
+        s.u[i] = s.w[i] / s.width[i]
+    length = new_part(s, s.u)
+    if not length > 0.0:
+        extend_basis(s, s.step)
+        return
+    for i in range(n):
+        s.v[i] = s.u[i] / (length * length * s.width[i])
+    for k in range(s.size):
+        row = model.new_jacobian[k]
+        add_multiple(row, own.new_y[k] - model.new_y[k] - dot(row, s.w, n), s.v, n)
+    extend_basis(s, s.u)
+
+
+@kernel
+def _linear_merit(model: Model, y: Vector, jacobian: Matrix, sign: float, step: Vector) -> float:
+    """Of y + sign·J·step. Uses `trial`, which the next subproblem renews."""
+    for k in range(model.size):
+        model.trial[k] = y[k] + sign * dot(jacobian[k], step, model.n)
+    return _merit(model, model.trial)
+
+
+@kernel
+def _merit(model: Model, y: Vector) -> float:
+    return merit_of(model, cost_of(model, y), y)
+
+
+@kernel
+def _is_misleading(s: Samples, inner: Workspace, model: Model) -> bool:
+    """Whether the change from the centre lies far outside what the slopes at both ends say.
+
+    Events make such values: they are smooth in small pieces, and their trend is in the jumps.
+    """
+    subtract(s.w, inner.query, inner.centre, s.n)
+    old, new = _merit(model, model.y), _merit(model, model.new_y)
+    ahead = _linear_merit(model, model.y, model.jacobian, 1.0, s.w) - old
+    behind = new - _linear_merit(model, model.new_y, model.new_jacobian, -1.0, s.w)
+    excess = max(new - old - max(ahead, behind), min(ahead, behind) - (new - old))
+    return excess > 0.5 * (abs(ahead) + abs(behind)) + inner.noise
+
+
+@kernel
+def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
+    model = Model(inner.extra)
+    if inner.answers > 0 and model.new_y[0] == model.new_y[0]:
+        s.misled = s.misled + 1.0 if _is_misleading(s, inner, model) else s.misled - FORGIVEN
+        s.misled = max(s.misled, 0.0)
+    kinked = model.kinked if inner.answers > 0 else is_plain(model)
+    blur = DODGED * s.offset if kinked else s.difference**2 + roughness(own, s)
+    inner.noise = max(blur * s.spread, 2.0 * s.cost_blur, s.least_noise)
+    before = inner.best_value, model.best_violation
+    outputs_step(inner, model)
+    gained = inner.best_value < before[0] - 0.1 * inner.target or model.best_violation < before[1]
+    s.quiet = 0 if gained else s.quiet + 1
+    for k in range(s.size if own.limited and inner.answers > 0 else 0):
+        own.allowed[k] = model.allowed[k] + s.offset * kinked * own.steepness[k]
+    if inner.status != RUNNING or s.misled > MISLED or s.quiet > FRUITLESS + FRUITLESS_EACH * ws.n:
+        return False
+    _place_base(ws, s, inner, model.kinked)
+    return True
+
+
+@kernel
+def take_fine(ws: Workspace, own: Model, s: Samples, has_value: bool) -> bool:
+    """Take an answer, and place the next query. False once this stage is over."""
+    inner = Workspace(s.fine)
+    model = Model(inner.extra)
+    if has_value and s.purpose == BASE:
+        copy(model.new_y, own.new_y, s.size)
+        for k in range(s.size):
+            clear(model.new_jacobian[k], ws.n)
+        empty_basis(s)
+    elif has_value:
+        _take_difference(ws, own, s, inner)
+    elif s.purpose == BASE or s.side < 0.0:
+        model.new_y[0], s.rank = NAN, ws.n
+    s.side = 1.0 if has_value else -s.side
+    return _place_difference(ws, s, inner) or _step_inner(ws, own, s, inner)

@@ -1,0 +1,134 @@
+"""The default method for an oracle that gives values alone: f, or outputs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Vector
+from ..kernel.outputs.model import TABLE, Model
+from ..kernel.values.constants import BASE, DIFFERENCE, MODELLED
+from ..kernel.values.samples import SCRATCH, Samples, samples_dimensions
+from ..kernel.values.step import learn_value, values_step
+from ..kernel.workspace import Workspace, all_dimensions
+from ..machine.jit import entry, ready
+from ..outputs import Form, Outputs, Term
+from ..region import Region
+from ..result import Result
+from ..status import Status
+from .signals import Signals, model_arrays
+
+_PLAIN = Outputs(1, [Term("sum")])
+
+
+@entry
+def _step(memory: Vector, f: float) -> int:
+    ws = Workspace(memory)
+    return values_step(ws, Model(ws.extra))
+
+
+@entry
+def _learn(memory: Vector) -> bool:
+    ws = Workspace(memory)
+    return learn_value(ws, Model(ws.extra))
+
+
+class Values(Signals):
+    entry = _step
+
+    @classmethod
+    def outputs_of(cls, region: Region) -> Outputs:
+        return region.outputs or _PLAIN
+
+    @classmethod
+    def _nested(cls, region: Region, options: Any) -> list[dict[str, int]]:
+        """The dimensions of the samples, of the fine stage's workspace, and of its model."""
+        model = super().model_dimensions(region, options)
+        inner = all_dimensions(*cls.dimensions(region, options))
+        inner["extra_len"] = Model.words(**model)
+        capacity, span = samples_dimensions(model["n"])
+        samples = {"n": model["n"], "size": model["size"], "capacity": capacity, "span": span}
+        return [samples | {"fine_len": Workspace.words(**inner)}, inner, model]
+
+    @classmethod
+    def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
+        samples, _, model = cls._nested(region, options)
+        return model | {"extra_len": Samples.words(**samples)}
+
+    def configure(self) -> None:
+        super().configure()
+        samples, inner, model = self._nested(self.region, self.options)
+        self.samples = Samples.within(self.model.extra, **samples)
+        self.inner = Workspace.within(self.samples.fine, **inner)
+        self.inner_model = Model.within(self.inner.extra, **model)
+        self._learn = ready(_learn, self.ws.memory)
+        self.form = Form(self.ws.n, self.region.outputs and self.region.outputs.size, False)
+
+    def put(self, f: Any, g: Any = None) -> float:
+        self._y[...] = f
+        return 0.0
+
+    def learn(self, x: Vector, *answer: Any) -> None:
+        ws, pending = self.ws, self.ws.query.copy()
+        if ws.answers == 0:
+            super().learn(x, *answer)
+            return
+        ws.query[:] = x
+        self.put(*answer)
+        if not self._learn(ws.memory):
+            ws.query[:] = pending
+        if ws.status == Status.RUNNING and ws.evals >= ws.max_evals:
+            ws.status = Status.MAX_EVALS
+
+    def ask_at(self, x: Vector) -> None:
+        """Each query has a purpose, so only the first can be replaced."""
+        if self.ws.answers == 0:
+            super().ask_at(x)
+
+    def own_arrays(self) -> dict[str, Any]:
+        model = self.inner_model
+        parts = {
+            "samples": {
+                k: v for k, v in self.samples.views().items() if k not in (*SCRATCH, "fine")
+            },
+            "fine": {k: v for k, v in self.inner.views().items() if k != "extra"},
+            "fine.model": model_arrays(model) | {"new_y": model.new_y, "new_J": model.new_jacobian},
+        }
+        named = {f"{part}.{k}": v for part, views in parts.items() for k, v in views.items()}
+        return super().own_arrays() | named
+
+    def restored(self) -> list[Workspace]:
+        s, inner = self.samples, self.inner_model.views()
+        for name in TABLE:
+            inner[name][...] = self.model.views()[name]
+        sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= s.rank <= s.n
+        due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
+        if not (sound and 0 <= s.purpose <= DIFFERENCE and s.rank + due <= s.n):
+            raise ValueError("the samples contradict themselves")
+        return [self.ws, self.inner] if s.rounds or s.purpose >= BASE else [self.ws]
+
+    def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
+        count = int(own["samples.count"][0]) if state["answers"] else 0
+        for j in np.argsort(own["samples.costs"][:count]):
+            yield own["samples.points"][j], own["samples.values"][j]
+
+    def _explain(self, status: Status) -> str:
+        s = self.samples
+        if status == Status.STATIONARY:
+            noise = f", which are noisy by about {s.noise:.2g}" if s.noisy else ""
+            return f"stationary: no better point is near, as far as the values show{noise}"
+        if not s.first_spread and not s.rounds:
+            cause = "the values never changed: is x used at all, and are enough digits printed?"
+        elif s.noisy and s.n > MODELLED:
+            cause = f"noisy values need at most {MODELLED} variables"
+        else:
+            cause = "f may have a jump or a cusp here"
+        return f"no more progress, and no certificate: {cause}"
+
+    def result(self) -> Result:
+        result = super().result()
+        if result.status in (Status.STATIONARY, Status.STALLED):
+            _, mark, limits = result.message.partition("; no point has met")
+            result = replace(result, message=self._explain(result.status) + mark + limits)
+        return replace(result, details={"noise": self.samples.noise if self.ws.answers else 0.0})
