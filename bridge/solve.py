@@ -1,5 +1,6 @@
 """A solve against remote oracles, timed, and journalled if asked."""
 
+import math
 import time
 from array import array
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any
 import nsocore
 from nsocore import FiniteDifferences, Result, Solver, Status
 from nsocore.arrays import Vector
-from nsocore.options import Options
+from nsocore.options import Options, takes_values
 
 from .protocol import fields
 from .protocol.codec import Message
@@ -21,7 +22,8 @@ from .transport.links import Deadline
 class Session:
     """Wraps the oracle and follows the steps of `nsocore.drive`.
 
-    `oracle` is a `RemoteOracle` or a sum of them. With a `difference_step` only its values
+    `oracle` is a `RemoteOracle`, a sum of them, or a program.
+    With a `difference_step` only its values
     are used.
     """
 
@@ -36,11 +38,21 @@ class Session:
         stored = len(journal.contents.answers) if journal else 0
         if 0 < (keywords.get("max_evals") or Options.max_evals) < stored:  # those are paid for
             keywords = keywords | {"max_evals": stored}
-        self.solver = Solver(**keywords)
+        begun = journal.contents.problem if journal else None
+        differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
+        alone = not oracle.has_gradient and not differenced and takes_values(keywords)
+        self.solver = Solver(**keywords | {"gradient": not alone})
+        self._calls: dict[bytes, int] = {}  # the index of each x that has been asked
+        self._count = 0
         self.step_seconds = array("d")
         self.resumed = 0
         self._remote, self._journal, self._on_step = oracle, journal, on_step
-        if difference_step or not oracle.has_gradient:
+        self._oracle: Callable[[Vector], Any]
+        if alone:
+            self._oracle = oracle.value
+        elif keywords.get("outputs") and (difference_step or not oracle.has_gradient):
+            raise ValueError("outputs: only the default method takes them, and no --differences")
+        elif difference_step or not oracle.has_gradient:
             step = {"step": difference_step} if difference_step else {}
             self._oracle = FiniteDifferences(self._value, *self.solver.box, **step)
         else:
@@ -49,7 +61,8 @@ class Session:
         self._asked, self._answered = self.solver.query.copy(), 0.0
         if journal:
             x0 = keywords["x0"]
-            journal.begin({"name": oracle.name, "x0": x0} | region_fields(x0.size, keywords))
+            problem = {"name": oracle.name, "x0": x0} | ({"gradient": False} if alone else {})
+            journal.begin(problem | region_fields(x0.size, keywords))
 
     def run(self, deadline: Deadline | None = None) -> Result:
         """Ctrl-C ends it as a failed oracle does, with the best point so far."""
@@ -93,7 +106,8 @@ class Session:
         start = time.perf_counter()
         answer = self._oracle(x)
         if self._journal:
-            record = {"kind": "answer", "x": x} | fields.answer_fields(self.solver.form, answer)
+            form = self.solver.form
+            record = {"kind": "answer", "x": x} | fields.answer_fields(form, form.split(answer))
             self._journal.append(
                 record | {"seconds": time.perf_counter() - start} | self._last_step
             )
@@ -103,8 +117,10 @@ class Session:
     def _note_step(self) -> float:
         seconds, solver = time.perf_counter() - self._answered, self.solver
         step: Message = {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
-        if solver.form.size and self._journal:
-            step["is_best"] = solver.outcome != "no_value" and bool((solver.x == self._asked).all())
+        if self._journal and (solver.form.size or not solver.form.gradient):
+            self._calls[self._asked.tobytes()], self._count = self._count, self._count + 1
+            if math.isfinite(solver.fun):
+                step["best_call"] = self._calls.get(solver.x.tobytes())
         self._last_step = {"step": step}
         return seconds
 

@@ -9,11 +9,11 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 
-from nsocore.c_api import outputs, plain
+from nsocore.c_api import outputs, plain, values
 
 from .targets import Target
 
-PARTS = {"plain": plain, "outputs": outputs}  # the members of the library
+PARTS = {"plain": plain, "outputs": outputs, "values": values}  # the members of the library
 
 _INT, _WORD, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _POINTER = _REAL.as_pointer()

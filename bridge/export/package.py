@@ -15,6 +15,8 @@ from nsocore.c_api import plain
 from nsocore.kernel.constants import FULL_METRIC_LIMIT, RECALLED
 from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
+from nsocore.kernel.values.constants import MODELLED, SAMPLES, SAMPLES_EACH
+from nsocore.kernel.values.samples import Samples
 from nsocore.kernel.workspace import Workspace
 from nsocore.machine.layout import Block
 from nsocore.outputs import KINDS
@@ -43,6 +45,13 @@ _MODEL_DIMENSIONS = {
     "listed": "((n) + 1)",
     "remembered": str(REMEMBERED),
     "extra_len": "0",
+}
+_SAMPLES_DIMENSIONS = {
+    "n": "(n)",
+    "size": "(size)",
+    "capacity": f"((n) <= {MODELLED} ? {SAMPLES} + {SAMPLES_EACH} * (n) : 1)",
+    "span": f"((n) <= {MODELLED} ? (n) : 0)",
+    "fine_len": "0",
 }
 _FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)
 
@@ -88,6 +97,7 @@ def render(name: str, target: Target) -> str:
         "target": target.flags or target.triple or "this machine's processor",
         "size": _size_formula(Workspace, _C_DIMENSIONS),
         "model_size": _size_formula(Model, _MODEL_DIMENSIONS),
+        "samples_size": _size_formula(Samples, _SAMPLES_DIMENSIONS),
         "kinds": "\n".join(f"    NSOCORE_{name.upper()} = {k}," for k, name in enumerate(KINDS)),
         "statuses": "\n".join(
             f"    NSOCORE_{status.name} = {status.value},"

@@ -106,8 +106,9 @@ class _Examination:
             self.report.add("warning", "no_value", "f has no value at most points near the start")
             return
         if "outputs" in self.keywords:
-            for finding in check_jacobian(
-                self.ask, answers[:GRADIENT_POINTS], self.scale, self.region
+            tried = answers[: GRADIENT_POINTS if self.oracle.has_gradient else 0]
+            for finding in (
+                check_jacobian(self.ask, tried, self.scale, self.region) if tried else ()
             ):
                 self.report.add("error", "jacobian", **finding)
             return
@@ -122,14 +123,22 @@ class _Examination:
         repeats = np.array([f, *(self.ask(x)[0] for _ in range(7))])
         for spacing in (1e-7, 1e-5, 1e-3, 0.06):  # the shortest on which f changes at all
             line = np.array([self.ask(x + t * (towards - x))[0] for t in spacing * np.arange(16)])
-            if np.ptp(line) != 0 or not g.any():
+            if np.ptp(line) != 0 or (self.oracle.has_gradient and not g.any()):
                 break
         wiggle = np.sort(abs(np.diff(line, 4)))[5] if np.isfinite(line).all() else 0.0
         levels = np.unique(line)
         stairs = np.diff(levels).min() / 2 if 1 < levels.size < line.size else 0.0
         self.noise = float(max(np.nan_to_num(np.ptp(repeats)) * 0.65, wiggle / 3, stairs))
         self.report.noise = self.noise
-        if self.noise > 1e-6 * abs(line).max() and self.noise > 2 * self.keywords.get("noise", 0):
+        if not self.oracle.has_gradient and np.ptp(line) == 0:
+            self.report.add(
+                "warning", "flat", "f does not change: is x used, and with what digits?"
+            )
+        elif not self.oracle.has_gradient and self.noise > 1e-10 * abs(line).max():
+            kind = "noisy" if np.ptp(repeats) else "rounded"
+            message = f"f is {kind} by about {self.noise:.2g}, which limits a solve's accuracy"
+            self.report.add("warning", "noise", message)
+        elif self.noise > 1e-6 * abs(line).max() and self.noise > 2 * self.keywords.get("noise", 0):
             self.report.add(
                 "warning",
                 "noise",

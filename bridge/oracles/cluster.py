@@ -13,8 +13,8 @@ def _keep(part: Any) -> Any:
     return part
 
 
-def _evaluate(part: Any, x: Vector) -> Any:
-    return part(x.copy())
+def _evaluate(part: Any, x: Vector, box: Any) -> Any:
+    return (part.within(*box) if box and hasattr(part, "within") else part)(x.copy())
 
 
 class DaskSum(SumOracle):
@@ -37,8 +37,16 @@ class DaskSum(SumOracle):
         # A partial is opaque to Dask, which would search a plain argument for collections.
         self._placed = [client.submit(partial(_keep, part), pure=False) for part in self.parts]
 
+    def __call__(self, x: Vector) -> tuple[float, Vector]:
+        return self._evaluate([None] * len(self.parts), x)
+
+    def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[float, Vector]]:
+        """The parts are on the workers already, so the bounds travel with each x."""
+        return partial(self._evaluate, [(lower, upper)] * len(self.parts))
+
     def _begin(self, index: int, part: Any, x: Vector) -> Waiter:
-        future = self._client.submit(_evaluate, self._placed[index], x, pure=False)
+        """`part` is the box for it, or None."""
+        future = self._client.submit(_evaluate, self._placed[index], x, part, pure=False)
 
         def wait() -> Any:
             lost = (self._distributed.KilledWorker, self._distributed.CancelledError)

@@ -1,7 +1,6 @@
 """An oracle in another process, as a Python callable."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
@@ -24,7 +23,8 @@ class RemoteOracle:
     """`nsocore.minimize(RemoteOracle(endpoint))` takes the start and the bounds from the peer.
 
     A call waits `timeout` seconds, is sent again up to `retries` times, and then raises
-    `nsocore.OracleError`. A peer that says it has no gradient is differenced.
+    `nsocore.OracleError`. If the peer says that it has no gradient, `minimize` works on `value`,
+    while a call still gives (f, g), by differences.
     """
 
     def __init__(
@@ -80,17 +80,22 @@ class RemoteOracle:
             return Form(n, fields.vector(reply["y"], "y").size)
         return form_of(n, self._keywords or {})
 
-    def value(self, x: Vector) -> float:
-        """f alone."""
+    def value(self, x: Vector) -> Any:
+        """f alone, or y."""
         reply = self._requester.finish(self._begin(x))
         with self._reading():
-            return math.nan if reply.get("f", 0) is None else fields.number(reply.get("f"), "f")
+            form = form_of(len(x), (self._keywords or {}) | {"gradient": False})
+            return fields.answer(reply, form)[0]
 
     def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[Any, ...]]:
         """The same oracle, with any finite differences kept inside these bounds too."""
         if self.has_gradient:
             return self
         own = self.describe()
+        if "outputs" in own:
+            raise ValueError(
+                "outputs without a Jacobian need gradient=False, and the default method"
+            )
         return FiniteDifferences(self.value, own.get("lower"), own.get("upper")).within(
             lower, upper
         )
@@ -138,7 +143,8 @@ class RemoteSum(SumOracle):
 
     @property
     def has_gradient(self) -> bool:
-        return True  # a part that has none is differenced by itself
+        """Beside a part that has one, another is differenced by itself."""
+        return any(part.has_gradient for part in self.parts)
 
     def value(self, x: Vector) -> float:
         return float(self.weights @ [part.value(x) for part in self.parts])

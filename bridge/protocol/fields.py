@@ -112,13 +112,15 @@ def matrix_field(value: Any) -> Any:
 
 def answer(message: Message, form: Form) -> tuple[Any, ...]:
     """The arguments of `Solver.step`."""
+    if form.size is None and not form.gradient:
+        return (math.nan if message.get("f", 0) is None else number(message.get("f"), "f"),)
     if form.size is None:
         return _value_answer(message, form.n)
     y = message.get("y")
     if y is None and "y" in message:
         return form.read(math.nan)
     y = vector(y, "y", form.size)
-    if message.get("J") is None and not np.isfinite(y).all():
+    if not form.gradient or (message.get("J") is None and not np.isfinite(y).all()):
         return form.read(y)
     try:
         return form.read(y, matrix(message.get("J"), "J", form.n))

@@ -37,7 +37,7 @@ from ..protocol.problem import (
 
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}
-_NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", *REGION_KEYS}
+_NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", "gradient", *REGION_KEYS}
 
 
 @dataclass
@@ -188,6 +188,7 @@ class Service:
             if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
         region = read_region_fields(request, x0.size) | read_scale_field(request, x0.size)
+        region["gradient"] = fields.flag(request.get("gradient"), "gradient") is not False
         if self._shared and "linear" not in region:
             fields.vector(request["x0"], "x0", self._shared["lower"].size)
             region = narrowed(region, self._shared)

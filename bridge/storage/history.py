@@ -20,20 +20,20 @@ _STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}
 def _best_so_far(contents: Contents) -> tuple[Any, int | None]:
     """The best value after each answer, and the last answer that gave one.
 
-    It is the solver's own record, which counts a linear part and limits on outputs. The newest
+    It is the solver's own record, which counts a linear part, limits and noise. The newest
     answer has none yet, and counts if it is cheaper and misses no limit.
     """
     values, best, place, outputs = [], math.nan, None, contents.outputs
+    believed = (contents.problem or {}).get("gradient") is False  # then a lucky value is not best
     for call, answer in enumerate(contents.answers):
-        value = answer.f if math.isnan(answer.best) else answer.best
-        if answer.is_best is not None:
-            better = answer.is_best
-        else:
-            allowed = not (
-                outputs and math.isnan(answer.best) and outputs.violation(answer.parts[0])
-            )
-            better = math.isfinite(value) and not value >= best and allowed
-        best, place = (value, call) if better else (best, place)
+        recorded = not math.isnan(answer.best)
+        value = answer.best if recorded else answer.f
+        if answer.best_call is not None and 0 <= answer.best_call <= call:
+            best, place = value, answer.best_call
+        elif math.isfinite(value) and not value >= best:
+            missed = outputs and outputs.violation(answer.parts[0])
+            if recorded or not (missed or (believed and place is not None)):
+                best, place = value, call
         values.append(best)
     return np.array(values), place
 
@@ -62,12 +62,13 @@ def summary(contents: Contents) -> Message:
 def write_csv(contents: Contents, file: TextIO) -> None:
     n = summary(contents)["n"]
     writer = csv.writer(file, lineterminator="\n")
-    name, size = ("y", contents.outputs.size) if contents.outputs else ("g", n)
+    slopes = 0 if (contents.problem or {}).get("gradient") is False else n
+    name, size = ("y", contents.outputs.size) if contents.outputs else ("g", slopes)
     vectors = [*(f"x{i}" for i in range(n)), *(f"{name}{i}" for i in range(size))]
     writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
     bests = _best_so_far(contents)[0]
     for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
-        last = a.parts[0 if contents.outputs else 1]
+        last = a.parts[0 if contents.outputs else 1] if size else ()
         # A spreadsheet would run text that begins like a formula.
         outcome = a.outcome if a.outcome[:1].isalpha() or not a.outcome else f"'{a.outcome}"
         writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *last])

@@ -2,12 +2,13 @@
 
 The records, in the framing of records.py, have a "kind":
 
-    problem   the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?}
-    answer    {x, f, g, h?, dh?, seconds}, or with outputs {x, y, J, seconds}
+    problem   the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?}
+    answer    {x, f, g, h?, dh?, seconds}, or with outputs {x, y, J, seconds};
+              no g or J where the problem has `gradient: false`
     value     {x, f}: one call of a finite difference
     end       {status}
 
-An answer or an end also has `step`: {outcome, seconds, best, is_best?} of the answer before it,
+An answer or an end also has `step`: {outcome, seconds, best, best_call?} of the answer before it,
 which was not known when that one was written. A reader skips kinds that it does not know.
 """
 
@@ -41,7 +42,7 @@ class Answer:
     parts: tuple[Any, ...]  # the arguments of `Solver.step`
     f: float  # the cost, if there are outputs
     seconds: float
-    is_best: bool | None = None  # whether it became the result, where f alone cannot tell
+    best_call: int | None = None  # the index of the result after it, where f alone cannot tell
     outcome: str = ""
     step_seconds: float = float("nan")
     best: float = float("nan")
@@ -74,11 +75,12 @@ def _take(contents: Contents, record: Message) -> None:
         last.outcome = printable(step.get("outcome"), 20)
         last.step_seconds = fields.number(step.get("seconds"), "step.seconds")
         last.best = fields.number(step.get("best"), "step.best")
-        last.is_best = fields.flag(step.get("is_best"), "step.is_best")
+        if step.get("best_call") is not None:
+            last.best_call = fields.whole(step["best_call"], "step.best_call")
     if kind == "answer":
         x, seconds = fields.vector(record.get("x"), "x", n), record.get("seconds")
         outputs = contents.outputs
-        parts = fields.answer(record, form_of(n, {"outputs": outputs}))
+        parts = fields.answer(record, form_of(n, contents.problem | {"outputs": outputs}))
         f = outputs.cost(parts[0]) if outputs else parts[0]
         contents.answers.append(Answer(x, parts, f, fields.number(seconds, "seconds")))
         contents.values, contents.status = {}, None

@@ -261,6 +261,39 @@ def test_host_with_outputs(host):
         assert (y == result.outputs).all() and (multipliers == result.output_multipliers).all()
 
 
+def test_values_alone_in_c(host):
+    source = """
+#include <math.h>
+#include <stdio.h>
+#include "nsocore.h"
+static double workspace[NSOCORE_VALUES_DOUBLES(2, 1, 1, 1)];
+int main(void) {
+    double x[] = {3, 5}, row[] = {1, 1}, least = 4, f;
+    int tight = nsocore_init_values(
+        workspace, sizeof workspace - 8, 2, 1, x, 0, 0, row, &least, 0, 0, 0, 0);
+    int status = nsocore_init_values(
+        workspace, sizeof workspace, 2, 1, x, 0, 0, row, &least, 0, 0, 0, 0);
+    int mixed = nsocore_step(workspace, 1, x);
+    while (status == NSOCORE_RUNNING) {
+        nsocore_query(workspace, x);
+        printf("%a %a\\n", x[0], x[1]);
+        f = fabs(x[0] - 1) + (x[1] - 2) * (x[1] - 2);
+        status = nsocore_step_values(workspace, &f);
+    }
+    return !(status == NSOCORE_STATIONARY && tight == NSOCORE_ERROR_SIZE
+             && mixed == NSOCORE_ERROR_KIND);
+}
+"""
+    (host / "alone.c").write_text(source)
+    run("cc", "-Wall", "-Werror", "-o", "alone", "alone.c", "libnsocore.a", "-lm", cwd=host)
+    solver = Solver([3, 5], gradient=False, constraints=([[1, 1]], 4, None))
+    for line in run(host / "alone").stdout.splitlines():
+        a, b = map(float.fromhex, line.split())
+        assert [a, b] == solver.query.tolist()
+        solver.step(abs(a - 1) + (b - 2) * (b - 2))
+    assert solver.done and solver.fun == pytest.approx(0.75, abs=1e-5)
+
+
 def test_a_program_links_only_the_part_that_it_calls(host):
     source = """
 #include "nsocore.h"
@@ -287,4 +320,5 @@ int main(void) {
     run(host / "limited")
     run("make", cwd=host)
     assert "_outputs" in run("nm", host / "limited").stdout
+    assert "_values" not in run("nm", host / "limited").stdout
     assert "_outputs" not in run("nm", host / "example").stdout
