@@ -46,6 +46,8 @@ def drive(
 def _drive(
     solver: Solver, oracle: Oracle, callback: Callback | None, deadline: Callable[[], bool] | None
 ) -> Result:
+    if hasattr(oracle, "check_box"):  # limits of its own, which no query may leave
+        oracle.check_box(*solver.box)
     if not solver.form.gradient:
         oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle  # type: ignore[attr-defined]
     elif hasattr(oracle, "within"):  # finite differences have to respect the bounds

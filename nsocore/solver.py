@@ -134,7 +134,7 @@ class Solver:
         region = self._method.region
         start = read_start(x0, self._shape[0])
         given = {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
-        sides = {
+        sides: dict[str, Any] = {
             name: read_side(
                 side, name, getattr(region, name).size, -np.inf if "lower" in name else np.inf
             )

@@ -64,7 +64,7 @@ class Method:
         self.configure()
         self.advance = self.load_step()
         # From here on the sides live in the workspace, so that a reset writes them in place.
-        sides = {"lower": ws.lower, "upper": ws.upper}
+        sides: dict[str, Any] = {"lower": ws.lower, "upper": ws.upper}
         if m == region.row_lower.size:
             sides |= {"row_lower": ws.row_lower, "row_upper": ws.row_upper}
         for name, side in sides.items():

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..kernel.outputs.model import TABLE, Model
-from ..kernel.values.constants import BASE, DIFFERENCE, MODELLED
+from ..kernel.values.constants import BASE, CHECK, DIFFERENCE, MODELLED
 from ..kernel.values.samples import SCRATCH, Samples, samples_dimensions
 from ..kernel.values.step import learn_value, values_step
 from ..kernel.workspace import Workspace, all_dimensions
@@ -104,7 +104,7 @@ class Values(Signals):
             inner[name][...] = self.model.views()[name]
         sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= s.rank <= s.n
         due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        if not (sound and 0 <= s.purpose <= DIFFERENCE and s.rank + due <= s.n):
+        if not (sound and 0 <= s.purpose <= CHECK and s.rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
         return [self.ws, self.inner] if s.rounds or s.purpose >= BASE else [self.ws]
 

@@ -9,6 +9,7 @@ SETTLING = 4  # ... or that minimum all the same
 LISTENING = 5  # the noise
 BASE = 6  # a query of the method with derivatives
 DIFFERENCE = 7  # ... and one column of its Jacobian
+CHECK = 8  # ... and a point that shows whether a kink has spoilt that
 
 # Memory
 MODELLED = 100  # variables; with more, the coarse stage would take too long and learn too little
@@ -55,16 +56,20 @@ AUDIBLE = 6.0  # the variation across the region is kept at this many deviations
 BREATHING = 1.2  # ... by this factor a step
 BELIEVED = 30.0  # below this many, the fit is believed before the centre's own sample
 OUTLYING = 3.0  # deviations by which a sample has to differ to overrule the fit
-QUIET, QUIET_EACH = 30, 30  # simulations without a gain that end a run, and for each variable
+QUIET, QUIET_EACH = 20, 20  # simulations without a gain that end a descent, and for each variable
+REOPENING, DESCENTS = 100.0, 8  # the next begins with a region this much larger, this many times
 
 # The fine stage
 SETBACKS = 5  # it begins after this many narrowings in a row
 HANDOVER = 0.03  # ... or when the region has shrunk to this share of its largest
 RETRY = 0.03  # ... and again at this share of the last, if it has failed
 DIFFERENCE_POWER, OFFSET_POWER = 0.55, 0.45  # of the noise's share: the step, and the dodge
+DODGE_SHARE = 0.01  # ... which may also cost this share of the predicted decrease
+SAFE = 1e3  # a dodge of fewer steps needs a check
+REDODGES = 3  # ... and if that fails it is tripled, this many times
 DODGED = 3.0  # the error that this brings, in dodges
 FIRST_REACH = 0.7  # its first step, in regions
 MISLED, FORGIVEN = 2.5, 0.34  # it fails at this many values that belie the slopes, less the rest
 FRUITLESS, FRUITLESS_EACH = 20, 3  # ... or this many Jacobians without a gain
+COARSELY = 300.0  # under noise a certificate will do if its gap is this many times the least
 CLAIMED = 3.0  # the most that its certificate speaks for, in regions
-ROUNDS = 8  # after which a success is final

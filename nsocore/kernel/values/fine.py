@@ -13,6 +13,7 @@ from ...machine.vectors import (
     copy,
     dot,
     from_bits,
+    scaled_square,
     size_of_terms,
     subtract,
     to_bits,
@@ -24,8 +25,10 @@ from ..run import begin
 from ..workspace import Workspace
 from .constants import (
     BASE,
+    CHECK,
     DIFFERENCE,
     DIFFERENCE_POWER,
+    DODGE_SHARE,
     DODGED,
     FIRST_REACH,
     FORGIVEN,
@@ -34,6 +37,8 @@ from .constants import (
     FRUITLESS_EACH,
     MISLED,
     OFFSET_POWER,
+    REDODGES,
+    SAFE,
 )
 from .listening import roughness
 from .probes import empty_basis, extend_basis, new_part, place, place_roomier, unknown_direction
@@ -70,17 +75,40 @@ def begin_fine(ws: Workspace, own: Model, s: Samples) -> None:
     inner.first_step = FIRST_REACH * ws.n**0.5
     copy(inner.query, ws.query, ws.n)
     begin(inner, False)
+    s.dodge, s.redodges = s.offset if s.rounds else 0.0, 0
     s.misled, s.quiet, s.rounds, s.purpose = 0.0, 0, s.rounds + 1, BASE
 
 
 @kernel
-def _place_base(ws: Workspace, s: Samples, inner: Workspace, kinked: int) -> None:
+def _place_base(ws: Workspace, s: Samples, inner: Workspace) -> None:
     for i in range(ws.n):
         inside = ws.lower[i] < inner.query[i] < ws.upper[i]
-        s.u[i] = draw(s) * s.width[i] if kinked and inside else 0.0
-    place(ws, s, inner.query, s.offset, s.u)
+        s.u[i] = draw(s) * s.width[i] if inside or s.redodges else 0.0
+    place(ws, s, inner.query, s.dodge, s.u)
     copy(inner.query, ws.query, ws.n)
     s.purpose = BASE
+
+
+@kernel
+def _place_check(ws: Workspace, s: Samples, inner: Workspace) -> bool:
+    """Amid the differences, unless the dodge was so long that no kink is likely to cross them."""
+    if s.purpose != DIFFERENCE or ws.n == 1 or not 0.0 < s.dodge < SAFE * s.difference:
+        return False
+    place(ws, s, inner.query, s.difference / ws.n**0.5, s.width)
+    s.purpose = CHECK
+    return scaled_square(ws.query, inner.query, s.width, ws.n) > 0.0
+
+
+@kernel
+def _is_spoilt(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
+    model = Model(inner.extra)
+    subtract(s.w, ws.query, inner.query, ws.n)
+    for k in range(s.size):
+        row, y = model.new_jacobian[k], own.new_y[k]
+        allowed = 0.003 * size_of_terms(row, s.w, ws.n) + 8.0 * (s.blur[k] + EPSILON * abs(y))
+        if abs(y - model.new_y[k] - dot(row, s.w, ws.n)) > allowed:
+            return True
+    return False
 
 
 @kernel
@@ -161,7 +189,9 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
         own.allowed[k] = model.allowed[k] + s.offset * kinked * own.steepness[k]
     if inner.status != RUNNING or s.misled > MISLED or s.quiet > FRUITLESS + FRUITLESS_EACH * ws.n:
         return False
-    _place_base(ws, s, inner, model.kinked)
+    affordable = min(DODGE_SHARE * inner.predicted_decrease / s.spread, 2.0 * SAFE * s.difference)
+    s.dodge, s.redodges = max(s.offset, affordable) if model.kinked else 0.0, 0
+    _place_base(ws, s, inner)
     return True
 
 
@@ -170,7 +200,12 @@ def take_fine(ws: Workspace, own: Model, s: Samples, has_value: bool) -> bool:
     """Take an answer, and place the next query. False once this stage is over."""
     inner = Workspace(s.fine)
     model = Model(inner.extra)
-    if has_value and s.purpose == BASE:
+    if s.purpose == CHECK:
+        if has_value and s.redodges < REDODGES and _is_spoilt(ws, own, s, inner):
+            s.dodge, s.redodges, s.quiet = 3.0 * s.dodge, s.redodges + 1, s.quiet + 1
+            _place_base(ws, s, inner)
+            return True
+    elif has_value and s.purpose == BASE:
         copy(model.new_y, own.new_y, s.size)
         for k in range(s.size):
             clear(model.new_jacobian[k], ws.n)
@@ -178,6 +213,8 @@ def take_fine(ws: Workspace, own: Model, s: Samples, has_value: bool) -> bool:
     elif has_value:
         _take_difference(ws, own, s, inner)
     elif s.purpose == BASE or s.side < 0.0:
-        model.new_y[0], s.rank = NAN, ws.n
-    s.side = 1.0 if has_value else -s.side
-    return _place_difference(ws, s, inner) or _step_inner(ws, own, s, inner)
+        model.new_y[0], s.rank, s.dodge = NAN, ws.n, 0.0
+    s.side = -s.side if not has_value and s.rank < ws.n else 1.0
+    if _place_difference(ws, s, inner) or _place_check(ws, s, inner):
+        return True
+    return _step_inner(ws, own, s, inner)

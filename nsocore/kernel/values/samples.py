@@ -81,11 +81,15 @@ class Samples(Block):
     quiet: int  # simulations, or in the fine stage Jacobians, since the last gain
     anchor_cost: float  # ... which was to this cost
     anchor_violation: float
+    descents: int  # that have come to an end
+    descended: float  # the merit at the last one's
 
     # The fine stage
     handover: float  # the radius at which it begins, if less than the usual
     difference: float  # its steps, against `width`
     offset: float
+    dodge: float  # of the pending base, and at least that
+    redodges: int
     misled: float
     least_noise: float  # what it is told at least, so that it seeks no digit in vain
     rounds: int

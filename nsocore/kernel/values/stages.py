@@ -5,6 +5,7 @@ from ...machine.vectors import clear, copy, set_multiple
 from ..certificate import error_at_best
 from ..constants import (
     CONVERGED,
+    DOUBLE_PRECISION,
     EXCUSED,
     HORIZON,
     INFEASIBLE,
@@ -26,18 +27,21 @@ from .constants import (
     BELIEVED,
     CAUTION,
     CLAIMED,
+    CLEAN,
+    COARSELY,
+    DESCENTS,
     FIRST_PACE,
     HANDOVER,
     QUIET,
     QUIET_EACH,
     QUIETER,
+    REOPENING,
     RETRY,
-    ROUNDS,
     SETBACKS,
     SMALLEST,
 )
 from .fine import begin_fine, take_fine
-from .listening import begin_listening
+from .listening import begin_listening, roughness
 from .region import begin_region, resize
 from .samples import Samples, merit_of, move_to, store_sample
 from .sizing import usual_response
@@ -52,12 +56,38 @@ def _wanted(ws: Workspace, s: Samples) -> float:
 
 
 @kernel
-def _end_in_noise(ws: Workspace, own: Model, s: Samples) -> None:
-    """No model of the samples has shown a gain for a long time."""
-    ws.status = STATIONARY if own.best_violation == 0.0 else INFEASIBLE
-    ws.gap = ws.aggregate_error = max(s.spread, AUDIBLE * s.noise)
-    copy(ws.reach, s.width, ws.n)
-    clear(ws.aggregate, ws.n)
+def _has_descended(ws: Workspace, s: Samples) -> bool:
+    """Whether the region has become too small to matter, or no gain has shown for a long time."""
+    pointless = s.radius < SMALLEST * s.largest or (
+        s.rounds > 0 and s.spread < 0.03 * _wanted(ws, s)
+    )
+    return pointless or (s.noisy == 1 and s.quiet > QUIET + QUIET_EACH * ws.n)
+
+
+@kernel
+def _end_descent(ws: Workspace, own: Model, s: Samples) -> None:
+    """A small region can be caught on a kink. So without a certificate, a large one is tried."""
+    gap, merit = max(AUDIBLE * s.noise, _wanted(ws, s)), s.centre_merit
+    certified = own.best_cost > s.certified - EXCUSED * ws.gap
+    gained = merit < s.descended - EXCUSED * gap
+    if certified and (ws.gap < COARSELY * gap or not (gained or s.noisy)):
+        ws.status = STATIONARY
+    elif gained and s.descents < DESCENTS:
+        s.descended, s.descents = merit, s.descents + 1
+        clean = s.noise < 0.1 * CLEAN * s.first_spread
+        factor = REOPENING * (max(s.noise / (CLEAN * gap), 1.0) if clean else 1.0)
+        factor = max(min(factor, 1.0 / s.radius), 3.0)
+        resize(s, factor)
+        s.noisy, s.spread = s.noisy and not clean, factor * max(s.spread, gap)
+        s.handover, s.largest = INFINITY, s.radius
+        s.checking, s.failed, s.quiet, s.setbacks = 1, 0, 0, 0
+    elif s.noisy and not gained:
+        ws.status = STATIONARY if own.best_violation == 0.0 else INFEASIBLE
+        ws.gap = ws.aggregate_error = max(s.spread, gap)
+        copy(ws.reach, s.width, ws.n)
+        clear(ws.aggregate, ws.n)
+    else:
+        ws.status = NO_VALUE if ws.failures else STALLED
 
 
 @kernel
@@ -82,14 +112,12 @@ def _is_spent(s: Samples) -> bool:
 @kernel
 def go_on(ws: Workspace, own: Model, s: Samples) -> None:
     """Place a query of the coarse stage, or leave that."""
-    while True:
-        certified = own.best_cost > s.certified - EXCUSED * ws.gap
+    while ws.status == RUNNING:
         if s.noisy and abs(s.centre_cost) < QUIETER * s.heard_at and s.spread < BELIEVED * s.noise:
             begin_listening(ws, s, FIRST_PACE)
-        elif s.noisy and s.quiet > (QUIET + QUIET_EACH * ws.n) // (4 if certified else 1):
-            _end_in_noise(ws, own, s)
-        elif s.radius < SMALLEST * s.largest or (s.rounds and s.spread < 0.03 * _wanted(ws, s)):
-            ws.status = STATIONARY if certified else NO_VALUE if ws.failures else STALLED
+        elif _has_descended(ws, s):
+            _end_descent(ws, own, s)
+            continue
         elif s.radius > HORIZON * HORIZON:
             ws.status = UNBOUNDED
         elif _is_spent(s):
@@ -130,11 +158,17 @@ def end_fine(ws: Workspace, own: Model, s: Samples) -> None:
     if success and s.misled < 1.0:
         _take_certificate(ws, own, s, inner)
         s.certified = model.best_cost
-        if ws.gap <= _wanted(ws, s) or s.rounds >= ROUNDS or s.span == 0:
+        # Shorter differences give more digits, for as long as they stand out from the noise.
+        factor = max(10.0 * s.offset, 2.0 * roughness(own, s) / CLEAN, 1e-3)
+        exhausted = factor >= 0.3 and s.noise < DOUBLE_PRECISION * s.first_spread
+        if ws.gap <= _wanted(ws, s) or exhausted or s.span == 0:
             ws.status = STATIONARY
             return
-        resize(s, min(max(10.0 * s.offset, 1e-3), 0.3))
-        s.handover, s.largest = INFINITY, s.radius
+        resize(s, min(factor, 0.3))
+        s.handover, s.largest, s.spread = RETRY * s.radius, s.radius, min(factor, 0.3) * s.spread
+        if factor < 0.3 and s.spread > _wanted(ws, s):
+            begin_listening(ws, s, FIRST_PACE)
+            return
     elif inner.status == UNBOUNDED or (inner.status == INFEASIBLE and s.misled < 1.0):
         ws.status = inner.status
     elif s.span == 0:
@@ -142,8 +176,7 @@ def end_fine(ws: Workspace, own: Model, s: Samples) -> None:
     else:
         s.handover = RETRY * s.radius
     s.checking, s.failed, s.quiet, s.setbacks = 1, 0, 0, 0
-    if ws.status == RUNNING:
-        go_on(ws, own, s)
+    go_on(ws, own, s)
 
 
 @kernel

@@ -42,7 +42,7 @@ def _begin(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     set_penalty(own, 0.0)
     own.best_cost = own.best_violation = s.anchor_cost = s.handover = INFINITY
     own.kinked = own.single = s.count = s.noisy = s.rounds = s.quiet = s.turn = s.failed = 0
-    s.rounded = 0
+    s.rounded, s.descents, s.descended = 0, 0, INFINITY
     s.seed, s.level, s.certified, s.anchor_violation = 1, 0, NAN, 0.0
     copy(s.origin_y, own.new_y, own.size)
     s.noise = s.cost_blur = 0.5 * ws.noise
@@ -58,7 +58,7 @@ def _begin(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
 def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     """Give the answer to the stage that has asked for it. `cost` is NaN if it has no value."""
     has_value, purpose = cost == cost, s.purpose
-    if has_value and purpose != LISTENING and purpose != DIFFERENCE:
+    if has_value and purpose != LISTENING and purpose < DIFFERENCE:
         store_sample(ws, own, s, cost)
     if purpose == SIZING:
         if ws.answers > 1 or not has_value:
