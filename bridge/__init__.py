@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from nsocore.lazy import keep_moved, lazy_names
 
 if TYPE_CHECKING:
+    from .fmi.fit import fit_fmu as fit_fmu
+    from .fmi.oracle import FmuOracle as FmuOracle
     from .oracles.cluster import DaskSum as DaskSum
     from .oracles.oracle import serve_oracle as serve_oracle
     from .oracles.remote import RemoteOracle as RemoteOracle
@@ -22,6 +24,7 @@ _HOMES = {
     "read_linear_part": "storage.lp_file",
     "serve_oracle": "oracles.oracle",
 }
+keep_moved(__name__, *_HOMES.values())
+_HOMES |= {"FmuOracle": "fmi.oracle", "fit_fmu": "fmi.fit"}
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)
-keep_moved(__name__, *_HOMES.values())

@@ -9,6 +9,7 @@ import nsocore
 
 from .check import check
 from .export import export
+from .fit import fit
 from .gateway import gateway
 from .journals import plot, replay
 from .keygen import keygen
@@ -17,7 +18,9 @@ from .shell import Commands
 from .solve import solve
 
 
-@click.group(cls=Commands, commands=[solve, serve, check, replay, plot, export, gateway, keygen])
+@click.group(
+    cls=Commands, commands=[solve, fit, serve, check, replay, plot, export, gateway, keygen]
+)
 @click.version_option(nsocore.__version__)
 def main() -> None:
     """Minimize a nonsmooth function that lives in another process.

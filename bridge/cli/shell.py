@@ -37,6 +37,24 @@ def numbers(context: click.Context, parameter: click.Parameter, text: str | None
         raise click.BadParameter(f"expected numbers with commas between, got {text!r}") from None
 
 
+def names(context: Any, parameter: Any, text: str | None) -> list[str] | None:
+    """A comma inside brackets belongs to a name, as in flow[1,2]."""
+    return None if text is None else re.findall(r"(?:\[[^]]*\]|\([^)]*\)|[^,\s])+", text)
+
+
+def pairs(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
+    found = {}
+    for item in items:
+        name, equals, text = item.partition("=")
+        if not equals:
+            raise click.BadParameter(f"expected NAME=VALUE, got {item!r}")
+        try:
+            found[name] = json.loads(text)
+        except ValueError:
+            found[name] = text
+    return found
+
+
 start_option = click.option(
     "--x0", callback=numbers, metavar="A,B,...", help="Start here, not where the oracle says."
 )
@@ -64,13 +82,17 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
+bound_options = options(
+    click.option("--lower", callback=numbers, metavar="A,B,...", help="One for all, or for each."),
+    click.option("--upper", callback=numbers, metavar="A,B,...", help="Likewise; inf is none."),
+)
 link_options = options(
     click.option(
         "--timeout",
         type=POSITIVE,
         default=DEFAULT_TIMEOUT,
         metavar="S",
-        help="Seconds to wait for each reply.",
+        help="Seconds to wait for each answer.",
     ),
     click.option(
         "--retries",
@@ -100,13 +122,12 @@ linear_options = options(
 )
 
 
-def load_linear_part(path: Path | None, names: str | None) -> dict[str, Any]:
-    if path is None and names is None:
+def load_linear_part(path: Path | None, chosen: str | None) -> dict[str, Any]:
+    if path is None and chosen is None:
         return {}
-    if path is None or names is None:
+    if path is None or chosen is None:
         raise click.UsageError("--linear and --nonlinear go together")
-    # A comma inside brackets belongs to a name, as in flow[1,2].
-    return read_linear_part(path, re.findall(r"(?:\[[^]]*\]|\([^)]*\)|[^,\s])+", names))
+    return read_linear_part(path, names(None, None, chosen) or [])
 
 
 def load_keys(own: Path | None, peers: Any, peers_flag: str) -> Keys | None:

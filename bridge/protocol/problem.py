@@ -1,11 +1,12 @@
 """A problem and a result as message fields, and as arguments of `nsocore.Solver`."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from nsocore.outputs import MAX_OUTPUTS, MAX_TERMS, Form, Outputs, Term
-from nsocore.region import read_region, read_scale
+from nsocore.region import read_region, read_scale, read_side
 from nsocore.result import Result
 from nsocore.sparse.linear_part import LinearPart
 
@@ -109,12 +110,25 @@ def _read_linear(given: Message, n: int) -> LinearPart:
 
 
 def narrowed(keywords: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
-    """Both sets of keywords, with the bounds of both in force."""
+    """Both sets of keywords, with the bounds and the rows of both in force."""
     merged = keywords | more
-    for key, tighter in (("lower", np.maximum), ("upper", np.minimum)):
+    for key, tighter, none in (("lower", np.maximum, -np.inf), ("upper", np.minimum, np.inf)):
         if key in keywords and key in more:
-            merged[key] = tighter(keywords[key], more[key])
+            n = max(np.size(keywords[key]), np.size(merged.get("x0", more[key])))
+            merged[key] = tighter(keywords[key], read_side(_one_or_all(more[key]), key, n, none))
+    if keywords.get("constraints") and more.get("constraints"):
+        merged["constraints"] = [*_listed(keywords["constraints"]), *_listed(more["constraints"])]
     return merged
+
+
+def _one_or_all(side: Any) -> Any:
+    return np.ravel(side)[0] if np.size(side) == 1 else side
+
+
+def _listed(rows: Any) -> list[Any]:
+    if isinstance(rows, tuple):
+        return [SimpleNamespace(A=rows[0], lb=rows[1], ub=rows[2])]
+    return rows if isinstance(rows, list) else [rows]
 
 
 def region_fields(n: int, keywords: dict[str, Any]) -> Message:

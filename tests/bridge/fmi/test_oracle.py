@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 import nsocore
 from firmware_sim import FmuOracle
-from tests.support.tank import build_fmu
+from tests.support.tank import build_fmu, build_lag
 
 
 @pytest.fixture(scope="module")
@@ -24,11 +24,11 @@ def least_cost(inflows, bounds):
     return linprog(cost, rows, sides, bounds=[bounds] * inflows.shape[1] + [(0, None)] * steps).fun
 
 
-def test_fmu_inputs_by_differences(fmu):
+def test_fmu_inputs_from_values_alone(fmu):
     with FmuOracle(fmu, ["inflow"], "cost", segments=4, steps=40) as oracle:
         result = nsocore.minimize(oracle)
     assert result.fun == pytest.approx(least_cost(np.eye(4).repeat(10, axis=0), (0, 1.5)), rel=1e-5)
-    assert oracle.simulations == 5 * result.nfev
+    assert oracle.simulations == result.nfev
 
 
 def test_fmu_parameter_with_its_own_gradient_and_a_failing_run(fmu):
@@ -46,3 +46,62 @@ def test_fmu_refusals(fmu):
     ]:
         with pytest.raises(ValueError, match=message):
             FmuOracle(path, [variable], "cost")
+
+
+@pytest.fixture(scope="module", params=[2, 3])
+def lag(request, tmp_path_factory):
+    return build_lag(tmp_path_factory.mktemp("lag"), request.param)
+
+
+REST = 5 + 0.75**2 + 2  # of the lag's cost: w and g at their starts, and the start time
+
+
+@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_limits_of_a_type_and_the_start_time(version, kind, tmp_path, capfd):
+    with FmuOracle(build_lag(tmp_path, version, kind), ["k"], "cost", steps=4) as oracle:
+        result = nsocore.minimize(oracle)
+        with pytest.raises(ValueError, match="k: .* wider than the FMU's own, 0 to 1.5"):
+            nsocore.minimize(oracle, upper=10)
+        assert nsocore.minimize(oracle, upper=1.25).x == [1.25]
+    assert result.success and result.x == [1.5] and result.fun == pytest.approx(3.9**2 + REST)
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
+def test_arrays_and_float32(kind, tmp_path):
+    path = build_lag(tmp_path, 3, kind)
+    with FmuOracle(path, ["w", "g"], "cost", steps=2) as oracle:
+        assert nsocore.minimize(oracle).x == pytest.approx([1, 2, 0.25], abs=1e-2)
+    with FmuOracle(path, ["w[2]"], "cost", steps=2, fixed={"w[1]": 1, "g": 0.25}) as oracle:
+        assert oracle.value([2.0]) == pytest.approx(4.4**2 + 2)
+
+
+def test_settings_that_cannot_hold_are_refused(lag):
+    for fixed, message in [({"y": 1}, "y cannot be set"), ({"tau": 0}, "outside the FMU's")]:
+        with pytest.raises(ValueError, match=message):
+            FmuOracle(lag, ["k"], "cost", fixed=fixed)
+    with pytest.raises(ValueError, match="after the start"):
+        FmuOracle(lag, ["k"], "cost", stop_time=1)
+
+
+def test_a_discarded_step_has_no_value(lag):
+    with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 1}, steps=2) as oracle:
+        assert np.isnan(oracle.value([1.3]))
+        assert nsocore.minimize(oracle).x == pytest.approx([1.2], abs=1e-2)
+
+
+def test_after_a_fatal_error_the_fmu_is_left_alone(lag):
+    with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 2}, steps=2) as oracle:
+        result = nsocore.minimize(oracle)
+        with pytest.raises(nsocore.OracleError, match="fatal"):
+            oracle.value([1.0])
+    assert result.status == nsocore.Status.ORACLE_FAILED and 1 <= result.x[0] <= 1.2
+
+
+def test_a_failed_reset_and_a_call_after_close(lag):
+    with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 3}, steps=2) as oracle:
+        assert nsocore.minimize(oracle).x == [1.5]
+    oracle.close()
+    with pytest.raises(nsocore.OracleError, match="closed"):
+        oracle([1.0])

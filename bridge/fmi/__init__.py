@@ -1,0 +1,1 @@
+"""FMUs, through FMPy: their variables, their simulation, and the oracles that are made of them."""
