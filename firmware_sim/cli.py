@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import nsocore
-from bridge import RemoteOracle
+from bridge import RemoteOracle, serve_oracle
 from bridge.cli import shell
 from bridge.cli.progress import progress
 from bridge.cli.solve import finish, run
@@ -19,6 +19,7 @@ from bridge.transport import sockets
 from nsocore.errors import import_extra
 
 from . import chip as emulator
+from . import hot_plate
 from .channel import Channel, Faults
 from .checks import check_plant
 from .clocks import serve_on_virtual_clock, serve_on_wall_clock
@@ -196,6 +197,66 @@ def loop(as_json: bool, plot: Path | None, plant: str, ticks: int, **given: Any)
     if plot:
         plot_loop(report, model, plot)
     sys.exit(shell.UNSOLVED if report.limit_violations else shell.SOLVED)
+
+
+_plate_options = shell.options(
+    click.option("--sensor-noise", default=hot_plate.SENSOR_NOISE, metavar="K", help="Deviation."),
+    click.option("--seed", type=click.IntRange(0), default=0, help="Of the noise."),
+)
+
+
+@main.command("hot-plate", hidden=True)
+@click.option("--bind", "endpoint", required=True)
+@click.option("--end-with-parent", is_flag=True)
+@_plate_options
+def serve_hot_plate(endpoint: str, end_with_parent: bool, sensor_noise: float, seed: int) -> None:
+    plate, parent = hot_plate.HotPlate(sensor_noise, seed), os.getppid()
+    serve_oracle(
+        plate,
+        endpoint,
+        on_ready=click.echo,
+        stopped=lambda: end_with_parent and os.getppid() != parent,
+        **plate.describe(),
+    )
+
+
+@main.command()
+@click.option(
+    "--overshoot", type=click.FloatRange(0, 100), default=3.0, metavar="PERCENT", help="Its limit."
+)
+@click.option("--max-evals", type=click.IntRange(1), default=400, help="Experiments at most.")
+@click.option(
+    "--plot", type=shell.FILE, callback=shell.output_file, help="Draw before and after here."
+)
+@_plate_options
+@shell.json_option
+def tune(plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Tune the PID gains of a hot plate over ZeroMQ, from its noisy ADC readings alone.
+
+    Exit status 1 means that no gains met the limit on overshoot.
+
+    \b
+    Example:
+      firmware-sim tune --overshoot 2 --plot tune.png
+    """
+    hot_plate.HotPlate(given["sensor_noise"])  # a bad value is named here, not in the child
+    if plot:
+        import_extra("matplotlib", "plot")
+    with progress(lambda solver: f"experiment {solver.nfev:>4}   {solver.fun:.4g} K") as on_step:
+        tuning = hot_plate.tune(callback=on_step, **given)
+    result = tuning.result
+    gains = dict(zip(hot_plate.GAINS, result.x.tolist(), strict=True))
+    runs = {name: tuning.figures(getattr(tuning, name)) for name in ("before", "after")}
+    if as_json:
+        shell.print_json({"status": str(result.status), "nfev": result.nfev, "gains": gains} | runs)
+    else:
+        line = "mean error {error:.2f} K, overshoot {overshoot:.1f}%"
+        rows: dict[str, object] = {"status": result.message, "experiments": result.nfev}
+        rows |= {name: f"{gain:.4g}" for name, gain in gains.items()}
+        shell.print_table(rows | {name: line.format(**run) for name, run in runs.items()})
+    if plot:
+        tuning.plot(plot)
+    sys.exit(shell.UNSOLVED if "no point" in result.message else shell.SOLVED)
 
 
 @main.command()

@@ -30,12 +30,12 @@ class DeviceLink(ZmqLink):
 
 
 @contextlib.contextmanager
-def device_process(*arguments: str) -> Iterator[DeviceLink]:
+def device_process(*arguments: str, command: str = "device") -> Iterator[DeviceLink]:
     """Run `firmware-sim device` on a free loopback port, and give a link to it."""
-    command = [sys.executable, "-m", "firmware_sim", "device", "--bind", "tcp://127.0.0.1:*"]
+    program = [sys.executable, "-m", "firmware_sim", command, "--bind", "tcp://127.0.0.1:*"]
     # In a session of its own, Ctrl-C reaches only the parent, which then ends it.
     with subprocess.Popen(
-        [*command, "--end-with-parent", *arguments], stdout=subprocess.PIPE, start_new_session=True
+        [*program, "--end-with-parent", *arguments], stdout=subprocess.PIPE, start_new_session=True
     ) as process:
         try:
             assert process.stdout is not None
