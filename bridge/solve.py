@@ -41,7 +41,7 @@ class Session:
         begun = journal.contents.problem if journal else None
         differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
         alone = not oracle.has_gradient and not differenced and takes_values(keywords)
-        self.solver = Solver(**keywords | {"gradient": not alone})
+        self.solver = Solver(**keywords, gradient=not alone)
         self._calls: dict[bytes, int] = {}  # the index of each x that has been asked
         self._count = 0
         self.step_seconds = array("d")

@@ -1,7 +1,7 @@
 """`nsocore solve`."""
 
 import contextlib
-import json
+import functools
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -14,8 +14,9 @@ from nsocore.errors import OracleError
 from nsocore.result import Result
 from nsocore.status import Status
 
+from ..oracles.program import ProgramOracle
 from ..oracles.remote import RemoteOracle, RemoteSum
-from ..protocol.codec import Message
+from ..protocol.codec import Message, printable
 from ..protocol.problem import narrowed, result_fields
 from ..storage.history import summary
 from ..storage.journal import Journal, JournalError
@@ -23,19 +24,7 @@ from ..transport.links import Deadline
 from . import shell
 from .progress import progress
 from .shell import FILE, POSITIVE
-
-
-def _pairs(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
-    pairs = {}
-    for item in items:
-        name, equals, text = item.partition("=")
-        if not equals:
-            raise click.BadParameter(f"expected NAME=VALUE, got {item!r}")
-        try:
-            pairs[name] = json.loads(text)
-        except ValueError:
-            pairs[name] = text
-    return pairs
+from .statement import Statement, statement_options
 
 
 def _progress_line(solver: Any) -> str:
@@ -61,6 +50,7 @@ def run(
     journal: Journal | None = None,
     differences: float | None = None,
     time_limit: float | None = None,
+    stated: Statement | None = None,
 ) -> Message:
     """Solve with progress shown. The fields are those of the `result` reply, and the timing."""
     deadline = Deadline(time_limit) if time_limit else None
@@ -80,6 +70,8 @@ def run(
                     raise ValueError(
                         f"{flag}: expected the oracle's {n} variables, got {np.size(values)}"
                     )
+            if stated and not stated.command:  # a program is described by that alone
+                described = stated.added_to(described)
             session = Session(oracle, narrowed(described, keywords), journal, differences, on_step)
         except (OracleError, KeyboardInterrupt) as error:
             return _before_any_call(error, journal)
@@ -89,6 +81,8 @@ def run(
             click.echo(f"best so far: f = {session.solver.fun!r} at {session.solver.x}", err=True)
             raise
     report |= {"oracle_calls": oracle.calls, "resumed": session.resumed, "step_us": None}
+    if stated and stated.names:
+        report["values"] = dict(zip(stated.names, report["x"].tolist(), strict=True))
     if session.step_seconds:
         times = 1e6 * np.array(session.step_seconds)
         report["step_us"] = {"median": np.median(times), "mean": times.mean(), "max": times.max()}
@@ -107,6 +101,9 @@ def finish(report: Message, as_json: bool) -> None:
             if report["resumed"]:
                 calls += f", {report['resumed']} of them from the journal"
             rows |= {"f": f"{report['fun']:.10g}", "x": report["x"]}
+            if report.get("values"):
+                del rows["x"]
+                rows |= {f"  {printable(k)}": f"{x:.10g}" for k, x in report["values"].items()}
             rows |= {"y": report["y"]} if report.get("y") is not None else {}
             rows |= {} if report["gap"] is None else {"gap": f"{report['gap']:.1e}"}
             rows["calls"] = calls
@@ -123,7 +120,8 @@ def finish(report: Message, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("endpoints", nargs=-1, required=True, metavar="ENDPOINT...")
+@click.argument("endpoints", nargs=-1, metavar="[ENDPOINT]...")
+@statement_options
 @shell.json_option
 @shell.link_options
 @shell.linear_options
@@ -157,7 +155,7 @@ def finish(report: Message, as_json: bool) -> None:
     "--option",
     "-o",
     multiple=True,
-    callback=_pairs,
+    callback=shell.pairs,
     metavar="NAME=VALUE",
     help="Any other option of the method.",
 )
@@ -177,14 +175,19 @@ def solve(
     option: Message,
     **given: Any,
 ) -> None:
-    """Minimize the oracle that listens at ENDPOINT, or the sum of several.
+    """Minimize the oracle that listens at ENDPOINT, the sum of several, or a program.
 
-    An endpoint is tcp://HOST:PORT, ipc://PATH or serial:PORT[@BAUD].
+    An endpoint is tcp://HOST:PORT, ipc://PATH or serial:PORT[@BAUD]. A program gets x as one line
+    on its stdin, and prints f, or the outputs.
 
     \b
     Example:
+      nsocore solve --run 'python model.py' --x0 3,5 --lower 0 --names kp,ki
       nsocore solve tcp://127.0.0.1:5555 --journal run.journal --json
     """
+    stated = Statement.take(given)
+    if bool(endpoints) == bool(stated.command):
+        raise click.UsageError("expected an ENDPOINT or --run, and not both")
     keywords = {name: value for name, value in given.items() if value is not None} | option
     keys = shell.load_keys(key, server_key, "--server-key")
     keywords |= shell.load_linear_part(linear, nonlinear)
@@ -193,8 +196,17 @@ def solve(
             stack.enter_context(RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys))
             for endpoint in endpoints
         ]
-        alone = len(parts) == 1 and weights is None
-        oracle = parts[0] if alone else RemoteSum(parts, 1.0 if weights is None else weights)
+        oracle: Any
+        if stated.command:
+            problem = stated.added_to({"x0": stated.start(keywords.get("x0"))})
+            warn = functools.partial(click.echo, err=True)
+            oracle = ProgramOracle(stated.command, problem, timeout=timeout, on_failure=warn)
+        elif len(parts) == 1 and weights is None:
+            oracle = parts[0]
+        else:
+            oracle = RemoteSum(parts, 1.0 if weights is None else weights)
         writer = stack.enter_context(Journal(journal)) if journal else None
-        report = run(oracle, keywords, writer, differences, time_limit)
+        if stated.command and writer and writer.contents.answers:
+            oracle.has_worked = True
+        report = run(oracle, keywords, writer, differences, time_limit, stated)
     finish(report, as_json)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -84,8 +85,7 @@ class RemoteOracle:
         """f alone, or y."""
         reply = self._requester.finish(self._begin(x))
         with self._reading():
-            form = form_of(len(x), (self._keywords or {}) | {"gradient": False})
-            return fields.answer(reply, form)[0]
+            return fields.answer(reply, replace(self._form(reply, len(x)), gradient=False))[0]
 
     def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[Any, ...]]:
         """The same oracle, with any finite differences kept inside these bounds too."""

@@ -1,0 +1,81 @@
+"""What the flags and a problem file add to an oracle's own description."""
+
+import tomllib
+from dataclasses import dataclass
+from typing import Any, Self
+
+import click
+
+from nsocore.arrays import Vector
+from nsocore.region import read_side
+
+from ..protocol.problem import narrowed, read_outputs
+from ..storage.problem_file import ProblemFile, read_problem_file, split_command
+from . import shell
+
+
+def _outputs(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return text and read_outputs(
+            tomllib.loads(f"given = {{{text.strip().strip('{}')}}}")["given"]
+        )
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+statement_options = shell.options(
+    click.option("--run", metavar="'PROGRAM ARGS'", help="Run this for each x, without a shell."),
+    click.option("--problem", type=shell.FILE, help="A TOML file with x0, bounds, outputs, run..."),
+    shell.bound_options,
+    click.option("--names", callback=shell.names, metavar="A,B,...", help="Of the variables."),
+    click.option(
+        "--outputs",
+        callback=_outputs,
+        metavar="TOML",
+        help="""Their cost, as in 'size=2, terms=[{kind="abs", target=[1, 2]}]'.""",
+    ),
+)
+
+
+@dataclass
+class Statement:
+    """A flag overrules the file. Both can only narrow the oracle's own bounds and rows."""
+
+    file: ProblemFile | None
+    command: list[str] | None
+    names: Any
+    flags: dict[str, Any]
+
+    @classmethod
+    def take(cls, given: dict[str, Any]) -> Self:
+        """Out of a command's arguments."""
+        path, run, names = (given.pop(key) for key in ("problem", "run", "names"))
+        flags = {key: given.pop(key) for key in ("lower", "upper", "outputs")}
+        file = read_problem_file(path) if path else None
+        command = split_command(run) if run is not None else file.command() if file else None
+        names = names or (file.content.get("names") if file else None)
+        return cls(file, command, names, {k: v for k, v in flags.items() if v is not None})
+
+    def start(self, flag: Vector | None) -> Vector:
+        x0 = self.file.start() if self.file and flag is None else flag
+        if x0 is None:
+            raise click.UsageError(
+                "a program needs a start: give --x0, or x0 in the --problem file"
+            )
+        return x0
+
+    def added_to(self, described: dict[str, Any]) -> dict[str, Any]:
+        n, names = described["x0"].size, self.names
+        listed = isinstance(names, list) and all(isinstance(name, str) for name in names)
+        if names is not None and not (listed and len(set(names)) == len(names) == n):
+            raise ValueError(f"names: expected {n} different ones, got {names!r:.200}")
+        stated = (self.file.keywords(n) if self.file else {}) | self.flags
+        if self.file and not self.command and (x0 := self.file.start()) is not None:
+            if x0.size != n:
+                raise ValueError(f"x0: expected the oracle's {n} variables, got {x0.size}")
+            stated["x0"] = x0
+        for key, none in (("lower", -float("inf")), ("upper", float("inf"))):
+            if key in self.flags:
+                side = self.flags[key]
+                stated[key] = read_side(side[0] if side.size == 1 else side, f"--{key}", n, none)
+        return narrowed(described, stated)

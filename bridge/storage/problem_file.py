@@ -1,0 +1,82 @@
+"""A problem in a small TOML file. Its keys are those of the reply to `describe`, and a few more."""
+
+import os
+import shlex
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nsocore.options import suggestion
+
+from ..protocol import fields
+from ..protocol.codec import Message, ProtocolError
+from ..protocol.printed import decode_text
+from ..protocol.problem import read_region_fields, read_scale_field
+
+MAX_BYTES = 2**24
+_OPTIONS = ("convex", "noise", "tol", "max_evals")
+_KEYS = {
+    "": ("run", "x0", "names", "lower", "upper", "scale", "constraints", "outputs", *_OPTIONS),
+    "constraints": ("A", "lower", "upper"),
+    "outputs": ("size", "terms", "lower", "upper"),
+}
+
+
+@dataclass
+class ProblemFile:
+    path: Path
+    content: Message
+
+    def command(self) -> list[str] | None:
+        run = self.content.get("run")
+        if isinstance(run, list) and all(isinstance(word, str) for word in run):
+            return run
+        if not isinstance(run, str | None):
+            raise ValueError(f"{self.path}: run: expected a string, or a list of them")
+        return None if run is None else split_command(run)
+
+    def start(self) -> Any:
+        try:
+            x0 = self.content.get("x0")
+            return None if x0 is None else fields.vector(x0, "x0")
+        except ProtocolError as error:
+            raise ValueError(f"{self.path}: {error}") from None
+
+    def keywords(self, n: int) -> dict[str, Any]:
+        """For `nsocore.Solver`, but for the start."""
+        options = {key: self.content[key] for key in _OPTIONS if key in self.content}
+        try:
+            return read_region_fields(self.content, n) | read_scale_field(self.content, n) | options
+        except ProtocolError as error:
+            raise ValueError(f"{self.path}: {error}") from None
+
+
+def split_command(text: str) -> list[str]:
+    """Into words, with quotes as in a shell. On Windows a backslash stays what it is."""
+    try:
+        return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
+    except ValueError as error:
+        raise ValueError(f"run: {str(error).lower()}") from None
+
+
+def read_problem_file(path: Path) -> ProblemFile:
+    with open(path, "rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"{path}: expected at most {MAX_BYTES:,} bytes")
+    text = decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        odd = [c for c in "“”‘’\N{MINUS SIGN}\N{NO-BREAK SPACE}" if c in text]
+        hint = f"; it holds the character {odd[0]!a}, as from a word processor" if odd else ""
+        raise ValueError(f"{path}: not TOML: {error}{hint}") from None
+    for table, known in _KEYS.items():
+        given = content.get(table) if table else content
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:  # a bound that is dropped in silence could reach hardware
+                hint = "it has to stand above the first [table]" if key in _KEYS[""] else ""
+                name = f"{table}.{key}" if table else key
+                raise ValueError(f"{path}: unknown key {name!r}: {hint or suggestion(key, known)}")
+    return ProblemFile(path, content)
