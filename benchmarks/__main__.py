@@ -12,6 +12,7 @@ SECTIONS = (
     "release",
     "units",
     "outputs",
+    "values",
     "step_time",
     "methods",
     "remote",

@@ -205,11 +205,17 @@ _plate_options = shell.options(
 )
 
 
-@main.command("hot-plate", hidden=True)
-@click.option("--bind", "endpoint", required=True)
-@click.option("--end-with-parent", is_flag=True)
+@main.command("hot-plate")
+@click.option("--bind", "endpoint", default="tcp://127.0.0.1:5555", help="Listen here.")
+@click.option("--end-with-parent", is_flag=True, hidden=True)
 @_plate_options
 def serve_hot_plate(endpoint: str, end_with_parent: bool, sensor_noise: float, seed: int) -> None:
+    """Run the bench that `tune` works on: PID gains in, 200 noisy temperatures out.
+
+    \b
+    Example:
+      firmware-sim hot-plate --bind tcp://127.0.0.1:5555
+    """
     plate, parent = hot_plate.HotPlate(sensor_noise, seed), os.getppid()
     serve_oracle(
         plate,
