@@ -18,6 +18,7 @@ SECTIONS = (
     "remote",
     "control",
     "large",
+    "linear",
     "embedded",
 )
 
@@ -26,6 +27,7 @@ SECTIONS = (
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--tr48", type=click.Path(exists=True, dir_okay=False), help="The table of TR48.")
 @click.option("--compleib", type=click.Path(exists=True, dir_okay=False), help="Plants, as JSON.")
+@click.option("--netlib", "netlib_folder", type=click.Path(exists=True), help="*.mps.gz files.")
 @click.option("--base", default=RELEASE, help="The commit to run beside; the release by default.")
 def main(sections: tuple[str, ...], **given: str | None) -> None:
     for section in sections or SECTIONS:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Indices, Vector
 from ..kernel.constants import (
     AGAIN,
     EXCUSED,
@@ -26,28 +26,36 @@ from ..kernel.proximal import absorb, back_off, patience, review
 from ..kernel.run import finish_step, first_length, screen
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
-from ..machine.layout import Block, reals
+from ..machine.layout import Block, integers, reals
 from ..region import Region
 from ..result import Result
-from ..sparse.master import Solution, SparseMaster, reduce_multipliers
+from ..sparse.master import InteriorMaster, reduce_multipliers
+from ..sparse.patience import OutOfTimeError, until
+from ..sparse.rows import Rows, Solution
+from ..sparse.simplex import SimplexMaster, basis_length
+from ..status import Status
 from .bundle import Bundle, Kiwiel84
 
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate
 _PESSIMISM = 30.0  # of the estimate of PIQP's error
 _HORIZON = 1e8  # as in the kernel, for a run on which PIQP gives up first
 _STRIDES = 1e3  # a step is taken to be at most this many times the last
+_SIMPLEX_ROWS = 10_000  # with more, the interior-point method is tried first
 _PIQP_WORDS = 60  # for each nonzero, row and variable, without fill-in
 
 
 class LinearState(Block):
     size: int
     height: int
+    statuses: int
+    failed: int  # whether neither library could solve the last master problem
     price: float  # of a unit move of x, through the rows, at the start
     query_y: Vector = reals("size")
     centre_y: Vector = reals("size")
     best_y: Vector = reals("size")
     step_y: Vector = reals("size")
     multipliers: Vector = reals("height")
+    basis: Indices = integers("statuses")  # of the simplex method, as of the last snapshot
 
 
 @entry
@@ -80,11 +88,13 @@ def _finish(memory: Vector) -> int:
 class LinearBundle(Bundle):
     state_type = LinearState
     lasting = ("best_y", "query_y")
+    _piqp: InteriorMaster | None
     refuses = ("max_pivots",)
 
     @classmethod
     def state_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
-        return {"size": region.linear.c.size, "height": region.linear.b.size}
+        (n, m, cuts), (height, size) = cls.dimensions(region, options), region.linear.A.shape
+        return {"size": size, "height": height, "statuses": basis_length(size, height + m, n, cuts)}
 
     @classmethod
     def bytes_needed(cls, region: Region, options: Any) -> int:
@@ -102,35 +112,82 @@ class LinearBundle(Bundle):
         self._finish = ready(_finish, memory)
         return self._advance
 
-    def start(self, x0: Vector, warm: bool) -> None:
-        """Section 3: begin at the feasible point nearest to x0, or say that there is none."""
-        super().start(x0, warm)
+    def own_arrays(self) -> dict[str, Any]:
+        self.state.basis[:] = self._simplex.basis()
+        return super().own_arrays()
+
+    def restored(self) -> list[Workspace]:
+        basis = self.state.basis.copy()
+        self._state_rows()
+        self._simplex.set_basis(basis)
+        return super().restored()
+
+    def _state_rows(self) -> None:
+        """With the feasibility cuts, as the workspace has them."""
+        ws = self.ws
+        own: dict[str, Any] = {
+            "rows": ws.rows,
+            "row_lower": ws.row_lower,
+            "row_upper": ws.row_upper,
+        }
+        self.rows = Rows(replace(self.region, **own))
+        self._simplex, self._piqp = SimplexMaster(self.rows, ws.capacity), None
+        # The algorithm as printed needs its own proximal term.
+        self._by_simplex = self.rows.low.size <= _SIMPLEX_ROWS and not ws.as_printed
+
+    @property
+    def _interior(self) -> InteriorMaster:
+        self._piqp = self._piqp or InteriorMaster(self.rows, self.ws.capacity)
+        return self._piqp
+
+    def _flat_cuts(self) -> tuple[Any, Vector]:
+        return np.zeros((self.ws.capacity, self.ws.n)), np.zeros(self.ws.capacity)
+
+    def _cheapest_y(self, x: Vector) -> tuple[Vector, Vector] | None:
+        """With the rows' multipliers."""
+        if not self._by_simplex:
+            return self._interior.cheapest_y(x)
+        found = self._simplex.solve(x, *self._flat_cuts(), self.ws.scale**-2, reach=0.0)
+        return (found.y, found.rows) if found else None
+
+    def _nearest(self, x0: Vector) -> Solution | None:
+        flat, weight = self._flat_cuts(), self.ws.scale**-2
+        if self._by_simplex:
+            return self._simplex.solve(x0, *flat, weight, costs=False, reach=1e3)
+        return self._interior.solve(x0, np.zeros(self.rows.size), *flat, weight, x0, costs=False)
+
+    def begin_at(self, x0: Vector, warm: bool) -> None:
+        """Section 3: begin at a feasible point near x0, or say that there is none."""
+        super().begin_at(x0, warm)
         ws, own, linear = self.ws, self.state, self.region.linear
-        self.master = SparseMaster(self.region, ws.capacity)
-        own.price, own.multipliers[:] = 0.0, 0.0
+        self._state_rows()
+        own.price, own.failed, own.multipliers[:] = 0.0, 0, 0.0
         if (linear.b_lower > linear.b).any() or (linear.y_lower > linear.y_upper).any():
             ws.status = INFEASIBLE
-        if ws.status != RUNNING:
-            return
-        prices = np.zeros(self.master.low.size)
-        if found := self.master.cheapest_y(ws.query):
+        try:
+            if ws.status == RUNNING:
+                self._find_start(x0, warm)
+        except OutOfTimeError:
+            ws.status = Status.DEADLINE
+
+    def _find_start(self, x0: Vector, warm: bool) -> None:
+        ws, own = self.ws, self.state
+        prices = np.zeros(self.rows.low.size)
+        if found := self._cheapest_y(ws.query):
             y, prices = found
         else:
-            flat = np.zeros((ws.capacity, ws.n)), np.zeros(ws.capacity)
-            if nearest := self.master.solve(x0, 0 * linear.c, *flat, ws.scale**-2, x0, costs=False):
+            if nearest := self._nearest(x0):
                 x, y = x0 + nearest.step, nearest.y
             else:
-                verdict, x, y = self.master.diagnose()
+                verdict, x, y = self.rows.diagnose()
                 if verdict != "Optimal":
-                    ws.status = {"Infeasible": INFEASIBLE, "Unbounded": UNBOUNDED}.get(
-                        verdict, STALLED
-                    )
+                    ends = {"Infeasible": INFEASIBLE, "Unbounded": UNBOUNDED}
+                    ws.status, own.failed = ends.get(verdict, STALLED), 1
                     return
-            super().start(x, warm)
-            y, prices = self.master.cheapest_y(ws.query) or (y, prices)
-            prices = 0 * prices  # on the boundary they are arbitrary
-        own.price = float(np.linalg.norm((prices @ self.master.on_x + linear.x_cost) * ws.scale))
-        own.best_y[:] = y
+            super().begin_at(x, warm)
+            y = (self._cheapest_y(ws.query) or (y,))[0]  # on the boundary its prices are arbitrary
+        push = prices @ self.rows.on_x + self.region.linear.x_cost
+        own.price, own.best_y[:] = float(np.linalg.norm(push * ws.scale)), y
         self._set_y(y)
 
     def _set_y(self, y: Vector) -> None:
@@ -150,15 +207,33 @@ class LinearBundle(Bundle):
         elif ws.status == RUNNING:
             if ws.answers == 1 or ws.outcome == SERIOUS_STEP:
                 own.centre_y[:] = own.query_y
-            self._propose()
+            self._propose_in_time()
         if ws.status == RUNNING and self._finish(memory) == UNBOUNDED and not self._has_run_away():
-            ws.status = STALLED  # the kernel does not see that the rows stop x
+            ws.status = RUNNING  # the kernel does not see that the rows stop x
+            ws.length_scale = float(np.linalg.norm((ws.centre - ws.origin) / ws.scale))
         return ws.status
+
+    def propose_again(self) -> None:
+        basis = self._simplex.basis()
+        self._state_rows()
+        self._simplex.set_basis(basis)
+        self._propose_in_time()
+
+    def _propose_in_time(self) -> None:
+        """Past the deadline the centre has to do for a query, should the run go on."""
+        ws = self.ws
+        try:
+            self._propose()
+        except OutOfTimeError:
+            ws.query[:], ws.direction[:], self.state.step_y[:] = ws.centre, 0.0, 0.0
+            ws.foreign, ws.solved, ws.fraction = 1, 0, 1.0
+            self._set_y(self.state.centre_y)
 
     def _has_run_away(self) -> bool:
         ws = self.ws
         far = abs((ws.centre - ws.origin) / ws.scale).max() > _HORIZON * max(ws.length_scale, 1.0)
-        return bool(far) and self.master.is_unbounded_under(ws.slopes[ws.last_used != NONE])
+        with until(None):  # it is rare, and decides the status
+            return bool(far) and self.rows.is_unbounded_under(ws.slopes[ws.last_used != NONE])
 
     def _propose(self) -> None:
         ws, own = self.ws, self.state
@@ -174,8 +249,8 @@ class LinearBundle(Bundle):
             solution = self._solve_master()
             ws.predicted_decrease = ws.aggregate_error + ws.length**2
         if solution is None:
-            unbounded = self._has_run_away() or self.master.diagnose()[0] == "Unbounded"
-            ws.status = UNBOUNDED if unbounded else STALLED
+            unbounded = self._has_run_away() or self.rows.diagnose()[0] == "Unbounded"
+            ws.status, own.failed = UNBOUNDED if unbounded else STALLED, 1
         elif ws.status == RUNNING:
             ws.query[:], ws.fraction = self._polish(ws.centre + solution.step), 1.0
             own.step_y[:] = solution.y - own.centre_y
@@ -198,28 +273,34 @@ class LinearBundle(Bundle):
         slopes, errors = ws.slopes[source], ws.high[source]
         last = abs(ws.direction) if ws.answers > 1 else np.inf
         stride = np.minimum(abs(ws.centre), _STRIDES * last)
-        for attempt in range(4):
-            if attempt > 1:
-                ws.weight *= 100.0  # a shorter step is an easier problem
-                ws.too_long = 1
-            solution = self.master.solve(
-                ws.centre,
-                self.state.centre_y,
-                slopes,
-                errors,
-                ws.weight / ws.scale**2,
-                stride,
-                careful=attempt > 0,
+        weight = ws.weight / ws.scale**2
+
+        def by_simplex() -> Solution | None:
+            return self._simplex.solve(ws.centre, slopes, errors, weight)
+
+        def by_interior_point(careful: bool) -> Solution | None:
+            data = ws.centre, self.state.centre_y, slopes, errors, weight, stride
+            found = self._interior.solve(*data, careful=careful)
+            return (
+                found if found and (careful or found.error < _PESSIMISM * self._excused()) else None
             )
-            if solution:
+
+        ways = [lambda: by_interior_point(False), lambda: by_interior_point(True)]
+        ways.insert(0 if self._by_simplex else 1, by_simplex)
+        for way in ways:
+            if (solution := way()) and solution.cuts.sum() > 0:
                 cuts = np.bincount(source, solution.cuts, ws.capacity)
                 self._aggregate(solution, cuts / cuts.sum(), errors)
                 return solution
         return None
 
+    def _excused(self) -> float:
+        """A solver's error may stand in for the target only while it is as good as zero."""
+        return self.ws.tol * max(abs(self.ws.best_value), EXCUSED * ZERO_LIMIT)
+
     def _aggregate(self, solution: Solution, cuts: Vector, errors: Vector) -> None:
         """(3.5) and (3.9), from multipliers that the interior-point method has spread."""
-        ws, own, linear, master = self.ws, self.state, self.region.linear, self.master
+        ws, own, linear, master = self.ws, self.state, self.region.linear, self.rows
         force = cuts * (ws.norms[: ws.capacity] + (cuts @ ws.norms[: ws.capacity] or 1.0))
         cuts = np.where(force > _NEGLIGIBLE * force.sum(), cuts, 0.0)
         cuts = reduce_multipliers(ws.slopes, errors, cuts / cuts.sum())
@@ -241,17 +322,18 @@ class LinearBundle(Bundle):
             [cuts, solution.rows[own.height :], solution.x_bounds * ws.scale]
         )
         ws.column[:] = cuts @ abs(ws.slopes)
-        ws.length = float(np.linalg.norm(solution.step / ws.scale))
+        # The step's length under the true proximal term, and so the true predicted decrease.
+        ws.length = float(np.sqrt(max(float(-ws.aggregate @ solution.step), 0.0) / ws.weight))
         ws.direction[:], ws.solved = solution.step, 1
-        # PIQP's error may stand in for the target only while it is as good as zero.
-        excused = ws.tol * max(abs(ws.best_value), EXCUSED * ZERO_LIMIT)
+        excused = self._excused()
         ws.master_error = min(solution.error, excused)
         if solution.error > _PESSIMISM * excused:
             ws.aggregate_error += solution.error / _PESSIMISM
 
     def ask_at(self, x: Vector) -> None:
         super().ask_at(x)
-        found = self.master.cheapest_y(x) if self.ws.answers else None
+        with until(None):
+            found = self._cheapest_y(x) if self.ws.answers else None
         if found:
             self._set_y(found[0])
         elif self.ws.answers:
@@ -260,9 +342,12 @@ class LinearBundle(Bundle):
     def result(self) -> Result:
         result, y = super().result(), self.state.best_y.copy()
         violation = max(result.violation, self.region.linear.violation(result.x, y))
-        return replace(
-            result, y=y, violation=violation, linear_multipliers=self.state.multipliers.copy()
-        )
+        if result.status == STALLED and self.state.failed:
+            cause = "neither HiGHS nor PIQP could solve the master problem: is the LP badly scaled?"
+            result = replace(result, message=f"no more progress, and no certificate: {cause}")
+        names, prices = self.region.linear.y_names, self.state.multipliers.copy()
+        named = None if names is None else dict(zip(names, y.tolist(), strict=True))
+        return replace(result, y=y, y_by_name=named, violation=violation, linear_multipliers=prices)
 
 
 class LinearKiwiel84(LinearBundle, Kiwiel84):

@@ -4,6 +4,7 @@ PIQP's own scaling would carry rounding from one solve to the next, and a restor
 get the same bits. So the caller scales rows and columns, and this scales the variables' size.
 """
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..errors import import_extra
+from .patience import OutOfTimeError, seconds_left
 
 ACCURACY = 1e-10
 _ACCEPTABLE = 1e-7  # residuals of a solve that ran out of iterations
@@ -18,22 +20,8 @@ _COMFORTABLE = 100.0  # variables up to this size need no scaling
 _REACH = 1e4  # a side farther than this, in sizes, would spoil PIQP's start
 _WIDENINGS = 6
 _PRESSED = 1e-8  # a side with a larger multiplier holds the solution back
-_SCALING_PASSES = 5
 
 Sides = tuple[Vector, Vector]
-
-
-def equilibrate(matrix: Any) -> tuple[Vector, Vector]:
-    """Powers of two for the rows and the columns, which bring each one's largest entry near 1."""
-    entries = abs(matrix).tocoo()
-    scales = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
-    for _ in range(_SCALING_PASSES):
-        sizes = entries.data * scales[0][entries.row] * scales[1][entries.col]
-        for scale, index in zip(scales, (entries.row, entries.col), strict=True):
-            largest = np.zeros(scale.size)
-            np.maximum.at(largest, index, sizes)
-            scale *= np.exp2(-np.round(np.log2(np.where(largest > 0, largest, 1.0)) / 2))
-    return scales
 
 
 @dataclass
@@ -92,21 +80,36 @@ class InteriorPoint:
     def __init__(self, iterations: int) -> None:
         self._piqp = import_extra("piqp", "sparse")
         self._solver, self._analysed = self._piqp.SparseSolver(), False
+        self._iterations, self._pace = iterations, 0.0  # seconds for one
         settings = self._solver.settings
         settings.eps_abs = settings.eps_duality_gap_abs = ACCURACY
         settings.eps_rel = settings.eps_duality_gap_rel = 0.1 * ACCURACY
-        settings.max_iter, settings.preconditioner_iter = iterations, 0
+        settings.preconditioner_iter = 0
         # PIQP's own limits are too low for free variables under dependent equalities,
         # and it would take a long step for a proof that there is no minimum.
         settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-7, 1e-8
         settings.eps_dual_inf = 1e-12
+
+    def _solve_in_time(self) -> Any:
+        """PIQP has no time limit, so it gets as many iterations as there is time for."""
+        while True:
+            left, most = seconds_left(), self._iterations
+            fitting = left / self._pace if self._pace else 1 if left < np.inf else most
+            limit = self._solver.settings.max_iter = int(min(max(fitting, 1), most))
+            began, timed = time.perf_counter(), bool(self._pace)
+            status = self._solver.solve()
+            self._pace = (time.perf_counter() - began) / (self._solver.result.info.iter + 1)
+            if limit == most or status != self._piqp.PIQP_MAX_ITER_REACHED:
+                return status
+            if timed:
+                raise OutOfTimeError
 
     def _run(self, *data: Any) -> bool:
         if not self._analysed:
             self._solver.setup(*data)
             self._analysed = True
         self._solver.update(*data)
-        status, info = self._solver.solve(), self._solver.result.info
+        status, info = self._solve_in_time(), self._solver.result.info
         close = max(info.primal_res_rel, info.dual_res_rel, info.duality_gap_rel) < _ACCEPTABLE
         gave_up = status == self._piqp.PIQP_MAX_ITER_REACHED
         return bool(status == self._piqp.PIQP_SOLVED or (gave_up and close))

@@ -1,5 +1,6 @@
 """The linear variables of problem (1.1) in Kiwiel 1984."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,10 @@ class LinearPart:
     """Adds c·y to the objective, with b_lower ≤ A @ y + B @ x ≤ b and y_lower ≤ y ≤ y_upper.
 
     A and B may be dense or sparse. `x_cost`·x + `constant` is added to the objective too.
+    With `y_names` the result has `y_by_name`.
     """
+
+    __slots__ = ("y_names", "__dict__")  # so `vars` gives the numbers alone
 
     def __init__(
         self,
@@ -28,9 +32,16 @@ class LinearPart:
         *,
         x_cost: Any = 0.0,
         constant: float = 0.0,
+        y_names: Sequence[str] | None = None,
     ) -> None:
         sparse = import_extra("scipy.sparse", "sparse")
         self.c = as_vector(c, "c", as_reals(c, "c").size)
+        self.y_names = None if y_names is None else [str(name) for name in y_names]
+        if (
+            self.y_names is not None
+            and not len(set(self.y_names)) == len(self.y_names) == self.c.size
+        ):
+            raise ValueError(f"y_names: expected {self.c.size} different names")
         self.B = sparse.csr_array(read_matrix(B, "B", None))
         self.A = sparse.csr_array(read_matrix(A, "A", self.c.size))
         rows, n = self.B.shape

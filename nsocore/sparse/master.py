@@ -4,53 +4,25 @@ The variables are y, the step d and the model's value v. The cuts are the last r
 densely, so the structure never changes and is analysed once.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..errors import import_extra
-from ..region import Region
-from .highs import load_lp, run_lp
-from .interior_point import ACCURACY, InteriorPoint, Optimum, Program, equilibrate
+from .interior_point import ACCURACY, InteriorPoint, Optimum, Program
+from .rows import Rows, Solution
 
 
-@dataclass
-class Solution:
-    """Multipliers are positive on an upper side. Those of the rows list the linear part's first."""
-
-    y: Vector
-    step: Vector
-    cuts: Vector
-    rows: Vector
-    y_bounds: Vector
-    x_bounds: Vector
-    error: float  # of the objective
-
-
-class SparseMaster:
-    def __init__(self, region: Region, capacity: int) -> None:
+class InteriorMaster:
+    def __init__(self, whole: Rows, capacity: int) -> None:
         sparse = self._sparse = import_extra("scipy.sparse", "sparse")
-        linear = self._linear = region.linear
-        self._region, self._capacity = region, capacity
-        self._m, n = linear.c.size, region.lower.size
-        own_rows = sparse.csr_array(region.rows)
-        self.on_x = sparse.vstack([linear.B, own_rows], format="csr")
-        self.on_y = sparse.vstack(
-            [linear.A, sparse.csr_array((own_rows.shape[0], self._m))], format="csr"
-        )
-        self.low = np.append(linear.b_lower, region.row_lower)
-        self.high = np.append(linear.b, region.row_upper)
+        self._rows, self._linear, self._capacity = whole, whole.linear, capacity
+        self._m, n, self.low, self.high = whole.size, whole.n, whole.low, whole.high
         self._equal = self.low == self.high
         self._ranged = ~self._equal & (np.isfinite(self.low) | np.isfinite(self.high))
-        rows = sparse.hstack([self.on_y, self.on_x, sparse.csr_array((self.low.size, 1))])
-        self._row_scale, self._scale = equilibrate(rows)
-        rows = (
-            sparse.diags_array(self._row_scale) @ rows @ sparse.diags_array(self._scale)
-        ).tocsr()
+        rows = sparse.hstack([whole.scaled, sparse.csr_array((self.low.size, 1))], format="csr")
+        self._row_scale, self._scale = whole.row_scale, np.append(whole.scale, 1.0)
         self._scaled_on_y = rows[:, : self._m]
-        self._cost = np.concatenate([linear.c, linear.x_cost, [0.0]]) * self._scale
+        self._cost = np.append(whole.cost, 0.0)
         cuts = sparse.hstack([sparse.csr_array((capacity, self._m)), np.ones((capacity, n + 1))])
         self._equalities = sparse.csc_matrix(rows[self._equal])
         self._inequalities = sparse.csc_matrix(sparse.vstack([rows[self._ranged], cuts]))
@@ -71,8 +43,7 @@ class SparseMaster:
 
     def _row_sides(self, x: Vector) -> tuple[Vector, Vector, Vector]:
         """What x leaves, scaled: for the equalities, and below and above for the other rows."""
-        levels = self.on_x @ x
-        low, high = (self.low - levels) * self._row_scale, (self.high - levels) * self._row_scale
+        low, high = self._rows.sides_at(x)
         return high[self._equal], low[self._ranged], high[self._ranged]
 
     def solve(
@@ -90,12 +61,13 @@ class SparseMaster:
 
         `stride` is about as long as the step may be, which sets the accuracy.
         """
-        linear, region, m, scale = self._linear, self._region, self._m, self._scale
+        linear, m, scale = self._linear, self._m, self._scale
         cost, slopes = costs * self._cost, slopes * scale[m:-1]
         steepness, curvature = abs(slopes).max(axis=1), weight * scale[m:-1] ** 2
         unit = max(abs(cost).max(), steepness[errors.argmin()]) or curvature.max()
         cut_scale = 1.0 / np.maximum(steepness, unit)
         equal, low, high = self._row_sides(centre)
+        lower, upper = self._rows.bounds_at(centre)
         self._hessian.data[:] = curvature / unit
         cuts = np.column_stack([slopes, np.full(self._capacity, -unit)])
         self._inequalities.data[self._cut_entries] = cuts * cut_scale[:, None]
@@ -106,10 +78,7 @@ class SparseMaster:
             equal,
             self._inequalities,
             (np.append(low, np.full(self._capacity, -np.inf)), np.append(high, errors * cut_scale)),
-            (
-                np.concatenate([linear.y_lower, region.lower - centre, [-np.inf]]) / scale,
-                np.concatenate([linear.y_upper, region.upper - centre, [np.inf]]) / scale,
-            ),
+            (np.append(lower, -np.inf), np.append(upper, np.inf)),
         )
         near = np.append(centre_y, np.zeros(centre.size + 1)) / scale
         size = abs(np.append(centre_y, stride) / scale[:-1]).max()
@@ -146,40 +115,6 @@ class SparseMaster:
             return None
         y = np.clip(optimum.point * scale, linear.y_lower, linear.y_upper)
         return y, unit * self._row_multipliers(optimum)
-
-    def _whole_lp(self, cost: Vector) -> Any:
-        linear, region = self._linear, self._region
-        sides = np.append(linear.y_lower, region.lower), np.append(linear.y_upper, region.upper)
-        rows = self._sparse.hstack([self.on_y, self.on_x])
-        return load_lp(cost, rows, (self.low, self.high), sides)
-
-    def is_unbounded_under(self, slopes: Matrix) -> bool:
-        """Whether the problem has no minimum once f is replaced by these cuts."""
-        linear, (count, n) = self._linear, slopes.shape
-        highs = self._whole_lp(np.append(linear.c, linear.x_cost))
-        highs.addCol(1.0, -np.inf, np.inf, 0, [], [])
-        columns = np.arange(self._m, self._m + n + 1, dtype=np.int32)
-        for j in range(count):
-            highs.addRow(-np.inf, 0.0, n + 1, columns, np.append(slopes[j], -1.0))
-        return "Unbounded" in run_lp(highs)
-
-    def diagnose(self) -> tuple[str, Vector, Vector]:
-        """What an interior-point method cannot tell for sure, by the simplex method.
-
-        Returns "Infeasible", "Unbounded" (in y, at any x), or else a feasible x and y.
-        """
-        linear, m, n = self._linear, self._m, self.on_x.shape[1]
-        highs = self._whole_lp(np.zeros(m + n))
-        verdict = run_lp(highs)
-        point = np.array(highs.getSolution().col_value) if verdict == "Optimal" else np.zeros(m + n)
-        if verdict == "Optimal" and m:
-            levels = self.on_x @ point[m:]
-            row_sides = self.low - levels, self.high - levels
-            if "Unbounded" in run_lp(
-                load_lp(linear.c, self.on_y, row_sides, (linear.y_lower, linear.y_upper))
-            ):
-                verdict = "Unbounded"
-        return verdict, point[m:], point[:m]
 
 
 def reduce_multipliers(slopes: Matrix, errors: Vector, multipliers: Vector) -> Vector:
