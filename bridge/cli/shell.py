@@ -38,8 +38,12 @@ def numbers(context: click.Context, parameter: click.Parameter, text: str | None
 
 
 def names(context: Any, parameter: Any, text: str | None) -> list[str] | None:
-    """A comma inside brackets belongs to a name, as in flow[1,2]."""
-    return None if text is None else re.findall(r"(?:\[[^]]*\]|\([^)]*\)|[^,\s])+", text)
+    """A name may hold a comma in brackets, as in flow[1,2], and spaces if commas part them."""
+    if text is None:
+        return None
+    between = "," if "," in re.sub(r"\[[^]]*\]|\([^)]*\)", "", text) else r"\s"
+    found = re.findall(rf"(?:\[[^]]*\]|\([^)]*\)|[^{between}])+", text)
+    return [name.strip() for name in found if name.strip()]
 
 
 def pairs(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:

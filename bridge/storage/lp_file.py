@@ -1,7 +1,10 @@
 """The linear part of a problem, from an MPS or LP file."""
 
+import gzip
 import os
+import re
 import tempfile
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,36 +17,77 @@ from nsocore.sparse.highs import new_highs
 from nsocore.sparse.linear_part import LinearPart
 
 from ..protocol.codec import printable
-from .text import decode_text
+from ..protocol.printed import decode_text
 
 MAX_FILE_BYTES = 2**30
 
 
-def _load(path: Path) -> Any:
-    suffix = path.suffix.lower()
+_HARMLESS = ("with spaces", "appears more than once", "negative upper bound", "inconsistent")
+_MAXIMIZES = re.compile(r"^(\*\s*SENSE\s*:|OBJSENSE)\s*MAX", re.I | re.M)
+
+
+def _read_text(path: Path) -> tuple[str, str]:
+    """The file's text, and its kind."""
+    packed = path.suffix.lower() == ".gz"
+    suffix = Path(path.stem if packed else path).suffix.lower()
     if suffix not in (".mps", ".lp"):
-        raise ValueError(f"{path}: expected a name that ends in .mps or .lp")
-    if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(f"{path}: expected a name that ends in .mps or .lp, or in that and .gz")
+    if not path.is_file():
+        raise ValueError(f"{path}: expected a file")
+    try:
+        with gzip.open(path) if packed else open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise ValueError(f"{path}: cannot be unpacked: {error}") from None
+    if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"{path}: expected a file of at most {MAX_FILE_BYTES:,} bytes")
     # HiGHS would misread a byte-order mark, wide characters or a missing last line end.
-    text = decode_text(path.read_bytes())
-    highs, complaints = new_highs(), []
+    text = "\n".join(decode_text(data).replace("\xa0", " ").splitlines()) + "\n"
+    if not text.strip():
+        raise ValueError(f"{path}: the file is empty")
+    return text, suffix
+
+
+def _load(path: Path, text: str, suffix: str) -> tuple[Any, bool]:
+    """HiGHS with the model, and whether its names have spaces. What it ignores is an error."""
+    highs, log = new_highs(), []
     highs.setOptionValue("output_flag", True)
     highs.setOptionValue("log_to_console", False)
-    highs.cbLogging.subscribe(lambda event: complaints.append(" ".join(event.message.split())))
+    highs.cbLogging.subscribe(lambda event: log.append(" ".join(event.message.split())))
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, f"model{suffix}")
-        plain.write_text("\n".join(text.replace("\xa0", " ").splitlines()) + "\n", encoding="utf-8")
-        status = highs.readModel(os.fspath(plain))
-    if status.name == "kError" or highs.getNumCol() == 0:
-        causes = [line for line in complaints if line.startswith(("ERROR", "WARNING"))]
-        cause = (
-            printable(causes[0].replace(os.fspath(plain), path.name))
-            if causes
-            else "it has no variables"
-        )
-        raise ValueError(f"{path}: cannot be read as {suffix[1:].upper()}: {cause}")
-    return highs
+        plain.write_text(text, encoding="utf-8")
+        failed = highs.readModel(os.fspath(plain)).name == "kError"
+    causes = [
+        line.partition(" ")[2].replace(os.fspath(plain), path.name)
+        for line in log
+        if line.startswith(("ERROR", "WARNING")) and not any(words in line for words in _HARMLESS)
+    ]
+    if failed or causes or highs.getNumCol() == 0:
+        cause = printable(causes[0]) if causes else "it has no variables"
+        raise ValueError(f"{path}: cannot be read as {suffix[1:].upper()} as it stands: {cause}")
+    return highs, any(_HARMLESS[0] in line for line in log)
+
+
+def _check_columns(path: Path, text: str) -> None:
+    """HiGHS passes over an entry without a value in silence."""
+    section = re.search(r"^COLUMNS\b.*?\n(.*?)^(?:RHS|RANGES|BOUNDS|ENDATA)\s*$", text, re.M | re.S)
+    for line in section[1].splitlines() if section else ():
+        words = line.partition("$")[0].split()
+        if len(words) in (2, 4) and "$" not in line and not line.startswith("*"):
+            raise ValueError(
+                f"{path}: expected a value for each row in {printable(line.strip())!r}"
+            )
+
+
+def _check_bounded_names(path: Path, text: str, unused: list[str]) -> None:
+    """HiGHS takes a mistyped name among the bounds for a new variable."""
+    before = re.split(r"^\s*bounds?\s*$", text, maxsplit=1, flags=re.I | re.M)[0]
+    for name in unused:
+        if not re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(\[])", before):
+            raise ValueError(
+                f"{path}: {printable(name)!r} has a bound, but is nowhere in the model"
+            )
 
 
 def read_linear_part(path: str | os.PathLike[str], nonlinear: Sequence[str]) -> dict[str, Any]:
@@ -51,7 +95,10 @@ def read_linear_part(path: str | os.PathLike[str], nonlinear: Sequence[str]) -> 
 
     x is the variables named in `nonlinear`, in that order, and y the others, in the file's.
     """
-    highs = _load(Path(path))
+    text, suffix = _read_text(path := Path(path))
+    highs, spaced = _load(path, text, suffix)
+    if suffix == ".mps" and not spaced:
+        _check_columns(path, text)
     lp = highs.getLp()
     names = {name: index for index, name in enumerate(lp.col_names_)}
     kinds = zip(lp.col_names_, lp.integrality_, strict=False)
@@ -60,7 +107,7 @@ def read_linear_part(path: str | os.PathLike[str], nonlinear: Sequence[str]) -> 
         raise ValueError(
             f"{path}: integer variables are not supported, and it has {len(integers)}: {listed}"
         )
-    if lp.sense_.name != "kMinimize":
+    if lp.sense_.name != "kMinimize" or (suffix == ".mps" and _MAXIMIZES.search(text)):
         raise ValueError(f"{path}: expected an objective to minimize: negate this one")
     if highs.getHessianNumNz():
         raise ValueError(
@@ -80,6 +127,8 @@ def read_linear_part(path: str | os.PathLike[str], nonlinear: Sequence[str]) -> 
         entries, shape=(lp.num_row_, lp.num_col_)
     )
     cost, lower, upper = (np.array(v) for v in (lp.col_cost_, lp.col_lower_, lp.col_upper_))
+    labels, unused = list(names), y[(np.diff(rows.indptr)[y] == 0) & (cost[y] == 0)]
+    _check_bounded_names(path, text, [labels[j] for j in unused[:1000]])
     linear = LinearPart(
         cost[y],
         rows[:, y],
@@ -90,5 +139,6 @@ def read_linear_part(path: str | os.PathLike[str], nonlinear: Sequence[str]) -> 
         upper[y],
         x_cost=cost[x],
         constant=lp.offset_,
+        y_names=[labels[j] for j in y],
     )
     return {"linear": linear, "lower": lower[x], "upper": upper[x]}

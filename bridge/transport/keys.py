@@ -9,7 +9,7 @@ from pathlib import Path
 import zmq
 import zmq.auth
 
-from ..storage.text import decode_text
+from ..protocol.printed import decode_text
 
 Location = str | os.PathLike[str]
 
