@@ -104,7 +104,10 @@ class Session:
 
     def _ask(self, x: Vector) -> Any:
         start = time.perf_counter()
-        answer = self._oracle(x)
+        try:
+            answer = self._oracle(x)
+        except nsocore.OutsideError as error:
+            answer = error.answer()
         if self._journal:
             form = self.solver.form
             record = {"kind": "answer", "x": x} | fields.answer_fields(form, form.split(answer))

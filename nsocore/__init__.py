@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .drivers import minimize as minimize
     from .drivers import scipy_method as scipy_method
     from .errors import OracleError as OracleError
+    from .errors import OutsideError as OutsideError
     from .errors import RecourseError as RecourseError
     from .errors import SnapshotError as SnapshotError
     from .oracles.differences import FiniteDifferences as FiniteDifferences
@@ -37,6 +38,7 @@ _HOMES = {
     "LinearPart": "sparse.linear_part",
     "OracleError": "errors",
     "Outputs": "outputs",
+    "OutsideError": "errors",
     "RecourseError": "errors",
     "RecourseOracle": "oracles.recourse",
     "Result": "result",

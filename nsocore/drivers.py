@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from .arrays import Oracle
-from .errors import OracleError
+from .errors import OracleError, OutsideError
 from .options import takes_values
 from .result import Result
 from .scipy_forms import ScipyProblem
 from .solver import Solver
+from .sparse import patience
 from .status import Status
 
 Callback = Callable[[Solver], object]
@@ -58,11 +59,19 @@ def _drive(
             return _cut_short(solver, Status.DEADLINE)
         try:
             answer = oracle(solver.query.copy())
+        except OutsideError as error:
+            if not solver.takes_cuts:
+                raise
+            answer = error.answer()
         except OracleError as error:
             if deadline is not None and deadline():
                 return _cut_short(solver, Status.DEADLINE)
             return _cut_short(solver, Status.ORACLE_FAILED, error)
-        solver.step(*split(answer))
+        if deadline is None:
+            solver.step(*split(answer))
+        else:
+            with patience.until(deadline):
+                solver.step(*split(answer))
         if callback is not None:
             try:
                 callback(solver)
@@ -93,7 +102,9 @@ def minimize(
     given = described | keywords
     if getattr(oracle, "has_gradient", True) is False and takes_values(given):
         given.setdefault("gradient", False)
-    return drive(Solver(**given), oracle, callback=callback, deadline=deadline)
+    with patience.until(deadline):
+        solver = Solver(**given)
+    return drive(solver, oracle, callback=callback, deadline=deadline)
 
 
 def scipy_method(

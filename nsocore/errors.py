@@ -12,11 +12,30 @@ class SnapshotError(ValueError):
     """The bytes are not a whole snapshot that this release can read."""
 
 
-class RecourseError(ValueError):
+class OutsideError(ValueError):
+    """The oracle has no value at x, and only points z with h + dh·(z - x) ≤ 0 can have one.
+
+    `cut` is (h, dh). A driver gives that to the solver as a feasibility cut.
+    """
+
+    def __init__(self, message: str, cut: tuple[float, Any] | None = None) -> None:
+        super().__init__(message)
+        self.cut = cut
+
+    def answer(self) -> tuple[Any, ...]:
+        """As the arguments of `Solver.step`."""
+        if self.cut is None:
+            raise self
+        return float("inf"), [0.0] * len(self.cut[1]), *self.cut
+
+
+class RecourseError(OutsideError):
     """A scenario has no feasible recourse, or no least cost. `scenario` is its index."""
 
-    def __init__(self, message: str, scenario: int | None = None) -> None:
-        super().__init__(message)
+    def __init__(
+        self, message: str, scenario: int | None = None, cut: tuple[float, Any] | None = None
+    ) -> None:
+        super().__init__(message, cut)
         self.scenario = scenario
 
 

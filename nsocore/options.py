@@ -21,6 +21,7 @@ class Options:
     noise: float = 0.0
     max_pivots: int | None = None
     first_step: float | None = None
+    feasibility_cuts: int = 0
 
     def __post_init__(self) -> None:
         if self.convex is not None:
@@ -36,6 +37,7 @@ class Options:
             self.bundle_size = as_count(self.bundle_size, "bundle_size", 3)
         if self.max_pivots is not None:
             self.max_pivots = as_count(self.max_pivots, "max_pivots", 1)
+        self.feasibility_cuts = as_count(self.feasibility_cuts, "feasibility_cuts", 0, 10**6)
         if self.first_step is not None:
             self.first_step = as_size(self.first_step, "first_step")
 

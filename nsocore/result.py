@@ -38,6 +38,7 @@ class Result:
     reach: Vector | None = None
     outputs: Vector | None = None
     output_multipliers: Vector | None = None
+    y_by_name: dict[str, float] | None = None
 
     @property
     def success(self) -> bool:

@@ -1,6 +1,8 @@
 """The state machine: one pending query, and one step from its answer to the next query."""
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,16 +79,19 @@ class Solver:
         )
         kind = find_method(method, region)
         checked = read_options(kind.options_type, options)
-        self._name = method
-        self._method = kind(region, checked, as_count(max_bytes, "max_bytes", 0))
-        ws = self._ws = self._method.ws
-        self._memory, self._answer, self._shape = ws.memory, ws.answer, start.shape
+        self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)
+        self._adopt(kind(region, checked, self._max_bytes))
+        self._method.start(start, False)
+
+    def _adopt(self, method: Any) -> None:
+        self._method = method
+        ws = self._ws = method.ws
+        self._memory, self._answer, self._shape = ws.memory, ws.answer, (ws.n,)
         self._words = ws.integers.data
         self._advance = self._method.advance
-        self._scalar = self.form == Form(start.size)
+        self._scalar = self.form == Form(ws.n)
         self._query = ws.query
         self._query.flags.writeable = False
-        self._method.start(start, False)
 
     def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
@@ -94,7 +99,8 @@ class Solver:
         With `outputs` they are y and its Jacobian, and with `gradient=False` there is no `g`.
 
         NaN or infinity means that there is no value here. A finished run ignores the call.
-        `h` and `dh` are the oracle's inequalities, from `nsocore.blocks.aggregate`.
+        With no value, `h` > 0 and `dh` say that only points z with h + dh·(z - query) ≤ 0 have one.
+        For the method "aggregation" they are its inequalities, from `nsocore.blocks.aggregate`.
         """
         if not self._scalar:
             return self._step_otherwise(f, g, h, dh)
@@ -102,9 +108,32 @@ class Solver:
         if not (plain and isinstance(f, float)):
             f, g = read_answer(f, g, self._shape[0])
         if h is not None or dh is not None:
+            if self._method.excludes and not math.isfinite(f):
+                return self._exclude(h, dh)
             self._take_inequalities(h, dh)
         self._answer[...] = g
         return _STATUSES[self._advance(self._memory, f)]
+
+    def _exclude(self, h: Any, dh: Any) -> Status:
+        excess, slope = as_number(h, "h"), as_vector(dh, "dh", self._shape[0])
+        require_finite(slope, "dh")
+        if not 0 < excess < math.inf:
+            raise ValueError(f"h: expected a positive number, to exclude the query, got {excess}")
+        if not self.done:
+            self._make_room_for_cuts()
+            self._method.exclude(excess, slope)
+        return self.status
+
+    def _make_room_for_cuts(self) -> None:
+        """Once, unless `feasibility_cuts` has reserved it. The run moves to a larger workspace."""
+        old = self._method
+        if old.options.feasibility_cuts:
+            return
+        options = replace(old.options, feasibility_cuts=3 * self._shape[0] + 20)
+        larger = type(old)(old.region, options, self._max_bytes)
+        larger.start(old.ws.origin, False)
+        state.Snapshot(self.snapshot()).relearn(larger)
+        self._adopt(larger)
 
     def _step_otherwise(self, f: Any, g: Any, h: Any, dh: Any) -> Status:
         answer = self.form.read(f, g)
@@ -161,7 +190,12 @@ class Solver:
         answer = self.form.read(f, g)
         if self.done or np.array_equal(point, self._query):
             return self.step(f, g, h, dh)
-        if not self._method.admits(point):
+        if h is not None and self._method.excludes and not math.isfinite(answer[0]):
+            here = as_number(h, "h") + as_vector(dh, "dh", point.size) @ (self._query - point)
+            if here > 0:
+                return self._exclude(here, dh)
+            h = dh = None
+        elif not self._method.admits(point):
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
         self._take_inequalities(h, dh)
         if all(np.isfinite(part).all() for part in answer):
@@ -186,6 +220,13 @@ class Solver:
             saved.load_into(solver._method)
         return solver
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle is a snapshot, so it shares nothing."""
+        functions = {k: v for k, v in vars(self._method.options).items() if callable(v)}
+        return partial(type(self).restore, max_bytes=self._max_bytes, **functions), (
+            self.snapshot(),
+        )
+
     def result(self) -> Result:
         """The best point so far, at any time."""
         return self._method.result()
@@ -199,6 +240,11 @@ class Solver:
     def form(self) -> Form:
         """What `step` takes: `n`, the `size` of y or None for f, and whether a `gradient`."""
         return self._method.form
+
+    @property
+    def takes_cuts(self) -> bool:
+        """Whether an answer with no value may bring a feasibility cut."""
+        return self._method.excludes
 
     @property
     def done(self) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from nsocore.errors import OracleError
 from nsocore.result import Result
+from nsocore.sparse import patience
 from nsocore.status import Status
 
 from ..oracles.program import ProgramOracle
@@ -72,7 +73,9 @@ def run(
                     )
             if stated and not stated.command:  # a program is described by that alone
                 described = stated.added_to(described)
-            session = Session(oracle, narrowed(described, keywords), journal, differences, on_step)
+            with patience.until(deadline):
+                keywords = narrowed(described, keywords)
+                session = Session(oracle, keywords, journal, differences, on_step)
         except (OracleError, KeyboardInterrupt) as error:
             return _before_any_call(error, journal)
         try:

@@ -46,20 +46,25 @@ class DaskSum(SumOracle):
 
     def _begin(self, index: int, part: Any, x: Vector) -> Waiter:
         """`part` is the box for it, or None."""
+        if self._client.status != "running":
+            raise OracleError(f"part {index} of the sum failed: the Dask client is closed")
         future = self._client.submit(_evaluate, self._placed[index], x, part, pure=False)
 
         def wait() -> Any:
             lost = (self._distributed.KilledWorker, self._distributed.CancelledError)
             try:
                 return future.result(self._timeout)
-            except lost as error:
-                raise OracleError(f"part {index} of the sum failed: {error!r}") from error
+            except Exception as error:
+                if isinstance(error, lost) or self._client.status != "running":
+                    raise OracleError(f"part {index} of the sum failed: {error!r}") from error
+                raise
 
         return wait
 
     def close(self) -> None:
         """Let the cluster forget the parts."""
-        self._client.cancel(self._placed)
+        if self._client.status == "running":
+            self._client.cancel(self._placed)
 
     def __enter__(self) -> Self:
         return self

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector
+from nsocore.errors import OutsideError
 from nsocore.region import read_scale, read_start
 
 from ..protocol import fields
@@ -73,7 +74,10 @@ class OracleService:
             raise ProtocolError("oracle_error", f"{type(error).__name__}: {error}") from None
 
     def _evaluate(self, x: Vector) -> Message:
-        answer = self._form.split(self._function(x))
+        try:
+            answer = self._form.split(self._function(x))
+        except OutsideError as error:
+            answer = error.answer()
         reply = fields.answer_fields(self._form, self._form.read(*answer[:2]))
         if len(answer) == 4:
             reply |= {"h": as_number(answer[2], "h"), "dh": as_vector(answer[3], "dh", x.size)}

@@ -138,11 +138,10 @@ def _value_answer(message: Message, n: int) -> tuple[Any, ...]:
     f, g = message.get("f", False), message.get("g")
     if type(f) is not float:
         f = math.nan if f is None else number(message.get("f"), "f")
-    if g is None and not math.isfinite(f):
-        return f, np.zeros(n)
+    g = np.zeros(n) if g is None and not math.isfinite(f) else vector(g, "g", n)
     if message.get("h") is None:
-        return f, vector(g, "g", n)
-    return f, vector(g, "g", n), number(message["h"], "h"), vector(message.get("dh"), "dh", n)
+        return f, g
+    return f, g, number(message["h"], "h"), vector(message.get("dh"), "dh", n)
 
 
 def variable_count(value: Any, name: str) -> int:

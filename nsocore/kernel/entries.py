@@ -3,7 +3,8 @@
 from ..arrays import Vector
 from ..machine.jit import entry
 from .certificate import error_at_best
-from .proximal import bundle_step
+from .exclusion import store_exclusion
+from .proximal import bundle_step, propose
 from .run import begin
 from .workspace import Workspace
 
@@ -21,3 +22,15 @@ def advance(memory: Vector, f: float) -> int:
 @entry
 def certified_error(memory: Vector) -> float:
     return error_at_best(Workspace(memory))
+
+
+@entry
+def exclude(memory: Vector, first: int, h: float) -> bool:
+    return store_exclusion(Workspace(memory), first, h)
+
+
+@entry
+def propose_again(memory: Vector) -> int:
+    ws = Workspace(memory)
+    propose(ws)
+    return ws.status

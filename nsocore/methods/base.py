@@ -32,6 +32,7 @@ class Method:
     options_type: ClassVar[type[Options]] = Options
     entry: ClassVar[Any]  # takes the workspace, the method's own state if it has one, and f
     state_type: ClassVar[type[Block] | None] = None
+    excludes: ClassVar[bool] = False  # whether it takes feasibility cuts
     asking_restarts: ClassVar[bool] = True  # false where `ask_at` keeps the run's state
     refuses: ClassVar[tuple[str, ...]] = ()  # shared options that it cannot honour
     lasting: ClassVar[tuple[str, ...]] = ()  # own arrays that hold under any step rules
@@ -39,7 +40,7 @@ class Method:
     def __init__(self, region: Region, options: Any, max_bytes: int) -> None:
         self.options, self.region = options, region
         self.form = Form(region.lower.size)
-        for name in self.refuses:
+        for name in (*self.refuses, *([] if self.excludes else ["feasibility_cuts"])):
             if getattr(options, name):
                 raise ValueError(f"{name}: this method does not support it")
         self.check(region)
@@ -50,8 +51,9 @@ class Method:
                 f"limit is {max_bytes:,}: set a smaller bundle_size"
             )
         ws = self.ws = new_workspace(n, m, capacity, self.extra_words(region, options))
-        if m:
-            ws.rows[:] = region.rows.toarray() if is_sparse(region.rows) else region.rows
+        given = self.given_rows = m - options.feasibility_cuts  # the others are for those cuts
+        if given:
+            ws.rows[:given] = region.rows.toarray() if is_sparse(region.rows) else region.rows
         ws.tol, ws.noise, ws.max_evals = options.tol, options.noise, options.max_evals
         ws.first_step, ws.max_pivots = options.first_step or 0.0, options.max_pivots or 0
         ws.given_scale[:] = -1.0 if region.scale is None else region.scale
@@ -65,8 +67,8 @@ class Method:
         self.advance = self.load_step()
         # From here on the sides live in the workspace, so that a reset writes them in place.
         sides: dict[str, Any] = {"lower": ws.lower, "upper": ws.upper}
-        if m == region.row_lower.size:
-            sides |= {"row_lower": ws.row_lower, "row_upper": ws.row_upper}
+        if given == region.row_lower.size:
+            sides |= {"row_lower": ws.row_lower[:given], "row_upper": ws.row_upper[:given]}
         for name, side in sides.items():
             side[:] = getattr(region, name)
         self.region = replace(self.region, **sides)
@@ -76,7 +78,7 @@ class Method:
     def dimensions(cls, region: Region, options: Any) -> tuple[int, int, int]:
         """Variables, rows and cuts of the workspace."""
         n = region.lower.size
-        return n, region.row_lower.size, options.bundle_size or n + 2
+        return n, region.row_lower.size + options.feasibility_cuts, options.bundle_size or n + 2
 
     @classmethod
     def bytes_needed(cls, region: Region, options: Any) -> int:
@@ -108,6 +110,13 @@ class Method:
         return lambda memory, f: step(memory, own, f)
 
     def start(self, x0: Vector, warm: bool) -> None:
+        """On a new function, to which no feasibility cut applies."""
+        if self.options.feasibility_cuts:
+            ws, spare = self.ws, slice(self.given_rows, None)
+            ws.rows[spare], ws.row_lower[spare], ws.row_upper[spare] = 0.0, -np.inf, np.inf
+        self.begin_at(x0, warm)
+
+    def begin_at(self, x0: Vector, warm: bool) -> None:
         self._query[:] = x0
         self._start(self.ws.memory, warm)
 
@@ -125,7 +134,7 @@ class Method:
         """Replace the pending query: here, by starting again from x."""
         ws = self.ws
         kept = ws.evals, ws.best_value, ws.best.copy()
-        self.start(x, False)
+        (self.begin_at if self.excludes else self.start)(x, False)
         ws.evals, ws.best_value, ws.best[:] = kept
 
     def put(self, f: Any, g: Any) -> float:
@@ -189,7 +198,7 @@ class Method:
             radius=max(ws.radius, float(ws.reach.min())),
             reach=ws.reach.copy(),
             gap=ws.gap,
-            multipliers=ws.multipliers[ws.capacity : bounds].copy(),
+            multipliers=ws.multipliers[ws.capacity : ws.capacity + self.given_rows].copy(),
             bound_multipliers=ws.multipliers[bounds:] / ws.scale,
             violation=self.region.violation(ws.best),
             lower_bound=ws.lower_bound,

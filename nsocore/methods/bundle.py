@@ -4,16 +4,44 @@ from typing import Any, ClassVar
 
 from ..arrays import Vector
 from ..kernel import entries
+from ..kernel.constants import NO_ANSWER, RUNNING
+from ..machine.jit import ready
+from ..status import Status
 from .base import ConvexMethod, Method
 
 
 class Bundle(Method):
     entry: ClassVar[Any] = entries.advance
     asking_restarts = False
+    excludes = True
 
     def configure(self) -> None:
         super().configure()
         self.ws.proximal = self.ws.learning = 1
+        if self.options.feasibility_cuts:
+            self._exclude = ready(entries.exclude, self.ws.memory, 0, 0.0)
+            self._propose_again = ready(entries.propose_again, self.ws.memory)
+
+    def exclude(self, h: float, slope: Vector) -> None:
+        """There is no value at the query, nor anywhere that h + slope·(z - query) > 0."""
+        ws = self.ws
+        ws.answer[:] = slope
+        if self._exclude(ws.memory, self.given_rows, h):
+            if ws.answers:
+                ws.foreign = 0
+                self.propose_again()
+            else:
+                self.ask_at(ws.query.copy())
+            ws.evals, ws.outcome = ws.evals + 1, NO_ANSWER
+            if ws.status == RUNNING and ws.evals >= ws.max_evals:
+                ws.status = Status.MAX_EVALS
+        elif ws.status == RUNNING:
+            self.advance(ws.memory, float("nan"))
+        else:
+            ws.evals += 1
+
+    def propose_again(self) -> None:
+        self._propose_again(self.ws.memory)
 
     def ask_at(self, x: Vector) -> None:
         """Replace the pending query."""

@@ -61,6 +61,7 @@ def model_arrays(model: Model) -> dict[str, Any]:
 
 class Signals(Bundle):
     entry = _step
+    excludes = False
     lasting = ("best", "best_y", "best_cost", "best_violation", "limit_prices")
 
     @classmethod

@@ -8,11 +8,13 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_reals, as_vector, require_finite
 from ..errors import RecourseError, import_extra
 from ..region import read_matrix, read_side
-from ..sparse.highs import INFINITE, load_lp, run_lp
+from ..sparse.highs import INFINITE, checked, load_lp, run_lp
+from ..sparse.rows import equilibrate
 
 _BLOCK = 2000  # scenarios that one basis is tried on at a time
 _MAX_DENSE_ROWS = 500
 _FEASIBLE = 1e-9
+_VIOLATED = 1e-7  # against the usual side
 
 
 def _per_scenario(value: Any, name: str, shape: tuple[int, ...], count: int) -> Any:
@@ -29,11 +31,20 @@ def _probabilities(value: Any, count: int) -> Vector:
     chances = as_vector(
         1 / count if value is None else value, "probabilities", count, broadcast=True
     )
-    if not ((chances >= 0).all() and abs(chances.sum() - 1) < 1e-6):
+    decimals = next((d for d in range(2, 9) if (chances.round(d) == chances).all()), 9)
+    rounding = min(max(0.5 * count * 10.0**-decimals, 1e-6), 0.02)  # as they were printed
+    if not ((chances >= 0).all() and abs(chances.sum() - 1) <= rounding):
         raise ValueError(
             f"probabilities: expected them to be ≥ 0 and add up to 1, got {chances.sum():.6g}"
         )
-    return chances
+    return chances / chances.sum()
+
+
+def _usual_size(*arrays: Any) -> float:
+    """A power of two amid the numbers that are finite and not zero."""
+    sizes = abs(np.concatenate([np.ravel(array) for array in arrays]))
+    sizes = sizes[(sizes > 0) & (sizes < INFINITE)]
+    return float(np.exp2(np.round(np.median(np.log2(sizes))))) if sizes.size else 1.0
 
 
 class RecourseOracle:
@@ -44,7 +55,8 @@ class RecourseOracle:
     Each of `q`, `T`, `lower` and `upper` may have a first axis with one entry a scenario.
     HiGHS starts each scenario from the last one's basis. With one `q` for all, each optimal
     basis is also tried on the other scenarios at once, which settles most of them. A call
-    begins from no basis, so its answer depends on x alone.
+    begins from no basis, so its answer depends on x alone. Where a scenario has no feasible
+    recourse it raises a `RecourseError`, whose cut a driver gives to the solver.
     """
 
     def __init__(
@@ -85,6 +97,27 @@ class RecourseOracle:
         for name, array in (("q", self._q), ("T", self._technology), ("cost", self._cost)):
             require_finite(array, name)
         self._first = 0
+        self._scale_data()
+
+    def _scale_data(self) -> None:
+        """HiGHS's tolerances are absolute, so it has to see numbers near 1."""
+        self._recourse = self._recourse.astype(float, copy=True)
+        self._recourse.sum_duplicates()
+        rows, columns = equilibrate(self._recourse)
+        self._recourse = self._recourse.multiply(rows[:, None]).multiply(columns).tocsc()
+        self._technology = self._technology * rows[:, None]
+        self._lower, self._upper, *sides = (
+            np.where(abs(side) < INFINITE, side * factor, np.copysign(np.inf, side))
+            for side, factor in zip(
+                (self._lower, self._upper, *self._sides),
+                (rows, rows, *[1 / columns] * 2),
+                strict=True,
+            )
+        )
+        self._sides, self._price = (sides[0], sides[1]), _usual_size(self._q * columns)
+        self._q = self._q * columns / self._price
+        amounts = np.append(self._lower, self._upper)
+        self._amount = _usual_size(amounts) if amounts[np.isfinite(amounts)].any() else 0.0
 
     def describe(self) -> dict[str, Any]:
         return {"convex": True}
@@ -107,16 +140,21 @@ class RecourseOracle:
         x = as_vector(x, "x", self._cost.size)
         count, rows = self._chances.size, self._recourse.shape[0]
         used = self._technology @ x
+        amount = self._amount or _usual_size(abs(used).max(initial=0.0), *self._sides)
         low, high = (
-            np.broadcast_to(side - used, (count, rows)) for side in (self._lower, self._upper)
+            np.broadcast_to((side - used) / amount, (count, rows))
+            for side in (self._lower, self._upper)
         )
-        highs = load_lp(self._q[0], self._recourse, (low[0], high[0]), self._sides)
+        scaled = copy.copy(self)
+        scaled._sides, scaled._amount = (self._sides[0] / amount, self._sides[1] / amount), amount
+        highs = load_lp(self._q[0], self._recourse, (low[0], high[0]), scaled._sides)
         highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         values, duals = np.zeros(count), np.zeros((count, rows))
         for start in range(0, count, _BLOCK):
-            self._solve_block(
-                highs, np.arange(start, min(start + _BLOCK, count)), low, high, values, duals
-            )
+            chosen = np.arange(start, min(start + _BLOCK, count))
+            scaled._solve_block(highs, chosen, low, high, values, duals)
+        values, duals = values * (amount * self._price), duals * self._price
         duals *= self._chances[:, None]
         if len(self._technology) == 1:
             duals = duals.sum(axis=0, keepdims=True)
@@ -134,18 +172,11 @@ class RecourseOracle:
         credit = 10.0 if shares_bases else 0.0
         while left.size:
             s, left = left[0], left[1:]
-            highs.changeRowsBounds(rows.size, rows, low[s], high[s])
+            checked(highs.changeRowsBounds(rows.size, rows, low[s], high[s]), f"scenario {s}")
             if len(self._q) > 1:
-                highs.changeColsCost(columns.size, columns, self._q[s])
-            if (verdict := run_lp(highs)) != "Optimal":
-                faults = {
-                    "Infeasible": "has no feasible recourse",
-                    "Unbounded": "has a recourse with no least cost",
-                }
-                fault = faults.get(verdict, f"could not be solved ({verdict})")
-                raise RecourseError(
-                    f"scenario {self._first + s} {fault} at this x", self._first + int(s)
-                )
+                checked(highs.changeColsCost(columns.size, columns, self._q[s]), f"scenario {s}")
+            if run_lp(highs) != "Optimal":
+                self._solve_afresh(highs, int(s), low[s], high[s])
             solution = highs.getSolution()
             values[s], duals[s] = highs.getObjectiveValue(), solution.row_dual
             if credit > 0 and left.size:
@@ -154,6 +185,37 @@ class RecourseOracle:
                 # Trying costs about as much as solving one scenario in a hundred.
                 credit += fits.sum() - 1 - left.size / 100
                 left = left[~fits]
+
+    def _solve_afresh(self, highs: Any, s: int, low: Vector, high: Vector) -> None:
+        """Return if the old basis was the only trouble, or a violation that is mere rounding."""
+        name, index = f"scenario {self._first + s}", self._first + s
+        excess, prices = self._least_violation(low, high)
+        if excess > _VIOLATED:
+            slope = -prices @ self._technology[min(s, len(self._technology) - 1)]
+            cut = excess * self._amount, slope
+            raise RecourseError(f"{name} has no feasible recourse at this x", index, cut)
+        highs.clearSolver()
+        highs.setOptionValue("primal_feasibility_tolerance", 10 * _VIOLATED)
+        if (verdict := run_lp(highs)) != "Optimal":
+            unbounded = "Unbounded" in verdict
+            fault = "has a recourse with no least cost" if unbounded else f"fails ({verdict})"
+            raise RecourseError(f"{name} {fault} at this x", index)
+
+    def _least_violation(self, low: Vector, high: Vector) -> tuple[float, Vector]:
+        """It is convex in x and zero where there is a recourse, so its tangent is a cut.
+
+        Its multipliers are a dual ray of the scenario, and the one that cuts deepest.
+        """
+        if (low > high).any():
+            return float((low - high).max()), np.zeros(low.size)
+        sparse, (rows, columns) = import_extra("scipy.sparse", "sparse"), self._recourse.shape
+        matrix = sparse.hstack([self._recourse, sparse.eye_array(rows), -sparse.eye_array(rows)])
+        slack = np.ones(2 * rows)
+        sides = np.append(self._sides[0], 0 * slack), np.append(self._sides[1], np.inf * slack)
+        highs = load_lp(np.append(np.zeros(columns), slack), matrix, (low, high), sides)
+        if run_lp(highs) != "Optimal":  # the bounds of y cross
+            return 1.0, np.zeros(rows)
+        return highs.getObjectiveValue(), np.array(highs.getSolution().row_dual)
 
     def _try_basis(
         self, highs: Any, solution: Any, low: Matrix, high: Matrix, s: int, others: Any

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector, as_size, as_vector, read_answer, require_finite
-from ..errors import OracleError
+from ..errors import OracleError, OutsideError
 from ..region import read_region
 
 Waiter = Callable[[], Any]
@@ -64,7 +64,11 @@ class SumOracle:
         try:
             waiters = [self._begin(i, part, x) for i, part in enumerate(parts)]
             for index, wait in enumerate(waiters):
-                f, g = wait()
+                f, g, *cut = wait()
+                if cut and not math.isfinite(f):
+                    raise OutsideError(f"part {index} of the sum has no value here", tuple(cut))
+                if cut:
+                    raise ValueError(f"part {index} of the sum: expected (f, g), and no h")
                 f, g = read_answer(f, g, x.size)
                 total += float(self.weights[index]) * f
                 if math.isfinite(f):

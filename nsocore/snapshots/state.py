@@ -6,6 +6,7 @@ in the bundle, the best point, the counts and the pending query.
 """
 
 import contextlib
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -74,6 +75,8 @@ def save(name: str, method: Method) -> bytes:
     for key, value in vars(region.linear).items() if region.linear else ():
         arrays |= matrix_arrays(f"linear.{key}", value)
     header = {"method": name, "options": options, "functions": functions, "rules": RULES}
+    if region.linear and region.linear.y_names is not None:
+        arrays["y_names"] = np.array(list(json.dumps(region.linear.y_names).encode()))
     return container.pack(header | ({} if region.gradient else {"gradient": False}), arrays)
 
 
@@ -149,7 +152,9 @@ class Snapshot:
             "B": self._matrix("linear.B", b.size, x.size),
         }
         names = ("c", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant")
-        return LinearPart(**matrices, **{name: self.arrays[f"linear.{name}"] for name in names})
+        numbers = {name: self.arrays[f"linear.{name}"] for name in names}
+        text = bytes(self.arrays["y_names"].tolist()) if "y_names" in self.arrays else b"null"
+        return LinearPart(**matrices, **numbers, y_names=json.loads(text))
 
     def load_into(self, method: Method) -> None:
         ws = method.ws
@@ -159,7 +164,7 @@ class Snapshot:
             for key, array in method.own_arrays().items():
                 _assign(array, self.arrays[f"own.{key}"], key)
         else:
-            self._relearn(method)
+            self.relearn(method)
         for workspace in method.restored():
             _check_indices(workspace)
 
@@ -172,7 +177,8 @@ class Snapshot:
         elif value != getattr(ws, field):
             raise ValueError(f"{field} does not fit the problem")
 
-    def _relearn(self, method: Method) -> None:
+    def relearn(self, method: Method) -> None:
+        """Take over what has a meaning of its own."""
         ws = method.ws
         state = {key[6:]: value for key, value in self.arrays.items() if key.startswith("state.")}
         own = {key[4:]: value for key, value in self.arrays.items() if key.startswith("own.")}

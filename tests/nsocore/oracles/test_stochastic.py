@@ -80,8 +80,9 @@ def test_a_scenario_without_recourse_is_named():
     demands[17, 0] = 50
     for oracle in (lands_oracle(demands), SumOracle(lands_oracle(demands).split(4))):
         with pytest.raises(RecourseError, match="scenario 17 has no feasible recourse") as caught:
-            solve_lands(oracle)
+            oracle(np.full(4, 4.0))
         assert caught.value.scenario == 17
+        assert solve_lands(oracle).status == Status.INFEASIBLE
 
 
 def test_simple_recourse_is_the_general_one_in_closed_form(rng):
