@@ -1,12 +1,14 @@
 """Requests with timeouts and retries, over anything that carries whole messages."""
 
 import math
+import os
 import secrets
 import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from nsocore.arrays import as_count, as_size
 from nsocore.errors import OracleError
@@ -18,6 +20,15 @@ from .uart import SerialLink
 
 DEFAULT_TIMEOUT = 120.0
 DEFAULT_RETRIES = 2
+
+_WATCH_SECONDS = 0.05
+_REFUSALS = 5  # broken handshakes in a row
+_HANDSHAKES = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
 
 
 class Deadline:
@@ -49,25 +60,70 @@ class Link(Protocol):
 
 
 class ZmqLink:
+    """Nothing is queued for an absent peer: a message waits here, and only during `receive`."""
+
     def __init__(self, endpoint: str, keys: Keys | None = None) -> None:
-        self.name = endpoint
-        self._socket: Any = sockets.connect(endpoint, keys)
+        self.name, self._keys = endpoint, keys
+        self._unsent: bytes | None = None
+        self._connect()
+
+    def _connect(self) -> None:
+        def prepare(socket: Any) -> None:
+            socket.immediate = True
+            self._monitor = socket.get_monitor_socket(_HANDSHAKES)
+            self._monitor.linger = 0
+
+        self._pid, self._refusals = os.getpid(), 0
+        self._socket: Any = sockets.connect(self.name, self._keys, prepare)
 
     def send(self, data: bytes) -> None:
+        if self._pid != os.getpid():  # a socket does not survive a fork
+            self._connect()
+        self._offer(data)
+        if self._unsent is not None and (self._refusals or self._monitor.poll(0)):
+            self.close()  # an earlier refusal may no longer hold, and ZeroMQ never tries again
+            self._connect()
+
+    def _offer(self, data: bytes) -> None:
         try:
             self._socket.send_multipart([b"", data], zmq.NOBLOCK)
+            self._unsent = None
         except zmq.Again:
-            return  # a full queue is a lost message
+            self._unsent = data
 
     def receive(self, seconds: float) -> bytes | None:
+        if self._unsent is not None:
+            self._mind_refusals()
+            if self._socket.poll(math.ceil(1e3 * min(seconds, _WATCH_SECONDS)), zmq.POLLOUT):
+                self._offer(self._unsent)
+            seconds = 0.0
         if not self._socket.poll(math.ceil(1e3 * min(seconds, 3600.0))):
             return None
         return bytes(self._socket.recv_multipart()[-1])
+
+    def _mind_refusals(self) -> None:
+        """One broken handshake may be a peer that was ending."""
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            self._refusals = 0 if event == zmq.EVENT_HANDSHAKE_SUCCEEDED else self._refusals + 1
+            final = event in (zmq.EVENT_HANDSHAKE_FAILED_AUTH, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
+            if final or self._refusals >= _REFUSALS:
+                raise NoReplyError(f"no reply from {self.name}: {self._why_refused(event)}")
+
+    def _why_refused(self, event: int) -> str:
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            return "it has refused our CURVE key, which its --allow has to name"
+        if self._keys is None:
+            return "the handshake fails: does it want CURVE keys, or is it not ZeroMQ?"
+        return "the handshake fails: is the server's CURVE key the right one, and does it use keys?"
 
     def now(self) -> float:
         return time.monotonic()
 
     def close(self) -> None:
+        if self._pid == os.getpid() and not self._socket.closed:
+            self._socket.disable_monitor()
+            self._monitor.close()
         self._socket.close()
 
 
@@ -121,7 +177,7 @@ class Requester:
             end = self.link.now() + wait
             while (left := end - self.link.now()) > 0:
                 received = self.link.receive(left)
-                if received is None:
+                if received is None or received == data:  # a line may echo, as RS-485 does
                     continue
                 reply = self._read(received)
                 if self._matches(reply, op, ident):
@@ -147,6 +203,6 @@ class Requester:
     def _matches(self, reply: Message, op: str, ident: int) -> bool:
         if reply.get("id") is not None:
             return bool(reply["id"] == ident)
-        if op == "eval" and "f" in reply:
+        if op == "eval" and ("f" in reply or "y" in reply):
             raise OracleError(f"bad reply from {self.link.name}: id: expected {ident}, got nothing")
         return op == "describe" or reply.get("error") is not None

@@ -6,6 +6,7 @@ import os
 import socket as stdlib_socket
 import stat
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from typing import Any
 
 import zmq
@@ -38,14 +39,17 @@ def _new_socket(context: Any, kind: int, endpoint: str, keys: Keys | None) -> An
     return socket
 
 
-def connect(endpoint: str, keys: Keys | None = None) -> Any:
-    """A DEALER socket. The peer may start later, and may restart."""
+def connect(
+    endpoint: str, keys: Keys | None = None, prepare: Callable[[Any], object] = lambda socket: None
+) -> Any:
+    """A DEALER socket. The peer may start later, and may restart. `prepare` sees it before that."""
     if keys is not None and len(keys.peers) != 1:
         raise ValueError("keys: a client needs the public key of exactly one server")
     socket = _new_socket(zmq.Context.instance(), zmq.DEALER, endpoint, keys)
     socket.reconnect_ivl, socket.reconnect_ivl_max = 10, 200
     if keys is not None:
         socket.curve_serverkey = keys.peers[0]
+    prepare(socket)
     try:
         socket.connect(endpoint)
     except zmq.ZMQError as error:
@@ -108,9 +112,15 @@ def bound_to(socket: Any) -> str:
     return str(socket.last_endpoint.decode())
 
 
+def _reply(socket: Any, envelope: list[bytes], reply: bytes) -> None:
+    for frame in envelope:
+        _send(socket, frame, _MORE)
+    _send(socket, reply)
+
+
 def answer_requests(
     socket: Any,
-    handle: Callable[[bytes], bytes],
+    handle: Callable[[bytes], "bytes | Future[bytes]"],
     idle: Callable[[], object] = lambda: None,
     stopped: Callable[[], bool] = lambda: False,
     spin: bool = False,
@@ -118,7 +128,14 @@ def answer_requests(
     """Reply to each request by way of its envelope, for REQ and DEALER peers alike."""
     socket.rcvtimeo = _TICK_MS
     receive, option = socket.recv, socket.get
+    awaited: list[tuple[list[bytes], Future[bytes]]] = []
     while not stopped():
+        if awaited:
+            for entry in [entry for entry in awaited if entry[1].done()]:
+                awaited.remove(entry)
+                _reply(socket, entry[0], entry[1].result())
+            if not socket.poll(1):
+                continue
         try:
             envelope = [receive()]
         except zmq.Again:
@@ -131,12 +148,14 @@ def answer_requests(
             else:
                 extra += 1
             body = receive()
-        if extra:
-            reply = error_reply("malformed", "message: expected a single frame", {})
-        else:
-            reply = handle(body)
-        for frame in envelope:
-            _send(socket, frame, _MORE)
-        _send(socket, reply)
-        if spin:
+        reply = (
+            error_reply("malformed", "message: expected a single frame", {})
+            if extra
+            else handle(body)
+        )
+        if not isinstance(reply, bytes):
+            awaited.append((envelope, reply))
+            continue
+        _reply(socket, envelope, reply)
+        if spin and not awaited:
             spin_until(lambda: option(_EVENTS) & _READABLE)

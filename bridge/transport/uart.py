@@ -53,15 +53,16 @@ class SerialLink:
             raise ValueError(f"port: expected a baud rate after @, got {baud!r}")
         self._serial, self._framer = import_extra("serial", "serial"), Framer()
         self._received: deque[bytes] = deque()
+        # Two openers would steal each other's replies. RFC 2217 has no timeout for writing.
+        more = {} if self.name.lower().startswith("rfc2217:") else {"write_timeout": _WRITE_SECONDS}
         try:
             self._port = self._serial.serial_for_url(
-                self.name,
-                int(baud or DEFAULT_BAUD),
-                timeout=_POLL_SECONDS,
-                write_timeout=_WRITE_SECONDS,
+                self.name, int(baud or DEFAULT_BAUD), timeout=_POLL_SECONDS, exclusive=True, **more
             )
         except OSError as error:
             raise OracleError(f"cannot open {self.name}: {error}") from None
+        except (TypeError, KeyError, NotImplementedError) as error:  # from a URL's own handler
+            raise ValueError(f"port: cannot use {self.name!r}: {error}") from None
 
     def send(self, data: bytes) -> None:
         try:
