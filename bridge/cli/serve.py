@@ -1,6 +1,7 @@
 """`nsocore serve`."""
 
 import contextlib
+import os
 from pathlib import Path
 
 import click
@@ -38,6 +39,13 @@ _COUNT = click.IntRange(1)
     metavar="S",
     help="Close a run that is silent for this long.",
 )
+@click.option(
+    "--request-timeout",
+    type=shell.POSITIVE,
+    default=Limits.request_seconds,
+    metavar="S",
+    help="End a run with a linear part if one request takes longer.",
+)
 def serve(
     endpoint: str | None,
     on_stdio: bool,
@@ -51,6 +59,7 @@ def serve(
     max_memory: int,
     max_runs: int,
     idle_timeout: float,
+    request_timeout: float,
 ) -> None:
     """Let clients in any language drive the solver.
 
@@ -79,10 +88,14 @@ def serve(
             stack.enter_context(contextlib.closing(FolderStore(state_dir))) if state_dir else None
         )
         Solver([0.0])  # so that no client waits for the kernel to load
-        limits = Limits(max_variables, max_memory * 2**20, max_runs, idle_timeout)
+        limits = Limits(max_variables, max_memory * 2**20, max_runs, idle_timeout, request_timeout)
         service = Service(limits, store, shared=shell.load_linear_part(linear, nonlinear))
         if endpoint is None:
             stdio.answer_stream(0, sink, service.handle)
         else:
             click.echo(sockets.bound_to(socket))
-            sockets.answer_requests(socket, service.handle, idle=service.expire, spin=True)
+            with contextlib.suppress(KeyboardInterrupt):
+                sockets.answer_requests(socket, service.begin, idle=service.expire, spin=True)
+            if not service.lanes.idle:  # the interpreter cannot wind down around native code
+                socket.close()
+                os._exit(0)

@@ -7,6 +7,7 @@ MAX_FRAME_BYTES = 256 * 2**20  # past this a message is not even received, so it
 MAX_NESTING = 16
 MAX_CONTAINERS = 200_000  # arrays and maps in one message
 MAX_QUEUED = 64  # messages from one peer, after which it has to wait
+MAX_HEAVY = 4  # requests that are worked on beside the loop at one time
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,4 @@ class Limits:
     max_bytes: int = 2**30  # of all workspaces together
     max_runs: int = 1000
     idle_seconds: float = 86_400.0
+    request_seconds: float = 600.0  # of one request on a linear part

@@ -2,9 +2,12 @@
 
 import logging
 import secrets
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import msgpack
@@ -12,6 +15,7 @@ import msgpack
 import nsocore
 from nsocore import Solver, Status
 from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
+from nsocore.sparse import patience
 
 from ..protocol import fields
 from ..protocol.codec import (
@@ -28,15 +32,34 @@ from ..protocol.codec import (
 from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
 from ..protocol.problem import (
     REGION_KEYS,
+    ignored_keys,
     narrowed,
     read_outputs,
     read_region_fields,
     read_scale_field,
     result_fields,
+    with_limits,
 )
+from .lanes import Lanes
 
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}
+_LIGHT_MESSAGE_BYTES, _LIGHT_RUN_BYTES = 2048, 2**20
+_PLAIN_KEYS = {
+    "v",
+    "op",
+    "id",
+    "x0",
+    "n",
+    "lower",
+    "upper",
+    "constraints",
+    "scale",
+    "options",
+    "bin",
+}
+_PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step"}
+_OPEN_KEYS = {*_PLAIN_KEYS, *REGION_KEYS, "gradient"}
 _NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", "gradient", *REGION_KEYS}
 
 
@@ -48,6 +71,23 @@ class Run:
     binary: bool = False
     touched: float = 0.0
     saved: bool = False
+
+    def __post_init__(self) -> None:
+        self.heavy = self.solver.nbytes > _LIGHT_RUN_BYTES or self.solver.result().y is not None
+
+
+class _RequestDeadline:
+    served = True
+
+    def __init__(self, seconds: float) -> None:
+        self._end = time.monotonic() + seconds
+
+    @property
+    def remaining(self) -> float:
+        return self._end - time.monotonic()
+
+    def __call__(self) -> bool:
+        return self.remaining <= 0
 
 
 class Store(Protocol):
@@ -69,7 +109,7 @@ class Service:
         shared: dict[str, Any] | None = None,
     ) -> None:
         """`shared` is a linear part with its bounds, for the runs that bring none."""
-        self._shared = shared
+        self._shared, self.lanes, self._adding = shared, Lanes(), threading.Lock()
         # A new packer for each query would cost more than the step.
         self._pack: Callable[[Message], bytes] = msgpack.Packer().pack
         self._limits, self._store, self._clock = limits or Limits(), store, clock
@@ -89,10 +129,44 @@ class Service:
         }
 
     def handle(self, data: bytes) -> bytes:
+        """The reply, however long it takes."""
+        reply = self.begin(data, aside=False)
+        assert isinstance(reply, bytes)
+        return reply
+
+    def begin(self, data: bytes, aside: bool = True) -> "bytes | Future[bytes]":
+        """The reply, or the promise of one if the request is heavy."""
         request: Message = {}
         try:
             request = decode(data)
-            return self._ops[read_op(request, self._ops)](request)
+            op = read_op(request, self._ops)
+            if not self._is_heavy(op, request, len(data)):
+                return self._carry_out(op, request)
+            work = partial(self._carry_out_in_time, op, request)
+            key = request.get("run") if op not in ("open", "restore") else None
+            return self.lanes.submit(key, work) if aside else work()
+        except ProtocolError as error:
+            return error_reply(error.code, error, request)
+
+    def _is_heavy(self, op: str, request: Message, size: int) -> bool:
+        """Whether it may take more than some milliseconds, if only for a first compilation."""
+        handle = request.get("run")
+        run = self._runs.get(handle) if type(handle) is str else None
+        if run is not None:
+            first_cut = "h" in request and run.solver.takes_cuts
+            return run.heavy or first_cut or self.lanes.is_busy(handle)
+        options = request.get("options")
+        special = type(options) is dict and not options.keys() <= _PLAIN_OPTIONS
+        plain = request.keys() <= _PLAIN_KEYS and not (special or self._shared)
+        return op == "restore" or (op == "open" and not (plain and size < _LIGHT_MESSAGE_BYTES))
+
+    def _carry_out_in_time(self, op: str, request: Message) -> bytes:
+        with patience.until(_RequestDeadline(self._limits.request_seconds)):
+            return self._carry_out(op, request)
+
+    def _carry_out(self, op: str, request: Message) -> bytes:
+        try:
+            return self._ops[op](request)
         except ProtocolError as error:
             return error_reply(error.code, error, request)
         except TooLargeError as error:
@@ -111,13 +185,12 @@ class Service:
         """Close the runs that have been idle for too long."""
         now = self._swept = self._clock()
         for handle, run in list(self._runs.items()):
-            if now - run.touched > self._limits.idle_seconds:
+            if now - run.touched > self._limits.idle_seconds and not self.lanes.is_busy(handle):
                 self._forget(handle)
 
     def _forget(self, handle: str) -> None:
-        if self._store:
+        if self._runs.pop(handle, None) and self._store:
             self._store.delete(handle)
-        del self._runs[handle]
 
     def _find(self, request: Message) -> tuple[str, Run]:
         now = self._clock()
@@ -159,7 +232,7 @@ class Service:
             raise ProtocolError(
                 "limit", f"expected at most {self._limits.max_runs} open runs: close one"
             )
-        used = sum(run.solver.nbytes for run in self._runs.values())
+        used = sum(run.solver.nbytes for run in list(self._runs.values()))
         return max(0, self._limits.max_bytes - used)
 
     def _check_size(self, n: int, name: str) -> None:
@@ -170,17 +243,22 @@ class Service:
                 f"{name}: expected 1 to {most:,} variables, got {n:,}",
             )
 
-    def _add(self, solver: Solver, request: Message) -> bytes:
+    def _add(self, solver: Solver, request: Message, ignored: Sequence[str] = ()) -> bytes:
         handle = secrets.token_hex(16)
         run = Run(
             solver, binary=bool(fields.flag(request.get("bin"), "bin")), touched=self._clock()
         )
-        reply = self._query(handle, run)
-        self._runs[handle] = run
-        return reply
+        with self._adding:  # another run may have been opened meanwhile
+            if solver.nbytes > self._room():
+                raise ProtocolError("limit", "the other runs have taken the memory: close one")
+            reply = self._query(handle, run)
+            self._runs[handle] = run
+        return encode(msgpack.unpackb(reply) | {"ignored": ignored}) if ignored else reply
 
     def _open(self, request: Message) -> bytes:
-        x0 = fields.vector(request.get("x0"), "x0")
+        request = with_limits(request)
+        n = None if request.get("n") is None else fields.variable_count(request["n"], "n")
+        x0 = fields.vector(request.get("x0"), "x0", n)
         self._check_size(x0.size, "x0")
         given = request.get("options")
         options = {} if given is None else fields.mapping(given, "options")
@@ -192,7 +270,8 @@ class Service:
         if self._shared and "linear" not in region:
             fields.vector(request["x0"], "x0", self._shared["lower"].size)
             region = narrowed(region, self._shared)
-        return self._add(Solver(x0, **region, **options, max_bytes=self._room()), request)
+        solver = Solver(x0, **region, **options, max_bytes=self._room())
+        return self._add(solver, request, ignored_keys(request, _OPEN_KEYS))
 
     def _restore(self, request: Message) -> bytes:
         data = request.get("snapshot")
@@ -222,6 +301,7 @@ class Service:
         return self._query(handle, run)
 
     def _reset(self, request: Message) -> bytes:
+        request = with_limits(request)
         handle, run = self._find(request)
         if request.get("id") is None or not self._is_repeat(request, run, "reset"):
             n = run.solver.query.size

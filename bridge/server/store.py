@@ -52,6 +52,7 @@ class FolderStore:
     def delete(self, handle: str) -> None:
         try:
             os.unlink(self._folder / f"{handle}.run")
+            files.sync_folder(self._folder)
         except OSError as error:
             _log.warning("cannot delete a closed run: %s", error.strerror)
 

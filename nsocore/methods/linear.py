@@ -30,7 +30,7 @@ from ..machine.layout import Block, integers, reals
 from ..region import Region
 from ..result import Result
 from ..sparse.master import InteriorMaster, reduce_multipliers
-from ..sparse.patience import OutOfTimeError, until
+from ..sparse.patience import OutOfTimeError, is_served, until
 from ..sparse.rows import Rows, Solution
 from ..sparse.simplex import SimplexMaster, basis_length
 from ..status import Status
@@ -41,6 +41,8 @@ _PESSIMISM = 30.0  # of the estimate of PIQP's error
 _HORIZON = 1e8  # as in the kernel, for a run on which PIQP gives up first
 _STRIDES = 1e3  # a step is taken to be at most this many times the last
 _SIMPLEX_ROWS = 10_000  # with more, the interior-point method is tried first
+_SERVED_PIQP_ROWS = 500
+_DEAREST = 1e3  # a price beyond this many times the largest cost is that of a degenerate vertex
 _PIQP_WORDS = 60  # for each nonzero, row and variable, without fill-in
 
 
@@ -132,8 +134,16 @@ class LinearBundle(Bundle):
         }
         self.rows = Rows(replace(self.region, **own))
         self._simplex, self._piqp = SimplexMaster(self.rows, ws.capacity), None
-        # The algorithm as printed needs its own proximal term.
-        self._by_simplex = self.rows.low.size <= _SIMPLEX_ROWS and not ws.as_printed
+
+    @property
+    def _spares_piqp(self) -> bool:
+        """It holds the GIL, and its fill-in has no bound that is known beforehand."""
+        return is_served() and self.rows.low.size > _SERVED_PIQP_ROWS
+
+    @property
+    def _by_simplex(self) -> bool:
+        """The algorithm as printed needs its own proximal term."""
+        return self._spares_piqp or (self.rows.low.size <= _SIMPLEX_ROWS and not self.ws.as_printed)
 
     @property
     def _interior(self) -> InteriorMaster:
@@ -187,6 +197,8 @@ class LinearBundle(Bundle):
             super().begin_at(x, warm)
             y = (self._cheapest_y(ws.query) or (y,))[0]  # on the boundary its prices are arbitrary
         push = prices @ self.rows.on_x + self.region.linear.x_cost
+        most = _DEAREST * abs(self.rows.cost).max() / self.rows.scale[self.rows.size :]
+        push = np.clip(push, -most, most)
         own.price, own.best_y[:] = float(np.linalg.norm(push * ws.scale)), y
         self._set_y(y)
 
@@ -228,6 +240,7 @@ class LinearBundle(Bundle):
             ws.query[:], ws.direction[:], self.state.step_y[:] = ws.centre, 0.0, 0.0
             ws.foreign, ws.solved, ws.fraction = 1, 0, 1.0
             self._set_y(self.state.centre_y)
+            ws.status = Status.DEADLINE if is_served() else ws.status
 
     def _has_run_away(self) -> bool:
         ws = self.ws
@@ -239,10 +252,12 @@ class LinearBundle(Bundle):
         ws, own = self.ws, self.state
         if ws.as_printed:
             ws.weight = 1.0
-        solution = None
+        solution, retries = None, 3
         for _ in range(REVIEWS):
             solution = self._solve_master()
-            if solution is None or self._review(ws.memory) != AGAIN:
+            if solution is None and retries:  # the step may be lost in the tolerances
+                ws.weight, retries = ws.weight / _DEAREST, retries - 1
+            elif solution is None or self._review(ws.memory) != AGAIN:
                 break
         if ws.status == RUNNING and ws.as_printed and ws.weight != 1.0:
             ws.weight = 1.0  # the other weights served only the search for a certificate
@@ -286,6 +301,7 @@ class LinearBundle(Bundle):
             )
 
         ways = [lambda: by_interior_point(False), lambda: by_interior_point(True)]
+        ways = [] if self._spares_piqp else ways
         ways.insert(0 if self._by_simplex else 1, by_simplex)
         for way in ways:
             if (solution := way()) and solution.cuts.sum() > 0:

@@ -22,6 +22,11 @@ def until(deadline: Any) -> Iterator[None]:
         _deadline.reset(token)
 
 
+def is_served() -> bool:
+    """Whether the deadline is a server's. Then it ends the run, and other threads need the GIL."""
+    return bool(getattr(_deadline.get(), "served", False))
+
+
 def seconds_left() -> float:
     """More than zero, or else this raises. A deadline that is a plain function tells no time."""
     deadline = _deadline.get()
