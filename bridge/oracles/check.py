@@ -70,6 +70,9 @@ class _Examination:
         self.noise = 0.0
         self.names = "y or J" if "outputs" in self.keywords else "f or g"
         report.n = x0.size
+        if oracle.ignored:
+            message = f"describe has keys that are ignored: {', '.join(oracle.ignored)}"
+            report.add("warning", "ignored", f"{message}; bounds go in lower and upper")
 
     def feasible(self, x: Vector) -> Vector:
         solver = nsocore.Solver(x, bundle_size=3, scale=self.keywords.get("scale"), **self.limits)

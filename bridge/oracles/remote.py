@@ -1,6 +1,7 @@
 """An oracle in another process, as a Python callable."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Self
@@ -15,9 +16,17 @@ from nsocore.outputs import Form
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, printable
-from ..protocol.problem import form_of, read_description
+from ..protocol.problem import (
+    DESCRIPTION_KEYS,
+    form_of,
+    ignored_keys,
+    read_description,
+    with_limits,
+)
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
+
+_log = logging.getLogger("nsocore")
 
 
 class RemoteOracle:
@@ -46,6 +55,7 @@ class RemoteOracle:
         self._binary = False
         self.name: str | None = None
         self.has_gradient = True
+        self.ignored: list[str] = []  # keys of the description
         self.calls = 0
 
     def describe(self) -> dict[str, Any]:
@@ -56,7 +66,13 @@ class RemoteOracle:
                 self._binary = bool(fields.flag(reply.get("bin"), "bin"))
                 self.has_gradient = fields.flag(reply.get("gradient"), "gradient") is not False
                 self.name = None if reply.get("name") is None else printable(reply["name"])
+                reply = with_limits(reply)
+                self.ignored = ignored_keys(reply, DESCRIPTION_KEYS)
                 self._keywords = read_description(reply)
+            if self.ignored:
+                _log.warning(
+                    "the oracle's description has unknown keys: %s", ", ".join(self.ignored)
+                )
         return dict(self._keywords)
 
     def __call__(self, x: Vector) -> tuple[Any, ...]:

@@ -49,6 +49,11 @@ def mapping(value: Any, name: str) -> Message:
 def vector(value: Any, name: str, size: int | None = None) -> Vector:
     if type(value) is list and _NUMBERS.issuperset(map(type, value)):
         array = np.array(value, dtype=float)
+    elif type(value) is bytes and (len(value) == 4 * size > 0 if size else len(value) % 8 == 4):
+        raise ProtocolError(
+            "bad_field",
+            f"{name}: expected bin of float64, got 4 bytes a number: is it a Float32Array?",
+        )
     elif type(value) is bytes and len(value) % 8 == 0:
         array = np.frombuffer(value, "<f8").astype(float)
     else:
@@ -112,6 +117,8 @@ def matrix_field(value: Any) -> Any:
 
 def answer(message: Message, form: Form) -> tuple[Any, ...]:
     """The arguments of `Solver.step`."""
+    if "answer" in message and type(message["answer"]) is dict:
+        message = message["answer"] | message
     if form.size is None and not form.gradient:
         return (math.nan if message.get("f", 0) is None else number(message.get("f"), "f"),)
     if form.size is None:

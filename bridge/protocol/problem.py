@@ -1,5 +1,6 @@
 """A problem and a result as message fields, and as arguments of `nsocore.Solver`."""
 
+from collections.abc import Collection
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,9 +12,40 @@ from nsocore.result import Result
 from nsocore.sparse.linear_part import LinearPart
 
 from . import fields
-from .codec import Message, ProtocolError
+from .codec import Message, ProtocolError, printable
 
 REGION_KEYS = ("lower", "upper", "constraints", "linear", "outputs")
+DESCRIPTION_KEYS = (*REGION_KEYS, *"v op id n x0 scale convex noise name gradient bin".split())
+_INNER_KEYS = {
+    "constraints": ("A", "lower", "upper"),
+    "linear": ("c", "A", "B", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant"),
+    "outputs": ("size", "terms", "lower", "upper"),
+}
+
+
+def with_limits(message: Message) -> Message:
+    """The same, with the keys of a map `limits` beside the others."""
+    if message.get("limits") is None:
+        return message
+    limits = fields.mapping(message["limits"], "limits")
+    for key, value in limits.items():
+        if key not in (*REGION_KEYS, "row_lower", "row_upper"):
+            raise fields.bad_field("limits", f"the keys {', '.join(REGION_KEYS)}", key)
+        if message.get(key) is not None and value is not None:
+            raise ProtocolError(
+                "bad_field", f"{key}: expected it once, not in limits and beside it"
+            )
+    given = {key: value for key, value in limits.items() if value is not None}
+    return {key: value for key, value in message.items() if key != "limits"} | given
+
+
+def ignored_keys(message: Message, known: Collection[str]) -> list[str]:
+    """The first few, with those within `constraints`, `linear` and `outputs`."""
+    found = [key for key, value in message.items() if key not in known and value is not None]
+    for name, inner in _INNER_KEYS.items():
+        if type(message.get(name)) is dict:
+            found += [f"{name}.{key}" for key in message[name] if key not in inner]
+    return [printable(key, 50) for key in found[:20]]
 
 
 def read_region_fields(message: Message, n: int) -> dict[str, Any]:
