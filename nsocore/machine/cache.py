@@ -10,6 +10,7 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,7 +18,7 @@ from typing import Any
 
 import numba
 import numpy
-from numba.core import caching
+from numba.core import caching, registry
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -80,7 +81,9 @@ class _Locator(caching._CacheLocator):
         return fingerprint()
 
     def get_disambiguator(self) -> str:
-        return "0"
+        """Two kinds of processor may share a home folder, and must not share a file."""
+        codegen = registry.cpu_target.target_context.codegen()
+        return hashlib.sha256(repr(codegen.magic_tuple()).encode()).hexdigest()[:12]
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
@@ -91,8 +94,27 @@ class _Store(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
 
+class _CheckedFile(caching.IndexDataCacheFile):
+    """Damaged machine code would crash every later run, so a digest stands before it."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(hashlib.sha256(content).digest() + content)
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            raise ValueError("the cache is damaged")
+        return pickle.loads(stored[32:])  # our own file, as Numba has written it
+
+
 class _DiskCache(caching.FunctionCache):
     _impl_class = _Store
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFile(self._cache_path, self._impl.filename_base, fingerprint())
 
 
 class LazyCache(caching.NullCache):
