@@ -133,5 +133,10 @@ def scipy_method(
                 callback(intermediate_result=problem.wrap(x=solver.x, fun=solver.fun))
             else:
                 callback(solver.x)
+        if solver.nit >= problem.max_steps:
+            raise StopIteration
 
-    return problem.result(minimize(problem.oracle, x0, callback=report, **problem.keywords))
+    result = minimize(problem.oracle, x0, callback=report, **problem.keywords)
+    if result.status == Status.INTERRUPTED and result.nit >= problem.max_steps:
+        result = replace(result, status=Status.MAX_EVALS, message="maxiter steps have been taken")
+    return problem.result(result)

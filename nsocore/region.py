@@ -76,6 +76,8 @@ def read_box(
         names = ("bounds (low)", "bounds (high)")
         if hasattr(bounds, "lb"):
             lower, upper = bounds.lb, bounds.ub
+        elif _has_length(bounds, 1) and _has_length(next(iter(bounds)), 2):  # one pair for all
+            lower, upper = next(iter(bounds))
         elif _has_length(bounds, n) and all(_has_length(pair, 2) for pair in bounds):
             lower, upper = zip(*bounds, strict=True)
         else:

@@ -1,5 +1,6 @@
 """A problem as `scipy.optimize.minimize` states it, and a result as it returns one."""
 
+import math
 import warnings
 from collections import UserDict
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, Vector, as_number, as_reals, read_answer
+from .arrays import Matrix, Vector, as_count, as_number, as_reals, read_answer
 from .methods import METHODS
 from .options import takes_values
 from .oracles.differences import FiniteDifferences, one_sided
@@ -76,7 +77,9 @@ class ScipyProblem:
     def __init__(
         self, fun: Callable[..., Any], x0: Any, args: Any, jac: Any, keywords: dict[str, Any]
     ) -> None:
-        for alias in ("maxiter", "maxfev", "maxfun"):
+        most = keywords.pop("maxiter", None)
+        self.max_steps = math.inf if most is None else as_count(most, "maxiter", 0)
+        for alias in ("maxfev", "maxfun"):
             if keywords.get(alias) is not None:
                 keywords["max_evals"] = keywords[alias]
             keywords.pop(alias, None)

@@ -2,7 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
+from scipy.optimize import (
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+    minimize,
+    rosen,
+    rosen_der,
+)
 
 import nsocore
 
@@ -45,3 +52,12 @@ def test_the_result_prints_and_options_of_other_methods_only_warn():
             objective, np.zeros(3), jac=True, method=nsocore.scipy_method, options={"ftol": 1e-9}
         )
     assert "converged" in str(result)
+
+
+def test_maxiter_counts_steps_and_one_pair_bounds_all():
+    def solve(**keywords):
+        return minimize(rosen, [-1.2, 1], jac=rosen_der, method=nsocore.scipy_method, **keywords)
+
+    result = solve(options={"maxiter": 10})
+    assert result.nit == 10 < result.nfev and not result.success
+    assert solve(bounds=[(2, 5)]).x == pytest.approx([2, 4], abs=1e-2)
