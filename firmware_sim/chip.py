@@ -5,15 +5,15 @@ import os
 import select
 import shutil
 import subprocess
-import termios
+import sys
 import time
-import tty
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bridge import system
 from bridge.export.targets import TARGETS
 from bridge.storage.files import write_all
 from nsocore.arrays import Vector
@@ -56,8 +56,8 @@ def build(target: str, folder: Path) -> None:
 class Chip:
     """A running chip. Its UART, or for probe.elf its debugger, is the pseudo-terminal `port`."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", terminal: int) -> None:
-        self.process, self._terminal, self.port = process, terminal, os.ttyname(terminal)
+    def __init__(self, process: "subprocess.Popen[bytes]", terminal: int, port: str) -> None:
+        self.process, self._terminal, self.port = process, terminal, port
 
     def send(self, *values: Any) -> None:
         write_all(self._terminal, np.hstack(values).astype("<f8").tobytes())
@@ -74,6 +74,11 @@ class Chip:
 
 @contextlib.contextmanager
 def running(target: str, image: Path) -> Iterator[Chip]:
+    if sys.platform == "win32":
+        raise ValueError("the emulated chip needs a pseudo-terminal: use Linux, macOS or WSL")
+    import termios
+    import tty
+
     line, terminal = os.openpty()
     tty.setraw(terminal)
     settings = termios.tcgetattr(terminal)
@@ -101,10 +106,10 @@ def running(target: str, image: Path) -> Iterator[Chip]:
     ]
     try:
         with subprocess.Popen(
-            command, stdin=line, stdout=line, stderr=subprocess.DEVNULL, start_new_session=True
+            command, stdin=line, stdout=line, stderr=subprocess.DEVNULL, **system.APART
         ) as process:
             try:
-                yield Chip(process, terminal)
+                yield Chip(process, terminal, os.ttyname(terminal))
             finally:
                 process.kill()
     finally:

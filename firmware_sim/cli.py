@@ -2,16 +2,16 @@
 
 import contextlib
 import dataclasses
-import os
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 import nsocore
-from bridge import RemoteOracle, serve_oracle
+from bridge import RemoteOracle, serve_oracle, system
 from bridge.cli import shell
 from bridge.cli.progress import progress
 from bridge.cli.solve import finish, run
@@ -65,6 +65,10 @@ _device_options = shell.options(
         "--reboot-seconds", default=Faults.reboot_seconds, help="The time that one takes."
     ),
 )
+
+
+def _orphaned(end_with_parent: bool) -> Callable[[], bool]:
+    return system.watch_parent() if end_with_parent else lambda: False
 
 
 def _take(kind: Any, given: dict[str, Any]) -> Any:
@@ -143,11 +147,11 @@ def device(
         model = find_plant(plant)
         check_plant(model, derivatives=not end_with_parent)  # a parent has checked them
         channel = Channel(Device(model, hardware, 1 / rate, seed), faults, seed)
-    serve, parent = serve_on_wall_clock if clock == "wall" else serve_on_virtual_clock, os.getppid()
+    serve = serve_on_wall_clock if clock == "wall" else serve_on_virtual_clock
     with contextlib.suppress(KeyboardInterrupt), sockets.bind(endpoint) as socket:
         click.echo(sockets.bound_to(socket))
         with contextlib.redirect_stdout(sys.stderr):
-            serve(socket, channel, lambda: end_with_parent and os.getppid() != parent)
+            serve(socket, channel, _orphaned(end_with_parent))
 
 
 @main.command()
@@ -216,12 +220,12 @@ def serve_hot_plate(endpoint: str, end_with_parent: bool, sensor_noise: float, s
     Example:
       firmware-sim hot-plate --bind tcp://127.0.0.1:5555
     """
-    plate, parent = hot_plate.HotPlate(sensor_noise, seed), os.getppid()
+    plate = hot_plate.HotPlate(sensor_noise, seed)
     serve_oracle(
         plate,
         endpoint,
         on_ready=click.echo,
-        stopped=lambda: end_with_parent and os.getppid() != parent,
+        stopped=_orphaned(end_with_parent),
         **plate.describe(),
     )
 

@@ -1,11 +1,13 @@
 """A device in a process of its own."""
 
 import contextlib
-import select
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
+from typing import Any
 
+from bridge import system
 from bridge.transport.links import ZmqLink
 from nsocore.errors import OracleError
 
@@ -33,17 +35,19 @@ class DeviceLink(ZmqLink):
 def device_process(*arguments: str, command: str = "device") -> Iterator[DeviceLink]:
     """Run `firmware-sim device` on a free loopback port, and give a link to it."""
     program = [sys.executable, "-m", "firmware_sim", command, "--bind", "tcp://127.0.0.1:*"]
-    # In a session of its own, Ctrl-C reaches only the parent, which then ends it.
-    with subprocess.Popen(
-        [*program, "--end-with-parent", *arguments], stdout=subprocess.PIPE, start_new_session=True
-    ) as process:
+    # Ctrl-C reaches only the parent, which then ends it. So does the end of its stdin.
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE} | system.APART
+    with subprocess.Popen([*program, "--end-with-parent", *arguments], **pipes) as process:
         try:
             assert process.stdout is not None
-            ready = select.select([process.stdout], [], [], _START_SECONDS)[0]
-            endpoint = process.stdout.readline().decode().strip() if ready else ""
+            patience = threading.Timer(_START_SECONDS, process.kill)
+            patience.daemon = True
+            patience.start()
+            endpoint = process.stdout.readline().decode().strip()
+            patience.cancel()
             if not endpoint:
                 raise OracleError("the device did not start")
             with contextlib.closing(DeviceLink(endpoint, process)) as link:
                 yield link
         finally:
-            process.kill()
+            system.end_family(process)

@@ -15,6 +15,7 @@ import numpy as np
 from nsocore.errors import MissingExtraError, OracleError
 from nsocore.status import Status
 
+from .. import system
 from ..protocol.codec import Message, printable
 from ..storage.lp_file import read_linear_part
 from ..transport.keys import Keys
@@ -192,7 +193,7 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         # A shell starts background jobs with Ctrl-C ignored, and a supervisor sends SIGTERM.
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in system.STOP_SIGNALS:
             signal.signal(number, signal.default_int_handler)
         try:
             return super().invoke(ctx)

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import signal
 import subprocess
 import tempfile
 import time
@@ -16,6 +15,7 @@ from nsocore.arrays import Vector, as_size
 from nsocore.errors import OracleError
 from nsocore.oracles.differences import FiniteDifferences
 
+from .. import system
 from ..protocol.codec import printable
 from ..protocol.printed import decode_text, read_answer_text
 from ..transport.links import Deadline
@@ -27,16 +27,6 @@ _WATCH_SECONDS = 0.2
 
 class _RunFailedError(OracleError):
     """One simulation has failed, which the next may not."""
-
-
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    """With all that it has started."""
-    with contextlib.suppress(OSError):
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
-        else:
-            process.kill()
-    process.wait()
 
 
 def _last_lines(file: IO[bytes]) -> str:
@@ -101,7 +91,7 @@ class ProgramOracle:
             line.seek(0)
             try:
                 process = subprocess.Popen(
-                    self._command, stdin=line, stdout=out, stderr=errors, start_new_session=True
+                    self._command, stdin=line, stdout=out, stderr=errors, **system.APART
                 )
             except OSError as error:
                 raise OracleError(f"cannot run {self._command[0]!r}: {error.strerror}") from None
@@ -117,7 +107,7 @@ class ProgramOracle:
                 raise _RunFailedError(message) from None
             finally:
                 if process.returncode is None:
-                    _end(process)
+                    system.end_family(process)
 
     def _wait(self, process: "subprocess.Popen[bytes]", *files: IO[bytes]) -> None:
         end = time.monotonic() + self._timeout

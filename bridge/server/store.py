@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nsocore import Solver
 
+from .. import system
 from ..protocol import fields
 from ..protocol.codec import printable
 from ..storage import files
@@ -23,7 +24,9 @@ class FolderStore:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # file names are the handles
         self._lock = open(folder / "lock", "wb")
         try:
-            files.lock(self._lock.fileno(), f"the state folder {folder}")
+            self._unlock = system.lock(
+                self._lock.fileno(), folder / "lock", f"the state folder {folder}"
+            )
         except ValueError:
             self._lock.close()
             raise
@@ -52,9 +55,10 @@ class FolderStore:
     def delete(self, handle: str) -> None:
         try:
             os.unlink(self._folder / f"{handle}.run")
-            files.sync_folder(self._folder)
+            system.sync_folder(self._folder)
         except OSError as error:
             _log.warning("cannot delete a closed run: %s", error.strerror)
 
     def close(self) -> None:
+        self._unlock()
         self._lock.close()

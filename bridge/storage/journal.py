@@ -15,6 +15,7 @@ which was not known when that one was written. A reader skips kinds that it does
 import contextlib
 import os
 import stat
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -22,6 +23,7 @@ from typing import Any, Self
 from nsocore.arrays import Vector
 from nsocore.outputs import Outputs
 
+from .. import system
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, decode, encode, printable
 from ..protocol.problem import form_of, read_outputs
@@ -114,7 +116,7 @@ def _read_file(descriptor: int, path: Path) -> Contents:
 
 def read_journal(path: Path) -> Contents:
     """A journal's contents, also while it is being written."""
-    descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    descriptor = system.open_file(path, os.O_RDONLY)
     try:
         contents = _read_file(descriptor, path)
     finally:
@@ -129,12 +131,13 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+        self._descriptor = system.open_file(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
+        self._unlock: Callable[[], object] = lambda: None
         try:
-            files.lock(self._descriptor, f"the journal {path}")
+            self._unlock = system.lock(self._descriptor, path, f"the journal {path}")
             self.contents = _read_file(self._descriptor, path)
         except BaseException:
-            os.close(self._descriptor)
+            self.__exit__()
             raise
         self._end = self.contents.end
 
@@ -143,7 +146,7 @@ class Journal:
         record, stored = {"kind": "problem"} | problem, self.contents.problem
         if stored is None:
             self._write(FORMAT.prefix + frame(record))
-            files.sync_folder(self._path.parent)
+            system.sync_folder(self._path.parent)
             return
         ours = decode(encode(record, binary=True), limit=MAX_JOURNAL_BYTES)
         if differing := [key for key in ours | stored if ours.get(key) != stored.get(key)]:
@@ -160,7 +163,7 @@ class Journal:
             if os.fstat(self._descriptor).st_size != self._end:
                 os.ftruncate(self._descriptor, self._end)  # a torn record
             files.write_all(self._descriptor, data)
-            os.fsync(self._descriptor)
+            system.sync(self._descriptor)
         except OSError as error:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._end)
@@ -174,4 +177,5 @@ class Journal:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._unlock()
         os.close(self._descriptor)

@@ -22,6 +22,7 @@ DEFAULT_TIMEOUT = 120.0
 DEFAULT_RETRIES = 2
 
 _WATCH_SECONDS = 0.05
+_WAKE_SECONDS = 0.5  # on Windows Ctrl-C does not end a wait
 _REFUSALS = 5  # broken handshakes in a row
 _HANDSHAKES = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -97,7 +98,7 @@ class ZmqLink:
             if self._socket.poll(math.ceil(1e3 * min(seconds, _WATCH_SECONDS)), zmq.POLLOUT):
                 self._offer(self._unsent)
             seconds = 0.0
-        if not self._socket.poll(math.ceil(1e3 * min(seconds, 3600.0))):
+        if not self._socket.poll(math.ceil(1e3 * min(seconds, _WAKE_SECONDS))):
             return None
         return bytes(self._socket.recv_multipart()[-1])
 

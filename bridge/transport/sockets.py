@@ -28,6 +28,8 @@ _READABLE, _EVENTS = int(zmq.POLLIN), zmq.EVENTS
 def _new_socket(context: Any, kind: int, endpoint: str, keys: Keys | None) -> Any:
     if not endpoint.startswith(("tcp://", "ipc://")):
         raise ValueError(f"endpoint: expected tcp://HOST:PORT or ipc://PATH, got {endpoint!r}")
+    if endpoint.startswith("ipc://") and not (zmq.has("ipc") and hasattr(stdlib_socket, "AF_UNIX")):
+        raise ValueError("endpoint: this system has no ipc://: use tcp://127.0.0.1:PORT")
     socket = context.socket(kind)
     socket.linger = 0
     socket.maxmsgsize = MAX_FRAME_BYTES
@@ -74,7 +76,7 @@ def _refuse_taken_path(path: str) -> None:
         return
     if not stat.S_ISSOCK(os.lstat(path).st_mode):
         raise ValueError(f"endpoint: {path} exists and is not a socket")
-    with stdlib_socket.socket(stdlib_socket.AF_UNIX) as probe:
+    with stdlib_socket.socket(stdlib_socket.AddressFamily["AF_UNIX"]) as probe:
         probe.settimeout(1.0)
         if probe.connect_ex(path) == 0:
             raise ValueError(f"endpoint: another server is listening at {path}")

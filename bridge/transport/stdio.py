@@ -1,11 +1,11 @@
 """Messages back to back on the standard streams."""
 
 import os
-import select
 from collections.abc import Callable, Iterator
 
 import msgpack
 
+from .. import system
 from ..protocol.codec import error_reply
 from ..protocol.limits import MAX_FRAME_BYTES
 from ..storage.files import write_all
@@ -58,11 +58,13 @@ def claim_stdout() -> int:
 def answer_stream(source: int, sink: int, handle: Callable[[bytes], bytes]) -> None:
     """Reply to each request, until the other end closes either stream."""
     splitter = Splitter()
+    system.make_binary(source)
+    system.make_binary(sink)
     try:
         while data := os.read(source, _CHUNK):
             for message in splitter.feed(data):
                 write_all(sink, handle(message))
-            spin_until(lambda: select.select([source], [], [], 0)[0])
+            spin_until(lambda: system.is_readable(source))
     except BrokenPipeError:
         return
     except ValueError as error:

@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 import numpy
+import platformdirs
 from numba.core import caching, registry
 
 _PACKAGE = Path(__file__).parent.parent
@@ -37,7 +38,7 @@ def _candidate_folders() -> Iterator[Path]:
         if os.environ.get(name):
             yield Path(os.environ[name], "nsocore")
     with contextlib.suppress(RuntimeError):
-        yield Path.home() / ".cache" / "nsocore"
+        yield platformdirs.user_cache_path("nsocore", appauthor=False)
     if hasattr(os, "getuid"):
         with contextlib.suppress(OSError):
             shared = Path(tempfile.gettempdir(), f"nsocore-{os.getuid()}")

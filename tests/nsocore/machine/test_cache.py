@@ -19,6 +19,13 @@ assert entry(twice)(2.0) == 4.0
         path.write_bytes(b"damaged")
     assert "compiling" in python(code, **folder).stderr
     assert python(code, **folder).stderr == ""
+    for path in tmp_path.rglob("*.nbc"):  # the machine code, in a file that still unpickles
+        data = path.read_bytes()
+        at = data.index(b"\x7fELF") + 64
+        path.write_bytes(data[:at] + bytes(256) + data[at + 256 :])
+    assert "compiling" in python(code, **folder).stderr
+    assert "compiling" in python(code, **folder, NUMBA_CPU_NAME="generic").stderr
+    assert len({path.name for path in tmp_path.rglob("*.nbi")}) == 2
     nowhere = code.replace("from tests", "cache._candidate_folders = lambda: []\nfrom tests")
     assert "NSOCORE_CACHE_DIR" in python(nowhere).stderr
 

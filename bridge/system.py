@@ -1,0 +1,116 @@
+"""All that differs between Linux, macOS and Windows. Each function asks what the system has."""
+
+import contextlib
+import os
+import select
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+try:
+    import fcntl
+except ImportError:
+    fcntl = None  # type: ignore[assignment]
+
+_fcntl: Any = fcntl
+_os: Any = os
+_BINARY = getattr(os, "O_BINARY", 0)  # without it Windows rewrites line ends
+_NEVER_BLOCK = getattr(os, "O_NONBLOCK", 0)  # on opening a named pipe
+
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+]
+# A child with these keywords of Popen does not get the terminal's Ctrl-C.
+APART: dict[str, Any] = (
+    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}  # type: ignore[attr-defined,unused-ignore]
+    if os.name == "nt"
+    else {"start_new_session": True}
+)
+
+yield_processor: Callable[[], object] = getattr(os, "sched_yield", lambda: time.sleep(0))
+
+
+def open_file(path: Path, flags: int, mode: int = 0o666) -> int:
+    return os.open(path, flags | _BINARY | _NEVER_BLOCK, mode)
+
+
+def make_binary(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.setmode(descriptor, _BINARY)
+
+
+def lock(descriptor: int, path: Path, what: str) -> Callable[[], object]:
+    """Hold a file until the result is called and the file closed, or this process ends.
+
+    A lock on Windows would keep readers out too, so there it is on a file beside this one.
+    """
+    try:
+        if _fcntl is not None:
+            _fcntl.flock(descriptor, _fcntl.LOCK_EX | _fcntl.LOCK_NB)
+            return lambda: None
+        import filelock
+
+        beside = filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False)
+        beside.acquire()
+        return beside.release
+    except (BlockingIOError, TimeoutError):
+        raise ValueError(f"{what} is in use by another process") from None
+
+
+def sync(descriptor: int) -> None:
+    """On macOS fsync leaves the bytes in the drive's own cache."""
+    if hasattr(_fcntl, "F_FULLFSYNC"):
+        with contextlib.suppress(OSError):  # not every file system has it
+            _fcntl.fcntl(descriptor, _fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def sync_folder(folder: Path) -> None:
+    """Windows cannot open a folder, and its file system journals the names itself."""
+    if hasattr(os, "O_DIRECTORY"):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def is_readable(descriptor: int) -> bool:
+    """True also where a pipe cannot be asked, as on Windows."""
+    try:
+        return bool(select.select([descriptor], [], [], 0)[0])
+    except OSError:
+        return True
+
+
+def end_family(process: "subprocess.Popen[bytes]") -> None:
+    """End a child that was started `APART`, with all that it has started."""
+    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+        if hasattr(os, "killpg"):
+            _os.killpg(process.pid, 9)
+        else:
+            command = ["taskkill", "/T", "/F", "/PID", str(process.pid)]
+            subprocess.run(command, capture_output=True, timeout=30, check=False)
+    process.kill()
+    process.wait()
+
+
+def watch_parent() -> Callable[[], bool]:
+    """Tells whether the parent, which holds our stdin, has gone."""
+    gone = threading.Event()
+
+    def wait() -> None:
+        while os.read(0, 4096):
+            continue
+        gone.set()
+
+    threading.Thread(target=wait, daemon=True).start()
+    return gone.is_set
