@@ -1,8 +1,7 @@
-"""From the kernel's LLVM IR to an object file, and from that to a static library."""
+"""From the kernel's LLVM IR to an object file."""
 
 import inspect
 import re
-import struct
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -61,9 +60,8 @@ def _machine(target: Target) -> Any:
     cpu, features = target.cpu, target.features
     if not target.triple:
         cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    return llvm.Target.from_triple(
-        target.triple or llvm.get_process_triple()
-    ).create_target_machine(
+    host = "x86_64-w64-windows-gnu" if target.system == "Windows" else llvm.get_process_triple()
+    return llvm.Target.from_triple(target.triple or host).create_target_machine(
         cpu, features, opt=3, reloc="static" if target.bare_metal else "pic", codemodel="small"
     )
 
@@ -81,6 +79,8 @@ def compile_object(target: Target, part: str) -> bytes:
     machine, shims = _machine(target), ir.Module("nsocore")
     # Without nounwind the object would ask for a C++ unwinder.
     attributes = "nounwind optsize minsize" if target.bare_metal else "nounwind"
+    if target.system == "Windows":  # GCC and MSVC name their stack probes differently
+        attributes += ' uwtable "no-stack-arg-probe"'
     texts = [_add_shim(shims, part, name, target) for name in PARTS[part].FUNCTIONS]
     module = _parse(str(shims), machine, attributes)
     for text in texts:
@@ -101,25 +101,3 @@ def compile_object(target: Target, part: str) -> bytes:
         builder.getModulePassManager().run(module, builder)
     module.verify()
     return bytes(machine.emit_object(module))
-
-
-def _member(name: str, content: bytes) -> bytes:
-    header = f"{name:16}{0:<12}{0:<6}{0:<6}{644:<8}{len(content):<10}`\n".encode()
-    return header + content + b"\n" * (len(content) % 2)
-
-
-def archive(objects: dict[str, bytes]) -> bytes:
-    """A static library of these parts in the System V format, with the index that linkers need."""
-    members = {part: _member(f"{part}.o/", code) for part, code in objects.items()}
-
-    def index(offset: int) -> bytes:
-        offsets, names = [], ""
-        for part, member in members.items():
-            offsets += [offset] * len(symbols(part))
-            names += "".join(f"{name}\0" for name in symbols(part))
-            offset += len(member)
-        table = struct.pack(f">{1 + len(offsets)}I", len(offsets), *offsets)
-        return _member("/", table + names.encode())
-
-    magic = b"!<arch>\n"
-    return magic + index(len(magic) + len(index(0))) + b"".join(members.values())

@@ -1,4 +1,4 @@
-"""The files of an export: the libraries, the header, and an example with its Makefile."""
+"""The files of an export: libraries, the header, an example, build files, and those for MATLAB."""
 
 import os
 import shlex
@@ -22,7 +22,8 @@ from nsocore.machine.layout import Block
 from nsocore.outputs import KINDS
 from nsocore.status import Status
 
-from .objects import PARTS, archive, compile_object
+from .archives import archive
+from .objects import PARTS, compile_object, symbols
 from .targets import Target
 
 _C_DIMENSIONS = {
@@ -107,26 +108,41 @@ def render(name: str, target: Target) -> str:
         "errors": "\n".join(f"    NSOCORE_{name} = {value}," for name, value in errors.items()),
         "options": _members(plain.COptions),
         "summary": _members(plain.CResult),
+        "guard": target.guard,
+        "system": target.system,
+        "cmake_hint": "--toolchain toolchain.cmake " if target.triple else "",
         "compiler": target.compiler,
         "flags": target.flags,
         "link_flags": "--specs=rdimon.specs -Wl,-z,noexecstack" if target.bare_metal else "",
     }
-    text = resources.files(__package__).joinpath("templates", f"{name}.in").read_text()
+    text = resources.files(__package__).joinpath("templates", f"{name}.in").read_text("utf-8")
     return _Template(text).substitute(values)
 
 
 def export(target: Target, folder: Path, parts: Iterable[str] = PARTS) -> list[Path]:
-    """Write the files. An example or a Makefile that is there may be the user's, and stays."""
+    """Write the files. An example or a build file that is there may be the user's, and stays."""
     folder.mkdir(parents=True, exist_ok=True)
     written = []
-    for name in ("nsocore.h", "nsocore.mk", "example.c", "Makefile"):
+
+    def write(name: str, content: bytes) -> None:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
+        written.append(folder / name)
+
+    crossing = ["toolchain.cmake"] if target.triple else []
+    for name in ("nsocore.h", "nsocore.mk", "example.c", "Makefile", "CMakeLists.txt", *crossing):
         if name.startswith("nsocore") or not (folder / name).exists():
-            (folder / name).write_text(render(name, target))
-            written.append(folder / name)
+            write(name, render(name, target).encode())
     objects = {part: compile_object(target, part) for part in parts}
-    written.append(folder / "libnsocore.a")
-    written[-1].write_bytes(archive(objects))
-    if not target.triple:
-        written.append(folder / "libnsocore.so")
+    members = {part: (code, symbols(part)) for part, code in objects.items()}
+    library = archive(members, bsd=target.system == "Darwin")
+    write("libnsocore.a", library)
+    if target.system == "Windows":
+        write("nsocore.lib", library)  # the name that MSVC and MATLAB look for
+    matlab = resources.files(__package__).joinpath("templates", "matlab")
+    for file in () if target.bare_metal else sorted(matlab.iterdir(), key=str):
+        write(f"matlab/{file.name}", file.read_bytes())
+    if not target.triple and target.system != "Windows":
+        written.append(folder / f"libnsocore.{'dylib' if target.system == 'Darwin' else 'so'}")
         _link_shared(objects, written[-1])
     return written

@@ -1,5 +1,6 @@
 """The processors that the kernel can be exported for."""
 
+import platform
 from dataclasses import dataclass, replace
 
 
@@ -13,6 +14,24 @@ class Target:
     compiler: str
     flags: str
     bare_metal: bool = False
+
+    @property
+    def system(self) -> str:
+        """As CMake names it."""
+        known = {"windows": "Windows", "apple": "Darwin", "linux": "Linux", "none": "Generic"}
+        return next((known[word] for word in known if word in self.triple), platform.system())
+
+    @property
+    def guard(self) -> str:
+        """A line of the header that stops a build for a processor that lacks the instructions."""
+        if not self.bare_metal:
+            return ""
+        bit, kind = (8, "double") if self.cpu == "cortex-m7" else (4, "single")
+        return (
+            f"#if defined(__arm__) && !(defined(__ARM_FP) && (__ARM_FP & {bit}))\n"
+            f'#error "this nsocore needs a {kind}-precision FPU ({self.flags}): '
+            'export it for your processor"\n#endif\n'
+        )
 
     @property
     def pointer_bits(self) -> int:
@@ -37,6 +56,10 @@ def _cortex(cpu: str, fpu: str, features: str) -> Target:
 
 TARGETS = {
     "host": Target("", "", "", "cc", ""),
+    "x86_64": Target("x86_64-unknown-linux-gnu", "x86-64", "", "cc", ""),
+    "windows-x86_64": Target("x86_64-w64-windows-gnu", "x86-64", "", "x86_64-w64-mingw32-gcc", ""),
+    "macos-x86_64": Target("x86_64-apple-macosx10.15.0", "core2", "", "cc", "-arch x86_64"),
+    "macos-arm64": Target("arm64-apple-macosx11.0.0", "apple-m1", "", "cc", "-arch arm64"),
     "aarch64": Target("aarch64-unknown-linux-gnu", "generic", "", "aarch64-linux-gnu-gcc", ""),
     "cortex-m7": _cortex("cortex-m7", "fpv5-d16", "+fp-armv8d16"),
     "cortex-m4": _cortex("cortex-m4", "fpv4-sp-d16", "+vfp4d16sp"),
