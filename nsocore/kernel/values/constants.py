@@ -62,11 +62,14 @@ REOPENING, DESCENTS = 100.0, 8  # the next begins with a region this much larger
 # The fine stage
 SETBACKS = 5  # it begins after this many narrowings in a row
 HANDOVER = 0.03  # ... or when the region has shrunk to this share of its largest
+CRAWLING = 20  # ... or after the simulations that this many Jacobians would have taken
 RETRY = 0.03  # ... and again at this share of the last, if it has failed
 DIFFERENCE_POWER, OFFSET_POWER = 0.55, 0.45  # of the noise's share: the step, and the dodge
 DODGE_SHARE = 0.01  # ... which may also cost this share of the predicted decrease
 SAFE = 1e3  # a dodge of fewer steps needs a check
 REDODGES = 3  # ... and if that fails it is tripled, this many times
+AIMED = 1e-3  # a difference is projected at this length, as a row's tolerance would bend it
+BLOCKED = 1e-5  # ... and its direction is blocked if that leaves less than this share
 DODGED = 3.0  # the error that this brings, in dodges
 FIRST_REACH = 0.7  # its first step, in regions
 MISLED, FORGIVEN = 2.5, 0.34  # it fails at this many values that belie the slopes, less the rest

@@ -24,7 +24,9 @@ from ..outputs.step import is_plain, outputs_step
 from ..run import begin
 from ..workspace import Workspace
 from .constants import (
+    AIMED,
     BASE,
+    BLOCKED,
     CHECK,
     DIFFERENCE,
     DIFFERENCE_POWER,
@@ -32,7 +34,6 @@ from .constants import (
     DODGED,
     FIRST_REACH,
     FORGIVEN,
-    FREE,
     FRUITLESS,
     FRUITLESS_EACH,
     MISLED,
@@ -119,7 +120,10 @@ def _place_difference(ws: Workspace, s: Samples, inner: Workspace) -> bool:
         for i in range(ws.n):
             s.u[i], s.v[i] = s.step[i] * s.width[i], s.step[i] / s.width[i]
         step = max(s.difference, 100.0 * EPSILON * size_of_terms(s.v, inner.query, ws.n))
-        if place_roomier(ws, s, inner.query, s.side * step, s.u, s.v) > FREE:
+        aim = max(step, AIMED) if ws.m > 0 else step
+        if place_roomier(ws, s, inner.query, s.side * aim, s.u, s.v) > BLOCKED:
+            for i in range(ws.n if aim > step else 0):
+                ws.query[i] = inner.query[i] + step / aim * (ws.query[i] - inner.query[i])
             s.purpose = DIFFERENCE
             return True
         extend_basis(s, s.step)

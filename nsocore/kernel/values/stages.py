@@ -29,6 +29,7 @@ from .constants import (
     CLAIMED,
     CLEAN,
     COARSELY,
+    CRAWLING,
     DESCENTS,
     FIRST_PACE,
     HANDOVER,
@@ -103,9 +104,10 @@ def leave_plateau(ws: Workspace, own: Model, s: Samples) -> None:
 
 
 @kernel
-def _is_spent(s: Samples) -> bool:
+def _is_spent(ws: Workspace, s: Samples) -> bool:
     """Whether the coarse stage has done what it can, so that differences should be tried."""
     failing = s.setbacks >= SETBACKS or s.radius < HANDOVER * s.largest
+    failing |= s.rounds == 0 and ws.evals > CRAWLING * (ws.n + 1)
     return failing and s.radius < s.handover and not s.noisy
 
 
@@ -120,7 +122,7 @@ def go_on(ws: Workspace, own: Model, s: Samples) -> None:
             continue
         elif s.radius > HORIZON * HORIZON:
             ws.status = UNBOUNDED
-        elif _is_spent(s):
+        elif _is_spent(ws, s):
             begin_listening(ws, s, FIRST_PACE)
         elif not place_coarse(ws, own, s):
             continue
