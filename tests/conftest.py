@@ -3,6 +3,13 @@ import tempfile
 import numpy as np
 import pytest
 
+_SLOW = (
+    "bridge/export/",
+    "firmware.md-sh",
+    "outputs.py::test_in_a_compiled",
+    "test_a_compiled_loop",
+)
+
 
 @pytest.fixture
 def rng():
@@ -14,3 +21,17 @@ def endpoint():
     # pytest's own folders can be too long for the name of a socket.
     with tempfile.TemporaryDirectory() as folder:
         yield f"ipc://{folder}/socket"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also build for other processors")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Each of these compiles the kernel anew, for another processor or into a loop."""
+    slow = [item for item in items if any(part in item.nodeid for part in _SLOW)]
+    for item in slow:
+        item.add_marker(pytest.mark.timeout(900))
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]

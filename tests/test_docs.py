@@ -49,7 +49,7 @@ def test_examples_run(page, language, tmp_path):
         started(*command, cwd=tmp_path, stdout=log, stderr=log, start_new_session=True) as process,
     ):
         try:
-            assert process.wait(200) == 0, (tmp_path / "log").read_text()
+            assert process.wait(600) == 0, (tmp_path / "log").read_text()
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)

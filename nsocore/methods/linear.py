@@ -342,7 +342,9 @@ class LinearBundle(Bundle):
         ws.length = float(np.sqrt(max(float(-ws.aggregate @ solution.step), 0.0) / ws.weight))
         ws.direction[:], ws.solved = solution.step, 1
         excused = self._excused()
-        ws.master_error = min(solution.error, excused)
+        ws.master_error = min(
+            max(solution.error, _NEGLIGIBLE * (ws.origin_value - ws.best_value)), excused
+        )
         if solution.error > _PESSIMISM * excused:
             ws.aggregate_error += solution.error / _PESSIMISM
 

@@ -33,13 +33,13 @@ def one_sided(
     return quotient
 
 
-def _last_digit(values: Vector) -> float:
+def _last_digit(values: Vector, most: int) -> float:
     """What the least digit of these values is worth: in decimal text, float32 or float64."""
     top = float(abs(values).max())
     with np.errstate(over="ignore"):
         single = (values.astype(np.float32) == values).all()
     binary = 2.0**29 * math.ulp(top) if single else math.ulp(top)
-    for digits in range(1, 12 if top else 0):
+    for digits in range(1, most + 1 if top else 0):
         if all(float(f"{value:.{digits}g}") == value for value in values):
             return max(binary, 10.0 ** (math.floor(math.log10(top)) + 1 - digits))
     return binary
@@ -101,6 +101,7 @@ class FiniteDifferences:
     def _resolved_slopes(self, x: Vector, f: float, box: Any) -> tuple[Vector, Vector]:
         """The slopes, and the changes of f that gave them, by a step that rounding cannot hide."""
         factor = max(self._lengthened / _LENGTHENING, 1.0)
+        most = 7 if (x.round(6) == x).all() else 11  # at round numbers exact values are short too
         while True:
             seen = [f]
 
@@ -113,7 +114,7 @@ class FiniteDifferences:
             changes, values = abs(g * steps), np.array(seen)
             if not np.isfinite(g).all() or values.size == 1 or factor * self.step >= _LONGEST:
                 break
-            digit = _last_digit(values[np.isfinite(values)])
+            digit = _last_digit(values[np.isfinite(values)], most)
             if changes.max() > (_DIGITS if factor > 1.0 or digit > math.ulp(f) * 4 else 0) * digit:
                 break
             factor = min(_LENGTHENING * factor, _LONGEST / self.step)

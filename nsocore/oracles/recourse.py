@@ -119,6 +119,12 @@ class RecourseOracle:
         amounts = np.append(self._lower, self._upper)
         self._amount = _usual_size(amounts) if amounts[np.isfinite(amounts)].any() else 0.0
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release pickled its data unscaled."""
+        vars(self).update(state)
+        if "_price" not in state:
+            self._scale_data()
+
     def describe(self) -> dict[str, Any]:
         return {"convex": True}
 

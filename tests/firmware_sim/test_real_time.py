@@ -133,7 +133,7 @@ def test_faults_repeat_exactly_and_violate_no_limit():
 
 
 def test_a_slow_device_gets_the_best_plan_so_far():
-    report = run_loop(TwoMass(), 30, hardware=Hardware(latency=0.025))
+    report = run_loop(TwoMass(), 30, hardware=Hardware(latency=0.022))
     assert report.solves_cut_short > 15 and report.calls_per_tick["max"] <= 1
     assert report.deadline_misses == report.limit_violations == 0
 

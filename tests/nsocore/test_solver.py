@@ -145,7 +145,7 @@ def test_through_scipy(region):
 
 def test_scipy_without_a_gradient():
     result = scipy.optimize.minimize(lambda x: kink(x)[0], [0, 0], method=nsocore.scipy_method)
-    assert result.fun < 1e-6 and result.nfev == 3 * result.njev
+    assert result.fun < 1e-6 and result.success and result.njev == 0
 
 
 def test_budget_deadline_and_callback_return_the_best_point():
