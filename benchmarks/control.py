@@ -41,15 +41,18 @@ def against_lp() -> None:
     costs, starts = [], []
     for plant in (TwoMass(), Battery(), TwoMass(horizon=10), Battery(horizon=12)):
         name, (exact, problems) = [type(plant).__name__, plant.horizon], exact_loop(plant, TICKS)
-        ours = run_loop(plant, TICKS, hardware=Hardware.exact()).cost
-        costs.append([*name, f"{ours:.4f}", f"{exact:.4f}", f"{100 * (ours / exact - 1):+.3f}%"])
+        report = run_loop(plant, TICKS, hardware=Hardware.exact())
+        ours, calls = report.cost, report.calls_per_tick["mean"]
+        costs.append(
+            [*name, calls, f"{ours:.4f}", f"{exact:.4f}", f"{100 * (ours / exact - 1):+.3f}%"]
+        )
         warm, cold = (calls_per_tick(plant, problems, warm) for warm in (True, False))
         starts.append(
             [*name, *(f"{w:.1f} / {c:.1f} = {w / c:.2f}" for w, c in zip(warm, cold, strict=True))]
         )
     table(
         f"Closed-loop cost over {TICKS} ticks",
-        ["plant", "horizon", "nsocore", "LP", "difference"],
+        ["plant", "horizon", "calls a tick", "nsocore", "LP", "difference"],
         costs,
     )
     heads = ["plant", "horizon", *(f"to {a:.0e}" for a in ACCURACIES), "to the stop"]

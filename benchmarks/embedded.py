@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import nsocore
+from bridge.export.objects import PARTS, compile_object
 from bridge.export.package import export
 from bridge.export.targets import TARGETS
 from firmware_sim import chip
@@ -65,6 +66,17 @@ def on_chips(folder: Path) -> None:
     table("Bytes and instructions on Cortex-M", heads, rows)
 
 
+def parts(folder: Path) -> None:
+    rows = []
+    for target in chip.BOARDS:
+        row: list = [target]
+        for part in PARTS:
+            (folder / "part.o").write_bytes(compile_object(TARGETS[target], part))
+            row.append(text_bytes(folder / "part.o"))
+        rows.append(row)
+    table("Bytes of code in each member", ["target", *PARTS], rows)
+
+
 def on_host(folder: Path) -> None:
     export(TARGETS["host"], folder)
     source, library = Path(__file__).with_name("replay.c"), folder / "replay.so"
@@ -112,3 +124,4 @@ def main(tr48: str | None) -> None:
             print(f"\nSkipped: {missing}.")
         else:
             on_chips(Path(folder))
+            parts(Path(folder))

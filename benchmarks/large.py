@@ -9,6 +9,7 @@ import numpy as np
 import nsocore
 from nsocore.problems.problem import one_norm
 from nsocore.sparse.interior_point import InteriorPoint
+from nsocore.sparse.simplex import SimplexMaster
 
 from . import structured
 from .report import resident_kib, table
@@ -41,15 +42,18 @@ def isolated(function, *arguments):
 
 
 def solve_banded(size: int):
-    inside, run = [], InteriorPoint._run
+    inside = []
 
-    def timed(*arguments):
-        start = time.perf_counter()
-        solved = run(*arguments)
-        inside.append(time.perf_counter() - start)
-        return solved
+    def timing(run):
+        def timed(*arguments):
+            start = time.perf_counter()
+            solved = run(*arguments)
+            inside.append(time.perf_counter() - start)
+            return solved
 
-    InteriorPoint._run = timed
+        return timed
+
+    InteriorPoint._run, SimplexMaster._run = timing(InteriorPoint._run), timing(SimplexMaster._run)
     linear, a, b = structured.banded(size)
     start = time.perf_counter()
     result = nsocore.minimize(one_norm(a, b), linear=linear)
@@ -80,7 +84,7 @@ def linear_variables() -> None:
         "off HiGHS by",
         "calls",
         "s",
-        "outside PIQP",
+        "outside the libraries",
         "MiB",
         "bytes per nonzero",
     ]
