@@ -1,6 +1,7 @@
 """Signals over time from a CSV file, as loggers and spreadsheets save it."""
 
 import csv
+import logging
 import math
 import re
 from collections.abc import Sequence
@@ -13,15 +14,18 @@ import numpy as np
 from nsocore.arrays import Vector
 from nsocore.options import suggestion
 
+from ..protocol.codec import printable
 from ..protocol.printed import decode_text, read_number
 
 MAX_BYTES = 2**27
 _GAPS = {"", "-", "--", "na", "n/a", "#n/a", "null", "none"}
 _TIME_NAMES = ("time", "t", "timestamp", "zeit")
 _UNIT = re.compile(r"\s*(?:\[([^\]]*)\]|\(([^)]*)\)|\s/\s*(\S+))$")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #REF!
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _SECONDS |= {"min": 60, "h": 3600, "d": 86_400}
 _HEADER_LINES = 100
+_log = logging.getLogger("nsocore")
 
 Row = tuple[int, list[str]]  # with its line number
 
@@ -54,7 +58,11 @@ def _find_header(text: str, known: Sequence[str]) -> tuple[list[str], list[Row],
                 if delimiter == " " and not any(c.lower() in _TIME_NAMES for c in header):
                     continue  # a title that mentions a signal
                 rows = enumerate(_cells(lines[number + 1 :], delimiter), number + 2)
-                return header, [r for r in rows if any(r[1]) and r[1][0][:1] != "#"], delimiter
+                return (
+                    header,
+                    [r for r in rows if any(r[1]) and not _COMMENT.match(r[1][0])],
+                    delimiter,
+                )
     first = next((line for line in lines if line.strip()), "")
     raise ValueError(
         f"expected a line with the names of the columns: time, and one of {', '.join(known[:20])}; "
@@ -102,6 +110,7 @@ def _times(rows: list[Row], index: int, unit: str) -> Vector:
     clock = [_clock_time(row[index] if index < len(row) else "") for _, row in rows]
     if all(clock):
         return np.array([(moment - clock[0]).total_seconds() for moment in clock])  # type: ignore[operator]
+    unit = "" if unit in _GAPS else unit
     if unit and unit.lower() not in _SECONDS:
         raise ValueError(f"time: unknown unit {unit!r}: expected one of {', '.join(_SECONDS)}")
     time = _column(rows, index, "time") * _SECONDS[unit.lower() or "s"]
@@ -136,7 +145,11 @@ def _parse(text: str, known: Sequence[str]) -> Measurements:
         rows, time = rows[::-1], time[::-1]
     if (np.diff(time) < 0).any():
         raise ValueError(f"line {rows[(np.diff(time) < 0).argmax() + 1][0]}: the time goes back")
-    used = [(i, name) for i, name in enumerate(names) if name in known]
+    used = [(names.index(name), name) for name in known if name in names]
+    if others := [name for i, name in enumerate(names) if name and name not in known and i != at]:
+        _log.warning(
+            "columns that match no variable are left out: %s", printable(", ".join(others))
+        )
     for _, name in used:
         if names.count(name) > 1:
             raise ValueError(f"there are two columns {name!r}")

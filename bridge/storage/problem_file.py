@@ -54,6 +54,7 @@ class ProblemFile:
 
 def split_command(text: str) -> list[str]:
     """Into words, with quotes as in a shell. On Windows a backslash stays what it is."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
     except ValueError as error:
@@ -65,7 +66,10 @@ def read_problem_file(path: Path) -> ProblemFile:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise ValueError(f"{path}: expected at most {MAX_BYTES:,} bytes")
-    text = decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode_text(data)
+    if not (data[:2] in (b"\xff\xfe", b"\xfe\xff") or data.endswith(text.encode())):
+        raise ValueError(f"{path}: expected UTF-8, as TOML is: save it so")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -55,6 +55,7 @@ def test_the_command_with_gaps_an_outlier_and_a_display_unit(lag, tmp_path):
     assert run_json(*command)["values"] == pytest.approx({"k": 1.3, "tau": 0.7}, rel=1e-5)
     assert "tau" in run(*command, "--plot", tmp_path / "fit.png").stdout
     assert (tmp_path / "fit.png").stat().st_size > 10_000
+    assert "left out: note" in run(*command, "--max-evals", "1", status=1).stderr
     assert "did you mean 'tau'" in run(*command, "-p", "tua", status=2).stderr
 
 
@@ -88,6 +89,7 @@ def test_files_as_they_are_saved(text, tmp_path):
         ("time;y\n0;1.234,5\n1;2,5\n", "thousands"),
         ("time,y\n0,1\n1,high\n", "line 3: expected a number for y, got 'high'"),
         ("time,y\n0,1\n2,1\n1,1\n", "line 4: the time goes back"),
+        ("time,y\n0,1\n#REF!,1\n2,1\n", "line 3: expected a number for time"),
         ("time,y\n0,1\n,1\n", "line 3: the time is missing"),
         ("time,y,y\n0,1,1\n1,1,1\n", "two columns"),
         ("time,y [A]\n0,1\n1,1\n", "in 'A', and the FMU's in 'V'"),
