@@ -1,10 +1,11 @@
 """Fits an FMU's parameters and initial states to measured signals."""
 
 import contextlib
+import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from nsocore.options import as_choice
 from nsocore.outputs import Outputs, Term
 from nsocore.result import Result
 
+from ..protocol.codec import printable
 from ..protocol.problem import narrowed
 from ..storage.measurements import Measurements, read_measurements
 from .model import Fmu
@@ -24,6 +26,7 @@ from .variables import REAL_TYPES, Slot, describe_slots
 
 ERRORS = {"abs": "abs", "square": "square", "peak": "max_abs"}
 MAX_STEPS = 1_000_000
+_log = logging.getLogger("nsocore")
 _SPELLINGS = {"°C": "degC", "°F": "degF", "°": "deg", "-": "1"}
 
 
@@ -120,6 +123,22 @@ def _parameters(fmu: Fmu, names: Sequence[str] | None, fixed: Mapping[str, Any])
     return [slot for slot in fmu.variables.free(*chosen) if slot.name not in fixed]
 
 
+def _without_idle(result: Result, free: list[Slot], given: dict[str, Any], simulate: Any) -> Result:
+    """A parameter that the data do not depend on has drifted, and goes back to its start."""
+    if not result.success or given.get("constraints") is not None:
+        return result
+    x, start, idle = result.x, np.clip(given["x0"], given["lower"], given["upper"]), []
+    moved = np.flatnonzero(x != start)
+    with contextlib.suppress(nsocore.OracleError):
+        for i in moved:
+            back = np.where(np.arange(x.size) == i, start, x)
+            if np.array_equal(simulate(back), result.outputs):  # type: ignore[arg-type]
+                x, idle = back, [*idle, free[i].name]
+    if idle:
+        _log.warning("the data say nothing of %s", printable(", ".join(idle)))
+    return replace(result, x=x, nfev=result.nfev + moved.size)
+
+
 def fit_fmu(
     model: str | os.PathLike[str],
     data: str | os.PathLike[str],
@@ -171,6 +190,7 @@ def fit_fmu(
         fitted = np.full(measured.shape, np.nan)
         if result.outputs is not None:
             fitted[known] = result.outputs
+            result = _without_idle(result, free, given, lambda x: simulate(x)[known])
             with contextlib.suppress(nsocore.OracleError):
                 fitted = fitted if known.all() else simulate(result.x)
     names = [slot.name for slot in compared]

@@ -46,6 +46,12 @@ def test_parameters_and_an_initial_state(version, kind, error, tmp_path):
     assert fit.fitted["y"] == pytest.approx(response(), abs=5e-3)
 
 
+def test_parameters_without_an_effect_keep_their_start(tmp_path, caplog):
+    fit = fit_fmu(build_lag(tmp_path, 3), saved(tmp_path, CLEAN), fixed={"x": 0.4})
+    assert fit.values == pytest.approx({"k": 1.3, "tau": 0.7, "g": 1, "w[1]": 0, "w[2]": 0}, 1e-4)
+    assert "nothing of g, w[1], w[2]" in caplog.text
+
+
 def test_the_command_with_gaps_an_outlier_and_a_display_unit(lag, tmp_path):
     cells = [f"{1000 * y:.4f}" for y in response()]
     cells[3], cells[7], cells[20] = "", "NaN", "9000"
