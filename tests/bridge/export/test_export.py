@@ -168,7 +168,7 @@ def test_aarch64_is_exported_without_a_toolchain(tmp_path):
         tmp_path,
         "--json",
     ]
-    assert len(json.loads(subprocess.check_output(command, env={"PATH": ""}))["files"]) == 5
+    assert len(json.loads(subprocess.check_output(command, env={"PATH": ""}))["files"]) == 11
     need_tools("aarch64-linux-gnu-gcc", "qemu-aarch64", "make", "nm")
     assert_freestanding(tmp_path / "libnsocore.a")
     run("make", "LDFLAGS=-static", cwd=tmp_path)
