@@ -23,6 +23,11 @@ MAX_FILE_BYTES = 2**30
 
 
 _HARMLESS = ("with spaces", "appears more than once", "negative upper bound", "inconsistent")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_LP_ROWS = re.compile(
+    r"^\s*(?:subject\s+to|such\s+that|s\.?t\.?)\s(.*?)^\s*(?:bounds?|gen\w*|bin\w*|end)\s*$",
+    re.I | re.M | re.S,
+)
 _MAXIMIZES = re.compile(r"^(\*\s*SENSE\s*:|OBJSENSE)\s*MAX", re.I | re.M)
 
 
@@ -50,14 +55,18 @@ def _read_text(path: Path) -> tuple[str, str]:
 
 def _load(path: Path, text: str, suffix: str) -> tuple[Any, bool]:
     """HiGHS with the model, and whether its names have spaces. What it ignores is an error."""
-    highs, log = new_highs(), []
+    highs = new_highs()
     highs.setOptionValue("output_flag", True)
     highs.setOptionValue("log_to_console", False)
-    highs.cbLogging.subscribe(lambda event: log.append(" ".join(event.message.split())))
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, f"model{suffix}")
         plain.write_text(text, encoding="utf-8")
+        highs.setOptionValue("log_file", os.fspath(plain.with_suffix(".log")))
         failed = highs.readModel(os.fspath(plain)).name == "kError"
+        highs.setOptionValue("log_file", "")
+        highs.setOptionValue("output_flag", False)
+        said = plain.with_suffix(".log").read_text("utf-8", "replace")
+    log = [" ".join(entry.split()) for entry in re.split(r"^(?=[A-Z])", said, flags=re.M)]
     causes = [
         line.partition(" ")[2].replace(os.fspath(plain), path.name)
         for line in log
@@ -80,6 +89,16 @@ def _check_columns(path: Path, text: str) -> None:
             )
 
 
+def _check_constants(path: Path, text: str) -> None:
+    """Older versions of HiGHS drop a constant on the left of a row in silence."""
+    rows = _LP_ROWS.search(re.sub(r"\\.*", "", text))
+    lefts = re.split(rf"[<>=]+\s*[+-]?\s*(?:{_NUMBER}|inf\w*)", rows[1] if rows else "", flags=re.I)
+    for left in lefts:
+        if re.search(rf"(?<![^\s:+-])(?>{_NUMBER})\s*(?:[+-]|\Z)", left):
+            shown = printable(" ".join(left.split()))
+            raise ValueError(f"{path}: move the constant in {shown!r} to the right-hand side")
+
+
 def _check_bounded_names(path: Path, text: str, unused: list[str]) -> None:
     """HiGHS takes a mistyped name among the bounds for a new variable."""
     before = re.split(r"^\s*bounds?\s*$", text, maxsplit=1, flags=re.I | re.M)[0]
@@ -99,6 +118,8 @@ def read_linear_part(path: str | os.PathLike[str], nonlinear: Sequence[str]) -> 
     highs, spaced = _load(path, text, suffix)
     if suffix == ".mps" and not spaced:
         _check_columns(path, text)
+    if suffix == ".lp":
+        _check_constants(path, text)
     lp = highs.getLp()
     names = {name: index for index, name in enumerate(lp.col_names_)}
     kinds = zip(lp.col_names_, lp.integrality_, strict=False)

@@ -53,6 +53,14 @@ def test_a_packed_file_with_a_small_coefficient(tmp_path):
     assert result.fun == pytest.approx(4) and result.y_by_name == pytest.approx({"y": 3e10})
 
 
+def test_numbers_that_are_no_constants(tmp_path):
+    row = "1e+0 x + 10e-1 y\n - 0 z(1) + 0 z2 >= +4 \\ at least 3 + 1\n - x <= -1e-1\n 2: y >= -inf"
+    (tmp_path / "m.lp").write_text(lp(row.replace(" 2:", " r2:")))
+    assert nsocore.minimize(
+        distance(4), **read_linear_part(tmp_path / "m.lp", ["x"])
+    ).fun == pytest.approx(4)
+
+
 def test_names_with_spaces(tmp_path):
     entries = [("", name, row, "1") for name in ("my x", "my y") for row in ("obj", "r1")]
     text = "NAME\nROWS\n N  obj\n G  r1\nCOLUMNS\n" + fixed(*entries)
