@@ -20,6 +20,7 @@ PIECES, _RATIO = 22, 3.0  # on each side
 _FORCE = 1e3  # the outermost slope, against the steepest cut or cost
 _TOLERANCES = (1e-9, 1e-7)
 _ROUNDING = 1e-12
+_ERRORS = 10.0  # tolerances that may add up in the objective
 _ENDS = _RATIO ** -np.arange(PIECES, dtype=float)[::-1]
 _WIDTHS = np.diff(_ENDS, prepend=0.0)
 _SLOPES = np.append(0.0, np.sqrt(_ENDS[1:] * _ENDS[:-1]))
@@ -148,7 +149,7 @@ class SimplexMaster:
             _of_finite_sides(of_rows[:height], low, high) * rows.row_scale,
             of_bounds[:m],
             of_bounds[m:],
-            _TOLERANCES[0] * unit + 1e-13 * float(abs(rows.linear.c * y).sum()),
+            _ERRORS * _TOLERANCES[0] * unit + 1e-13 * float(abs(rows.linear.c * y).sum()),
         )
 
 

@@ -19,7 +19,7 @@ def _either_first(request, monkeypatch):
 
 @pytest.mark.usefixtures("_either_first")
 def test_small_lps_against_highs():
-    for seed in range(100):
+    for seed in (*range(100), 12_950):  # the last begins at its minimum, which is zero
         oracle, keywords, optimum = small_lp(seed)
         assert agrees(nsocore.minimize(oracle, **keywords), optimum), seed
 
