@@ -127,7 +127,8 @@ def _without_idle(result: Result, free: list[Slot], given: dict[str, Any], simul
     """A parameter that the data do not depend on has drifted, and goes back to its start."""
     if not result.success or given.get("constraints") is not None:
         return result
-    x, start, idle = result.x, np.clip(given["x0"], given["lower"], given["upper"]), []
+    x, start = result.x, np.clip(given["x0"], given["lower"], given["upper"])
+    idle: list[str] = []
     moved = np.flatnonzero(x != start)
     with contextlib.suppress(nsocore.OracleError):
         for i in moved:
