@@ -9,7 +9,7 @@ import click
 from nsocore.arrays import Vector
 from nsocore.region import read_side
 
-from ..protocol.problem import narrowed, read_outputs
+from ..protocol.problem import narrowed, one_or_all, read_outputs
 from ..storage.problem_file import ProblemFile, read_problem_file, split_command
 from . import shell
 
@@ -76,6 +76,5 @@ class Statement:
             stated["x0"] = x0
         for key, none in (("lower", -float("inf")), ("upper", float("inf"))):
             if key in self.flags:
-                side = self.flags[key]
-                stated[key] = read_side(side[0] if side.size == 1 else side, f"--{key}", n, none)
+                stated[key] = read_side(one_or_all(self.flags[key]), f"--{key}", n, none)
         return narrowed(described, stated)

@@ -16,7 +16,7 @@ from .codec import Message, ProtocolError, printable
 
 REGION_KEYS = ("lower", "upper", "constraints", "linear", "outputs")
 DESCRIPTION_KEYS = (*REGION_KEYS, *"v op id n x0 scale convex noise name gradient bin".split())
-_INNER_KEYS = {
+INNER_KEYS = {
     "constraints": ("A", "lower", "upper"),
     "linear": ("c", "A", "B", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant"),
     "outputs": ("size", "terms", "lower", "upper"),
@@ -42,7 +42,7 @@ def with_limits(message: Message) -> Message:
 def ignored_keys(message: Message, known: Collection[str]) -> list[str]:
     """The first few, with those within `constraints`, `linear` and `outputs`."""
     found = [key for key, value in message.items() if key not in known and value is not None]
-    for name, inner in _INNER_KEYS.items():
+    for name, inner in INNER_KEYS.items():
         if type(message.get(name)) is dict:
             found += [f"{name}.{key}" for key in message[name] if key not in inner]
     return [printable(key, 50) for key in found[:20]]
@@ -147,13 +147,14 @@ def narrowed(keywords: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
     for key, tighter, none in (("lower", np.maximum, -np.inf), ("upper", np.minimum, np.inf)):
         if key in keywords and key in more:
             n = max(np.size(keywords[key]), np.size(merged.get("x0", more[key])))
-            merged[key] = tighter(keywords[key], read_side(_one_or_all(more[key]), key, n, none))
+            merged[key] = tighter(keywords[key], read_side(one_or_all(more[key]), key, n, none))
     if keywords.get("constraints") and more.get("constraints"):
         merged["constraints"] = [*_listed(keywords["constraints"]), *_listed(more["constraints"])]
     return merged
 
 
-def _one_or_all(side: Any) -> Any:
+def one_or_all(side: Any) -> Any:
+    """A flag with one number gives a vector of one, which stands for all."""
     return np.ravel(side)[0] if np.size(side) == 1 else side
 
 

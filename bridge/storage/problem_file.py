@@ -12,14 +12,13 @@ from nsocore.options import suggestion
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError
 from ..protocol.printed import decode_text
-from ..protocol.problem import read_region_fields, read_scale_field
+from ..protocol.problem import INNER_KEYS, read_region_fields, read_scale_field
 
 MAX_BYTES = 2**24
 _OPTIONS = ("convex", "noise", "tol", "max_evals")
 _KEYS = {
     "": ("run", "x0", "names", "lower", "upper", "scale", "constraints", "outputs", *_OPTIONS),
-    "constraints": ("A", "lower", "upper"),
-    "outputs": ("size", "terms", "lower", "upper"),
+    **{table: INNER_KEYS[table] for table in ("constraints", "outputs")},
 }
 
 
