@@ -10,9 +10,9 @@ from ..arrays import Vector
 from ..kernel.outputs.model import TABLE, Model
 from ..kernel.values.constants import BASE, CHECK, DIFFERENCE, MODELLED
 from ..kernel.values.samples import SCRATCH, Samples, samples_dimensions
-from ..kernel.values.step import learn_value, values_step
+from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace, all_dimensions
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
 from ..outputs import Form, Outputs, Term
 from ..region import Region
 from ..result import Result
@@ -26,12 +26,6 @@ _PLAIN = Outputs(1, [Term("sum")])
 def _step(memory: Vector, f: float) -> int:
     ws = Workspace(memory)
     return values_step(ws, Model(ws.extra))
-
-
-@entry
-def _learn(memory: Vector) -> bool:
-    ws = Workspace(memory)
-    return learn_value(ws, Model(ws.extra))
 
 
 class Values(Signals):
@@ -62,29 +56,21 @@ class Values(Signals):
         self.samples = Samples.within(self.model.extra, **samples)
         self.inner = Workspace.within(self.samples.fine, **inner)
         self.inner_model = Model.within(self.inner.extra, **model)
-        self._learn = ready(_learn, self.ws.memory)
         self.form = Form(self.ws.n, self.region.outputs and self.region.outputs.size, False)
 
     def put(self, f: Any, g: Any = None) -> float:
         self._y[...] = f
         return 0.0
 
-    def learn(self, x: Vector, *answer: Any) -> None:
-        ws, pending = self.ws, self.ws.query.copy()
-        if ws.answers == 0:
-            super().learn(x, *answer)
-            return
-        ws.query[:] = x
-        self.put(*answer)
-        if not self._learn(ws.memory):
-            ws.query[:] = pending
-        if ws.status == Status.RUNNING and ws.evals >= ws.max_evals:
-            ws.status = Status.MAX_EVALS
-
     def ask_at(self, x: Vector) -> None:
-        """Each query has a purpose, so only the first can be replaced."""
-        if self.ws.answers == 0:
+        """Each query has a purpose, so the pending one waits its turn."""
+        ws = self.ws
+        if ws.answers == 0:
             super().ask_at(x)
+        elif ws.foreign or (x != ws.query).any():
+            if not ws.foreign:
+                self.samples.deferred[:] = ws.query
+            ws.query[:], ws.foreign = x, 1
 
     def own_arrays(self) -> dict[str, Any]:
         model = self.inner_model

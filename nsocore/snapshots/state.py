@@ -23,7 +23,7 @@ from ..status import Status
 from . import container
 
 # Raise this when a field of the workspace is added or changes its meaning.
-RULES = 2
+RULES = 3
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
 _DIMENSIONS = (
@@ -204,8 +204,7 @@ class Snapshot:
             ws.reach[:] = state.get("reach", state["radius"] / ws.n**0.5)
         for field in ("status", "evals", "iterations", "best", "best_value"):
             self._copy(ws, field)
-        if method.form.gradient or ws.status != RUNNING:
-            self._copy(ws, "query")
+        self._copy(ws, "query")
         if method.region.linear:
             self._copy(ws, "linear_at_query")
         for key in method.lasting:

@@ -20,6 +20,7 @@ class Samples(Block):
     fine_len: int
 
     purpose: int  # of the pending query
+    deferred: Vector = reals("n")  # that query, while one of someone else's choice is asked
     seed: int
 
     # The samples

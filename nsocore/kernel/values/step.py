@@ -111,7 +111,11 @@ def values_step(ws: Workspace, own: Model) -> int:
         return ws.status
     s = Samples(own.extra)
     cost = _screen_values(ws, own, s)
-    if ws.status == RUNNING:
+    if ws.foreign:
+        ws.foreign = 0
+        if not (cost == cost and _take_foreign(ws, own, s, cost)):
+            copy(ws.query, s.deferred, ws.n)
+    elif ws.status == RUNNING:
         _dispatch(ws, own, s, cost)
     if ws.status == RUNNING and ws.evals >= ws.max_evals:
         ws.status = MAX_EVALS
@@ -119,13 +123,11 @@ def values_step(ws: Workspace, own: Model) -> int:
 
 
 @kernel
-def learn_value(ws: Workspace, own: Model) -> bool:
+def _take_foreign(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
     """Take an answer at a point of someone else's choice, after the first.
 
     True if it is the new centre, from which a new query is placed. Else the old one still stands.
     """
-    s = Samples(own.extra)
-    cost = _screen_values(ws, own, s)
     store_sample(ws, own, s, cost)
     bar = merit_of(own, s.centre_cost, s.centre_y) - OUTLYING * s.noise
     if s.span == 0 or not (merit_of(own, cost, own.new_y) < bar and (own.is_best or s.noisy)):
