@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "91c09ac"
+RELEASE = "7151de7"
 
 
 def _git(*arguments: str) -> bytes:

@@ -21,6 +21,49 @@ def fit_value(x):
     return fit(x)[0]
 
 
+def noisy_value(x):
+    """The same at each x, so that a run can be repeated."""
+    return fit_value(x) + 0.01 * np.random.default_rng(np.array(x).view("u4")).normal()
+
+
+def fit_within_row(x):
+    if x.sum() < 0.5 - 1e-9:
+        raise nsocore.OutsideError("the sum is too small", (0.5 - x.sum(), -np.ones(4)))
+    return fit(x)
+
+
+def warped(u):
+    """The fit and the row as curved outputs. The box maps onto itself, so the optimum stays."""
+    rows, factor = np.vstack([DESIGN, np.ones(4)]), 2 / np.sinh(2)
+    return rows @ (factor * np.sinh(u)), rows * factor * np.cosh(u)
+
+
+def kinked(x):
+    return [fit_value(x), x.sum()], [fit(x)[1], np.ones(4)]
+
+
+def runs():
+    """For each kind of answer beside (f, g): the oracle, and what the solver is told."""
+    signals = nsocore.Outputs(13, [nsocore.Term("abs", 0, 12, 1, DATA)], [None] * 12 + [0.5])
+    pair = nsocore.Outputs(2, [nsocore.Term("sum", stop=1)], [None, 0.5])
+    alone = {"gradient": False, "constraints": ROW}
+    return {
+        "cuts": (fit_within_row, {}),
+        "outputs": (warped, {"outputs": signals}),
+        "kinked": (kinked, {"outputs": pair}),
+        "values": (fit_value, alone),
+        "noisy": (noisy_value, alone),
+        "signals": (lambda u: warped(u)[0], {"gradient": False, "outputs": signals}),
+    }
+
+
+def program_flags(kind):
+    """Of `nsocore solve`, in a folder that holds program.py. `kind` is "cost" or "outputs"."""
+    flags = ["--run", f"python -S program.py {kind}", "--x0", ",".join(map(str, START))]
+    flags += ["--lower", "-2", "--upper", "2"]
+    return flags + ["--outputs", 'size=12, terms=[{kind="abs"}]'] * (kind == "outputs")
+
+
 def linear_part():
     """Two purchases that cover what x leaves of two demands."""
     on_x = [[-1.0, -1, 0, 0], [0, 0, -1, -2]]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,8 +17,10 @@ import surface
 import bridge
 import nsocore
 from nsocore.methods import METHODS
+from nsocore.snapshots import container
 
 CALLS = 6
+STAGES = "sizing probe trial exploring settling listening base difference check".split()
 COMMAND = [sys.executable, "-P", "-m", "bridge"]
 
 
@@ -38,6 +41,48 @@ def snapshots(folder):
             solver.step(*problems.fit(solver.query))
         (folder / f"{name}.snapshot").write_bytes(solver.snapshot())
         yield name, state(solver) | {"status": str(solver.status), "gap": solver.gap}
+
+
+def _stage(kind, solver):
+    """A name for the state that the run is in, or None for one that is not worth a sample."""
+    arrays = container.unpack(solver.snapshot())[1]
+    if solver.done:
+        return "finished"
+    if kind == "cuts":
+        return "running" if len(arrays["state.rows"]) and solver.nfev >= CALLS else None
+    if kind in ("outputs", "kinked"):
+        due = arrays["own.kinked"][0] if kind == "kinked" else solver.nfev > 2
+        return "running" if due else None
+    stage = STAGES[arrays["own.samples.purpose"][0]]
+    wanted = {"values": STAGES, "noisy": ("exploring", "settling"), "signals": ("trial", "base")}
+    return stage if solver.nfev > 2 and stage in wanted[kind] else None
+
+
+def snapshots_by_stage(folder):
+    """The first state of each stage, for each kind of answer."""
+    for kind, (oracle, keywords) in problems.runs().items():
+        solver, seen = nsocore.Solver(problems.START, **keywords, **problems.BOX), {None}
+        while not solver.done:
+            nsocore.drive(solver, oracle, deadline=lambda s=solver, n=solver.nfev: s.nfev > n)
+            if (stage := _stage(kind, solver)) not in seen:
+                seen.add(stage)
+                (folder / f"{kind}-{stage}.snapshot").write_bytes(solver.snapshot())
+                facts = {"status": str(solver.status), "gap": solver.gap}
+                yield f"{kind}-{stage}", state(solver) | facts
+
+
+def journals_of_programs(folder):
+    """Cut short by their budget, in the middle of the run."""
+    for kind, budget in (("cost", "40"), ("outputs", "7")):
+        with tempfile.TemporaryDirectory() as scratch:
+            shutil.copy(Path(__file__).with_name("program.py"), scratch)
+            journal = (folder / f"program-{kind}.journal").resolve()
+            command = [*COMMAND, "solve", *problems.program_flags(kind), "--journal", journal]
+            command += ["--max-evals", budget, "--json"]
+            done = subprocess.run(command, capture_output=True, timeout=200, cwd=scratch)
+            paid = Path(scratch, "calls").read_text().splitlines()
+        report = json.loads(done.stdout)
+        yield kind, {key: report[key] for key in ("x", "fun", "nfev")} | {"paid": paid}
 
 
 def journal_of_values(path):
@@ -93,7 +138,8 @@ def main(folder):
     oracles = problems.oracles()
     (folder / "oracles.pickle").write_bytes(pickle.dumps((oracles, problems.linear_part())))
     contents = {
-        "snapshots": dict(snapshots(folder)),
+        "snapshots": dict(snapshots(folder)) | dict(snapshots_by_stage(folder)),
+        "programs": dict(journals_of_programs(folder)),
         "journal": journal_of_values(folder / "values.journal"),
         "runs": list(state_folder(folder / "state")),
         "oracles": [np.append(*oracle(problems.START)).tolist() for oracle in oracles],

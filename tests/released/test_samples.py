@@ -1,6 +1,7 @@
 """What a release has stored opens whole, and runs on to the optimum of the equivalent LP."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.optimize import linprog
 import nsocore
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
+from nsocore.snapshots import container
 from nsocore.snapshots import state as snapshots
 from tests.support.client import Client
 from tests.support.processes import oracle_thread, run_json
@@ -17,6 +19,8 @@ from . import problems
 from .test_surface import RELEASES, each_release, recorded
 
 SLOW = {"subgradient": 1e-3, "aggregation": 2e-2}  # their accuracy after the default budget
+ACCURACY = SLOW | {"noisy": 1e-2}
+SNAPSHOTS = [path for release in RELEASES for path in sorted(release.glob("*.snapshot"))]
 
 
 def optimum(row=False, linear=False):
@@ -41,22 +45,56 @@ def rules(request, monkeypatch):
     monkeypatch.setattr(snapshots, "RULES", snapshots.RULES + (request.param == "later rules"))
 
 
-@pytest.mark.parametrize(
-    "path",
-    [path for release in RELEASES for path in sorted(release.glob("*.snapshot"))],
-    ids=lambda path: f"{path.parent.name}-{path.stem}",
-)
+@pytest.mark.parametrize("path", SNAPSHOTS, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_snapshots(path, rules):
+    kind = path.stem.partition("-")[0]
+    oracle = problems.runs().get(kind, [problems.fit])[0]
     stored = recorded(path.parent, "contents")["snapshots"][path.stem]
     solver = nsocore.Solver.restore(path.read_bytes())
     assert (solver.fun, solver.nfev, solver.nit) == (stored["fun"], stored["nfev"], stored["nit"])
-    assert (solver.x.tolist(), solver.query.tolist()) == (stored["x"], stored["query"])
+    assert solver.x.tolist() == stored["x"] and solver.query.tolist() == stored["query"]
     assert str(solver.status) == stored["status"]
     assert not solver.done or solver.gap == stored["gap"]
-    result = nsocore.drive(nsocore.Solver.restore(solver.snapshot()), problems.fit)
+    result = nsocore.drive(nsocore.Solver.restore(solver.snapshot()), oracle)
     best = optimum(row=path.stem != "linear", linear=path.stem == "linear")
-    assert result.fun == pytest.approx(best, rel=SLOW.get(path.stem, 1e-5))
-    assert result.success or path.stem in (*SLOW, "small_bundle")
+    assert result.fun == pytest.approx(best, rel=ACCURACY.get(kind, 1e-5))
+    assert result.success or kind in (*SLOW, "small_bundle")
+
+
+def samples_of(data):
+    arrays = container.unpack(data)[1]
+    count = int(arrays["own.samples.count"][0])
+    return np.hstack([arrays["own.samples.points"], arrays["own.samples.values"]])[:count].tolist()
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in SNAPSHOTS if path.stem.startswith(("values-", "noisy-", "signals-"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_no_simulation_of_values_alone_is_lost(path, rules):
+    stored = samples_of(path.read_bytes())
+    kept = samples_of(nsocore.Solver.restore(path.read_bytes()).snapshot())
+    assert stored and all(sample in kept for sample in stored)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for release in RELEASES for path in sorted(release.glob("program-*.journal"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_journal_of_a_program(path, tmp_path):
+    kind = path.stem.removeprefix("program-")
+    stored = recorded(path.parent, "contents")["programs"][kind]
+    journal = shutil.copy(path, tmp_path)
+    shutil.copy(Path(__file__).with_name("program.py"), tmp_path)
+    summary = run_json("nsocore", "replay", journal)
+    assert all(summary[key] == stored[key] for key in ("x", "fun", "nfev"))
+    flags = problems.program_flags(kind)
+    result = run_json("nsocore", "solve", *flags, "--journal", journal, cwd=tmp_path)
+    assert result["fun"] == pytest.approx(optimum(), rel=1e-5)
+    assert result["resumed"] == stored["nfev"]
+    assert not {*(tmp_path / "calls").read_text().splitlines()} & {*stored["paid"]}
 
 
 @each_release
