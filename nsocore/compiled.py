@@ -6,10 +6,10 @@ import numba
 from numba.extending import overload
 
 from .arrays import LARGEST, Vector
+from .kernel.bundle.proximal import bundle_step
 from .kernel.constants import RUNNING
 from .kernel.outputs.model import Model
 from .kernel.outputs.step import outputs_step
-from .kernel.proximal import bundle_step
 from .kernel.run import begin
 from .kernel.values.step import values_step
 from .kernel.workspace import Workspace

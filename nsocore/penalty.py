@@ -11,7 +11,7 @@ import numpy as np
 from . import blocks
 from .arrays import Oracle, Vector, as_count, as_size, ask
 from .drivers import Callback, minimize
-from .kernel.constants import HORIZON
+from .kernel.verdict.constants import HORIZON
 from .options import Options
 from .result import Result
 from .solver import Solver

@@ -12,9 +12,10 @@ from string import Template
 
 import nsocore
 from nsocore.c_api import plain
-from nsocore.kernel.constants import FULL_METRIC_LIMIT, RECALLED
+from nsocore.kernel.metric.constants import FULL_METRIC_LIMIT
 from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
+from nsocore.kernel.region.constants import RECALLED
 from nsocore.kernel.values.constants import MODELLED, SAMPLES, SAMPLES_EACH
 from nsocore.kernel.values.samples import Samples
 from nsocore.kernel.workspace import Workspace

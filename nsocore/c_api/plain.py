@@ -1,10 +1,10 @@
 """The default method on answers (f, g), and what all kinds of run share."""
 
 from ..arrays import Vector
-from ..kernel.certificate import error_at_best, radius_of_box
+from ..kernel.bundle.proximal import bundle_step
 from ..kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
-from ..kernel.proximal import bundle_step
 from ..kernel.run import begin
+from ..kernel.verdict.certificate import error_at_best, radius_of_box
 from ..kernel.workspace import Workspace, derived_dimensions
 from ..machine.jit import kernel
 from ..machine.layout import Block, address, lay_out

@@ -2,10 +2,10 @@
 
 from ..arrays import Vector
 from ..machine.jit import entry
-from .certificate import error_at_best
-from .exclusion import store_exclusion
-from .proximal import bundle_step, propose
+from .bundle.proximal import bundle_step, propose
+from .region.exclusion import store_exclusion
 from .run import begin
+from .verdict.certificate import error_at_best
 from .workspace import Workspace
 
 

@@ -4,14 +4,12 @@ import numpy as np
 
 from ..machine.jit import kernel
 from ..machine.vectors import clear, copy, norm
-from .bundle import empty_bundle
+from .bundle.cuts import empty_bundle
 from .constants import (
     AS_ZERO,
     DOUBLE_PRECISION,
-    FALLEN,
     FIRST,
     FIRST_STEP,
-    HORIZON,
     INFINITY,
     LARGEST,
     MAX_EVALS,
@@ -20,22 +18,21 @@ from .constants import (
     NO_ANSWER,
     NO_VALUE,
     NO_VALUE_AT_START,
-    ROUNDING,
     RUNNING,
     SERIOUS_STEP,
     SINGLE_PRECISION,
     STALLED,
     UNBOUNDED,
-    VISIBLE,
     WARM_FLOOR,
     WARM_MEMORY,
     WARM_STEP,
 )
-from .feasible import centre_constraints, project_start
 from .master.working_set import empty_working_set
-from .metric import set_normal, travelled
-from .repeats import remember
-from .scales import forget_scales, observe_slopes, size_at_start
+from .metric.metric import set_normal, travelled
+from .metric.scales import forget_scales, observe_slopes, size_at_start
+from .region.feasible import centre_constraints, project_start
+from .region.repeats import remember
+from .verdict.constants import FALLEN, HORIZON, ROUNDING, VISIBLE
 from .workspace import Workspace
 
 

@@ -2,7 +2,8 @@
 
 from ..arrays import Indices, Matrix, Vector
 from ..machine.layout import Block, integers, reals
-from .constants import FULL_METRIC_LIMIT, RECALLED
+from .metric.constants import FULL_METRIC_LIMIT
+from .region.constants import RECALLED
 
 
 class Workspace(Block):

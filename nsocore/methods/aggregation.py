@@ -25,16 +25,8 @@ from ..kernel.constants import (
     RUNNING,
     SERIOUS_STEP,
 )
-from ..kernel.feasible import place_query
+from ..kernel.region.feasible import place_query
 from ..kernel.run import first_length, screen
-from ..kernel.surrogate import (
-    Surrogate,
-    average_duals,
-    form_surrogate,
-    least_on_box,
-    least_violation_step,
-    solve_subproblem,
-)
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel, ready
 from ..machine.vectors import add_multiple, clear, copy, dot, norm, subtract
@@ -42,6 +34,14 @@ from ..options import Options, as_choice
 from ..region import Region, is_sparse
 from ..result import Result
 from .base import ConvexMethod
+from .surrogate import (
+    Surrogate,
+    average_duals,
+    form_surrogate,
+    least_on_box,
+    least_violation_step,
+    solve_subproblem,
+)
 
 _MAX_PROBES = 6
 _PROBLEM_FIELDS = ("row_start", "columns", "coefficients", "row_lower", "row_upper")

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_count
+from ..kernel.bundle.proximal import back_off, patience
 from ..kernel.constants import INFINITY, NONE, RUNNING
-from ..kernel.feasible import place_query
-from ..kernel.proximal import back_off, patience
+from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, screen
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel

@@ -10,13 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import LARGEST, Vector
-from ..kernel.bundle import store_cut
-from ..kernel.certificate import measure_gap
+from ..kernel.bundle.convexity import build_model, compare_with_cuts
+from ..kernel.bundle.cuts import store_cut
+from ..kernel.bundle.proximal import back_off, patience, solve_and_aggregate, take_cut
 from ..kernel.constants import CONVERGED, INFINITY, NONE, NOT_CONVEX, RUNNING
-from ..kernel.convexity import build_model, compare_with_cuts
-from ..kernel.feasible import place_query
-from ..kernel.proximal import back_off, patience, solve_and_aggregate, take_cut
+from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, screen
+from ..kernel.verdict.certificate import measure_gap
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import Vector, as_size
-from ..kernel.certificate import measure_gap
+from ..kernel.bundle.convexity import build_model
+from ..kernel.bundle.proximal import back_off, patience, solve_and_aggregate
 from ..kernel.constants import CONVERGED, EPSILON, NONE, NULL_STEP, RUNNING
-from ..kernel.convexity import build_model
-from ..kernel.feasible import place_query
-from ..kernel.proximal import back_off, patience, solve_and_aggregate
+from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, first_length, screen
+from ..kernel.verdict.certificate import measure_gap
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import Vector, as_size
-from ..kernel.bundle import drop_cut, is_active, mark_used, store_cut
-from ..kernel.certificate import measure_gap
+from ..kernel.bundle.convexity import compare_with_cuts
+from ..kernel.bundle.cuts import drop_cut, is_active, mark_used, store_cut
+from ..kernel.bundle.proximal import patience, solve_and_aggregate
 from ..kernel.constants import (
     BACK_OFF,
     CONVERGED,
@@ -21,13 +22,12 @@ from ..kernel.constants import (
     RUNNING,
     SINGLE_PRECISION,
     STATIONARY,
-    ZERO_LIMIT,
 )
-from ..kernel.convexity import compare_with_cuts
-from ..kernel.feasible import place_query
-from ..kernel.metric import set_normal
-from ..kernel.proximal import patience, solve_and_aggregate
+from ..kernel.metric.metric import set_normal
+from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, move_centre, screen
+from ..kernel.verdict.certificate import measure_gap
+from ..kernel.verdict.constants import ZERO_LIMIT
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block

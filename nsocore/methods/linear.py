@@ -7,23 +7,21 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Indices, Vector
+from ..kernel.bundle.constants import AGAIN, REVIEWS
+from ..kernel.bundle.convexity import build_model
+from ..kernel.bundle.proximal import absorb, back_off, patience, review
 from ..kernel.constants import (
-    AGAIN,
-    EXCUSED,
     INFEASIBLE,
     NO_ANSWER,
     NONE,
-    REVIEWS,
     RUNNING,
     SERIOUS_STEP,
     STALLED,
     UNBOUNDED,
-    ZERO_LIMIT,
 )
-from ..kernel.convexity import build_model
 from ..kernel.master.working_set import empty_working_set
-from ..kernel.proximal import absorb, back_off, patience, review
 from ..kernel.run import finish_step, first_length, screen
+from ..kernel.verdict.constants import EXCUSED, ZERO_LIMIT
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
 from ..machine.layout import Block, integers, reals

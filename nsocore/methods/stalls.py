@@ -1,6 +1,7 @@
 """The likely cause of a run that has ended without a certificate."""
 
-from ..kernel.constants import NONE, REFUTED, TERM_ROUNDING
+from ..kernel.constants import NONE, REFUTED
+from ..kernel.verdict.constants import TERM_ROUNDING
 from ..kernel.workspace import Workspace
 from ..status import Status
 

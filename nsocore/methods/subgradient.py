@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import LARGEST, Vector, as_number
-from ..kernel.certificate import measure_gap
 from ..kernel.constants import (
     BACK_OFF,
     CONVERGED,
@@ -19,10 +18,11 @@ from ..kernel.constants import (
     SERIOUS_STEP,
     STALLED,
 )
-from ..kernel.feasible import centre_constraints, project
 from ..kernel.master.working_set import empty_working_set
-from ..kernel.metric import set_normal
+from ..kernel.metric.metric import set_normal
+from ..kernel.region.feasible import centre_constraints, project
 from ..kernel.run import finish_step, first_length, screen
+from ..kernel.verdict.certificate import measure_gap
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block, reals

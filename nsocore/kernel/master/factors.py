@@ -20,8 +20,8 @@ from ...machine.vectors import (
     set_multiple,
     subtract_rows,
 )
-from ..constants import REPROJECT
 from ..workspace import Workspace
+from .constants import REPROJECT
 
 
 @kernel

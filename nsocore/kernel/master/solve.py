@@ -21,21 +21,20 @@ from ...machine.vectors import (
     set_multiple,
     subtract_rows,
 )
-from ..constants import (
+from ..constants import INFINITY, NONE
+from ..workspace import Workspace
+from .constants import (
     CANCELLATION,
     CYCLING,
     DEPENDENT,
     EMPTY,
-    INFINITY,
     LOOSEST,
-    NONE,
     OPTIMAL,
     OUT_OF_PIVOTS,
     SWEEPS,
     VIOLATED,
     WIDE,
 )
-from ..workspace import Workspace
 from .factors import (
     append_column,
     delete_component,

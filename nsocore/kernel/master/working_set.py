@@ -15,8 +15,9 @@ bound is no longer along an axis, and is a member like any row.
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, dot, norm
-from ..constants import CANCELLATION, NONE
+from ..constants import NONE
 from ..workspace import Workspace
+from .constants import CANCELLATION
 from .factors import delete_column, insert_component, spare_row
 
 

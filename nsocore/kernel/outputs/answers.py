@@ -5,7 +5,7 @@ import numpy as np
 from ...machine.jit import kernel
 from ...machine.vectors import add_terms, clear, copy, from_bits, norm, size_of_terms, to_bits
 from ..constants import INFINITY, LARGEST
-from ..metric import remeasure
+from ..metric.metric import remeasure
 from ..workspace import Workspace
 from .constants import OVERSIZED
 from .limits import measure_limits, violation_of

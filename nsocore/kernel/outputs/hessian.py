@@ -4,14 +4,7 @@ import math
 
 from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import (
-    add_multiple,
-    clear,
-    dot,
-    multiply,
-    rotate,
-    set_multiple,
-)
+from ...machine.vectors import add_multiple, clear, dot, multiply, rotate, set_multiple
 from ..workspace import Workspace
 from .constants import (
     DAMPING,

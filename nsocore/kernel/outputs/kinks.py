@@ -7,9 +7,9 @@ penalty only raises that function, so its cuts stay below it, and none is lost.
 from ...arrays import Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, subtract
-from ..bundle import free_slot, is_active, store_cut
+from ..bundle.cuts import free_slot, is_active, store_cut
+from ..bundle.proximal import absorb, propose
 from ..constants import INFEASIBLE, INFINITY, NONE, RUNNING, SERIOUS_STEP, STALLED
-from ..proximal import absorb, propose
 from ..run import first_length
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs

@@ -10,23 +10,21 @@ from ...machine.vectors import (
     size_of_terms,
     subtract,
 )
-from ..accuracy import excused
-from ..certificate import measure_gap
+from ..bundle.constants import LONG_RANGE
 from ..constants import (
     CONVERGED,
     DECLARED,
     EPSILON,
-    FAR,
     INFEASIBLE,
-    LONG_GAIN,
-    LONG_RANGE,
     SINGLE_PRECISION,
     STALLED,
     STATIONARY,
-    TERM_ROUNDING,
 )
-from ..metric import travelled
-from ..repeats import place_new_query
+from ..metric.metric import travelled
+from ..region.repeats import place_new_query
+from ..verdict.accuracy import excused
+from ..verdict.certificate import measure_gap
+from ..verdict.constants import FAR, LONG_GAIN, TERM_ROUNDING
 from ..workspace import Workspace
 from .constants import (
     ACCEPTED,

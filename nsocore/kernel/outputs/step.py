@@ -1,10 +1,10 @@
 """One step on an answer (y, J)."""
 
 from ...machine.jit import kernel
+from ..bundle.proximal import back_off, patience
 from ..constants import BACK_OFF, DOUBLE_PRECISION, INFINITY, NAN, RUNNING, SINGLE_PRECISION
-from ..proximal import back_off, patience
+from ..metric.scales import revise_scales
 from ..run import finish_step, screen, set_sizes
-from ..scales import revise_scales
 from ..workspace import Workspace
 from .answers import adopt_answer, gauge_variables, has_values, note_precision
 from .constants import JUMPS, REFUSALS, UNFINISHED

@@ -20,21 +20,12 @@ from ...machine.vectors import (
     set_multiple,
     subtract_rows,
 )
-from ..constants import DEPENDENT, INFINITY, LOOSEST, NONE, VIOLATED
+from ..constants import INFINITY, NONE
+from ..master.constants import DEPENDENT, LOOSEST, VIOLATED
 from ..master.factors import project_out, solve_transposed, solve_triangle
 from ..workspace import Workspace
 from .hessian import unwhiten, whiten
-from .model import (
-    HINGE,
-    INSIDE,
-    MAX,
-    PAST,
-    SQUARE,
-    Model,
-    gather_prices,
-    largest_of_group,
-    outside,
-)
+from .model import HINGE, INSIDE, MAX, PAST, SQUARE, Model, gather_prices, largest_of_group, outside
 from .working_set import enter, factor_next, leave, price_range, resume, shortfall, sum_base
 
 

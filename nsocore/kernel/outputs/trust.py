@@ -7,10 +7,11 @@ centres, as one along a curved kink or limit may have to rise before it falls.
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_terms, clear, dot, size_of_terms, subtract
-from ..constants import FAR, FIRST_STEP, INFINITY, NULL_STEP
-from ..metric import travelled
-from ..repeats import remember
+from ..constants import FIRST_STEP, INFINITY, NULL_STEP
+from ..metric.metric import travelled
+from ..region.repeats import remember
 from ..run import first_length, move_centre
+from ..verdict.constants import FAR
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs, shrink_oversized
 from .constants import (

@@ -8,7 +8,8 @@ enters as its difference from the group's leader, which counts in `base` with a 
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, multiply, norm
-from ..constants import DEPENDENT, INFINITY, NONE
+from ..constants import INFINITY, NONE
+from ..master.constants import DEPENDENT
 from ..master.factors import append_column, delete_column, project_out
 from ..workspace import Workspace
 from .hessian import whiten

@@ -8,7 +8,7 @@ from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, norm, set_multiple
 from ..constants import INFINITY, LARGEST, RUNNING
-from ..feasible import project
+from ..region.feasible import project
 from ..workspace import Workspace
 from .samples import Samples
 

@@ -5,16 +5,7 @@ from ...machine.vectors import clear, from_bits, to_bits
 from ..constants import INFINITY, NAN, NONE
 from ..outputs.model import SQUARE, Model
 from ..workspace import Workspace
-from .constants import (
-    ALIKE,
-    BY_BOX,
-    FIRST_WIDTH,
-    FREE,
-    LOPSIDED,
-    RESIZING,
-    RESIZINGS,
-    SIZING,
-)
+from .constants import ALIKE, BY_BOX, FIRST_WIDTH, FREE, LOPSIDED, RESIZING, RESIZINGS, SIZING
 from .probes import place_roomier
 from .samples import Samples
 

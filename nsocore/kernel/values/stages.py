@@ -2,12 +2,9 @@
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, set_multiple
-from ..certificate import error_at_best
 from ..constants import (
     CONVERGED,
     DOUBLE_PRECISION,
-    EXCUSED,
-    HORIZON,
     INFEASIBLE,
     INFINITY,
     NO_VALUE,
@@ -15,11 +12,12 @@ from ..constants import (
     STALLED,
     STATIONARY,
     UNBOUNDED,
-    ZERO_LIMIT,
 )
 from ..outputs.constants import FIRST_PENALTY
 from ..outputs.limits import keep_best, set_penalty
 from ..outputs.model import Model
+from ..verdict.certificate import error_at_best
+from ..verdict.constants import EXCUSED, HORIZON, ZERO_LIMIT
 from ..workspace import Workspace
 from .coarse import place_coarse
 from .constants import (

@@ -19,13 +19,7 @@ from ..outputs.limits import keep_best, set_penalty
 from ..outputs.model import Model, cost_of
 from ..workspace import Workspace
 from .coarse import miss_coarse, take_coarse
-from .constants import (
-    BASE,
-    DIFFERENCE,
-    LISTENING,
-    OUTLYING,
-    SIZING,
-)
+from .constants import BASE, DIFFERENCE, LISTENING, OUTLYING, SIZING
 from .fine import take_fine
 from .listening import begin_listening, listen
 from .region import begin_region

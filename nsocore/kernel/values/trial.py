@@ -5,12 +5,12 @@ import math
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm
-from ..feasible import centre_constraints
-from ..metric import remeasure
+from ..metric.metric import remeasure
 from ..outputs.answers import measure_outputs
 from ..outputs.constants import FIRST_PENALTY
 from ..outputs.model import Model, gather_prices, outside, price_at
 from ..outputs.smooth import predict, solve_with_limits
+from ..region.feasible import centre_constraints
 from ..workspace import Workspace
 from .constants import AUDIBLE, BELIEVED, EVENING, LEAST_BEND, NOISY_EVENING, SLOPE_SHARE
 from .fit import choose_samples, factor_gram, fit_merit, fit_outputs, fit_remainder

@@ -5,7 +5,8 @@ import numba
 import numpy as np
 import pytest
 
-from nsocore.kernel.constants import EMPTY, NONE, OPTIMAL
+from nsocore.kernel.constants import NONE
+from nsocore.kernel.master.constants import EMPTY, OPTIMAL
 from nsocore.kernel.master.solve import solve_master
 from nsocore.kernel.master.working_set import empty_working_set, enter, leave
 from nsocore.kernel.workspace import Workspace

@@ -1,22 +1,15 @@
 """Keeps every query inside the bounds and rows."""
 
-from ..arrays import Vector
-from ..machine.jit import kernel
-from ..machine.vectors import clear, copy, dot, from_bits, norm, size_of_terms, to_bits
-from .constants import (
-    EMPTY,
-    INFEASIBLE,
-    INFINITY,
-    PROJECTIONS,
-    ROW_LIMIT,
-    ROW_ROUNDING,
-    RUNNING,
-    STALLED,
-)
-from .master.solve import solve_master
-from .master.working_set import empty_working_set, enter, first_bound
-from .metric import from_metric, remeasure, scaled_distance
-from .workspace import Workspace
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import clear, copy, dot, from_bits, norm, size_of_terms, to_bits
+from ..constants import INFEASIBLE, INFINITY, RUNNING, STALLED
+from ..master.constants import EMPTY
+from ..master.solve import solve_master
+from ..master.working_set import empty_working_set, enter, first_bound
+from ..metric.metric import from_metric, remeasure, scaled_distance
+from ..workspace import Workspace
+from .constants import PROJECTIONS, ROW_LIMIT, ROW_ROUNDING
 
 
 @kernel

@@ -1,12 +1,12 @@
 """The cuts: storing one, making room for it, and their errors at the centre."""
 
-from ..machine.jit import kernel
-from ..machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
-from .constants import EPSILON, INFINITY, NONE
-from .master.working_set import enter, leave
-from .metric import scaled_distance, set_normal
-from .repeats import remember
-from .workspace import Workspace
+from ...machine.jit import kernel
+from ...machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
+from ..constants import EPSILON, INFINITY, NONE
+from ..master.working_set import enter, leave
+from ..metric.metric import scaled_distance, set_normal
+from ..region.repeats import remember
+from ..workspace import Workspace
 
 
 @kernel

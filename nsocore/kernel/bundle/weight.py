@@ -4,12 +4,13 @@
 and the query has its minimum where a weight of 2·u·(1 - ratio) would have stepped.
 """
 
-from ..machine.jit import kernel
+from ...machine.jit import kernel
+from ..constants import REFUTED
+from ..workspace import Workspace
 from .constants import (
     CONCAVITY_WEIGHT,
     FAR_ERROR,
     LONG_STREAK,
-    REFUTED,
     SLACK_SHARE,
     STREAK,
     TAUT_SHARE,
@@ -20,7 +21,6 @@ from .constants import (
     WILD_CHANGE,
     WILD_SHARE,
 )
-from .workspace import Workspace
 
 
 @kernel

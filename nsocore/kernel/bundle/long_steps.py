@@ -5,27 +5,14 @@ nearly collinear variables. So before the method stops, it tries steps so long t
 promises several times the target, until cuts from all sides leave no slope but rounding.
 """
 
-from ..machine.jit import kernel
-from ..machine.vectors import clear, size_of_terms
-from .constants import (
-    AGAIN,
-    DEPENDENT,
-    FAR,
-    HORIZON,
-    LONG_GAIN,
-    LONG_GROWTH,
-    LONG_RANGE,
-    LONG_STEPS,
-    LONG_STEPS_EACH,
-    QUERY,
-    REFUTED,
-    ROUNDING,
-    SINGLE_PRECISION,
-    STALLED,
-    STOP,
-)
-from .metric import scaled_distance, travelled
-from .workspace import Workspace
+from ...machine.jit import kernel
+from ...machine.vectors import clear, size_of_terms
+from ..constants import REFUTED, SINGLE_PRECISION, STALLED
+from ..master.constants import DEPENDENT
+from ..metric.metric import scaled_distance, travelled
+from ..verdict.constants import FAR, HORIZON, LONG_GAIN, ROUNDING
+from ..workspace import Workspace
+from .constants import AGAIN, LONG_GROWTH, LONG_RANGE, LONG_STEPS, LONG_STEPS_EACH, QUERY, STOP
 
 
 @kernel

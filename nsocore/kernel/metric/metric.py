@@ -8,9 +8,9 @@ scales.py chooses `scale`, and curvature.py chooses `axes`.
 
 import math
 
-from ..arrays import Vector
-from ..machine.jit import kernel
-from ..machine.vectors import (
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import (
     add_multiple,
     clear,
     copy,
@@ -20,10 +20,10 @@ from ..machine.vectors import (
     scaled_square,
     subtract_rows,
 )
-from .constants import NONE
-from .master.factors import shear_columns
-from .master.working_set import fix_listed_bounds, list_fixed_variables
-from .workspace import Workspace
+from ..constants import NONE
+from ..master.factors import shear_columns
+from ..master.working_set import fix_listed_bounds, list_fixed_variables
+from ..workspace import Workspace
 
 
 @kernel

@@ -8,8 +8,12 @@ them, and from then on the slopes decide.
 
 import math
 
-from ..machine.jit import kernel
-from ..machine.vectors import from_bits, to_bits
+from ...machine.jit import kernel
+from ...machine.vectors import from_bits, to_bits
+from ..constants import INFINITY, NAN, NONE, SERIOUS_STEP
+from ..master.working_set import first_bound
+from ..region.feasible import centre_constraints
+from ..workspace import Workspace
 from .constants import (
     BY_SIZE,
     CROWD,
@@ -17,24 +21,17 @@ from .constants import (
     FALL,
     FALL_RATE,
     GIVEN_SIZE,
-    INFINITY,
-    NAN,
-    NONE,
     OVERSHOT_LEVEL,
     REFINED,
     RISE,
     RISE_RATE,
-    SERIOUS_STEP,
     STARVED,
     STARVED_GROWTH,
     UNLIKE,
     UNLIKE_AT_FIRST,
     UNSETTLED,
 )
-from .feasible import centre_constraints
-from .master.working_set import first_bound
 from .metric import remeasure
-from .workspace import Workspace
 
 
 @kernel

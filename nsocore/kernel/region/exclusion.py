@@ -3,13 +3,14 @@
 They are kept as the last few rows, so every later query respects them.
 """
 
-from ..machine.jit import kernel
-from ..machine.vectors import dot, set_multiple, size_of_terms
-from .constants import INFEASIBLE, INFINITY, NONE, ROW_LIMIT
+from ...machine.jit import kernel
+from ...machine.vectors import dot, set_multiple, size_of_terms
+from ..constants import INFEASIBLE, INFINITY, NONE
+from ..master.working_set import empty_working_set, enter
+from ..metric.metric import set_normal
+from ..workspace import Workspace
+from .constants import ROW_LIMIT
 from .feasible import centre_constraints
-from .master.working_set import empty_working_set, enter
-from .metric import set_normal
-from .workspace import Workspace
 
 
 @kernel

@@ -10,30 +10,28 @@ Most runs are over before axes could pay, so each rule waits for its own sign:
 
 import math
 
-from ..machine.jit import kernel
-from ..machine.vectors import add_multiple, copy, multiply, norm, set_multiple
+from ...machine.jit import kernel
+from ...machine.vectors import add_multiple, copy, multiply, norm, set_multiple
+from ..constants import NONE, REFUTED, SERIOUS_STEP
+from ..master.constants import DEPENDENT
+from ..master.factors import append_column, project_out
+from ..master.working_set import fix_listed_bounds, list_fixed_variables
+from ..workspace import Workspace
 from .constants import (
     CLEARLY_GENTLE,
     CLEARLY_GENTLE_NONCONVEX,
     CONDITION,
     CUSP,
-    DEPENDENT,
     DILATION,
     GENTLE,
     LONGER,
     NEARLY_DONE,
-    NONE,
     PATIENT,
-    REFUTED,
-    SERIOUS_STEP,
     SLOW_CALLS,
     SLOW_SPARE,
     STRETCH,
 )
-from .master.factors import append_column, project_out
-from .master.working_set import fix_listed_bounds, list_fixed_variables
 from .metric import remeasure, set_normal, shear, take_up_axes, to_metric
-from .workspace import Workspace
 
 
 @kernel

@@ -7,22 +7,13 @@ Either a query then finds f below it, or a nearer cut takes its place. Before th
 stops, an audit lowers all cuts by much more, and has to find the centre stationary too.
 """
 
-from ..arrays import Vector
-from ..machine.jit import kernel
-from ..machine.vectors import along, clear
-from .constants import (
-    AUDIT,
-    DECLARED,
-    DISTRUST,
-    DOUBLE_PRECISION,
-    DOUBT,
-    INFINITY,
-    NONE,
-    REFUTED,
-    SINGLE_PRECISION,
-)
-from .metric import travelled
-from .workspace import Workspace
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import along, clear
+from ..constants import DECLARED, DOUBLE_PRECISION, INFINITY, NONE, REFUTED, SINGLE_PRECISION
+from ..metric.metric import travelled
+from ..workspace import Workspace
+from .constants import AUDIT, DISTRUST, DOUBT
 
 
 @kernel

@@ -5,11 +5,11 @@ excess = |s|² and normal = Σ s_j·∇h_j. That is (3.3) for rows, and (5.11) f
 """
 
 from ..arrays import Indices, Vector
+from ..kernel.constants import INFINITY
+from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import Block, integers, reals
 from ..machine.vectors import add_multiple, copy, dot, norm, set_multiple, subtract
-from .constants import INFINITY
-from .workspace import Workspace
 
 _BISECTIONS = 60
 

@@ -1,29 +1,38 @@
 """One step of the proximal bundle method: Algorithm 2.1 of Kiwiel 1984."""
 
-from ..machine.jit import kernel
-from ..machine.vectors import clear, copy, norm
-from .bundle import drop_inactive, free_slot, mark_used, store_cut
-from .certificate import form_aggregate, measure_gap
-from .constants import (
-    AGAIN,
+from ...machine.jit import kernel
+from ...machine.vectors import clear, copy, norm
+from ..constants import (
     BACK_OFF,
-    CONCAVITY_DECAY,
     CONVERGED,
-    LIMITED_REVIEWS,
     NO_VALUE,
     NOT_CONVEX,
     NULL_STEP,
-    OPTIMAL,
-    QUERY,
-    RADIUS,
     REFUTED,
-    REVIEWS,
     RUNNING,
-    SERIOUS,
     SERIOUS_STEP,
-    SLACK_SHARE,
     STALLED,
     STATIONARY,
+)
+from ..master.constants import OPTIMAL
+from ..master.solve import solve_master
+from ..master.working_set import add_normal
+from ..metric.curvature import dilate, has_room_for_axes, stretch
+from ..metric.metric import from_metric, to_metric, travelled
+from ..metric.scales import revise_scales
+from ..region.repeats import place_new_query, place_stopgap
+from ..run import finish_step, first_length, move_centre, screen, set_sizes
+from ..verdict.certificate import form_aggregate, measure_gap
+from ..verdict.constants import RADIUS
+from ..workspace import Workspace
+from .constants import (
+    AGAIN,
+    CONCAVITY_DECAY,
+    LIMITED_REVIEWS,
+    QUERY,
+    REVIEWS,
+    SERIOUS,
+    SLACK_SHARE,
     STOP,
     WEIGHT_CHANGE,
 )
@@ -35,14 +44,8 @@ from .convexity import (
     end_audit,
     locality_error,
 )
-from .curvature import dilate, has_room_for_axes, stretch
+from .cuts import drop_inactive, free_slot, mark_used, store_cut
 from .long_steps import begin_long_steps, end_long_step, review_long_step, share_within_range
-from .master.solve import solve_master
-from .master.working_set import add_normal
-from .metric import from_metric, to_metric, travelled
-from .repeats import place_new_query, place_stopgap
-from .run import finish_step, first_length, move_centre, screen, set_sizes
-from .scales import revise_scales
 from .weight import (
     after_back_off,
     after_foreign_step,
@@ -50,7 +53,6 @@ from .weight import (
     after_serious_step,
     is_forgetful,
 )
-from .workspace import Workspace
 
 
 @kernel

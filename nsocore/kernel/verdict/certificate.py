@@ -11,25 +11,15 @@ For convex f and every feasible z,  f(z) ≥ f(centre) + p·(z - centre) - error
 
 import math
 
-from ..machine.jit import kernel
-from ..machine.vectors import add_terms, along, clear, dot, from_bits, set_multiple, size_of_terms
+from ...machine.jit import kernel
+from ...machine.vectors import add_terms, along, clear, dot, from_bits, set_multiple, size_of_terms
+from ..constants import DOUBLE_PRECISION, INFINITY, REFUTED, SINGLE_PRECISION
+from ..master.working_set import first_bound
+from ..metric.metric import travelled
+from ..metric.scales import steepness_range
+from ..workspace import Workspace
 from .accuracy import asked_for, resolution
-from .constants import (
-    DOUBLE_PRECISION,
-    FAR,
-    INFINITY,
-    LOCAL_RADIUS,
-    LONG_GAIN,
-    RADIUS,
-    REFUTED,
-    SHORTEST_SIDE,
-    SINGLE_PRECISION,
-    VISIBLE,
-)
-from .master.working_set import first_bound
-from .metric import travelled
-from .scales import steepness_range
-from .workspace import Workspace
+from .constants import FAR, LOCAL_RADIUS, LONG_GAIN, RADIUS, SHORTEST_SIDE, VISIBLE
 
 
 @kernel

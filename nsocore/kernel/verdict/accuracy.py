@@ -1,8 +1,9 @@
 """The gap that counts as converged: what was asked for, or else what can be resolved."""
 
-from ..machine.jit import kernel
-from .constants import EXCUSED, NEAR_ZERO, ROUNDING, SINGLE_PRECISION, TERM_ROUNDING, ZERO_LIMIT
-from .workspace import Workspace
+from ...machine.jit import kernel
+from ..constants import SINGLE_PRECISION
+from ..workspace import Workspace
+from .constants import EXCUSED, NEAR_ZERO, ROUNDING, TERM_ROUNDING, ZERO_LIMIT
 
 
 @kernel

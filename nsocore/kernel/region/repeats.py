@@ -6,13 +6,14 @@ whose cuts had to go, a digest is kept, three to a word. A chance match only sho
 
 import numpy as np
 
-from ..arrays import Vector
-from ..machine.jit import kernel
-from ..machine.vectors import copy, subtract
-from .constants import DIGEST, IN_CIRCLES, NONE, SAME_POINT, SHORTENINGS, STALLED
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import copy, subtract
+from ..constants import NONE, STALLED
+from ..metric.metric import scaled_distance
+from ..workspace import Workspace
+from .constants import DIGEST, IN_CIRCLES, SAME_POINT, SHORTENINGS
 from .feasible import place_query
-from .metric import scaled_distance
-from .workspace import Workspace
 
 
 @kernel

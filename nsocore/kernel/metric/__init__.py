@@ -1,0 +1,1 @@
+"""How steps are measured: a scale for each variable, and axes where those cannot help."""

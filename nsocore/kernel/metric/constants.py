@@ -1,0 +1,31 @@
+"""The parameters of the rules for the scales and the axes. None has a unit."""
+
+# The scales. A bit is a factor of two.
+GIVEN_SIZE = 30.0  # no start makes a variable larger than this many of its given scale
+BY_SIZE = 0.3  # the share of the first guess that comes from the start, and not from the slope
+UNSETTLED = 10  # the first answers, which may overturn all scales at once
+UNLIKE = 7.0  # ... if the slopes differ by this many bits
+UNLIKE_AT_FIRST = 2.0  # ... and by this many more, divided by the number of answers
+CROWD = 8.0  # ... and by one more for each doubling of this number of variables
+REFINED = 0.7  # ... or by this many, once they have been overturned
+STARVED = 6.0  # later, a steady slope this many bits below the steepest gets a larger scale
+STARVED_GROWTH = 4.0  # ... by this factor a step
+RISE, RISE_RATE = 4.0, 0.2  # an answer raises a slope by at most these bits, at at least this rate
+FALL, FALL_RATE = 2.0, 0.05  # ... and lowers it by less: any slope can be small by chance
+OVERSHOT_LEVEL = 0.3  # new scales meet this far from the gentlest to the steepest after a null step
+DESCENDED_LEVEL = 0.7  # ... and this far after a serious one
+
+# The axes
+FULL_METRIC_LIMIT = 200  # variables; more would take too many calls to learn
+SLOW_CALLS = 4  # a run is slow after this many calls for each variable
+SLOW_SPARE = 3  # ... counting this many more variables
+CUSP = 100.0  # a concavity this many times f's overall curvature is taken for a cusp
+PATIENT = 10  # a nonconvex f without one gets this many times the calls, as they are its usual cost
+DILATION = 0.5  # a null step of a slow run shrinks the space this much across its kink
+NEARLY_DONE = 10.0  # in targets: a model that predicts less is left alone, to get its certificate
+LONGER = 1e3  # a serious step this many times an earlier one's length suggests collinearity
+GENTLE = 0.03  # a direction is gentle if no slope has more than this share of its length along it
+CLEARLY_GENTLE = 0.3  # ... and the axes change if one has less than this much of that
+CLEARLY_GENTLE_NONCONVEX = 3e-3
+STRETCH = 1e3  # the most that a direction is stretched at once
+CONDITION = 1e12  # axes that are more oblique than this are given up
