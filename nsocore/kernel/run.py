@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..machine.jit import kernel
-from ..machine.vectors import clear, copy, norm
+from ..machine.vectors import copy, norm
+from .bundle.convexity import forget_convexity
 from .bundle.cuts import empty_bundle
+from .bundle.weight import forget_weight
 from .constants import (
     AS_ZERO,
     DOUBLE_PRECISION,
@@ -28,10 +30,12 @@ from .constants import (
     WARM_STEP,
 )
 from .master.working_set import empty_working_set
+from .metric.curvature import forget_axes
 from .metric.metric import set_normal, travelled
 from .metric.scales import forget_scales, observe_slopes, size_at_start
 from .region.feasible import centre_constraints, project_start
-from .region.repeats import remember
+from .region.repeats import forget_queries, remember
+from .verdict.certificate import forget_certificate
 from .verdict.constants import FALLEN, HORIZON, ROUNDING, VISIBLE
 from .workspace import Workspace
 
@@ -70,25 +74,18 @@ def begin(ws: Workspace, warm: bool) -> int:
     empty_bundle(ws)
     copy(ws.origin, ws.query, ws.n)
     copy(ws.best, ws.query, ws.n)
-    clear(ws.aggregate, ws.n)
-    clear(ws.reach, ws.n)
-    for k in range(ws.recalled):
-        ws.forgotten[k] = 0
-    ws.evals = ws.answers = ws.iterations = 0
-    ws.failures = ws.idle = ws.streak = ws.too_long = ws.foreign = ws.long_steps = 0
-    ws.polished = ws.refactored = ws.collinear = 0
-    ws.shortest = INFINITY
-    ws.held_weight = ws.beyond = 0.0
+    forget_queries(ws)
+    forget_axes(ws)
+    forget_weight(ws)
+    forget_convexity(ws)
+    forget_certificate(ws)
+    ws.evals = ws.answers = ws.iterations = ws.failures = ws.idle = ws.foreign = 0
     ws.outcome = FIRST
-    ws.best_value = ws.idle_value = ws.idle_gap = ws.audit_value = INFINITY
-    ws.gap = ws.aggregate_error = INFINITY
+    ws.best_value = ws.idle_value = ws.idle_gap = INFINITY
     ws.centre_value = ws.origin_value = NAN
     ws.linear_at_query = ws.linear_at_centre = 0.0
-    ws.concavity = ws.audit = ws.target = ws.radius = 0.0
     ws.predicted_decrease = ws.master_error = 0.0
-    ws.lower_bound = -INFINITY
     ws.precision = SINGLE_PRECISION
-    ws.convexity = ws.declared
     ws.fraction = 1.0
     return ws.status
 

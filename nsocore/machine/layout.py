@@ -9,7 +9,7 @@ With `NUMBA_DISABLE_JIT=1` the same kernels run on NumPy views, which check ever
 
 import math
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -96,11 +96,13 @@ class Block:
         return views
 
     def __init_subclass__(cls) -> None:
-        cls.fields = {}
-        for word, (name, annotation) in enumerate(cls.__annotations__.items()):
-            field = cls.__dict__.get(name) or Field(annotation)
-            field.word = word
-            cls.fields[name] = field
+        """Its own fields come first, and then those of the blocks that it is made of."""
+        own = cls.__annotations__.items()
+        fields = {name: cls.__dict__.get(name) or Field(annotation) for name, annotation in own}
+        for part in cls.__bases__:
+            fields |= getattr(part, "fields", {})
+        cls.fields = {name: replace(fields[name], word=word) for word, name in enumerate(fields)}
+        for name, field in cls.fields.items():
             setattr(cls, name, field)
         _BLOCKS[cls.__name__] = cls
         cls.numba_type = _BlockType(cls.__name__)

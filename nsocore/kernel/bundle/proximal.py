@@ -5,7 +5,9 @@ from ...machine.vectors import clear, copy, norm
 from ..constants import (
     BACK_OFF,
     CONVERGED,
+    INFINITY,
     NO_VALUE,
+    NONE,
     NOT_CONVEX,
     NULL_STEP,
     REFUTED,
@@ -51,6 +53,7 @@ from .weight import (
     after_foreign_step,
     after_null_step,
     after_serious_step,
+    aim_first_step,
     is_forgetful,
 )
 
@@ -153,7 +156,19 @@ def _take_first_cut(ws: Workspace, f: float) -> None:
         for i in range(ws.n):
             ws.column[i] = ws.normals[0, i] * ws.scale[i] / ws.given_scale[i]
         length *= slope / norm(ws.column, ws.n)
-    ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
+    aim_first_step(ws, slope, length)
+
+
+@kernel
+def lift_function(ws: Workspace, rise: float) -> None:
+    """Go on with a function that is nowhere lower, and higher by `rise` at the centre."""
+    for j in range(ws.capacity):
+        if ws.last_used[j] != NONE:
+            ws.errors[j] += rise
+            ws.spread[j] = max(ws.spread[j], 1e-300)  # its value is no longer one of the function
+    ws.status, ws.idle, ws.long_steps, ws.too_long = RUNNING, 0, 0, 0
+    ws.weight = max(ws.weight, ws.held_weight)
+    ws.audit, ws.audit_value, ws.held_weight = 0.0, INFINITY, 0.0
 
 
 @kernel

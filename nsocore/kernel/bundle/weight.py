@@ -24,6 +24,23 @@ from .constants import (
 
 
 @kernel
+def forget_weight(ws: Workspace) -> None:
+    ws.streak = ws.too_long = ws.long_steps = ws.refactored = 0
+    ws.held_weight = 0.0
+
+
+@kernel
+def set_weights(ws: Workspace, weight: float, settled: float, held: float) -> None:
+    """For a metric that has changed the unit of length."""
+    ws.weight, ws.settled_weight, ws.held_weight = weight, settled, held
+
+
+@kernel
+def aim_first_step(ws: Workspace, slope: float, length: float) -> None:
+    ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
+
+
+@kernel
 def _matching_weight(ws: Workspace) -> float:
     """The weight at which the proximal term alone would account for the predicted decrease."""
     length = ws.length**2

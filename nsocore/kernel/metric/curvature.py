@@ -12,7 +12,8 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, copy, multiply, norm, set_multiple
-from ..constants import NONE, REFUTED, SERIOUS_STEP
+from ..bundle.weight import set_weights
+from ..constants import INFINITY, NONE, REFUTED, SERIOUS_STEP
 from ..master.constants import DEPENDENT
 from ..master.factors import append_column, project_out
 from ..master.working_set import fix_listed_bounds, list_fixed_variables
@@ -35,6 +36,11 @@ from .metric import remeasure, set_normal, shear, take_up_axes, to_metric
 
 
 @kernel
+def forget_axes(ws: Workspace) -> None:
+    ws.polished, ws.collinear, ws.shortest = 0, 0, INFINITY
+
+
+@kernel
 def has_room_for_axes(ws: Workspace) -> bool:
     """Under a limit on pivots null steps say more of the master than of f, and work is bounded."""
     return ws.span > 1 and ws.solved == 1 and ws.max_pivots == 0
@@ -44,8 +50,7 @@ def has_room_for_axes(ws: Workspace) -> bool:
 def keep_axes_sound(ws: Workspace) -> None:
     """Start again from the scales, before the axes lose their digits."""
     if not 1e-40 < math.sqrt(ws.widest) < min(CONDITION * ws.narrowest, 1e40):
-        ws.weight = ws.settled_weight = ws.weight / ws.widest
-        ws.held_weight /= ws.widest
+        set_weights(ws, ws.weight / ws.widest, ws.weight / ws.widest, ws.held_weight / ws.widest)
         remeasure(ws)
 
 
@@ -71,7 +76,7 @@ def dilate(ws: Workspace) -> None:
         return
     if not ws.full:
         take_up_axes(ws)
-    n, across, change = ws.n, ws.reach, ws.aggregate  # the next review renews both
+    n, across, change = ws.n, ws.first_spare, ws.second_spare
     set_normal(ws, across, ws.answer)
     for j in range(ws.capacity):
         if ws.multipliers[j] > 0.0:
@@ -145,12 +150,10 @@ def stretch(ws: Workspace) -> None:
     for j in range(count):
         if ws.column_size[j] < GENTLE:
             factor = min(GENTLE / ws.column_size[j], STRETCH)
-            set_multiple(ws.aggregate, factor - 1.0, ws.basis[j], ws.n)
-            shear(ws, ws.basis[j], ws.aggregate)
+            set_multiple(ws.first_spare, factor - 1.0, ws.basis[j], ws.n)
+            shear(ws, ws.basis[j], ws.first_spare)
     ws.collinear, ws.shortest = 1, _last_length(ws)
     if ws.shortest > 0.0:  # the last step is to cost what it did
         change = (before / ws.shortest) ** 2
-        ws.weight *= change
-        ws.settled_weight *= change
-        ws.held_weight *= change
+        set_weights(ws, ws.weight * change, ws.settled_weight * change, ws.held_weight * change)
     keep_axes_sound(ws)

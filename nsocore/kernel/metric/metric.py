@@ -95,6 +95,18 @@ def remeasure(ws: Workspace) -> None:
 
 
 @kernel
+def overrule_scale(ws: Workspace, i: int, scale: float) -> None:
+    """`remeasure` has to follow."""
+    ws.scale[i], ws.rescaled = scale, 1
+
+
+@kernel
+def use_scales(ws: Workspace, scale: Vector) -> None:
+    """For a method that learns its own. `remeasure` has to follow."""
+    copy(ws.scale, scale, ws.n)
+
+
+@kernel
 def take_up_axes(ws: Workspace) -> None:
     """Begin a full metric, equal to the present one."""
     for i in range(ws.n):

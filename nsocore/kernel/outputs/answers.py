@@ -5,7 +5,7 @@ import numpy as np
 from ...machine.jit import kernel
 from ...machine.vectors import add_terms, clear, copy, from_bits, norm, size_of_terms, to_bits
 from ..constants import INFINITY, LARGEST
-from ..metric.metric import remeasure
+from ..metric.metric import overrule_scale, remeasure
 from ..workspace import Workspace
 from .constants import OVERSIZED
 from .limits import measure_limits, violation_of
@@ -67,7 +67,8 @@ def shrink_oversized(ws: Workspace) -> bool:
     shrunk = False
     for i in range(ws.n):
         if gauge[i] * ws.scale[i] > from_bits(OVERSIZED) * usual:
-            ws.scale[i], ws.rescaled, shrunk = usual / gauge[i], 1, True
+            overrule_scale(ws, i, usual / gauge[i])
+            shrunk = True
     if shrunk:
         remeasure(ws)
     return shrunk

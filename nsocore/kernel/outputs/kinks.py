@@ -8,8 +8,9 @@ from ...arrays import Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, subtract
 from ..bundle.cuts import free_slot, is_active, store_cut
-from ..bundle.proximal import absorb, propose
-from ..constants import INFEASIBLE, INFINITY, NONE, RUNNING, SERIOUS_STEP, STALLED
+from ..bundle.proximal import absorb, lift_function, propose
+from ..bundle.weight import aim_first_step
+from ..constants import INFEASIBLE, RUNNING, SERIOUS_STEP, STALLED
 from ..run import first_length
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs
@@ -44,14 +45,8 @@ def _store_centre_cut(ws: Workspace, own: Model) -> int:
 def _raise_penalty(ws: Workspace, own: Model) -> None:
     rise = (PENALTY_RISE - 1.0) * own.penalty * own.violation
     set_penalty(own, PENALTY_RISE * own.penalty)
-    for j in range(ws.capacity):
-        if ws.last_used[j] != NONE:
-            ws.errors[j] += rise
-            ws.spread[j] = max(ws.spread[j], 1e-300)  # its value is no longer one of the function
+    lift_function(ws, rise)
     _store_centre_cut(ws, own)
-    ws.status, ws.idle, ws.long_steps, ws.too_long = RUNNING, 0, 0, 0
-    ws.weight = max(ws.weight, ws.held_weight)
-    ws.audit, ws.audit_value, ws.held_weight = 0.0, INFINITY, 0.0
 
 
 @kernel
@@ -91,7 +86,7 @@ def begin_bundle(ws: Workspace, own: Model) -> None:
     subtract(ws.direction, ws.origin, ws.centre, ws.n)  # a feasible way, if the pivots are spent
     slope = ws.norms[_store_centre_cut(ws, own)]
     length = min(max(own.radius, HANDOVER * ws.length_scale), first_length(ws))
-    ws.weight = ws.settled_weight = slope / length if slope > 0.0 else 1.0
+    aim_first_step(ws, slope, length)
     _propose_feasible(ws, own)
 
 

@@ -72,7 +72,7 @@ def longest_move(ws: Workspace, x: Vector) -> float:
 @kernel
 def learn_from_change(ws: Workspace, own: Model) -> None:
     """Update the Hessian from the two Jacobians, and note whether they differ as across a kink."""
-    n, step, change, sizes = ws.n, ws.reach, ws.aggregate, own.base  # the next solve renews them
+    n, step, change, sizes = ws.n, ws.first_spare, ws.second_spare, own.base
     subtract(step, ws.query, ws.centre, n)
     clear(change, n)
     clear(sizes, n)

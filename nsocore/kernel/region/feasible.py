@@ -7,7 +7,7 @@ from ..constants import INFEASIBLE, INFINITY, RUNNING, STALLED
 from ..master.constants import EMPTY
 from ..master.solve import solve_master
 from ..master.working_set import empty_working_set, enter, first_bound
-from ..metric.metric import from_metric, remeasure, scaled_distance
+from ..metric.metric import from_metric, overrule_scale, remeasure, scaled_distance
 from ..workspace import Workspace
 from .constants import PROJECTIONS, ROW_LIMIT, ROW_ROUNDING
 
@@ -146,7 +146,6 @@ def project_start(ws: Workspace) -> int:
         for r in range(ws.m):
             if ws.rows[r, i] != 0.0:
                 bits, count = bits + to_bits(ws.rows[r, i]), count + 1
-        ws.scale[i] = from_bits(-bits / count) if count else ws.scale[i]
-    ws.rescaled = 1
+        overrule_scale(ws, i, from_bits(-bits / count) if count else ws.scale[i])
     copy(ws.query, ws.origin, ws.n)
     return project(ws)

@@ -26,6 +26,12 @@ def _digest(x: Vector, n: int) -> int:
 
 
 @kernel
+def forget_queries(ws: Workspace) -> None:
+    for k in range(ws.recalled):
+        ws.forgotten[k] = 0
+
+
+@kernel
 def remember(ws: Workspace, x: Vector) -> None:
     digest = _digest(x, ws.n)
     for k in range(ws.recalled):

@@ -8,6 +8,7 @@ from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, norm, set_multiple
 from ..constants import INFINITY, LARGEST, RUNNING
+from ..metric.metric import use_scales
 from ..region.feasible import project
 from ..workspace import Workspace
 from .samples import Samples
@@ -21,7 +22,7 @@ def place(ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector)
         if not abs(ws.query[i]) < LARGEST:
             ws.query[i] = start[i]
     if ws.m > 0:
-        copy(ws.scale, s.width, ws.n)
+        use_scales(ws, s.width)
         if project(ws) != RUNNING:
             copy(ws.query, start, ws.n)
     for i in range(ws.n):

@@ -5,7 +5,7 @@ import math
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm
-from ..metric.metric import remeasure
+from ..metric.metric import remeasure, use_scales
 from ..outputs.answers import measure_outputs
 from ..outputs.constants import FIRST_PENALTY
 from ..outputs.model import Model, gather_prices, outside, price_at
@@ -40,7 +40,7 @@ def _state_problem(ws: Workspace, own: Model, s: Samples, variation: float) -> N
     """Hand the fitted model to the subproblem, without the curvature that is negative."""
     n = ws.n
     copy(ws.centre, s.centre, n)
-    copy(ws.scale, s.width, n)
+    use_scales(ws, s.width)
     remeasure(ws)
     centre_constraints(ws)
     own.radius = ws.length_scale = 1.0

@@ -23,6 +23,15 @@ from .constants import FAR, LOCAL_RADIUS, LONG_GAIN, RADIUS, SHORTEST_SIDE, VISI
 
 
 @kernel
+def forget_certificate(ws: Workspace) -> None:
+    clear(ws.aggregate, ws.n)
+    clear(ws.reach, ws.n)
+    ws.gap = ws.aggregate_error = INFINITY
+    ws.beyond = ws.target = ws.radius = 0.0
+    ws.lower_bound = -INFINITY
+
+
+@kernel
 def form_aggregate(ws: Workspace) -> None:
     """(3.5) and (3.9). They hold for any multipliers of the right signs, optimal or not.
 
