@@ -20,7 +20,8 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	@$(BIN)/python -m benchmarks $(if $(TR48),--tr48 "$(TR48)") $(if $(COMPLEIB),--compleib "$(COMPLEIB)") \
-		$(if $(NETLIB),--netlib "$(NETLIB)") $(if $(BASE),--base "$(BASE)") $(ARGS)
+		$(if $(NETLIB),--netlib "$(NETLIB)") $(if $(NIST),--nist "$(NIST)") \
+		$(if $(BASE),--base "$(BASE)") $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

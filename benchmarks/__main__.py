@@ -13,6 +13,7 @@ SECTIONS = (
     "units",
     "outputs",
     "values",
+    "verdicts",
     "step_time",
     "methods",
     "remote",
@@ -28,6 +29,7 @@ SECTIONS = (
 @click.option("--tr48", type=click.Path(exists=True, dir_okay=False), help="The table of TR48.")
 @click.option("--compleib", type=click.Path(exists=True, dir_okay=False), help="Plants, as JSON.")
 @click.option("--netlib", "netlib_folder", type=click.Path(exists=True), help="*.mps.gz files.")
+@click.option("--nist", "nist_folder", type=click.Path(exists=True), help="Regressions, as *.dat.")
 @click.option("--base", default=RELEASE, help="The commit to run beside; the release by default.")
 def main(sections: tuple[str, ...], **given: str | None) -> None:
     for section in sections or SECTIONS:

@@ -1,0 +1,85 @@
+"""Statuses on outside problems, for each kind of answer, beside those of another commit."""
+
+import functools
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from .commits import Worker
+from .outside import judge, nist, s2mpj
+from .outside.problem import KINDS
+from .report import geometric_mean, table
+
+NOISE = 1e-3
+SEED = 1000  # of the starts; the rules were chosen on seeds below 10
+CALLS, CALLS_EACH = 1000, 500  # the budget with derivatives, and without for each of N+1
+
+
+@functools.cache
+def load(name: str, folder: str | None, seed: int):
+    with warnings.catch_warnings(action="ignore"):
+        problem = nist.load(folder, name, seed) if name in nist.MODELS else s2mpj.load(name, seed)
+        return problem, judge.least_known(problem)
+
+
+def runs(name: str, folder: str | None, seed: int = SEED, kinds=KINDS, noises=(0, NOISE)) -> list:
+    (problem, least), found = load(name, folder, seed), []
+    for kind in (kind for kind in problem.kinds() if kind in kinds):
+        for noise, (k, x0) in ((n, start) for n in noises for start in enumerate(problem.starts)):
+            budget = CALLS_EACH * (x0.size + 1) if "alone" in kind else CALLS
+            with warnings.catch_warnings(action="ignore"):
+                result = problem.solve(kind, x0, noise, k, max_evals=budget)
+                run = {
+                    "solved": bool(judge.is_solved(problem, result.x, least, noise)),
+                    "fault": judge.fault(problem, result, noise),
+                }
+            facts = {"status": str(result.status), "success": result.success, "calls": result.nfev}
+            found.append({"name": name, "kind": kind, "noise": noise, "start": k} | facts | run)
+    return found
+
+
+def _cells(chosen: list[dict]) -> list:
+    counts = [
+        int(np.sum([bool(run[key]) for run in chosen])) for key in ("solved", "success", "fault")
+    ]
+    return [*counts, geometric_mean([max(run["calls"], 1) for run in chosen])]
+
+
+def _all_runs(commit: str | None, sets: dict, folder: str | None) -> dict:
+    with Worker(commit) as worker:
+        return {
+            title: [run for name in names for run in worker(runs, name, folder)]
+            for title, names in sets.items()
+        }
+
+
+def main(nist_folder: str | None, base: str) -> None:
+    sets = {"NIST": list(nist.MODELS)} if nist_folder else {}
+    if s2mpj.folder():
+        sets |= {
+            "Hock-Schittkowski": s2mpj.hock_schittkowski(),
+            "residuals": s2mpj.residual_systems(),
+        }
+    else:
+        print("S2MPJ is left out: install the extra `peers`\n")
+    with ThreadPoolExecutor() as pool:
+        ours, theirs = pool.map(lambda commit: _all_runs(commit, sets, nist_folder), (None, base))
+    heads = ["solved", "successes", "false", "calls"]
+    for noise in (0, NOISE):
+        rows = []
+        for title, kind in ((title, kind) for title in sets for kind in KINDS):
+            a, b = (
+                [run for run in side[title] if (run["kind"], run["noise"]) == (kind, noise)]
+                for side in (ours, theirs)
+            )
+            rows.append([f"{title}, {len(sets[title])}", kind, len(a), *_cells(a), *_cells(b)])
+        table(
+            f"Noise of {noise:g}" if noise else "Exact answers",
+            ["problems", "answer", "runs", *heads, f"{base}: solved", *heads[1:]],
+            rows,
+        )
+    every = [run for found in ours.values() for run in found]
+    print(f"\n{sum(bool(run['fault']) for run in every)} false of {len(every):,}")
+    for run in (run for run in every if run["fault"]):
+        print("- {name}, {kind}, noise {noise:g}, start {start}: {status}, {fault}".format(**run))
