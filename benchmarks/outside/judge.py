@@ -11,13 +11,19 @@ FIRST_STEP = 1e-3  # of each variable's size, so that a descent does not leap to
 NEAR = 0.5  # a descent may change each variable by this share
 DIGITS = 1e-4  # ... and one that changes none by this share has only confirmed the point
 MET = 1e-5  # the violation that counts as none, against what a change of x by its size makes
-FIT_GAIN, FIT_FLOOR = 1e-2, 1e-12  # of a sum of squares: the share that matters, and the amount
-GAIN, FLOOR = 1e-4, 1e-9  # of any other cost
+FIT_GAIN, GAIN = 1e-2, 1e-4  # the share of a sum of squares that matters, and of any other cost
+FLOOR = 1e-9  # ... and the amount, where no digits are certified
 DEVIATIONS = 10  # of the noise, on top of that
 
 
-def _size(problem: Problem, x) -> np.ndarray:
-    return np.maximum(abs(x), 1e-2 * np.minimum(abs(problem.starts[0]), 1.0)).clip(1e-10)
+def _size(problem: Problem, x, share: float = 1e-2) -> np.ndarray:
+    """A variable near zero counts as this share of its start, or of 1 if that is less."""
+    return np.maximum(abs(x), share * np.minimum(abs(problem.starts[0]), 1.0)).clip(1e-10)
+
+
+def _terms(problem: Problem, x) -> np.ndarray:
+    """How much each limited output changes when x does by its own size, or 1 if that is more."""
+    return np.maximum(abs(np.nan_to_num(problem.jacobian(x)[1:])) @ abs(x), 1.0)
 
 
 def _box(problem: Problem, x, size, share: float):
@@ -46,7 +52,11 @@ def _fit(problem: Problem, x, share: float, residuals, jacobian) -> np.ndarray:
 
 
 def _program(problem: Problem, x, share: float, unit) -> np.ndarray:
-    """The cheapest point on SLSQP's way that meets the limits."""
+    """The cheapest point on SLSQP's way that meets the limits.
+
+    A descent has to meet them to rounding, as at a cusp any violation buys a great deal.
+    """
+    allowed = 1e-8 if share == np.inf else 1e-13 * _terms(problem, x)
     (low, high), best = problem.limits, (np.inf, x)
     equal = np.append(False, low == high)
     sides = np.append(-np.inf, low), np.append(np.inf, high)
@@ -55,7 +65,7 @@ def _program(problem: Problem, x, share: float, unit) -> np.ndarray:
     def outputs(z):
         nonlocal best
         y = problem.outputs(x + unit * z)
-        if y[0] < best[0] and problem.violation(y) < 1e-8:
+        if y[0] < best[0] and (abs(problem.excess(y)) <= allowed).all():
             best = y[0], x + unit * z
         return y
 
@@ -104,8 +114,8 @@ def least_known(problem: Problem) -> float:
 def meets_limits(problem: Problem, x, noise: float = 0.0) -> bool:
     if problem.limits is None:
         return True
-    y, slopes = problem.outputs(x), np.nan_to_num(problem.jacobian(x)[1:])
-    allowed = MET * np.maximum(abs(slopes) @ abs(x), 1.0) + DEVIATIONS * noise * abs(y[1:])
+    y = problem.outputs(x)
+    allowed = MET * _terms(problem, x) + DEVIATIONS * noise * abs(y[1:])
     return bool((abs(problem.excess(y)) <= allowed).all())
 
 
@@ -145,8 +155,8 @@ def fault(problem: Problem, result: Result, noise: float = 0.0) -> str:
     better = descend(problem, x)
     cost, lower = (problem.cost(problem.outputs(z)) for z in (x, better))
     if problem.limits is None:
-        matters = (FIT_GAIN + 2 * DEVIATIONS * noise) * cost + FIT_FLOOR * (not problem.certified)
+        matters = (FIT_GAIN + 2 * DEVIATIONS * noise) * cost + FLOOR * (not problem.certified)
     else:
         matters = (GAIN + DEVIATIONS * noise) * abs(cost) + FLOOR
-    moved = (abs(better - x) > DIGITS * _size(problem, x)).any()
+    moved = (abs(better - x) > DIGITS * _size(problem, x, 1.0)).any()
     return f"falls from {cost:.6g} to {lower:.6g}" if moved and cost - lower > matters else ""
