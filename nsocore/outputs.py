@@ -102,6 +102,11 @@ class Outputs:
                 f"got {self.lower[k]:g} to {self.upper[k]:g}"
             )
 
+    @property
+    def is_empty(self) -> bool:
+        """With no term and no limit, it only says how many outputs a bench sends."""
+        return not (self.terms or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
     def cost(self, y: Any) -> float:
         outputs = as_vector(y, "y", self.size)
         with np.errstate(invalid="ignore", over="ignore"):

@@ -30,6 +30,8 @@ _FLOAT64 = np.dtype(float)
 def _as_outputs(outputs: Any) -> Outputs:
     if not isinstance(outputs, Outputs):
         raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}")
+    if outputs.is_empty:
+        raise ValueError("outputs: expected a term or a limit, as there is nothing to solve for")
     return outputs
 
 

@@ -157,14 +157,24 @@ def limit_outputs(memory: Vector, lower: Vector, upper: Vector) -> int:
 
 
 @kernel
-def step_outputs(memory: Vector, y: Vector, jacobian: Vector) -> int:
+def check_step(memory: Vector, y: Vector, alone: bool) -> int:
+    """`alone` is whether the answer comes without a Jacobian."""
     error = check_model(memory) if address(y) else ERROR_NULL
+    if error:
+        return error
+    own = Model(Workspace(memory).extra)
+    if (own.extra_len > 0) != alone:
+        return ERROR_KIND
+    return 0 if own.added or own.limited else ERROR_VALUE
+
+
+@kernel
+def step_outputs(memory: Vector, y: Vector, jacobian: Vector) -> int:
+    error = check_step(memory, y, False)
     if error:
         return error
     ws = Workspace(memory)
     own = Model(ws.extra)
-    if own.extra_len:
-        return ERROR_KIND
     if not address(jacobian) and all_below(y, own.size, LARGEST):
         return ERROR_NULL
     copy(own.new_y, y, own.size)

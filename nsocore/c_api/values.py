@@ -6,11 +6,11 @@ from ..kernel.values.samples import Samples, samples_dimensions
 from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
-from ..machine.layout import address, lay_out
+from ..machine.layout import lay_out
 from ..machine.vectors import clear, copy
 from ..region import MAX_VARIABLES
-from .outputs import check_model, check_room, place_model
-from .plain import ERROR_KIND, ERROR_NULL, ERROR_SIZE, cuts_for, place_workspace, set_up
+from .outputs import check_room, check_step, place_model
+from .plain import ERROR_SIZE, cuts_for, place_workspace, set_up
 
 FUNCTIONS = ("init_values", "step_values")
 
@@ -72,12 +72,10 @@ def init_values(
 
 @kernel
 def step_values(memory: Vector, y: Vector) -> int:
-    error = check_model(memory) if address(y) else ERROR_NULL
+    error = check_step(memory, y, True)
     if error:
         return error
     ws = Workspace(memory)
     own = Model(ws.extra)
-    if not own.extra_len:
-        return ERROR_KIND
     copy(own.new_y, y, own.size)
     return values_step(ws, own)

@@ -143,7 +143,9 @@ class Snapshot:
         for kind, start, stop in ranges[: MAX_TERMS + 1].tolist():
             chosen, end = slice(end, end + stop - start), end + stop - start
             terms.append(Term(KINDS[kind], start, stop, weights[chosen], targets[chosen]))
-        return Outputs(lower.size, terms, lower, upper)
+        outputs = Outputs(lower.size, terms, lower, upper)
+        # Step rules 1 and 2 took those as a cost of zero.
+        return Outputs(lower.size, [Term("square", weight=0)]) if outputs.is_empty else outputs
 
     def _linear_part(self) -> LinearPart:
         b, c, x = self.arrays["linear.b"], self.arrays["linear.c"], self.arrays["problem.lower"]

@@ -245,6 +245,7 @@ def test_host_with_outputs(host):
         memory, outputs, x = library.memory, problem.keywords()["outputs"], problem.x0.copy()
         start = memory, ctypes.c_size_t(memory.nbytes), x.size, 0, x, *solver.box, *[None] * 4
         assert library("init_outputs", *start, outputs.size, count_pieces(outputs)) == 1
+        assert library("step_outputs", memory, *problem.answer(x)) == -5  # no term and no limit
         for term in outputs.terms:
             head = memory, KINDS.index(term.kind), term.start, term.stop
             assert library("add_term", *head, -1.0, 0.0, None, None) == -5

@@ -285,7 +285,7 @@ def test_a_bad_answer_changes_nothing():
     with pytest.raises(ValueError, match="only the default method"):
         Solver(**ARM.keywords(), method="kiwiel85")
     with pytest.raises(ValueError, match="bytes"):
-        Solver(np.zeros(1000), outputs=Outputs(10**6, []))
+        Solver(np.zeros(1000), outputs=Outputs(10**6, [Term("abs", stop=1)]))
 
 
 def test_reset_takes_new_targets():
