@@ -6,12 +6,14 @@ from ..status import Status
 INFINITY = float("inf")
 NAN = float("nan")
 NONE = -1  # in place of an index
+GOLDEN = 1.618033988749895  # its multiples fall into no pattern
 
 # Answers
 EPSILON = 2.0**-53  # the rounding of one operation
 DOUBLE_PRECISION = 1e-13  # the relative error granted to an oracle
 SINGLE_PRECISION = 2.4e-7  # ... and to one whose every answer has been a float32
 BACK_OFF = 0.25  # shortens the step after an answer with no value
+LEAP = 1e3  # a rise of this many times the size of f, beyond what its slope explains, is no value
 MAX_FAILURES = 30  # answers with no value, net of those with one
 
 # The first step

@@ -6,6 +6,7 @@ from .bundle.proximal import bundle_step, propose
 from .region.exclusion import store_exclusion
 from .run import begin
 from .verdict.certificate import error_at_best
+from .verdict.gate import claim
 from .workspace import Workspace
 
 
@@ -22,6 +23,11 @@ def advance(memory: Vector, f: float) -> int:
 @entry
 def certified_error(memory: Vector) -> float:
     return error_at_best(Workspace(memory))
+
+
+@entry
+def claim_proved(memory: Vector, status: int) -> bool:
+    return claim(Workspace(memory), status, True)
 
 
 @entry

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..arrays import Vector
 from ..machine.jit import kernel
-from ..machine.vectors import copy, norm
+from ..machine.vectors import along, copy, norm
 from .bundle.convexity import forget_convexity
 from .bundle.cuts import empty_bundle
 from .bundle.weight import forget_weight
@@ -12,8 +13,10 @@ from .constants import (
     DOUBLE_PRECISION,
     FIRST,
     FIRST_STEP,
+    INFEASIBLE,
     INFINITY,
     LARGEST,
+    LEAP,
     MAX_EVALS,
     MAX_FAILURES,
     NAN,
@@ -32,11 +35,13 @@ from .constants import (
 from .master.working_set import empty_working_set
 from .metric.curvature import forget_axes
 from .metric.metric import set_normal, travelled
-from .metric.scales import forget_scales, observe_slopes, size_at_start
-from .region.feasible import centre_constraints, project_start
+from .metric.scales import forget_scales, observe_slopes
+from .region.feasible import centre_constraints, project_start, step_inside
 from .region.repeats import forget_queries, remember
+from .verdict.accuracy import note_centre, note_start, set_least_sizes, size_at
 from .verdict.certificate import forget_certificate
-from .verdict.constants import FALLEN, HORIZON, ROUNDING, VISIBLE
+from .verdict.constants import HORIZON, ROUNDING, VISIBLE
+from .verdict.gate import claim
 from .workspace import Workspace
 
 
@@ -45,7 +50,7 @@ def set_sizes(ws: Workspace) -> None:
     """The size of x, from the start, and what the first answer makes of it in f."""
     size = box = 0.0
     for i in range(ws.n):
-        size += (size_at_start(ws, i) / ws.scale[i]) ** 2
+        size += (size_at(ws, ws.origin, i) / ws.scale[i]) ** 2
         box += ((ws.upper[i] - ws.lower[i]) / ws.scale[i]) ** 2
     size, slope = size**0.5, set_normal(ws, ws.normals[0], ws.answer)
     if not size * slope > AS_ZERO * abs(ws.centre_value):  # such a start tells nothing
@@ -53,6 +58,16 @@ def set_sizes(ws: Workspace) -> None:
         size = max(size, min(max(felt, 1.0), box**0.5 if box > 0.0 else 1.0))
     ws.length_scale = max(size, ws.first_step, ws.length_scale if ws.warm_step > 0.0 else 0.0)
     ws.value_scale = slope * ws.length_scale
+    set_least_sizes(ws, ws.scale, ws.length_scale)
+
+
+@kernel
+def _project_start(ws: Workspace) -> None:
+    status, ws.status = project_start(ws), RUNNING
+    if status == INFEASIBLE:
+        claim(ws, INFEASIBLE, True)
+    else:
+        ws.status = status
 
 
 @kernel
@@ -69,7 +84,8 @@ def begin(ws: Workspace, warm: bool) -> int:
     ws.pivots = 0
     empty_bundle(ws)
     copy(ws.origin, ws.query, ws.n)
-    ws.status = project_start(ws)
+    copy(ws.given_start, ws.query, ws.n)
+    _project_start(ws)
     empty_working_set(ws)
     empty_bundle(ws)
     copy(ws.origin, ws.query, ws.n)
@@ -98,18 +114,37 @@ def first_length(ws: Workspace) -> float:
 
 
 @kernel
+def count_failure(ws: Workspace) -> None:
+    """Of an answer with no value."""
+    ws.outcome = NO_ANSWER
+    ws.failures += 1
+    remember(ws, ws.query)
+    if ws.answers == 0:
+        ws.status = NO_VALUE_AT_START
+    elif ws.failures >= MAX_FAILURES:
+        ws.status = NO_VALUE
+
+
+@kernel
+def retry_start(ws: Workspace) -> bool:
+    """Once, a little way inside, as a root or a logarithm fails just on the edge of its domain."""
+    if ws.status != NO_VALUE_AT_START or ws.evals > 1 or not step_inside(ws):
+        return False
+    empty_working_set(ws)
+    empty_bundle(ws)
+    copy(ws.origin, ws.query, ws.n)
+    copy(ws.best, ws.query, ws.n)
+    ws.status = RUNNING
+    return True
+
+
+@kernel
 def screen(ws: Workspace, f: float) -> bool:
     """Count the answer and keep the best point. False if the answer has no value."""
     ws.evals += 1
     ws.pivots = 0
     if not (abs(f) < LARGEST and norm(ws.answer, ws.n) < LARGEST):
-        ws.outcome = NO_ANSWER
-        ws.failures += 1
-        remember(ws, ws.query)
-        if ws.answers == 0:
-            ws.status = NO_VALUE_AT_START
-        elif ws.failures >= MAX_FAILURES:
-            ws.status = NO_VALUE
+        count_failure(ws)
         return False
     ws.answers += 1
     ws.failures = max(0, ws.failures - 1)
@@ -118,12 +153,14 @@ def screen(ws: Workspace, f: float) -> bool:
     if f + ws.linear_at_query < ws.best_value:
         ws.best_value = f + ws.linear_at_query
         copy(ws.best, ws.query, ws.n)
-    observe_slopes(ws)
     if ws.answers == 1:
         ws.centre_value = f
         ws.linear_at_centre = ws.linear_at_query
         ws.origin_value = f + ws.linear_at_query
+    observe_slopes(ws)
+    if ws.answers == 1:
         set_sizes(ws)
+        note_start(ws, ws.value_scale, ws.tol)
     return True
 
 
@@ -135,19 +172,7 @@ def move_centre(ws: Workspace, f: float) -> None:
     ws.iterations += 1
     ws.outcome = SERIOUS_STEP
     centre_constraints(ws)
-
-
-@kernel
-def _has_run_away(ws: Workspace) -> bool:
-    far = HORIZON * max(ws.length_scale, 1.0)
-    fallen = ws.origin_value - ws.best_value > FALLEN * abs(ws.origin_value)
-    if ws.centre_norm > 0.5 * far and travelled(ws) > (far if fallen else far * HORIZON**2):
-        for i in range(ws.n):
-            move = (ws.centre[i] - ws.origin[i]) / ws.scale[i]
-            side = ws.upper[i] if move > 0.0 else ws.lower[i]
-            if abs(move) * ws.n > far and abs(side) == INFINITY:
-                return True
-    return False
+    note_centre(ws, ws.centre, f + ws.linear_at_query)
 
 
 @kernel
@@ -162,10 +187,27 @@ def finish_step(ws: Workspace, patience: int) -> int:
         ws.idle, ws.idle_value, ws.idle_gap = 0, ws.best_value, ws.gap
     elif ws.gap < (0.9 if polishing else 0.999) * ws.idle_gap:
         ws.idle, ws.idle_gap = 0, ws.gap
-    if ws.outcome == SERIOUS_STEP and _has_run_away(ws):
-        ws.status = UNBOUNDED
-    elif ws.idle > patience:
+    if ws.outcome == SERIOUS_STEP and ws.centre_norm > 0.5 * HORIZON:
+        if claim(ws, UNBOUNDED, False):
+            return ws.status
+    if ws.idle > patience:
         ws.status = NO_VALUE if ws.failures > 0 else STALLED
     elif ws.evals >= ws.max_evals:
         ws.status = MAX_EVALS
     return ws.status
+
+
+@kernel
+def leap(ws: Workspace, f: float) -> float:
+    """By how much f has risen beyond all proportion to its size. Mostly that is negative."""
+    return f - ws.centre_value - LEAP * (abs(ws.centre_value) + ws.value_scale + ws.noise)
+
+
+@kernel
+def is_wild(ws: Workspace, f: float, slope: Vector) -> bool:
+    """Whether f has leapt, and its slope does not tell how it got there.
+
+    Simulators give such a number when they crash. It says no more than NaN does.
+    """
+    excess = leap(ws, f)
+    return excess > 0.0 and excess > along(ws.query, ws.centre, slope, slope, slope, ws.n)[0]

@@ -27,6 +27,7 @@ from ..kernel.constants import (
 )
 from ..kernel.region.feasible import place_query
 from ..kernel.run import first_length, screen
+from ..kernel.verdict.gate import claim
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel, ready
 from ..machine.vectors import add_multiple, clear, copy, dot, norm, subtract
@@ -89,7 +90,7 @@ def _take_answer(ws: Workspace, own: Surrogate, f: float) -> bool:
     own.oracle_violation = own.oracle_excess**0.5
     own.worst_excess = max(own.worst_excess, own.excess)
     if not solve_subproblem(ws, own, _projection_size(ws, own)):
-        ws.status = INFEASIBLE
+        claim(ws, INFEASIBLE, True)
         return False
     _judge(ws, own, f)
     return True
@@ -120,8 +121,8 @@ def _judge(ws: Workspace, own: Surrogate, f: float) -> None:
     ws.aggregate_error = max(0.0, f - ws.lower_bound)
     variation = f - least_on_box(ws, f, ws.answer)
     ws.target = ws.tol * max(min(abs(f), ws.value_scale + variation), 1e-3 * variation)
-    if ws.gap <= ws.target and own.excess <= ws.tol * ws.tol * own.worst_excess:
-        ws.status = CONVERGED
+    if own.excess <= ws.tol * ws.tol * own.worst_excess:
+        claim(ws, CONVERGED, False)
 
 
 @entry
@@ -263,7 +264,7 @@ class Aggregation(ConvexMethod):
         own.mean_value, own.mean_slope[:], own.duals[:] = 0.0, 0.0, 0.0
         self.ws.solved = 0
         if not (own.row_lower <= own.row_upper).all():
-            self.ws.status = INFEASIBLE
+            self.claim(INFEASIBLE)
 
     def take_inequalities(self, value: float, slope: Vector) -> None:
         if value < 0:

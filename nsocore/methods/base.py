@@ -17,7 +17,7 @@ from ..outputs import Form, Outputs
 from ..region import Region, is_sparse
 from ..result import Result
 from ..status import Status
-from .stalls import explain_stall
+from .stalls import explain
 
 _CONVEXITY = {None: constants.ASSUMED, True: constants.DECLARED, False: constants.REFUTED}
 
@@ -36,6 +36,7 @@ class Method:
     asking_restarts: ClassVar[bool] = True  # false where `ask_at` keeps the run's state
     refuses: ClassVar[tuple[str, ...]] = ()  # shared options that it cannot honour
     lasting: ClassVar[tuple[str, ...]] = ()  # own arrays that hold under any step rules
+    final: ClassVar[tuple[str, ...]] = ()  # ... and those that do once the run has ended
 
     def __init__(self, region: Region, options: Any, max_bytes: int) -> None:
         self.options, self.region = options, region
@@ -63,6 +64,7 @@ class Method:
         )
         self._error = ready(entries.certified_error, ws.memory)
         self._start = ready(entries.start, ws.memory, True)
+        self._claim = ready(entries.claim_proved, ws.memory, 0)
         self.configure()
         self.advance = self.load_step()
         # From here on the sides live in the workspace, so that a reset writes them in place.
@@ -119,6 +121,10 @@ class Method:
     def begin_at(self, x0: Vector, warm: bool) -> None:
         self._query[:] = x0
         self._start(self.ws.memory, warm)
+
+    def claim(self, status: int) -> None:
+        """End the run with a status that the method has proved."""
+        self._claim(self.ws.memory, status)
 
     def admits(self, x: Vector) -> bool:
         """Whether x could have been a query."""
@@ -190,7 +196,7 @@ class Method:
             x=ws.best.copy(),
             fun=ws.best_value,
             status=status,
-            message=explain_stall(ws) if status == Status.STALLED else status.message,
+            message=explain(ws, status),
             nfev=ws.evals,
             nit=ws.iterations,
             aggregate_subgradient=ws.aggregate.copy(),

@@ -17,6 +17,7 @@ from ..kernel.constants import CONVERGED, INFINITY, NONE, NOT_CONVEX, RUNNING
 from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, screen
 from ..kernel.verdict.certificate import measure_gap
+from ..kernel.verdict.gate import claim
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block
@@ -58,8 +59,7 @@ def minimize_model(ws: Workspace, diameter: float) -> None:
     ws.radius = diameter
     copy(ws.reach, ws.scale, ws.n)
     ws.gap = ws.predicted_decrease = max(0.0, ws.best_value - ws.lower_bound)
-    if ws.gap <= ws.target:
-        ws.status = CONVERGED
+    claim(ws, CONVERGED, False)
 
 
 @entry

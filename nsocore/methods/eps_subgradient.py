@@ -16,6 +16,7 @@ from ..kernel.constants import CONVERGED, EPSILON, NONE, NULL_STEP, RUNNING
 from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, first_length, screen
 from ..kernel.verdict.certificate import measure_gap
+from ..kernel.verdict.gate import claim
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block
@@ -59,8 +60,7 @@ def _find_direction(ws: Workspace, own: EpsState) -> None:
         measure_gap(ws)
         proximal = ws.weight * ws.length**2
         promised = ws.predicted_decrease = ws.aggregate_error + proximal
-        if ws.gap <= ws.target:
-            ws.status = CONVERGED
+        if claim(ws, CONVERGED, False):
             return
         slope = size_of_terms(ws.aggregate, ws.reach, ws.n)
         wide_gap = max(ws.aggregate_error, 0.0) + (1.0 + _WIDER * ws.n**0.5) * slope

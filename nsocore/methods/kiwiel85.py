@@ -28,6 +28,7 @@ from ..kernel.region.feasible import place_query
 from ..kernel.run import finish_step, move_centre, screen
 from ..kernel.verdict.certificate import measure_gap
 from ..kernel.verdict.constants import ZERO_LIMIT
+from ..kernel.verdict.gate import claim
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block
@@ -202,22 +203,22 @@ def _find_direction(ws: Workspace, own: Kiwiel85State) -> None:
     ws.aggregate_error += max(abs(error), own.gamma * distance * distance) - of_cuts
     measure_gap(ws)
     # In unlike units |p| can be small while one variable still has far to go.
-    alike = ws.gap <= max(ws.target, 10.0 * ws.tol**0.5 * max(abs(ws.centre_value), ZERO_LIMIT))
+    ws.target = max(ws.target, 10.0 * ws.tol**0.5 * max(abs(ws.centre_value), ZERO_LIMIT))
     slope = set_normal(ws, ws.column, ws.aggregate)
     ws.predicted_decrease = slope * slope + ws.aggregate_error
-    set_multiple(ws.reach, 0.5 * slope / ws.n**0.5, ws.scale, ws.n)
-    ws.gap = ws.aggregate_error + 0.5 * slope * slope  # w, (2.8)
+    w = ws.aggregate_error + 0.5 * slope * slope  # (2.8)
     # The printed test is in the units of f. It is tightened where those would make it trivial.
     variation = max(ws.value_scale, ws.origin_value - ws.centre_value)
     size = max(ws.length_scale, 1.0)
-    ws.target = ws.tol * min(1.0, variation, (variation / size) ** 2)
+    target = ws.tol * min(1.0, variation, (variation / size) ** 2)
     if ws.precision == SINGLE_PRECISION and ws.tol > 0.0:
-        ws.target = max(ws.target, SINGLE_PRECISION * min(abs(ws.centre_value), variation))
-    if ws.gap <= ws.target and alike:
-        ws.status = CONVERGED if ws.convexity == DECLARED else STATIONARY
-    else:
-        own.search_low, own.search_high = 0.0, 1.0
-        place_query(ws, 1.0)
+        target = max(target, SINGLE_PRECISION * min(abs(ws.centre_value), variation))
+    if w <= target and claim(ws, CONVERGED if ws.convexity == DECLARED else STATIONARY, False):
+        return
+    set_multiple(ws.reach, 0.5 * slope / ws.n**0.5, ws.scale, ws.n)
+    ws.gap, ws.target = w, target  # the run's progress is measured by these
+    own.search_low, own.search_high = 0.0, 1.0
+    place_query(ws, 1.0)
 
 
 @dataclass

@@ -171,7 +171,7 @@ class LinearBundle(Bundle):
         self._state_rows()
         own.price, own.failed, own.multipliers[:] = 0.0, 0, 0.0
         if (linear.b_lower > linear.b).any() or (linear.y_lower > linear.y_upper).any():
-            ws.status = INFEASIBLE
+            self.claim(INFEASIBLE)
         try:
             if ws.status == RUNNING:
                 self._find_start(x0, warm)
@@ -190,7 +190,7 @@ class LinearBundle(Bundle):
                 verdict, x, y = self.rows.diagnose()
                 if verdict != "Optimal":
                     ends = {"Infeasible": INFEASIBLE, "Unbounded": UNBOUNDED}
-                    ws.status, own.failed = ends.get(verdict, STALLED), 1
+                    self._give_up(ends.get(verdict))
                     return
             super().begin_at(x, warm)
             y = (self._cheapest_y(ws.query) or (y,))[0]  # on the boundary its prices are arbitrary
@@ -199,6 +199,11 @@ class LinearBundle(Bundle):
         push = np.clip(push, -most, most)
         own.price, own.best_y[:] = float(np.linalg.norm(push * ws.scale)), y
         self._set_y(y)
+
+    def _give_up(self, proved: int | None) -> None:
+        self.ws.status, self.state.failed = STALLED, 1
+        if proved is not None:
+            self.claim(proved)
 
     def _set_y(self, y: Vector) -> None:
         self.state.query_y[:] = y
@@ -263,7 +268,7 @@ class LinearBundle(Bundle):
             ws.predicted_decrease = ws.aggregate_error + ws.length**2
         if solution is None:
             unbounded = self._has_run_away() or self.rows.diagnose()[0] == "Unbounded"
-            ws.status, own.failed = UNBOUNDED if unbounded else STALLED, 1
+            self._give_up(UNBOUNDED if unbounded else None)
         elif ws.status == RUNNING:
             ws.query[:], ws.fraction = self._polish(ws.centre + solution.step), 1.0
             own.step_y[:] = solution.y - own.centre_y

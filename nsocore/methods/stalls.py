@@ -6,7 +6,17 @@ from ..kernel.workspace import Workspace
 from ..status import Status
 
 
-def explain_stall(ws: Workspace) -> str:
+def explain(ws: Workspace, status: Status) -> str:
+    if status == Status.NO_VALUE_AT_START and (ws.origin != ws.given_start).any():
+        i = abs((ws.origin - ws.given_start) / ws.scale).argmax()
+        return (
+            f"{status.message}, which is not x0: the bounds and constraints have moved "
+            f"x[{i}] from {ws.given_start[i]:.6g} to {ws.origin[i]:.6g}"
+        )
+    return _explain_stall(ws) if status == Status.STALLED else status.message
+
+
+def _explain_stall(ws: Workspace) -> str:
     slopes = abs(ws.slopes[ws.last_used != NONE]).max(axis=0, initial=0.0)
     terms = TERM_ROUNDING * slopes * abs(ws.centre)
     if terms.sum() > ws.target > 0:

@@ -22,7 +22,9 @@ from ..kernel.master.working_set import empty_working_set
 from ..kernel.metric.metric import set_normal
 from ..kernel.region.feasible import centre_constraints, project
 from ..kernel.run import finish_step, first_length, screen
+from ..kernel.verdict.accuracy import note_centre
 from ..kernel.verdict.certificate import measure_gap
+from ..kernel.verdict.gate import claim
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel
 from ..machine.layout import Block, reals
@@ -169,13 +171,13 @@ def _judge(ws: Workspace, own: SubgradientState, steepness: float) -> None:
         ws.aggregate_error, ws.lower_bound = ws.best_value - own.f_opt, own.f_opt
     for i in range(ws.n):
         ws.column[i] = abs(ws.answer[i])
+    if ws.outcome == SERIOUS_STEP:
+        note_centre(ws, ws.best, ws.best_value)
     measure_gap(ws)
     ws.predicted_decrease = ws.gap
     if known and ws.aggregate_error < -ws.target:
         ws.status = BELOW_OPTIMUM
-    elif ws.gap <= ws.target:
-        ws.status = CONVERGED
-    elif steepness == 0.0:
+    elif not claim(ws, CONVERGED, False) and steepness == 0.0:
         ws.status = STALLED  # at a minimum that lies above f_opt
 
 

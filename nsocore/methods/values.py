@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..kernel.outputs.model import TABLE, Model
-from ..kernel.values.constants import BASE, CHECK, DIFFERENCE, MODELLED
+from ..kernel.values.constants import BASE, CHECK, DIFFERENCE, LEAVING, MODELLED
 from ..kernel.values.samples import SCRATCH, Samples, samples_dimensions
 from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace, all_dimensions
@@ -30,6 +30,7 @@ def _step(memory: Vector, f: float) -> int:
 
 class Values(Signals):
     entry = _step
+    final = ("samples.noise", "samples.noisy", "samples.blur")
 
     @classmethod
     def outputs_of(cls, region: Region) -> Outputs:
@@ -90,7 +91,7 @@ class Values(Signals):
             inner[name][...] = self.model.views()[name]
         sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= s.rank <= s.n
         due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        if not (sound and 0 <= s.purpose <= CHECK and s.rank + due <= s.n):
+        if not (sound and LEAVING <= s.purpose <= CHECK and s.rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
         return [self.ws, self.inner] if s.rounds or s.purpose >= BASE else [self.ws]
 
@@ -104,10 +105,12 @@ class Values(Signals):
         if status == Status.STATIONARY:
             noise = f", which are noisy by about {s.noise:.2g}" if s.noisy else ""
             return f"stationary: no better point is near, as far as the values show{noise}"
-        if not s.first_spread and not s.rounds:
+        if not (s.first_spread or s.rounds or s.descents):
             cause = "the values never changed: is x used at all, and are enough digits printed?"
         elif s.noisy and s.n > MODELLED:
             cause = f"noisy values need at most {MODELLED} variables"
+        elif s.descents > 1:
+            cause = "descents from points near x have not come back to its cost"
         else:
             cause = "f may have a jump or a cusp here"
         return f"no more progress, and no certificate: {cause}"

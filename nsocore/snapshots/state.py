@@ -209,7 +209,7 @@ class Snapshot:
         self._copy(ws, "query")
         if method.region.linear:
             self._copy(ws, "linear_at_query")
-        for key in method.lasting:
+        for key in method.lasting + (method.final if state["status"] != RUNNING else ()):
             _assign(method.own_arrays()[key], own[key], key)
 
 

@@ -6,15 +6,14 @@ from ..constants import (
     BACK_OFF,
     CONVERGED,
     INFINITY,
+    NAN,
     NO_VALUE,
     NONE,
     NOT_CONVEX,
     NULL_STEP,
-    REFUTED,
     RUNNING,
     SERIOUS_STEP,
     STALLED,
-    STATIONARY,
 )
 from ..master.constants import OPTIMAL
 from ..master.solve import solve_master
@@ -23,9 +22,10 @@ from ..metric.curvature import dilate, has_room_for_axes, stretch
 from ..metric.metric import from_metric, to_metric, travelled
 from ..metric.scales import revise_scales
 from ..region.repeats import place_new_query, place_stopgap
-from ..run import finish_step, first_length, move_centre, screen, set_sizes
+from ..run import finish_step, first_length, is_wild, move_centre, retry_start, screen, set_sizes
 from ..verdict.certificate import form_aggregate, measure_gap
 from ..verdict.constants import RADIUS
+from ..verdict.gate import claim
 from ..workspace import Workspace
 from .constants import (
     AGAIN,
@@ -63,7 +63,7 @@ def bundle_step(ws: Workspace, f: float) -> int:
     """Take f and `ws.answer` at the query, put the next query in its place, return the status."""
     if ws.status != RUNNING:
         return ws.status
-    if not screen(ws, f):
+    if not screen(ws, NAN if is_wild(ws, f, ws.answer) else f):
         back_off(ws)
     elif absorb(ws, f):
         propose(ws)
@@ -72,6 +72,8 @@ def bundle_step(ws: Workspace, f: float) -> int:
 
 @kernel
 def back_off(ws: Workspace) -> None:
+    if retry_start(ws):
+        return
     if ws.held_weight > 0.0:  # the slope ends where the values do
         ws.long_steps, ws.long_range = ws.long_steps + 1, BACK_OFF * ws.long_range
     if ws.status == RUNNING and not place_new_query(ws, BACK_OFF * ws.fraction):
@@ -186,8 +188,8 @@ def review(ws: Workspace) -> int:
         verdict = AGAIN if begin_audit(ws) or begin_long_steps(ws) else STOP
     else:
         verdict = AGAIN if _mend_short_step(ws) else QUERY
-    if verdict == STOP and ws.status == RUNNING:
-        ws.status = STATIONARY if ws.convexity == REFUTED else CONVERGED
+    if verdict == STOP and ws.status == RUNNING and not claim(ws, CONVERGED, False):
+        return QUERY
     return verdict
 
 

@@ -10,9 +10,10 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import from_bits, to_bits
-from ..constants import INFINITY, NAN, NONE, SERIOUS_STEP
+from ..constants import AS_ZERO, INFINITY, NAN, NONE, SERIOUS_STEP
 from ..master.working_set import first_bound
 from ..region.feasible import centre_constraints
+from ..verdict.accuracy import size_at
 from ..workspace import Workspace
 from .constants import (
     BY_SIZE,
@@ -20,7 +21,6 @@ from .constants import (
     DESCENDED_LEVEL,
     FALL,
     FALL_RATE,
-    GIVEN_SIZE,
     OVERSHOT_LEVEL,
     REFINED,
     RISE,
@@ -43,10 +43,10 @@ def forget_scales(ws: Workspace) -> None:
 
 
 @kernel
-def size_at_start(ws: Workspace, i: int) -> float:
-    """How large the start says that variable i is. A given scale limits that."""
-    size = min(abs(ws.origin[i]), ws.upper[i] - ws.lower[i])
-    return min(size, GIVEN_SIZE * ws.given_scale[i]) if ws.given_scale[i] > 0.0 else size
+def is_as_zero(ws: Workspace, i: int, effect: float) -> bool:
+    """Whether the start of variable i is too small to tell its unit, given its effect on f."""
+    tiny = abs(ws.origin[i]) < AS_ZERO * abs(ws.given_scale[i])
+    return tiny and 0.0 < effect < AS_ZERO * abs(ws.centre_value)
 
 
 @kernel
@@ -55,7 +55,9 @@ def _first_guess(ws: Workspace) -> None:
     g, bits, sizes = ws.answer, ws.slope_bits, ws.column
     effect, count = 0.0, 0
     for i in range(ws.n):
-        sizes[i] = size_at_start(ws, i)
+        sizes[i] = size_at(ws, ws.origin, i)
+        if is_as_zero(ws, i, abs(g[i]) * sizes[i]):
+            sizes[i] = 0.0
         if sizes[i] == 0.0 and ws.given_scale[i] < 0.0 and ws.upper[i] - ws.lower[i] < INFINITY:
             sizes[i] = ws.upper[i] - ws.lower[i]
         if g[i] != 0.0 and sizes[i] > 0.0:

@@ -2,14 +2,25 @@
 
 import numpy as np
 
+from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import add_terms, clear, copy, from_bits, norm, size_of_terms, to_bits
-from ..constants import INFINITY, LARGEST
+from ...machine.vectors import (
+    add_terms,
+    clear,
+    copy,
+    from_bits,
+    norm,
+    size_of_terms,
+    subtract,
+    to_bits,
+)
+from ..constants import LARGEST
 from ..metric.metric import overrule_scale, remeasure
+from ..verdict.gate import note_curvature
 from ..workspace import Workspace
-from .constants import OVERSIZED
+from .constants import BY_LIMITS, OVERSIZED
 from .limits import measure_limits, violation_of
-from .model import MAX, SQUARE, Model
+from .model import MAX, SQUARE, Model, is_limited
 
 
 @kernel
@@ -27,10 +38,20 @@ def note_precision(own: Model) -> None:
 
 
 @kernel
+def note_change(ws: Workspace, own: Model) -> None:
+    """Of the Jacobian, from the centre to the query."""
+    for k in range(0 if ws.curved else own.size):
+        subtract(own.work, own.new_jacobian[k], own.jacobian[k], ws.n)
+        if size_of_terms(own.work, ws.scale, ws.n) > ws.precision * own.steepness[k]:
+            note_curvature(ws)
+
+
+@kernel
 def gauge_variables(ws: Workspace, own: Model) -> None:
     """Put into `answer` how much each variable can change the cost, whatever the signs.
 
-    One that the cost does not see is gauged against the others within the limits that it shares.
+    The cost's slope may be zero, or small by chance. So each limit counts too, at the price that
+    makes its slopes like the cost's.
     """
     n, gauge, jacobian = ws.n, ws.answer, own.new_jacobian
     clear(gauge, n)
@@ -46,14 +67,24 @@ def gauge_variables(ws: Workspace, own: Model) -> None:
         else:
             factor = 2.0 * (own.new_y[k] - own.high[j]) if own.kind[j] == SQUARE else 1.0
             add_terms(own.base, gauge, weight * factor, jacobian[k], n)
+    copy(own.work, gauge, n)
     for k in range(own.size if own.limited else 0):
-        j, known = own.filled + k, 0.0
-        if own.low[j] > -INFINITY or own.high[j] < INFINITY:
+        if is_limited(own, k):
+            price = _usual_ratio(own.work, jacobian[k], n)
+            price = price if price > 0.0 else _usual_ratio(gauge, jacobian[k], n)
             for i in range(n):
-                known = max(known, abs(jacobian[k, i]) / gauge[i] if gauge[i] > 0.0 else 0.0)
-            for i in range(n):
-                if gauge[i] == 0.0:
-                    gauge[i] = abs(jacobian[k, i]) / (known if known > 0.0 else 1.0)
+                effect = abs(jacobian[k, i]) * (price if price > 0.0 else 1.0)
+                gauge[i] = max(gauge[i], BY_LIMITS * effect if own.work[i] > 0.0 else effect)
+
+
+@kernel
+def _usual_ratio(gauge: Vector, row: Vector, n: int) -> float:
+    """The geometric mean over the variables that are in both, or 0."""
+    bits, count = 0.0, 0
+    for i in range(n):
+        if gauge[i] > 0.0 and row[i] != 0.0:
+            bits, count = bits + to_bits(gauge[i]) - to_bits(row[i]), count + 1
+    return from_bits(bits / count) if count else 0.0
 
 
 @kernel

@@ -9,10 +9,14 @@ LEAST_CURVATURE = 1e-10  # against the first
 SIDEWAYS = 0.3  # this share of a change of slope counts as curvature, whatever its direction
 NEAR_ENOUGH = 1.3  # a Hessian that is too large by no more than this factor is not sized
 DAMPING = 0.2  # Powell's: the least share of the curvature along a step that an update leaves
+RIDGE = 1e-12  # each update adds this share of the diagonal, which outweighs its own rounding
 DEFINITE = 1e-14  # the least share of a diagonal entry that its pivot keeps
 
 # The trust region
+BY_LIMITS = 0.1  # a variable's effect on a limit counts this much, beside one on the cost
 OVERSIZED = 10.0  # in bits: a variable this much steeper than the others gets a smaller scale
+OUTSIZE, MOST_REIN = 2.0, 1e-4  # a move of this many sizes may shrink a scale, by this at most
+FADED = 1e-6  # a variable has lost its effect if a step leaves this share of it
 FIRST_RADIUS = 3.0  # in first steps
 REMEMBERED = 3  # earlier centres, against the worst of which a step is measured
 ACCEPTED = 1e-3  # this share of the predicted decrease moves the centre
@@ -29,8 +33,9 @@ PENALTY_RISES = 12  # in one step
 LEAST_PENALTY, HUGE_PENALTY = 1e-3, 1e9  # against the first; under a huge one the cost has no say
 PENALTY_MARGIN = 2.0  # over the largest multiplier, to which it falls by half at most
 NEARLY_MET = 0.1  # a step that leaves this share of the violation needs no higher penalty
+STRAYING = 0.5  # a violation may not grow beyond this share of the size of x
 UNIT_DECAY = 0.5  # the most that an output's unit falls from one centre to the next
-MET = 0.01  # a limit is met to tol times this share of its size, and at least to tol ...
+MET = 1e-3  # a limit is met to tol times this share of its size, and at least to tol ...
 MET_AT_LEAST = 1e-4  # ... but with kinks, where that is slow, not beyond tol times this share
 
 # Outputs with kinks. A jump is a change of the Jacobian, against its size.
@@ -39,6 +44,13 @@ SHORT = 0.05  # a longer step than this, against the size of x, may explain any 
 SUDDEN = 3000.0  # a jump is a kink if it is this many times the step, against the size of x
 SKEWED, SUDDEN_IF_SKEWED = 0.2, 10.0  # ... or this many, if y misses the trapezoidal rule by that
 JUMPS = 3  # after this many kinks the bundle method takes over
+CALM, CALM_EACH = 10, 2  # ... until this many short steps, and more for each variable, meet none
 REFUSALS = 12  # ... or after this many refused steps in a row
 UNFINISHED = 4  # ... or subproblems that ran out of pivots, or at once if N takes more than those
 HANDOVER = 0.03  # ... with a step of at least this share of the length scale
+
+# Restarts
+RESTARTS = 20  # in one run
+BESIDE = 1e-6  # the best point is not asked twice, but missed by this share of the way to it
+ASIDE, FARTHER = 0.1, 5.0  # from a least violation: against x's size, and the second time
+LESSENED = 0.99  # a violation has fallen if no more than this share is left

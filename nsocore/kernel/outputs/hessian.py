@@ -12,6 +12,7 @@ from .constants import (
     FIRST_SIZING,
     LEAST_CURVATURE,
     NEAR_ENOUGH,
+    RIDGE,
     SHRINKING,
     SIDEWAYS,
     STIFFEST,
@@ -59,6 +60,7 @@ def _sizing(ws: Workspace, own: Model, change: Vector, share: float) -> float:
         size = min(NEAR_ENOUGH * size, 1.0)
     else:
         size = min(math.sqrt(math.sqrt(size)), 4.0)
+    size = min(size, 1.0) if share < 0.0 else size
     least = LEAST_CURVATURE * own.first_curvature / mean_curvature(ws, own)
     return max(size, SHRINKING, min(least, 1.0))
 
@@ -80,13 +82,16 @@ def update_hessian(ws: Workspace, own: Model, step: Vector, change: Vector) -> N
     expected *= size
     own.updates += 1
     if found < DAMPING * expected:
-        share = (1.0 - DAMPING) * expected / (expected - found)
+        # Where the curvature is negative, any part of the change would add some across the step.
+        share = (1.0 - DAMPING) * expected / (expected - found) if found >= 0.0 else 0.0
         set_multiple(change, share, change, n)
-        add_multiple(change, 1.0 - share, bend, n)
+        add_multiple(change, DAMPING - share * found / expected, bend, n)
         found = DAMPING * expected
     for i in range(n):
         add_multiple(own.hessian[i], change[i] / found, change, n)
+        before = own.hessian[i, i]
         add_multiple(own.hessian[i], -bend[i] / expected, bend, n)
+        own.hessian[i, i] = max(own.hessian[i, i], 0.0) + RIDGE * before
 
 
 @kernel

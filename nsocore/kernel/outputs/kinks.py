@@ -10,13 +10,14 @@ from ...machine.vectors import add_multiple, clear, copy, subtract
 from ..bundle.cuts import free_slot, is_active, store_cut
 from ..bundle.proximal import absorb, lift_function, propose
 from ..bundle.weight import aim_first_step
-from ..constants import INFEASIBLE, RUNNING, SERIOUS_STEP, STALLED
+from ..constants import RUNNING, SERIOUS_STEP, STALLED
 from ..run import first_length
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs
 from .constants import HANDOVER, HUGE_PENALTY, NEARLY_MET, PENALTY_RISE, PENALTY_RISES
-from .limits import meets_limits, set_penalty, violation_of
+from .limits import meets_limits, set_penalty, strays, violation_of
 from .model import Model, gather_prices, price_at
+from .restart import leave_least_violation
 
 
 @kernel
@@ -51,15 +52,14 @@ def _raise_penalty(ws: Workspace, own: Model) -> None:
 
 @kernel
 def _wants_higher_penalty(ws: Workspace, own: Model) -> bool:
-    """Whether the model would rather keep the centre's violation than end it, or is running off."""
+    """Whether the model would rather keep the centre's violation than end it."""
     if meets_limits(own, own.y) or not (ws.status == RUNNING or ws.status == STALLED):
         return False
     share = 0.0 if ws.status == STALLED else ws.predicted_decrease / (own.penalty * own.violation)
     if own.penalty < HUGE_PENALTY * own.first_penalty:
-        straying = own.violation > PENALTY_RISE * max(own.best_violation, ws.length_scale)
-        return share < NEARLY_MET or straying
+        return share < NEARLY_MET
     if share < ws.tol:
-        ws.status = INFEASIBLE if own.best_violation > 0.0 else STALLED
+        leave_least_violation(ws, own)
     return False
 
 
@@ -71,6 +71,8 @@ def _propose_feasible(ws: Workspace, own: Model) -> None:
             break
         _raise_penalty(ws, own)
         propose(ws)
+    if own.afresh:
+        return
     clear(own.limit_prices, own.size)
     for j in range(ws.capacity if own.limited else 0):
         if ws.multipliers[j] > 0.0:
@@ -80,7 +82,7 @@ def _propose_feasible(ws: Workspace, own: Model) -> None:
 @kernel
 def begin_bundle(ws: Workspace, own: Model) -> None:
     """Hand the run over, at its centre."""
-    own.kinked, ws.idle, ws.solved, ws.foreign = 1, 0, 0, 0
+    own.kinked, own.calm, ws.idle, ws.solved, ws.foreign = 1, 0, 0, 0, 0
     measure_outputs(ws, own, False)
     clear(ws.multipliers, ws.total)
     subtract(ws.direction, ws.origin, ws.centre, ws.n)  # a feasible way, if the pivots are spent
@@ -99,7 +101,10 @@ def bundle_step_on_outputs(ws: Workspace, own: Model, cost: float) -> None:
         if ws.last_used[j] == ws.evals and not is_active(ws, j):  # the new cut
             copy(own.cut_prices[j], own.limit_prices, own.size)
     if ws.outcome == SERIOUS_STEP:
+        running_off = violation > own.violation and strays(ws, own, violation)
         adopt_answer(own, cost)
         own.violation = violation
         ws.idle = ws.idle if meets_limits(own, own.y) else 0
+        if running_off and own.penalty < HUGE_PENALTY * own.first_penalty:
+            _raise_penalty(ws, own)
     _propose_feasible(ws, own)

@@ -8,9 +8,11 @@ from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import copy, size_of_terms
 from ..constants import DOUBLE_PRECISION, INFINITY, SINGLE_PRECISION
+from ..metric.metric import scaled_distance
+from ..verdict.accuracy import own_size
 from ..workspace import Workspace
-from .constants import MET, MET_AT_LEAST, UNIT_DECAY
-from .model import Model, outside
+from .constants import MET, MET_AT_LEAST, STRAYING, UNIT_DECAY
+from .model import Model, is_limited, outside
 
 
 @kernel
@@ -23,10 +25,13 @@ def set_penalty(own: Model, penalty: float) -> None:
 @kernel
 def measure_limits(ws: Workspace, own: Model, first: bool) -> None:
     """Set each output's unit and allowance, from the Jacobian at the centre."""
+    sizes = own.work
+    for i in range(ws.n):
+        sizes[i] = own_size(ws, ws.centre, i)
     for k in range(own.size):
         j = own.filled + k
         low, high = own.low[j], own.high[j]
-        if low == -INFINITY and high == INFINITY:
+        if not is_limited(own, k):
             own.units[k] = 1.0
             continue
         nearer = high if high < INFINITY and own.y[k] - low > high - own.y[k] else low
@@ -34,7 +39,7 @@ def measure_limits(ws: Workspace, own: Model, first: bool) -> None:
         if not unit > 0.0:  # an output that is flat here may reach its limit within x's size
             unit = abs(own.y[k] - nearer) / ws.length_scale
         own.units[k], side = unit if unit > 0.0 else 1.0, abs(nearer)
-        size = max(side, own.units[k] * ws.length_scale)
+        size = max(side, size_of_terms(own.jacobian[k], sizes, ws.n))
         asked = ws.tol * min(MET * size, max(1.0, own.kinked * MET_AT_LEAST * size))
         terms = side + size_of_terms(own.jacobian[k], ws.centre, ws.n)
         own.allowed[k] = max(asked, terms * (SINGLE_PRECISION if own.single else DOUBLE_PRECISION))
@@ -51,6 +56,11 @@ def violation_of(own: Model, y: Vector) -> float:
 
 
 @kernel
+def merit_of(own: Model, cost: float, y: Vector) -> float:
+    return cost + own.penalty * violation_of(own, y)
+
+
+@kernel
 def meets_limits(own: Model, y: Vector) -> bool:
     for k in range(own.size if own.limited else 0):
         if abs(outside(own, own.filled + k, y[k])) > own.allowed[k]:
@@ -59,11 +69,23 @@ def meets_limits(own: Model, y: Vector) -> bool:
 
 
 @kernel
+def strays(ws: Workspace, own: Model, violation: float) -> bool:
+    """Whether a point is so far from the limits that a fall of the cost there means nothing."""
+    size = max(ws.length_scale, scaled_distance(ws, own.best, ws.origin))
+    return violation > max(own.best_violation, STRAYING * size)
+
+
+@kernel
+def _shortfall(own: Model, y: Vector) -> float:
+    return 0.0 if meets_limits(own, y) else violation_of(own, y)
+
+
+@kernel
 def keep_best(ws: Workspace, own: Model, cost: float) -> None:
     """Take the query if it is the best point. To the certificate only a feasible one counts."""
-    violation = 0.0 if meets_limits(own, own.new_y) else violation_of(own, own.new_y)
-    if 0.0 < own.best_violation < INFINITY:
-        own.best_violation = violation_of(own, own.best_y)  # in today's units
+    violation = _shortfall(own, own.new_y)
+    if own.best_violation < INFINITY:  # by today's units and allowances
+        own.best_violation = _shortfall(own, own.best_y)
     own.is_best = violation < own.best_violation or (
         violation == own.best_violation and cost < own.best_cost
     )

@@ -52,7 +52,6 @@ class Model(Block):
     cost: float
     steepness: Vector = reals("size")  # of each output, in units of `scale`
     single: int  # whether every output so far has been a float32
-    affine: int  # whether the Jacobian has never changed
 
     # The limits
     units: Vector = reals("size")  # an output's violation over this is a length
@@ -75,11 +74,18 @@ class Model(Block):
     radius: float  # of the trust region, a box in units of `scale`
     recent_costs: Vector = reals("remembered")  # of earlier centres, or -inf
     recent_violations: Vector = reals("remembered")
-    monotone: int  # 1 once the run has had to go back to its best point, and 2 on the way
+    monotone: int  # whether the run has had to go back to its best point
     rejections: int  # in a row
     unfinished: int  # subproblems in a row
     jumps: int  # of the Jacobian, across short steps
+    calm: int  # short steps in a row without one
     probing: float  # the factor on the Hessian during a long step, else 0
+    probed: int  # whether one has failed
+
+    # Restarts
+    afresh: int  # whether the pending answer is to be taken as the first
+    restarts: int
+    missed: float  # the least violation, when a descent of it last came to rest
 
     # The subproblem
     state: Indices = integers("pieces")
@@ -137,6 +143,19 @@ def clear_table(own: Model, m: int) -> None:
 def set_limit(own: Model, output: int, low: float, high: float) -> None:
     own.low[own.filled + output], own.high[own.filled + output] = low, high
     own.limited |= low > -INFINITY or high < INFINITY
+
+
+@kernel
+def is_least_squares(own: Model) -> bool:
+    for j in range(own.added):
+        if own.kind[j] != SQUARE:
+            return False
+    return own.added > 1 and not own.limited
+
+
+@kernel
+def is_limited(own: Model, output: int) -> bool:
+    return own.low[own.filled + output] > -INFINITY or own.high[own.filled + output] < INFINITY
 
 
 @kernel

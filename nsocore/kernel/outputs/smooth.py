@@ -11,20 +11,13 @@ from ...machine.vectors import (
     subtract,
 )
 from ..bundle.constants import LONG_RANGE
-from ..constants import (
-    CONVERGED,
-    DECLARED,
-    EPSILON,
-    INFEASIBLE,
-    SINGLE_PRECISION,
-    STALLED,
-    STATIONARY,
-)
+from ..constants import CONVERGED, EPSILON, SINGLE_PRECISION
 from ..metric.metric import travelled
 from ..region.repeats import place_new_query
 from ..verdict.accuracy import excused
 from ..verdict.certificate import measure_gap
 from ..verdict.constants import FAR, LONG_GAIN, TERM_ROUNDING
+from ..verdict.gate import claim
 from ..workspace import Workspace
 from .constants import (
     ACCEPTED,
@@ -41,6 +34,7 @@ from .constants import (
 from .hessian import factor_hessian
 from .limits import meets_limits, set_penalty, violation_of
 from .model import HELD, Model, cost_of
+from .restart import leave_least_violation, return_to_best
 from .subproblem import form_certificate, solve_subproblem
 
 
@@ -133,15 +127,11 @@ def place_step(ws: Workspace, own: Model) -> bool:
 @kernel
 def _begin_long_step(ws: Workspace, own: Model) -> bool:
     """Whether the model promises several targets far away, once its curvature is discounted."""
-    if (
-        ws.long_steps > 0
-        or ws.aggregate_error + ws.beyond <= LONG_GAIN * ws.target
-        or ws.max_pivots > 0
-    ):
+    if own.probed or ws.aggregate_error + ws.beyond <= LONG_GAIN * ws.target or ws.max_pivots > 0:
         return False
     radius, own.probing = own.radius, 1.0
     own.radius = max(radius, LONG_RANGE * max(ws.length_scale, travelled(ws)))
-    if own.affine:
+    if not ws.curved:
         own.radius *= FAR
     found = False
     for _ in range(DISCOUNTS):
@@ -176,19 +166,19 @@ def propose_smooth(ws: Workspace, own: Model) -> bool:
     certify(ws, own)
     feasible = meets_limits(own, own.y)
     settled = ws.aggregate_error + size_of_terms(ws.aggregate, ws.reach, ws.n)
-    if feasible and settled <= ws.target and own.best_cost < own.cost - ws.target:
+    risen = own.best_violation == 0.0 and own.best_cost < own.cost - ws.target
+    if feasible and risen and settled <= ws.target:
         # The run has risen out of a better valley, and goes back to it for good.
-        subtract(ws.direction, own.best, ws.centre, ws.n)
-        own.monotone, ws.foreign, ws.solved = 2, 1, 0
-        own.rejections = 0
-        return place_new_query(ws, 1.0 - 1e-6)
-    if feasible and min(settled, ws.gap) <= ws.target:
-        if not _begin_long_step(ws, own):
-            _certify_centre(ws, own)
-            ws.status = CONVERGED if own.affine or ws.declared == DECLARED else STATIONARY
+        return_to_best(ws, own)
         return True
+    if feasible and not risen and min(settled, ws.gap) <= ws.target:
+        if _begin_long_step(ws, own):
+            return True
+        _certify_centre(ws, own)
+        if claim(ws, CONVERGED, False):
+            return True
     if not feasible and _is_least_violation(ws, own):
-        ws.status = INFEASIBLE if own.best_violation > 0.0 else STALLED
+        leave_least_violation(ws, own)
         return True
     own.unfinished = 0 if ws.solved else own.unfinished + 1
     return own.unfinished <= UNFINISHED and (

@@ -4,15 +4,17 @@ from ...machine.jit import kernel
 from ..bundle.proximal import back_off, patience
 from ..constants import BACK_OFF, DOUBLE_PRECISION, INFINITY, NAN, RUNNING, SINGLE_PRECISION
 from ..metric.scales import revise_scales
-from ..run import finish_step, screen, set_sizes
+from ..run import finish_step, is_wild, leap, move_centre, screen, set_sizes
 from ..workspace import Workspace
-from .answers import adopt_answer, gauge_variables, has_values, note_precision
-from .constants import JUMPS, REFUSALS, UNFINISHED
+from .answers import adopt_answer, gauge_variables, has_values, note_change, note_precision
+from .constants import CALM, CALM_EACH, JUMPS, REFUSALS, RESTARTS, UNFINISHED
+from .hessian import update_hessian
 from .kinks import begin_bundle, bundle_step_on_outputs, set_subgradient
-from .limits import keep_best
+from .limits import keep_best, merit_of
 from .model import SUM, Model, cost_of
+from .restart import return_to_best
 from .smooth import propose_smooth
-from .trust import begin_smooth, judge_step, learn_from_change, take_step
+from .trust import begin_smooth, judge_step, rein_in, take_step, watch_for_kinks
 
 
 @kernel
@@ -25,20 +27,20 @@ def is_plain(own: Model) -> bool:
 def _screen_outputs(ws: Workspace, own: Model) -> float:
     """Count the answer, and return its cost, or NaN if it has no value."""
     if ws.answers == 0:
-        own.kinked, own.single, own.best_cost, own.best_violation = (
-            is_plain(own),
-            1,
-            INFINITY,
-            INFINITY,
-        )
+        own.kinked, own.single = is_plain(own), 1
+        own.afresh = own.restarts = own.monotone = 0
+        own.best_cost = own.best_violation = own.missed = INFINITY
     own.is_best = 0
     cost = cost_of(own, own.new_y) if has_values(own) else NAN
     if own.kinked:
         set_subgradient(ws, own, own.new_y, own.new_jacobian)
+        cost = NAN if is_wild(ws, merit_of(own, cost, own.new_y), ws.answer) else cost
     else:
         gauge_variables(ws, own)
     if not screen(ws, cost):
         return NAN
+    if ws.answers > 1 and not is_plain(own):
+        note_change(ws, own)
     note_precision(own)
     ws.precision = SINGLE_PRECISION if own.single else DOUBLE_PRECISION
     return cost
@@ -52,15 +54,50 @@ def _smooth_step(ws: Workspace, own: Model, cost: float) -> None:
         adopt_answer(own, cost)
         begin_smooth(ws, own)
         keep_best(ws, own, cost)
+        ws.origin_value = ws.centre_value
+    elif own.afresh:
+        own.afresh = 0
+        adopt_answer(own, cost)
+        move_centre(ws, cost)
+        begin_smooth(ws, own)
+        keep_best(ws, own, cost)
     else:
         keep_best(ws, own, cost)
         accepted = judge_step(ws, own, cost)
-        if own.probing == 0.0 or accepted:
-            learn_from_change(ws, own)
+        if accepted or not (own.probing > 0.0 or leap(ws, merit_of(own, cost, own.new_y)) > 0.0):
+            watch_for_kinks(ws, own)
+            update_hessian(ws, own, ws.first_spare, ws.second_spare)
         take_step(ws, own, cost, accepted)
+    _propose(ws, own)
+
+
+@kernel
+def _is_trial(ws: Workspace, own: Model) -> bool:
+    """Whether the query is an ordinary step of the smooth method."""
+    ordinary = not (own.kinked or own.afresh or ws.foreign or own.probing > 0.0)
+    return ordinary and ws.status == RUNNING and ws.solved == 1
+
+
+@kernel
+def _propose(ws: Workspace, own: Model) -> None:
     stuck = own.jumps >= JUMPS or own.rejections > REFUSALS or 4 * ws.idle > patience(ws)
-    if stuck or 0 < UNFINISHED * ws.max_pivots <= ws.n or not propose_smooth(ws, own):
+    if stuck or _is_too_limited(ws) or not propose_smooth(ws, own):
         begin_bundle(ws, own)
+
+
+@kernel
+def _is_too_limited(ws: Workspace) -> bool:
+    """Whether `max_pivots` leaves the smooth method too little."""
+    return 0 < UNFINISHED * ws.max_pivots <= ws.n
+
+
+@kernel
+def _has_kinks_after_all(ws: Workspace, own: Model) -> bool:
+    """Strong curvature can pass for a kink, but not for long. Each time it takes longer to tell."""
+    if is_plain(own) or own.jumps < JUMPS or _is_too_limited(ws):
+        return True
+    watch_for_kinks(ws, own)
+    return own.calm < (CALM + CALM_EACH * ws.n) * (1 + own.restarts) or own.restarts >= RESTARTS
 
 
 @kernel
@@ -70,14 +107,20 @@ def outputs_step(ws: Workspace, own: Model) -> int:
         return ws.status
     cost = _screen_outputs(ws, own)
     if cost != cost:
-        ws.long_steps += own.probing > 0.0
-        back_off(ws)
-        ws.predicted_decrease *= 1.0 if own.kinked else BACK_OFF
+        own.probed |= own.probing > 0.0
+        if _is_trial(ws, own) and rein_in(ws, own, True):
+            _propose(ws, own)
+        else:
+            back_off(ws)
+            ws.predicted_decrease *= 1.0 if own.kinked else BACK_OFF
     elif own.kinked:
         if ws.answers == 1:  # with no limits, only the cost has to be known
             adopt_answer(own, cost)
         keep_best(ws, own, cost)
-        bundle_step_on_outputs(ws, own, cost)
+        if _has_kinks_after_all(ws, own):
+            bundle_step_on_outputs(ws, own, cost)
+        else:
+            return_to_best(ws, own)
     else:
         _smooth_step(ws, own, cost)
     return finish_step(ws, patience(ws))

@@ -6,11 +6,12 @@ centres, as one along a curved kink or limit may have to rise before it falls.
 
 from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import add_terms, clear, dot, size_of_terms, subtract
+from ...machine.vectors import add_terms, clear, dot, subtract
 from ..constants import FIRST_STEP, INFINITY, NULL_STEP
-from ..metric.metric import travelled
+from ..metric.metric import overrule_scale, remeasure
+from ..region.feasible import centre_constraints
 from ..region.repeats import remember
-from ..run import first_length, move_centre
+from ..run import first_length, leap, move_centre
 from ..verdict.constants import FAR
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs, shrink_oversized
@@ -18,13 +19,16 @@ from .constants import (
     ACCEPTED,
     EXACT,
     EXACT_WIDENING,
+    FADED,
     FIRST_CURVATURE,
     FIRST_PENALTY,
     FIRST_RADIUS,
     GOOD,
     LEAST_JUMP,
     LEAST_PENALTY,
+    MOST_REIN,
     NARROWEST,
+    OUTSIZE,
     POOR,
     SHORT,
     SKEWED,
@@ -33,20 +37,20 @@ from .constants import (
     WIDENING,
     WIDEST,
 )
-from .hessian import reset_hessian, scale_hessian, update_hessian
-from .limits import meets_limits, violation_of
-from .model import Model, price_at
+from .hessian import reset_hessian, scale_hessian
+from .limits import meets_limits, strays, violation_of
+from .model import SUM, Model, price_at
 
 
 @kernel
 def begin_smooth(ws: Workspace, own: Model) -> None:
     """At the first answer. A warm run keeps the curvature, the penalty and the trust region."""
     slope = ws.value_scale / ws.length_scale if ws.value_scale > 0.0 else 1.0
-    own.unfinished = own.monotone = own.rejections = own.jumps = 0
-    own.probing, own.affine = 0.0, 1
+    own.unfinished = own.rejections = own.jumps = own.calm = own.probed = 0
+    own.probing = 0.0
     for k in range(own.remembered):
         own.recent_costs[k], own.recent_violations[k] = -INFINITY, 0.0
-    if ws.warm_step > 0.0 and own.first_curvature > 0.0:
+    if ws.warm_step > 0.0 and not own.restarts and own.first_curvature > 0.0:
         own.radius = min(max(own.radius, FIRST_STEP * ws.length_scale), FAR * ws.length_scale)
         own.penalty = min(own.penalty, own.first_penalty / LEAST_PENALTY)
     else:
@@ -57,7 +61,6 @@ def begin_smooth(ws: Workspace, own: Model) -> None:
         reset_hessian(ws, own, own.first_curvature)
     measure_outputs(ws, own, True)
     price_at(own, own.y)
-    ws.origin_value = ws.centre_value
 
 
 @kernel
@@ -70,57 +73,96 @@ def longest_move(ws: Workspace, x: Vector) -> float:
 
 
 @kernel
-def learn_from_change(ws: Workspace, own: Model) -> None:
-    """Update the Hessian from the two Jacobians, and note whether they differ as across a kink."""
+def watch_for_kinks(ws: Workspace, own: Model) -> None:
+    """Note whether the two Jacobians differ as across a kink.
+
+    Leaves the step in `first_spare`, and the change of the Lagrangian's slope in `second_spare`.
+    """
     n, step, change, sizes = ws.n, ws.first_spare, ws.second_spare, own.base
     subtract(step, ws.query, ws.centre, n)
     clear(change, n)
     clear(sizes, n)
-    steepness = bend = skew = 0.0
+    steepness = bend = skew = share = 0.0
     for k in range(own.size):
         price, turn = own.prices[k], own.work
         subtract(turn, own.new_jacobian[k], own.jacobian[k], n)
-        if own.affine and size_of_terms(turn, ws.scale, n) > ws.precision * own.steepness[k]:
-            own.affine = 0
         add_terms(change, sizes, price, turn, n)
         steepness += abs(price) * own.steepness[k]
         rise = own.new_y[k] - own.y[k] - dot(own.jacobian[k], step, n)
         bend += abs(price * dot(turn, step, n))
         skew += abs(price * (rise - 0.5 * dot(turn, step, n)))
-    share = longest_move(ws, ws.query) / max(ws.length_scale, travelled(ws))
-    steepness = max(steepness, LEAST_JUMP * ws.value_scale / ws.length_scale)
-    skewed = skew > SKEWED * bend + 4.0 * max(ws.noise, ws.master_error)
-    sudden = max((SUDDEN_IF_SKEWED if skewed else SUDDEN) * share, LEAST_JUMP)
-    own.jumps += share < SHORT and dot(sizes, ws.scale, n) > sudden * steepness
-    update_hessian(ws, own, step, change)
+    for i in range(n):  # against each variable's own size, as its scale may be far off
+        size = max(abs(ws.centre[i]), abs(ws.origin[i]), ws.least_size[i])
+        share = max(share, abs(step[i]) / size)
+    if share < SHORT:
+        steepness = max(steepness, LEAST_JUMP * ws.value_scale / ws.length_scale)
+        skewed = skew > SKEWED * bend + 4.0 * max(ws.noise, ws.master_error)
+        sudden = max((SUDDEN_IF_SKEWED if skewed else SUDDEN) * share, LEAST_JUMP)
+        jumped = dot(sizes, ws.scale, n) > sudden * steepness
+        own.jumps, own.calm = own.jumps + jumped, 0 if jumped else own.calm + 1
+
+
+@kernel
+def _has_faded(own: Model, i: int) -> bool:
+    """Whether the step has taken variable i to where the cost's errors no longer feel it."""
+    before = after = 0.0
+    for j in range(own.filled):
+        if own.kind[j] != SUM:
+            before += abs(own.weight[j] * own.jacobian[own.source[j], i])
+            after += abs(own.weight[j] * own.new_jacobian[own.source[j], i])
+    return after < FADED * before
+
+
+@kernel
+def rein_in(ws: Workspace, own: Model, wild: bool) -> bool:
+    """Shrink the scale of each variable that has moved by more than its own size, to ill effect.
+
+    A rate that does so overflows, or lands on a plateau from which no slope leads back.
+    """
+    reined = False
+    for i in range(ws.n):
+        size, move = max(abs(ws.centre[i]), abs(ws.origin[i])), abs(ws.query[i] - ws.centre[i])
+        if ws.origin[i] != 0.0 and move > OUTSIZE * size and (wild or _has_faded(own, i)):
+            overrule_scale(ws, i, max(size / own.radius, ws.scale[i] * MOST_REIN))
+            reined = True
+    if reined:
+        remeasure(ws)
+        centre_constraints(ws)
+        measure_outputs(ws, own, True)
+    return reined
 
 
 @kernel
 def _judge_long_step(ws: Workspace, own: Model, decrease: float) -> bool:
     if decrease <= 0.5 * ws.target:
-        ws.long_steps += 1
+        own.probed = 1
         return False
     scale_hessian(own, own.probing)  # the slope is real, and the curvature was not
     own.first_curvature *= own.probing
-    own.radius, ws.long_steps = max(own.radius, longest_move(ws, ws.query)), 0
+    own.radius = max(own.radius, longest_move(ws, ws.query))
     return True
 
 
 @kernel
 def judge_step(ws: Workspace, own: Model, cost: float) -> bool:
     """Whether the query is to be the centre. The trust region follows how well it was foreseen."""
-    merit = cost + own.penalty * violation_of(own, own.new_y)
+    violation = violation_of(own, own.new_y)
+    merit = cost + own.penalty * violation
+    if violation > own.violation and strays(ws, own, violation):
+        merit = INFINITY
     decrease, promised = ws.centre_value - merit, ws.predicted_decrease
     if own.probing > 0.0:
         return _judge_long_step(ws, own, decrease)
     if ws.foreign or not ws.solved:  # such a step says nothing of the model
-        return decrease > 0.0 or own.monotone == 2
+        return decrease > 0.0
     worst, blur = ws.centre_value, 2.0 * max(ws.noise, ws.master_error)
     for k in range(0 if own.monotone else own.remembered):
         worst = max(worst, own.recent_costs[k] + own.penalty * own.recent_violations[k])
     accepted = promised > 0.0 and worst - merit + blur > ACCEPTED * promised
     ratio = (decrease + blur) / promised if promised > 0.0 else 0.0
     length = longest_move(ws, ws.query)
+    if rein_in(ws, own, leap(ws, merit) > 0.0 and merit < INFINITY):
+        return False
     if not accepted:
         own.radius = length * min(max(0.5 / (1.0 - ratio), NARROWEST), WIDEST)
     elif ratio < POOR or ws.fraction < 1.0:
@@ -133,7 +175,7 @@ def judge_step(ws: Workspace, own: Model, cost: float) -> bool:
 
 @kernel
 def take_step(ws: Workspace, own: Model, cost: float, accepted: bool) -> None:
-    ws.foreign, own.probing, own.monotone = 0, 0.0, min(own.monotone, 1)
+    ws.foreign, own.probing = 0, 0.0
     remember(ws, ws.centre if accepted else ws.query)
     own.rejections = 0 if accepted else own.rejections + ws.solved
     ws.outcome = NULL_STEP

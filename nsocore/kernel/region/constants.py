@@ -4,6 +4,7 @@
 ROW_LIMIT = 2e-10  # the violation allowed in a query, against the size of the row's terms
 ROW_ROUNDING = 1e-14  # ... and against |row|·|x|, for rows whose terms are all near zero
 PROJECTIONS = 4  # each one mends the rounding of the last, when the start is far away
+INSIDE = 0.01  # a start on the boundary that has no value moves inside by this share of its size
 
 # Repeats
 RECALLED = 4  # words for the digests of queries that are not in the bundle

@@ -8,6 +8,7 @@ from ...machine.vectors import dot, set_multiple, size_of_terms
 from ..constants import INFEASIBLE, INFINITY, NONE
 from ..master.working_set import empty_working_set, enter
 from ..metric.metric import set_normal
+from ..verdict.gate import claim
 from ..workspace import Workspace
 from .constants import ROW_LIMIT
 from .feasible import centre_constraints
@@ -46,7 +47,7 @@ def store_exclusion(ws: Workspace, first: int, h: float) -> bool:
     n = ws.n
     size = size_of_terms(ws.answer, ws.scale, n)
     if size == 0.0:
-        ws.status = INFEASIBLE if ws.answers == 0 else ws.status
+        claim(ws, INFEASIBLE, ws.answers == 0)
         return False
     level = dot(ws.answer, ws.query, n)
     least = 2.0 * ROW_LIMIT * size_of_terms(ws.answer, ws.query, n)

@@ -9,7 +9,7 @@ from ..master.solve import solve_master
 from ..master.working_set import empty_working_set, enter, first_bound
 from ..metric.metric import from_metric, overrule_scale, remeasure, scaled_distance
 from ..workspace import Workspace
-from .constants import PROJECTIONS, ROW_LIMIT, ROW_ROUNDING
+from .constants import INSIDE, PROJECTIONS, ROW_LIMIT, ROW_ROUNDING
 
 
 @kernel
@@ -149,3 +149,20 @@ def project_start(ws: Workspace) -> int:
         overrule_scale(ws, i, from_bits(-bits / count) if count else ws.scale[i])
     copy(ws.query, ws.origin, ws.n)
     return project(ws)
+
+
+@kernel
+def step_inside(ws: Workspace) -> bool:
+    """Move the query from `origin` off the bounds, and off the rows that the start was moved to."""
+    for i in range(ws.n):
+        x, move = ws.origin[i], ws.origin[i] - ws.given_start[i]
+        if x == ws.lower[i] or x == ws.upper[i]:
+            size = max(abs(x), abs(move) if move != 0.0 else ws.scale[i])
+            move = min(size, ws.upper[i] - ws.lower[i]) * (1.0 if x == ws.lower[i] else -1.0)
+        ws.query[i] = x + INSIDE * move
+    aimed = scaled_distance(ws, ws.query, ws.origin)
+    if aimed > 0.0 and project(ws) == RUNNING:
+        if scaled_distance(ws, ws.query, ws.origin) > INSIDE * aimed:
+            return True
+    copy(ws.query, ws.origin, ws.n)
+    return False

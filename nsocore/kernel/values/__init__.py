@@ -4,6 +4,8 @@
                 ▲  ▲──────── noisy ─┘     │
                 └── slopes mislead, or more digits are wanted
 
+A descent that ends without a certificate is followed by one from another point: see evidence.py.
+
 Each stage is a pair of functions: one places a query, and one takes its answer. The same rules
 hold as in the folder above, and nothing there imports from here.
 """

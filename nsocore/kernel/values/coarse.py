@@ -7,7 +7,7 @@ cover all directions, and never so far that noise hides the variation across it.
 from ...machine.jit import kernel
 from ...machine.vectors import copy, dot, norm, scaled_square, set_multiple
 from ..constants import INFINITY
-from ..outputs.limits import violation_of
+from ..outputs.limits import meets_limits, merit_of, violation_of
 from ..outputs.model import Model, outside
 from ..workspace import Workspace
 from .constants import (
@@ -26,14 +26,17 @@ from .constants import (
     OUTLYING,
     POOR,
     PROBE,
+    QUIET,
+    QUIET_EACH,
     SETTLING,
     SHORT,
     TRIAL,
     WIDENING,
 )
+from .evidence import is_noise_known
 from .probes import empty_basis, extend_basis, new_part, place, place_roomier, unknown_direction
 from .region import combine, resize, root, stretch
-from .samples import Samples, draw, locate, merit_of, move_to
+from .samples import Samples, draw, locate, move_to
 from .trial import fit_and_solve
 
 
@@ -68,14 +71,18 @@ def _was_asked(ws: Workspace, s: Samples) -> bool:
 
 @kernel
 def believe(ws: Workspace, own: Model, s: Samples, likely: float) -> None:
-    """Under noise the result is the centre, with what all the samples say of it."""
+    """Under noise the result is the centre, with what all the samples say of it, as a rule."""
+    luck = 2.0 if is_noise_known(own, s) else 0.0
+    worse = s.centre_cost > s.descended + luck * OUTLYING * s.noise
+    if meets_limits(own, own.best_y) and (worse or not meets_limits(own, s.centre_y)):
+        return
     copy(own.best, s.centre, ws.n)
     copy(ws.best, s.centre, ws.n)
-    margin = 2.0 * s.cost_blur
+    margin = luck * s.cost_blur
     own.best_cost = min(max(likely, s.centre_cost - margin), s.centre_cost + margin)
     own.best_violation = 0.0
     for k in range(own.size):
-        margin, y = 2.0 * s.blur[k], s.centre_y[k]
+        margin, y = luck * s.blur[k], s.centre_y[k]
         own.best_y[k] = min(max(own.y[k], y - margin), y + margin)
     for k in range(own.size):
         if abs(outside(own, own.filled + k, own.best_y[k])) > own.allowed[k]:
@@ -87,7 +94,9 @@ def believe(ws: Workspace, own: Model, s: Samples, likely: float) -> None:
 def _place_in_noise(ws: Workspace, s: Samples) -> None:
     """In turn a random point at the edge of the region, and the model's minimum."""
     n = ws.n
-    if s.spread < AUDIBLE * s.noise and s.radius < OBLONG:
+    if s.quiet > QUIET + QUIET_EACH * n:  # only the limits are left to meet
+        resize(s, NARROWING)
+    elif s.spread < AUDIBLE * s.noise and s.radius < OBLONG:
         resize(s, BREATHING)
     elif s.spread > 1.5 * AUDIBLE * s.noise:
         resize(s, 1.0 / BREATHING)
@@ -108,7 +117,7 @@ def place_coarse(ws: Workspace, own: Model, s: Samples) -> bool:
     if s.checking and _place_probe(ws, s):
         s.checking = s.failed = 0
         return True
-    if s.failed and (s.spread > AUDIBLE * s.noise or not s.noisy):
+    if s.failed and not (s.noisy and s.spread <= AUDIBLE * s.noise):
         s.checking = s.failed = 0
         resize(s, NARROWING)
         s.setbacks += 1

@@ -1,6 +1,7 @@
 """The parameters of the rules for values alone. None has a unit."""
 
 # What the pending query is for
+LEAVING = -1  # the start of a descent that is to confirm the last
 SIZING = 0  # the response to one variable
 PROBE = 1  # a direction that the samples lack
 TRIAL = 2  # the minimum of the fitted model
@@ -48,16 +49,16 @@ SMALLEST = 1e-9  # against the largest region so far
 # Noise
 FIRST_PACE, PACE_GROWTH, LAST_PACE = 1e-8, 100.0, 0.1  # of the region, between listening points
 ASIDE = 0.01  # ... and from the centre to the first, once that may lie on a kink
-GOLDEN = 1.618033988749895  # paces alternate in this ratio, so that rounding cannot look straight
 HEARINGS = 6  # residuals that are averaged, if the first is not negligible
 CLEAN = 1e-4  # differences serve while the noise is less than this share of the variation
-QUIETER = 0.1  # listen again when the cost has fallen to this share
+QUIETER = 0.4  # listen again when the cost has fallen to this share
 AUDIBLE = 6.0  # the variation across the region is kept at this many deviations
 BREATHING = 1.2  # ... by this factor a step
 BELIEVED = 30.0  # below this many, the fit is believed before the centre's own sample
 OUTLYING = 3.0  # deviations by which a sample has to differ to overrule the fit
 QUIET, QUIET_EACH = 20, 20  # simulations without a gain that end a descent, and for each variable
-REOPENING, DESCENTS = 100.0, 8  # the next begins with a region this much larger, this many times
+AWAY = 0.5  # the next begins this many first widths from the best point
+DESCENTS = 8  # ... this many times, where one without a gain counts twice
 
 # The fine stage
 SETBACKS = 5  # it begins after this many narrowings in a row
@@ -74,5 +75,8 @@ DODGED = 3.0  # the error that this brings, in dodges
 FIRST_REACH = 0.7  # its first step, in regions
 MISLED, FORGIVEN = 2.5, 0.34  # it fails at this many values that belie the slopes, less the rest
 FRUITLESS, FRUITLESS_EACH = 20, 3  # ... or this many Jacobians without a gain
-COARSELY = 300.0  # under noise a certificate will do if its gap is this many times the least
+COARSELY = 1800.0  # at last a certificate will do if its gap is this many deviations
+CRUDE = 100.0  # ... and at most this many times the one that was asked for
 CLAIMED = 3.0  # the most that its certificate speaks for, in regions
+LEAST_BOX = 1e-3  # ... unless that is less than this share of a variable's size
+LOCATED = 30.0  # at a minimum of zero x is found to this many times tol

@@ -5,7 +5,6 @@ its queries right on the kinks, where differences would mix the sides. So each q
 few steps in a random direction, and the method is told that this costs accuracy.
 """
 
-from ...arrays import Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.vectors import (
     add_multiple,
@@ -19,15 +18,17 @@ from ...machine.vectors import (
     to_bits,
 )
 from ..constants import ASSUMED, EPSILON, NAN, REFUTED, RUNNING
-from ..outputs.model import Model, cost_of
-from ..outputs.step import is_plain, outputs_step
+from ..outputs.model import Model
+from ..outputs.step import outputs_step
 from ..run import begin
+from ..verdict.constants import EXCUSED
 from ..workspace import Workspace
 from .constants import (
     AIMED,
     BASE,
     BLOCKED,
     CHECK,
+    CLAIMED,
     DIFFERENCE,
     DIFFERENCE_POWER,
     DODGE_SHARE,
@@ -41,9 +42,10 @@ from .constants import (
     REDODGES,
     SAFE,
 )
+from .evidence import priced_noise, set_least_reach, wanted
 from .listening import roughness
 from .probes import empty_basis, extend_basis, new_part, place, place_roomier, unknown_direction
-from .samples import Samples, draw, merit_of
+from .samples import Samples, draw
 
 
 @kernel
@@ -76,6 +78,7 @@ def begin_fine(ws: Workspace, own: Model, s: Samples) -> None:
     inner.first_step = FIRST_REACH * ws.n**0.5
     copy(inner.query, ws.query, ws.n)
     begin(inner, False)
+    set_least_reach(ws, s, inner)
     s.dodge, s.redodges = s.offset if s.rounds else 0.0, 0
     s.misled, s.quiet, s.rounds, s.purpose = 0.0, 0, s.rounds + 1, BASE
 
@@ -150,47 +153,51 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
 
 
 @kernel
-def _linear_merit(model: Model, y: Vector, jacobian: Matrix, sign: float, step: Vector) -> float:
-    """Of y + sign·J·step. Uses `trial`, which the next subproblem renews."""
-    for k in range(model.size):
-        model.trial[k] = y[k] + sign * dot(jacobian[k], step, model.n)
-    return _merit(model, model.trial)
-
-
-@kernel
-def _merit(model: Model, y: Vector) -> float:
-    return merit_of(model, cost_of(model, y), y)
-
-
-@kernel
 def _is_misleading(s: Samples, inner: Workspace, model: Model) -> bool:
     """Whether the change from the centre lies far outside what the slopes at both ends say.
 
     Events make such values: they are smooth in small pieces, and their trend is in the jumps.
     """
     subtract(s.w, inner.query, inner.centre, s.n)
-    old, new = _merit(model, model.y), _merit(model, model.new_y)
-    ahead = _linear_merit(model, model.y, model.jacobian, 1.0, s.w) - old
-    behind = new - _linear_merit(model, model.new_y, model.new_jacobian, -1.0, s.w)
-    excess = max(new - old - max(ahead, behind), min(ahead, behind) - (new - old))
-    return excess > 0.5 * (abs(ahead) + abs(behind)) + inner.noise
+    excess = 0.0
+    for k in range(s.size):
+        ahead, behind = dot(model.jacobian[k], s.w, s.n), dot(model.new_jacobian[k], s.w, s.n)
+        change = model.new_y[k] - model.y[k]
+        beyond = max(change - max(ahead, behind), min(ahead, behind) - change, 0.0)
+        excess += abs(model.prices[k]) * (beyond - 0.5 * (abs(ahead) + abs(behind)))
+    return excess > inner.noise
+
+
+@kernel
+def _slope_of_cuts(s: Samples, inner: Workspace) -> float:
+    """The change across the region that those show which hold the centre."""
+    change = 0.0
+    for j in range(inner.capacity if inner.answers > 0 else 0):
+        if inner.multipliers[j] > 0.0:
+            change += inner.multipliers[j] * size_of_terms(inner.slopes[j], s.width, s.n)
+    return min(change / s.n**0.5, s.spread)
 
 
 @kernel
 def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
     model = Model(inner.extra)
-    if inner.answers > 0 and model.new_y[0] == model.new_y[0]:
+    near = scaled_square(inner.query, inner.centre, s.width, ws.n) < CLAIMED**2 * ws.n
+    if inner.answers > 0 and near and model.new_y[0] == model.new_y[0]:
         s.misled = s.misled + 1.0 if _is_misleading(s, inner, model) else s.misled - FORGIVEN
         s.misled = max(s.misled, 0.0)
-    kinked = model.kinked if inner.answers > 0 else is_plain(model)
-    blur = DODGED * s.offset if kinked else s.difference**2 + roughness(own, s)
-    inner.noise = max(blur * s.spread, 2.0 * s.cost_blur, s.least_noise)
+    kinked = model.kinked and inner.answers > 0
+    dodged = DODGED * s.offset * _slope_of_cuts(s, inner) if kinked else 0.0
+    # It is told of no less than a share of the target, so that it seeks no digit in vain.
+    noise = priced_noise(ws, model, s) if inner.answers > 0 else s.cost_blur
+    inner.noise = max(dodged, 2.0 * noise, wanted(ws, s) / (2.0 * EXCUSED))
     before = inner.best_value, model.best_violation
     outputs_step(inner, model)
     gained = inner.best_value < before[0] - 0.1 * inner.target or model.best_violation < before[1]
     s.quiet = 0 if gained else s.quiet + 1
     for k in range(s.size if own.limited and inner.answers > 0 else 0):
-        own.allowed[k] = model.allowed[k] + s.offset * kinked * own.steepness[k]
+        own.allowed[k] = model.allowed[k] + s.offset * kinked * size_of_terms(
+            model.jacobian[k], s.width, ws.n
+        )
     if inner.status != RUNNING or s.misled > MISLED or s.quiet > FRUITLESS + FRUITLESS_EACH * ws.n:
         return False
     affordable = min(DODGE_SHARE * inner.predicted_decrease / s.spread, 2.0 * SAFE * s.difference)

@@ -11,10 +11,11 @@ import math
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm, subtract
+from ..outputs.limits import merit_of
 from ..outputs.model import Model, cost_of
 from .constants import LINEAR_PRIOR, MISFIT, REMOTE, RIDGE
 from .region import combine
-from .samples import Samples, locate, merit_of
+from .samples import Samples, has_leapt, locate
 
 
 @kernel
@@ -23,7 +24,7 @@ def choose_samples(own: Model, s: Samples) -> float:
     count, squares, weights = 0, 0.0, 0.0
     for j in range(s.count):
         distance = locate(s, s.z[count], s.points[j])
-        if distance < REMOTE:
+        if distance < REMOTE and not has_leapt(own, s, s.costs[j], s.values[j]):
             s.used[count] = j
             rise = merit_of(own, s.costs[j], s.values[j]) - s.centre_merit
             squares += rise * rise / (1.0 + distance**3)

@@ -8,10 +8,10 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, subtract
-from ..constants import EPSILON, INFINITY
-from ..outputs.model import Model
+from ..constants import EPSILON, GOLDEN, INFINITY
+from ..outputs.model import Model, is_limited
 from ..workspace import Workspace
-from .constants import ASIDE, CLEAN, GOLDEN, HEARINGS, LAST_PACE, LISTENING, PACE_GROWTH
+from .constants import ASIDE, CLEAN, HEARINGS, LAST_PACE, LISTENING, PACE_GROWTH
 from .probes import place, place_roomier
 from .samples import Samples, draw
 from .trial import weigh_noise
@@ -19,6 +19,7 @@ from .trial import weigh_noise
 
 @kernel
 def _place_on_line(ws: Workspace, s: Samples) -> None:
+    """The paces alternate, so that rounding cannot look straight."""
     s.position += s.pace * (GOLDEN if s.heard % 2 else 1.0)
     place(ws, s, s.centre, s.position, s.line)
     s.purpose = LISTENING
@@ -38,10 +39,11 @@ def begin_listening(ws: Workspace, s: Samples, pace: float) -> None:
     for i in range(n):  # the line has to be long against the rounding of x
         pace = max(pace, 1e3 * EPSILON * abs(s.centre[i]) / s.width[i])
     copy(s.last_y, s.centre_y, s.size)
+    copy(s.heard_y, s.centre_y, s.size)
     clear(s.blur, s.size)
     s.last_cost, s.cost_blur, s.heard_at = s.centre_cost, 0.0, abs(s.centre_cost)
     s.pace, s.position, s.heard = min(pace, LAST_PACE), 0.0, 0
-    if s.rounds > 0:  # the centre may be right beside a kink, so the line begins away from it
+    if s.rounds > 0 and not s.noisy:  # away from the centre, which may be beside a kink
         s.position, s.heard = ASIDE, -1
     _place_on_line(ws, s)
 
@@ -83,8 +85,7 @@ def roughness(own: Model, s: Samples) -> float:
     """The noise, against the variation across the region, of the cost or of the worst limit."""
     share = s.cost_blur / s.spread if s.spread > 0.0 else 1.0
     for k in range(s.size if own.limited else 0):
-        j = own.filled + k
-        if own.steepness[k] > 0.0 and (own.low[j] > -INFINITY or own.high[j] < INFINITY):
+        if own.steepness[k] > 0.0 and is_limited(own, k):
             share = max(share, s.blur[k] / own.steepness[k])
     return min(max(share, EPSILON), 1.0)
 
@@ -106,12 +107,15 @@ def listen(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
         s.rounded = 1
         return True
     _take_residuals(own, s, cost)
-    if s.heard <= 1 or (s.heard <= HEARINGS and roughness(own, s) > 0.01 * CLEAN):
+    rough = roughness(own, s) > 0.01 * CLEAN
+    if s.heard <= 1 or (s.heard <= HEARINGS and rough and not s.hasty):
         _place_on_line(ws, s)
         return True
     if s.cost_blur == 0.0 and s.pace == LAST_PACE:  # a terrace: the next one tells their height
         s.cost_blur = 0.3 * _least_change(s)
     s.cost_blur = max(s.cost_blur, 0.5 * ws.noise, EPSILON * abs(cost))
+    if s.position > ASIDE and not (s.rounded or s.noisy):
+        s.heard_at = max(s.heard_at, abs(cost))
     weigh_noise(ws, own, s)
-    s.noisy = roughness(own, s) > CLEAN
+    s.noisy = rough if s.hasty else roughness(own, s) > CLEAN
     return False

@@ -4,8 +4,8 @@ from ...arrays import Indices, Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.layout import Block, integers, reals
 from ...machine.vectors import copy, dot, multiply, subtract
-from ..constants import SERIOUS_STEP
-from ..outputs.limits import violation_of
+from ..constants import LEAP, SERIOUS_STEP
+from ..outputs.limits import merit_of
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import MODELLED, SAMPLES, SAMPLES_EACH
@@ -57,6 +57,7 @@ class Samples(Block):
     variable: int
     response: Vector = reals("n")  # of the cost; NaN before it is known
     resized: Indices = integers("n")
+    first_response: Vector = reals("n")
 
     # An orthonormal basis of the directions that are known, or blocked
     basis: Matrix = reals("n", "n")
@@ -76,8 +77,10 @@ class Samples(Block):
     cost_blur: float
     noise: float  # of the merit
     heard_at: float  # the size of the cost then
+    heard_y: Vector = reals("size")  # ... and the outputs
     noisy: int  # whether it is too much for differences
     rounded: int  # whether it is only rounding, so that no sample is a lucky one
+    hasty: int  # whether the run listens only to learn if it can skip the coarse stage
     turn: int
     quiet: int  # simulations, or in the fine stage Jacobians, since the last gain
     anchor_cost: float  # ... which was to this cost
@@ -92,7 +95,6 @@ class Samples(Block):
     dodge: float  # of the pending base, and at least that
     redodges: int
     misled: float
-    least_noise: float  # what it is told at least, so that it seeks no digit in vain
     rounds: int
     certified: float  # the cost at its last success, or NaN
     fine: Vector = reals("fine_len")  # its own workspace
@@ -120,8 +122,10 @@ def samples_dimensions(n: int) -> tuple[int, int]:
 
 
 @kernel
-def merit_of(own: Model, cost: float, y: Vector) -> float:
-    return cost + own.penalty * violation_of(own, y)
+def has_leapt(own: Model, s: Samples, cost: float, y: Vector) -> bool:
+    """Whether an answer is so far above the centre's that no model should try to explain it."""
+    rise = merit_of(own, cost, y) - s.centre_merit
+    return rise > LEAP * (abs(s.centre_merit) + s.spread + s.noise) > 0.0
 
 
 @kernel

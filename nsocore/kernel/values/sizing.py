@@ -2,7 +2,7 @@
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, from_bits, to_bits
-from ..constants import INFINITY, NAN, NONE
+from ..constants import AS_ZERO, INFINITY, NAN, NONE
 from ..outputs.model import SQUARE, Model
 from ..workspace import Workspace
 from .constants import ALIKE, BY_BOX, FIRST_WIDTH, FREE, LOPSIDED, RESIZING, RESIZINGS, SIZING
@@ -27,22 +27,34 @@ def _common_size(s: Samples) -> float:
 
 
 @kernel
+def first_width(ws: Workspace, i: int, size: float) -> float:
+    """From the user's scales, or else from this size and the bounds."""
+    box = ws.upper[i] - ws.lower[i]
+    if 0.0 < box < INFINITY:
+        size = min(size, box) if size > 0.0 else box
+        size *= from_bits(BY_BOX * to_bits(FIRST_WIDTH * box / size))
+    width = FIRST_WIDTH * (size if size > 0.0 else 1.0)
+    if ws.first_step > 0.0:
+        width = ws.first_step * abs(ws.given_scale[i])
+    elif ws.given_scale[i] > 0.0:
+        width = ws.given_scale[i]
+    return min(width, 0.5 * box) if box > 0.0 else width
+
+
+@kernel
 def begin_sizing(ws: Workspace, s: Samples) -> None:
-    """From the user's scales, or else from the start and the bounds."""
     common = _common_size(s)
     for i in range(ws.n):
-        size, box = max(abs(s.centre[i]), common), ws.upper[i] - ws.lower[i]
-        if 0.0 < box < INFINITY:
-            size = min(size, box) if size > 0.0 else box
-            size *= from_bits(BY_BOX * to_bits(FIRST_WIDTH * box / size))
-        width = FIRST_WIDTH * (size if size > 0.0 else 1.0)
-        if ws.first_step > 0.0:
-            width = ws.first_step * abs(ws.given_scale[i])
-        elif ws.given_scale[i] > 0.0:
-            width = ws.given_scale[i]
-        s.width[i] = min(width, 0.5 * box) if box > 0.0 else width
+        s.width[i] = first_width(ws, i, max(abs(s.centre[i]), common))
         s.response[i], s.resized[i] = NAN, 0
     s.side = 1.0
+
+
+@kernel
+def _is_as_zero(ws: Workspace, s: Samples, i: int) -> bool:
+    """Whether a variable begins too small to tell its unit."""
+    tiny = s.resized[i] == 0 and 0.0 < abs(s.centre[i]) < AS_ZERO * abs(ws.given_scale[i])
+    return tiny and 0.0 <= s.response[i] <= AS_ZERO * abs(s.centre_cost)
 
 
 @kernel
@@ -80,8 +92,18 @@ def usual_response(s: Samples) -> float:
 @kernel
 def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
     response, factor = s.response[i], 1.0
+    if s.resized[i] == 0:
+        s.first_response[i] = response
+    elif (
+        s.width[i] > s.first_width[i]
+        and 0.0 <= response <= 2.0 * s.first_response[i]
+        and usual > 0.0
+    ):
+        s.width[i], s.resized[i] = s.first_width[i], RESIZINGS  # it leads onto a plateau
     if response == INFINITY:
         factor = 0.1
+    elif _is_as_zero(ws, s, i):
+        factor = first_width(ws, i, 0.0) / s.width[i]
     elif response == 0.0:  # it may have been rounded away
         factor = RESIZING if usual == 0.0 or s.resized[i] == 0 else 1.0
     elif response > 0.0 and abs(to_bits(usual / response)) > LOPSIDED:
@@ -96,6 +118,8 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
 @kernel
 def _next_variable(ws: Workspace, s: Samples) -> int:
     for i in range(ws.n):
+        if _is_as_zero(ws, s, i) and _resize(ws, s, i, 0.0):  # before it counts as usual
+            s.response[i] = NAN
         if s.response[i] != s.response[i]:
             return i
     usual = usual_response(s)

@@ -2,91 +2,113 @@
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, set_multiple
-from ..constants import (
-    CONVERGED,
-    DOUBLE_PRECISION,
-    INFEASIBLE,
-    INFINITY,
-    NO_VALUE,
-    RUNNING,
-    STALLED,
-    STATIONARY,
-    UNBOUNDED,
-)
+from ..constants import CONVERGED, INFEASIBLE, INFINITY, NO_VALUE, RUNNING, STALLED, STATIONARY
 from ..outputs.constants import FIRST_PENALTY
-from ..outputs.limits import keep_best, set_penalty
-from ..outputs.model import Model
-from ..verdict.certificate import error_at_best
-from ..verdict.constants import EXCUSED, HORIZON, ZERO_LIMIT
+from ..outputs.limits import keep_best, meets_limits, merit_of, set_penalty
+from ..outputs.model import Model, is_least_squares
+from ..verdict.accuracy import note_start, set_least_sizes
+from ..verdict.certificate import state_certificate
+from ..verdict.constants import HORIZON
+from ..verdict.gate import claim
 from ..workspace import Workspace
 from .coarse import place_coarse
 from .constants import (
-    AUDIBLE,
+    AWAY,
     BELIEVED,
     CAUTION,
-    CLAIMED,
     CLEAN,
-    COARSELY,
     CRAWLING,
     DESCENTS,
     FIRST_PACE,
+    FIRST_WIDTH,
     HANDOVER,
+    LEAVING,
+    LOCATED,
     QUIET,
     QUIET_EACH,
-    QUIETER,
-    REOPENING,
     RETRY,
     SETBACKS,
+    SIZING,
     SMALLEST,
+)
+from .evidence import (
+    claim_certified,
+    claim_return,
+    is_noise_known,
+    level_gap,
+    take_certificate,
+    wanted,
 )
 from .fine import begin_fine, take_fine
 from .listening import begin_listening, roughness
+from .probes import place
 from .region import begin_region, resize
-from .samples import Samples, merit_of, move_to, store_sample
-from .sizing import usual_response
+from .samples import Samples, draw, move_to, store_sample
+from .sizing import begin_sizing, first_width, place_sizing, usual_response
 
 
 @kernel
-def _wanted(ws: Workspace, s: Samples) -> float:
-    """The gap that needs no further round. As with slopes, a constant in f does not loosen it."""
-    variation = max(s.first_spread, ws.origin_value - s.centre_cost)
-    size = max(min(abs(s.centre_cost), variation), min(ZERO_LIMIT, 0.1 * s.first_spread))
-    return EXCUSED * ws.tol * size
-
-
-@kernel
-def _has_descended(ws: Workspace, s: Samples) -> bool:
+def _has_descended(ws: Workspace, own: Model, s: Samples) -> bool:
     """Whether the region has become too small to matter, or no gain has shown for a long time."""
-    pointless = s.radius < SMALLEST * s.largest or (
-        s.rounds > 0 and s.spread < 0.03 * _wanted(ws, s)
+    pointless = not s.radius >= SMALLEST * s.largest or (
+        s.rounds > 0 and s.spread < 0.03 * wanted(ws, s)
     )
-    return pointless or (s.noisy == 1 and s.quiet > QUIET + QUIET_EACH * ws.n)
+    longer = 0 if meets_limits(own, s.centre_y) else 2 * QUIET
+    return pointless or (s.noisy == 1 and s.quiet > QUIET + QUIET_EACH * ws.n + longer)
+
+
+@kernel
+def _forget_noise(ws: Workspace, s: Samples) -> None:
+    s.noise = s.cost_blur = 0.5 * ws.noise
+    s.noisy, s.rounded, s.heard_at = 0, 0, 0.0
+    clear(s.blur, s.size)
+
+
+@kernel
+def begin_again(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+    """At the query, with nothing left of the sizes and the samples that led there."""
+    begin_descent(ws, own, s, cost)
+    store_sample(ws, own, s, cost)
+    s.level = -1
+    if not place_sizing(ws, s):
+        ws.status = STALLED
+
+
+@kernel
+def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+    """At the query."""
+    s.count = s.rounds = s.quiet = s.failed = s.setbacks = 0
+    s.anchor_cost = s.handover = INFINITY
+    s.spread = s.first_spread = s.anchor_violation = 0.0
+    _forget_noise(ws, s)
+    s.purpose, s.hasty = SIZING, is_least_squares(own) and ws.noise == 0.0 and s.span > 0
+    clear(s.slope, ws.n)
+    move_to(ws, own, s, ws.query, own.new_y, cost)
+    begin_sizing(ws, s)
+    begin_region(s)
+
+
+@kernel
+def place_aside(ws: Workspace, own: Model, s: Samples) -> None:
+    """Some way from the best point, and nearer after each query there that had no value."""
+    for i in range(ws.n):
+        s.u[i] = draw(s) * first_width(ws, i, max(abs(own.best[i]), ws.least_size[i]))
+    place(ws, s, own.best, AWAY / (1 + ws.failures) ** 2, s.u)
+    s.purpose = LEAVING
 
 
 @kernel
 def _end_descent(ws: Workspace, own: Model, s: Samples) -> None:
-    """A small region can be caught on a kink. So without a certificate, a large one is tried."""
-    gap, merit = max(AUDIBLE * s.noise, _wanted(ws, s)), s.centre_merit
-    certified = own.best_cost > s.certified - EXCUSED * ws.gap
-    gained = merit < s.descended - EXCUSED * gap
-    if certified and (ws.gap < COARSELY * gap or not (gained or s.noisy)):
-        ws.status = STATIONARY
-    elif gained and s.descents < DESCENTS:
-        s.descended, s.descents = merit, s.descents + 1
-        clean = s.noise < 0.1 * CLEAN * s.first_spread
-        factor = REOPENING * (max(s.noise / (CLEAN * gap), 1.0) if clean else 1.0)
-        factor = max(min(factor, 1.0 / s.radius), 3.0)
-        resize(s, factor)
-        s.noisy, s.spread = s.noisy and not clean, factor * max(s.spread, gap)
-        s.handover, s.largest = INFINITY, s.radius
-        s.checking, s.failed, s.quiet, s.setbacks = 1, 0, 0, 0
-    elif s.noisy and not gained:
-        ws.status = STATIONARY if own.best_violation == 0.0 else INFEASIBLE
-        ws.gap = ws.aggregate_error = max(s.spread, gap)
-        copy(ws.reach, s.width, ws.n)
-        clear(ws.aggregate, ws.n)
-    else:
+    """A small region can be caught anywhere. So without a certificate the run begins again."""
+    if claim_certified(ws, own, s, True) or claim_return(ws, own, s):
+        return
+    gain = s.descended - own.best_cost if own.best_violation == 0.0 else 0.0
+    s.descents += 1 if gain > level_gap(ws, own, s) else 2
+    s.descended = own.best_cost if gain > 0.0 else s.descended
+    if s.descents > DESCENTS and ws.returns != 1:
         ws.status = NO_VALUE if ws.failures else STALLED
+    else:
+        place_aside(ws, own, s)
 
 
 @kernel
@@ -113,33 +135,17 @@ def _is_spent(ws: Workspace, s: Samples) -> bool:
 def go_on(ws: Workspace, own: Model, s: Samples) -> None:
     """Place a query of the coarse stage, or leave that."""
     while ws.status == RUNNING:
-        if s.noisy and abs(s.centre_cost) < QUIETER * s.heard_at and s.spread < BELIEVED * s.noise:
+        if s.noisy and s.spread < BELIEVED * s.noise and not is_noise_known(own, s):
             begin_listening(ws, s, FIRST_PACE)
-        elif _has_descended(ws, s):
+        elif _has_descended(ws, own, s):
             _end_descent(ws, own, s)
-            continue
         elif s.radius > HORIZON * HORIZON:
-            ws.status = UNBOUNDED
+            ws.status = STALLED
         elif _is_spent(ws, s):
             begin_listening(ws, s, FIRST_PACE)
         elif not place_coarse(ws, own, s):
             continue
         return
-
-
-@kernel
-def _take_certificate(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> None:
-    """With what the errors of the differences may add across its box."""
-    model, doubt = Model(inner.extra), 0.0
-    for i in range(ws.n):
-        ws.reach[i] = min(inner.reach[i], CLAIMED * s.width[i])
-        doubt += (s.noise / s.difference * ws.reach[i] / s.width[i]) ** 2
-    copy(ws.aggregate, inner.aggregate, ws.n)
-    copy(own.limit_prices, model.limit_prices, own.size)
-    ws.gap, ws.aggregate_error = (
-        inner.gap + inner.noise + doubt**0.5,
-        error_at_best(inner) + inner.noise,
-    )
 
 
 @kernel
@@ -156,21 +162,27 @@ def end_fine(ws: Workspace, own: Model, s: Samples) -> None:
         move_to(ws, own, s, model.best, model.best_y, model.best_cost)
     success = (inner.status == CONVERGED or inner.status == STATIONARY) and not s.noisy
     if success and s.misled < 1.0:
-        _take_certificate(ws, own, s, inner)
-        s.certified = model.best_cost
+        doubtful = take_certificate(ws, own, s, inner)
         # Shorter differences give more digits, for as long as they stand out from the noise.
+        needed = (0.1 * wanted(ws, s) / inner.noise) ** 2
         factor = max(10.0 * s.offset, 2.0 * roughness(own, s) / CLEAN, 1e-3)
-        exhausted = factor >= 0.3 and s.noise < DOUBLE_PRECISION * s.first_spread
-        if ws.gap <= _wanted(ws, s) or exhausted or s.span == 0:
-            ws.status = STATIONARY
+        if claim_certified(ws, own, s, doubtful or factor >= 0.3):
             return
-        resize(s, min(factor, 0.3))
-        s.handover, s.largest, s.spread = RETRY * s.radius, s.radius, min(factor, 0.3) * s.spread
-        if factor < 0.3 and s.spread > _wanted(ws, s):
+        spent, factor = factor >= 0.3, min(max(factor, needed), 0.3)
+        resize(s, factor)
+        s.handover, s.largest, s.spread = RETRY * s.radius, s.radius, factor * s.spread
+        if s.span == 0 and (spent or s.rounds > DESCENTS):
+            ws.status = STALLED
+            return
+        if s.span == 0 or (not spent and s.spread > wanted(ws, s)):
             begin_listening(ws, s, FIRST_PACE)
             return
-    elif inner.status == UNBOUNDED or (inner.status == INFEASIBLE and s.misled < 1.0):
-        ws.status = inner.status
+    elif (
+        inner.status == INFEASIBLE
+        and s.misled < 1.0
+        and claim(ws, INFEASIBLE, own.best_violation > 0.0)
+    ):
+        return
     elif s.span == 0:
         ws.status = STALLED
     else:
@@ -181,11 +193,13 @@ def end_fine(ws: Workspace, own: Model, s: Samples) -> None:
 
 @kernel
 def after_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
-    s.quiet, s.anchor_cost = 0, INFINITY
-    if s.noisy and s.span > 0:
+    coarse = s.noisy and s.span > 0
+    if coarse and s.hasty:  # the noise is measured in earnest once the model fails
+        _forget_noise(ws, s)
+    s.hasty = 0
+    if coarse:
         go_on(ws, own, s)
         return
-    s.least_noise = _wanted(ws, s) / (2.0 * EXCUSED) if s.rounds > 0 else 0.0
     begin_fine(ws, own, s)
     if not take_fine(ws, own, s, True):
         end_fine(ws, own, s)
@@ -194,15 +208,21 @@ def after_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
 @kernel
 def after_sizing(ws: Workspace, own: Model, s: Samples) -> None:
     begin_region(s)
+    if s.descents == 0:
+        set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
+        note_start(ws, usual_response(s), LOCATED * ws.tol)
     s.spread, s.checking, felt = usual_response(s), 1, False
     set_penalty(own, FIRST_PENALTY * (s.spread if s.spread > 0.0 else 1.0))
     for i in range(ws.n):
         felt |= s.response[i] != 0.0
     if ws.evals == 1:  # the constraints leave one point
-        ws.status, ws.gap = STATIONARY if own.best_violation == 0.0 else INFEASIBLE, 0.0
+        copy(ws.reach, s.width, ws.n)
+        state_certificate(ws, 0.0, 0.0, 0.0)
+        if not claim(ws, STATIONARY, False):
+            claim(ws, INFEASIBLE, True)
     elif not felt:
         ws.status = STALLED
-    elif s.span == 0:
+    elif s.span == 0 or s.hasty:
         s.first_spread = s.spread
         begin_listening(ws, s, FIRST_PACE)
     else:

@@ -1,51 +1,56 @@
 """One step on an answer y."""
 
 from ...machine.jit import kernel
-from ...machine.vectors import clear, copy, norm
+from ...machine.vectors import copy, norm
 from ..constants import (
     FIRST,
     INFINITY,
     LARGEST,
+    LEAP,
     MAX_EVALS,
-    MAX_FAILURES,
     NAN,
-    NO_ANSWER,
-    NO_VALUE,
-    NO_VALUE_AT_START,
     NULL_STEP,
     RUNNING,
+    UNBOUNDED,
 )
-from ..outputs.limits import keep_best, set_penalty
+from ..metric.metric import use_scales
+from ..outputs.limits import keep_best, merit_of, set_penalty
 from ..outputs.model import Model, cost_of
+from ..run import count_failure, retry_start
+from ..verdict.accuracy import note_centre, note_start, set_least_sizes
+from ..verdict.gate import claim
 from ..workspace import Workspace
 from .coarse import miss_coarse, take_coarse
-from .constants import BASE, DIFFERENCE, LISTENING, OUTLYING, SIZING
+from .constants import BASE, DIFFERENCE, FIRST_WIDTH, LEAVING, LISTENING, LOCATED, OUTLYING, SIZING
 from .fine import take_fine
 from .listening import begin_listening, listen
-from .region import begin_region
-from .samples import Samples, merit_of, move_to, store_sample
-from .sizing import begin_sizing, place_sizing, take_response
-from .stages import after_listening, after_sizing, end_fine, go_on, leave_plateau
+from .samples import Samples, has_leapt, move_to, store_sample
+from .sizing import place_sizing, take_response
+from .stages import (
+    after_listening,
+    after_sizing,
+    begin_again,
+    begin_descent,
+    end_fine,
+    go_on,
+    leave_plateau,
+    place_aside,
+)
 
 
 @kernel
 def _begin(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     for k in range(own.size):
-        own.units[k], own.allowed[k], own.steepness[k] = 1.0, 0.0, 0.0
-        own.limit_prices[k] = s.blur[k] = 0.0
+        own.units[k], own.allowed[k], own.steepness[k], own.limit_prices[k] = 1.0, 0.0, 0.0, 0.0
     set_penalty(own, 0.0)
-    own.best_cost = own.best_violation = s.anchor_cost = s.handover = INFINITY
-    own.kinked = own.single = s.count = s.noisy = s.rounds = s.quiet = s.turn = s.failed = 0
-    s.rounded, s.descents, s.descended = 0, 0, INFINITY
-    s.seed, s.level, s.certified, s.anchor_violation = 1, 0, NAN, 0.0
+    own.best_cost = own.best_violation = s.descended = INFINITY
+    own.kinked = own.single = s.turn = s.descents = s.level = 0
+    s.seed, s.certified = 1, NAN
     copy(s.origin_y, own.new_y, own.size)
-    s.noise = s.cost_blur = 0.5 * ws.noise
-    s.spread, s.first_spread, s.setbacks = 0.0, 0.0, 0
-    clear(s.slope, ws.n)
-    move_to(ws, own, s, ws.query, own.new_y, cost)
-    ws.iterations, ws.outcome, ws.origin_value = 0, FIRST, cost
-    begin_sizing(ws, s)
-    begin_region(s)
+    begin_descent(ws, own, s, cost)
+    ws.iterations, ws.outcome, ws.origin_value, ws.length_scale = 0, FIRST, cost, 1.0
+    set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
+    note_start(ws, 0.0, LOCATED * ws.tol)
 
 
 @kernel
@@ -54,10 +59,15 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     has_value, purpose = cost == cost, s.purpose
     if has_value and purpose != LISTENING and purpose < DIFFERENCE:
         store_sample(ws, own, s, cost)
-    if purpose == SIZING:
+    if purpose == LEAVING:
+        if has_value:
+            begin_again(ws, own, s, cost)
+        else:
+            place_aside(ws, own, s)
+    elif purpose == SIZING:
         if ws.answers > 1 or not has_value:
             take_response(own, s, has_value)
-        if cost < s.centre_cost - OUTLYING * s.noise and not own.limited:
+        if cost < s.centre_cost - OUTLYING * s.noise and not (own.limited or s.hasty):
             move_to(ws, own, s, ws.query, own.new_y, cost)
         if not place_sizing(ws, s):
             after_sizing(ws, own, s)
@@ -66,7 +76,7 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
             end_fine(ws, own, s)
     elif purpose != LISTENING:
         s.quiet += 1
-        if has_value:
+        if has_value and not has_leapt(own, s, cost, own.new_y):
             take_coarse(ws, own, s, cost)
         else:
             miss_coarse(s)
@@ -80,19 +90,30 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
 
 
 @kernel
+def _has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
+    """Whether an answer is out of all proportion to the run, as a failed simulator's may be.
+
+    A first width may be too large to the same effect, but then its other side leaps too.
+    """
+    again = s.purpose == SIZING and (s.side < 0.0 or s.resized[s.variable] > 0)
+    if ws.answers == 0 or ws.foreign or again:
+        return False
+    size = abs(ws.origin_value) + abs(s.centre_merit) + s.first_spread + s.spread
+    return merit_of(own, cost, own.new_y) - s.centre_merit > LEAP * size > 0.0
+
+
+@kernel
 def _screen_values(ws: Workspace, own: Model, s: Samples) -> float:
     """Count the answer and keep the best point. Returns the cost, or NaN if it has no value."""
     ws.evals, ws.pivots, own.is_best = ws.evals + 1, 0, 0
-    if not norm(own.new_y, own.size) < LARGEST:
-        ws.outcome, ws.failures = NO_ANSWER, ws.failures + 1
-        if ws.answers == 0 or ws.failures >= MAX_FAILURES:
-            ws.status = NO_VALUE if ws.answers else NO_VALUE_AT_START
-        return NAN
     cost = cost_of(own, own.new_y)
+    finite = norm(own.new_y, own.size) < LARGEST and abs(cost) < LARGEST
+    if not finite or _has_crashed(ws, own, s, cost):
+        count_failure(ws)
+        return NAN
     ws.answers, ws.failures, ws.outcome = ws.answers + 1, max(ws.failures - 1, 0), NULL_STEP
     if ws.answers == 1:
         _begin(ws, own, s, cost)
-        s.purpose = SIZING
     if s.rounded or not s.noisy or s.span == 0:
         keep_best(ws, own, cost)
     return cost
@@ -103,14 +124,20 @@ def values_step(ws: Workspace, own: Model) -> int:
     """Take `new_y` at the query, place the next, and return the status."""
     if ws.status != RUNNING:
         return ws.status
-    s = Samples(own.extra)
+    s, best = Samples(own.extra), ws.best_value
     cost = _screen_values(ws, own, s)
-    if ws.foreign:
+    if retry_start(ws):
+        pass
+    elif ws.foreign:
         ws.foreign = 0
         if not (cost == cost and _take_foreign(ws, own, s, cost)):
             copy(ws.query, s.deferred, ws.n)
     elif ws.status == RUNNING:
         _dispatch(ws, own, s, cost)
+    if ws.status == RUNNING and ws.best_value < best:
+        note_centre(ws, ws.best, ws.best_value)
+        use_scales(ws, s.first_width)
+        claim(ws, UNBOUNDED, False)
     if ws.status == RUNNING and ws.evals >= ws.max_evals:
         ws.status = MAX_EVALS
     return ws.status

@@ -7,15 +7,16 @@ from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm
 from ..metric.metric import remeasure, use_scales
 from ..outputs.answers import measure_outputs
-from ..outputs.constants import FIRST_PENALTY
+from ..outputs.constants import FIRST_PENALTY, MET
+from ..outputs.limits import merit_of
 from ..outputs.model import Model, gather_prices, outside, price_at
 from ..outputs.smooth import predict, solve_with_limits
 from ..region.feasible import centre_constraints
 from ..workspace import Workspace
-from .constants import AUDIBLE, BELIEVED, EVENING, LEAST_BEND, NOISY_EVENING, SLOPE_SHARE
+from .constants import AUDIBLE, BELIEVED, EVENING, LEAST_BEND, NOISY_EVENING, OUTLYING, SLOPE_SHARE
 from .fit import choose_samples, factor_gram, fit_merit, fit_outputs, fit_remainder
 from .region import combine, diagonalize, even_out
-from .samples import Samples, merit_of
+from .samples import Samples
 
 
 @kernel
@@ -23,6 +24,8 @@ def weigh_noise(ws: Workspace, own: Model, s: Samples) -> None:
     """The merit is as noisy as the cost, or as the worst limit within reach."""
     s.noise = s.cost_blur
     for k in range(own.size if own.limited else 0):
+        if s.noisy:  # the merit does not show the last digits of a violation
+            own.allowed[k] = min(own.allowed[k] / MET, max(own.allowed[k], ws.tol))
         own.allowed[k] += s.blur[k]  # a limit is met to within its noise
         j, margin = own.filled + k, own.steepness[k] + AUDIBLE * s.blur[k]
         if outside(own, j, own.y[k] + margin) != 0.0 or outside(own, j, own.y[k] - margin) != 0.0:
@@ -36,6 +39,15 @@ def _add_curvature(own: Model, s: Samples, amount: float, slope: Vector) -> None
 
 
 @kernel
+def _cost_variation(s: Samples) -> float:
+    """A penalty that followed the merit alone would feed on itself."""
+    most = 0.0
+    for j in range(s.used_len):
+        most = max(most, abs(s.costs[s.used[j]] - s.centre_cost))
+    return most if most > 0.0 else 1.0
+
+
+@kernel
 def _state_problem(ws: Workspace, own: Model, s: Samples, variation: float) -> None:
     """Hand the fitted model to the subproblem, without the curvature that is negative."""
     n = ws.n
@@ -44,7 +56,7 @@ def _state_problem(ws: Workspace, own: Model, s: Samples, variation: float) -> N
     remeasure(ws)
     centre_constraints(ws)
     own.radius = ws.length_scale = 1.0
-    own.first_penalty = FIRST_PENALTY * variation
+    own.first_penalty = FIRST_PENALTY * min(variation, _cost_variation(s))
     measure_outputs(ws, own, True)
     diagonalize(s)
     for i in range(n):
@@ -102,6 +114,7 @@ def fit_and_solve(ws: Workspace, own: Model, s: Samples) -> float:
         s.spread += 0.5 * max(s.bend[i, i], 0.0) / n
     believed = s.spread < BELIEVED * s.noise
     if believed:
-        s.centre_merit = merit_of(own, likely, own.y)
+        margin = OUTLYING * s.noise
+        s.centre_merit += min(max(merit_of(own, likely, own.y) - s.centre_merit, -margin), margin)
     even_out(s, NOISY_EVENING if believed else EVENING, SLOPE_SHARE * slope + 1e-3 * variation)
     return likely if believed else s.centre_cost

@@ -12,7 +12,7 @@ For convex f and every feasible z,  f(z) ≥ f(centre) + p·(z - centre) - error
 import math
 
 from ...machine.jit import kernel
-from ...machine.vectors import add_terms, along, clear, dot, from_bits, set_multiple, size_of_terms
+from ...machine.vectors import add_terms, along, clear, dot, from_bits, size_of_terms
 from ..constants import DOUBLE_PRECISION, INFINITY, REFUTED, SINGLE_PRECISION
 from ..master.working_set import first_bound
 from ..metric.metric import travelled
@@ -26,8 +26,10 @@ from .constants import FAR, LOCAL_RADIUS, LONG_GAIN, RADIUS, SHORTEST_SIDE, VISI
 def forget_certificate(ws: Workspace) -> None:
     clear(ws.aggregate, ws.n)
     clear(ws.reach, ws.n)
+    clear(ws.least_reach, ws.n)
     ws.gap = ws.aggregate_error = INFINITY
-    ws.beyond = ws.target = ws.radius = 0.0
+    ws.beyond = ws.target = ws.radius = ws.zero = 0.0
+    ws.curved = ws.returns = 0
     ws.lower_bound = -INFINITY
 
 
@@ -81,7 +83,8 @@ def _rounding_of_slope(ws: Workspace) -> float:
 def _set_box(ws: Workspace, side: float) -> None:
     """Sides in proportion to the scales. A method that keeps its scales is not fooled by them."""
     reach = ws.reach
-    set_multiple(reach, side, ws.scale, ws.n)
+    for i in range(ws.n):
+        reach[i] = max(side * ws.scale[i], ws.least_reach[i])
     if not ws.learning:
         level = steepness_range(ws)[1] - SHORTEST_SIDE
         for i in range(ws.n):
@@ -141,3 +144,9 @@ def error_at_best(ws: Workspace) -> float:
     error = ws.aggregate_error + (ws.best_value - (ws.centre_value + ws.linear_at_centre))
     moved = along(ws.best, ws.centre, ws.aggregate, ws.aggregate, ws.aggregate, ws.n)[0]
     return max(error - moved, 0.0)
+
+
+@kernel
+def state_certificate(ws: Workspace, error: float, gap: float, target: float) -> None:
+    """For a method that has put `aggregate` and `reach` together itself, about the best point."""
+    ws.aggregate_error, ws.gap, ws.target = error, gap, target

@@ -14,3 +14,13 @@ class VerdictState(Block):
     gap: float  # α̃ + |p|·reach
     beyond: float  # what the slope could still yield outside that box
     target: float  # the gap that counts as converged
+
+    # What the gate takes as evidence beside the certificate
+    least_size: Vector = reals("n")  # a variable that is smaller counts as this large
+    least_reach: Vector = reals("n")  # for a method whose own box may shrink away, else zero
+    landmark: Vector = reals("n")  # an earlier centre, at which |f| was much larger
+    landmark_value: float
+    located: float  # the share of its size to which x is found at a minimum of zero
+    zero: float  # a smaller |f| counts as zero
+    curved: int  # whether outputs have shown a curvature of which no cut tells the sign
+    returns: int  # descents in a row from other points, which have ended at the best one's level
