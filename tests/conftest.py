@@ -3,12 +3,22 @@ import tempfile
 import numpy as np
 import pytest
 
+from tests.support.verdicts import Watch
+
 _SLOW = (
     "bridge/export/",
     "firmware.md-sh",
     "outputs.py::test_in_a_compiled",
     "test_a_compiled_loop",
 )
+
+
+@pytest.fixture(autouse=True)
+def every_status_is_true():
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        watch = Watch(monkeypatch)
+        yield watch
+        watch.finish()
 
 
 @pytest.fixture

@@ -41,7 +41,9 @@ def optimum(row=False, linear=False):
 
 
 @pytest.fixture(params=["today's rules", "later rules"])
-def rules(request, monkeypatch):
+def rules(request, monkeypatch, every_status_is_true):
+    # A finished run keeps the verdict of its release, which allowed more for noise.
+    every_status_is_true.excused = "noisy-finished" in request.node.name
     monkeypatch.setattr(snapshots, "RULES", snapshots.RULES + (request.param == "later rules"))
 
 

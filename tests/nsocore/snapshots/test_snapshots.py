@@ -97,7 +97,8 @@ def test_damage():
             Solver.restore(bad)
 
 
-def test_forged_contents_are_refused_or_harmless(rng):
+def test_forged_contents_are_refused_or_harmless(rng, every_status_is_true):
+    every_status_is_true.excused = True  # a forged state can claim anything
     solver = Solver(FIT.x0, **FIT.region, max_evals=30)
     nsocore.drive(solver, FIT.oracle, deadline=lambda: solver.nfev == 5)
     header, arrays = container.unpack(solver.snapshot())
