@@ -38,6 +38,7 @@ _C_DIMENSIONS = {
     "listed": "((cuts) + (m) + 1)",
     "total": "((cuts) + (m) + (n))",
     "rank": "NSOCORE_RANK_(n, m, cuts)",
+    "packed": "(1ul * NSOCORE_RANK_(n, m, cuts) * (NSOCORE_RANK_(n, m, cuts) + 3) / 2)",
 }
 _MODEL_DIMENSIONS = {
     "n": "(n)",

@@ -97,7 +97,7 @@ def _options_are_valid(given: COptions) -> bool:
 @kernel
 def place_workspace(ws: Workspace, n: int, m: int, capacity: int, extra: int) -> int:
     ws.n, ws.m, ws.capacity, ws.extra_len = n, m, capacity, extra
-    ws.faces, ws.listed, ws.total, ws.rank, ws.span, ws.recalled = _derived_dimensions(
+    ws.faces, ws.listed, ws.total, ws.rank, ws.packed, ws.span, ws.recalled = _derived_dimensions(
         n, m, capacity
     )
     return lay_out(ws)

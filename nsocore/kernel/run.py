@@ -84,7 +84,7 @@ def begin(ws: Workspace, warm: bool) -> int:
     ws.pivots = 0
     empty_bundle(ws)
     copy(ws.origin, ws.query, ws.n)
-    copy(ws.given_start, ws.query, ws.n)
+    copy(ws.landmark, ws.query, ws.n)
     _project_start(ws)
     empty_working_set(ws)
     empty_bundle(ws)

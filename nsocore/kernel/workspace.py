@@ -23,6 +23,7 @@ class Workspace(RegionState, MetricState, BundleState, MasterState, VerdictState
     listed: int  # those, and one bound on its way into the working set
     total: int  # cuts, rows and bounds
     rank: int  # the most columns that the factors can have
+    packed: int  # the words of their triangle
     span: int  # N if there is room for a full metric, else 0
     recalled: int  # words for the digests of earlier queries
     extra_len: int
@@ -79,13 +80,13 @@ class Workspace(RegionState, MetricState, BundleState, MasterState, VerdictState
     extra: Vector = reals("extra_len")  # room for the model of an oracle that returns outputs
 
 
-def derived_dimensions(n: int, m: int, capacity: int) -> tuple[int, int, int, int, int, int]:
-    """`faces`, `listed`, `total`, `rank`, `span` and `recalled`. The C header has them too."""
+def derived_dimensions(n: int, m: int, capacity: int) -> tuple[int, int, int, int, int, int, int]:
+    """From `faces` to `recalled`. The C header has them too."""
     faces = capacity + m
-    span = n if n + 2 <= capacity and n <= FULL_METRIC_LIMIT else 0
-    return faces, faces + 1, faces + n, min(n, faces), span, RECALLED
+    rank, span = min(n, faces), n if n + 2 <= capacity and n <= FULL_METRIC_LIMIT else 0
+    return faces, faces + 1, faces + n, rank, rank * (rank + 3) >> 1, span, RECALLED
 
 
 def all_dimensions(n: int, m: int, capacity: int) -> dict[str, int]:
-    names = ("n", "m", "capacity", "faces", "listed", "total", "rank", "span", "recalled")
+    names = ("n", "m", "capacity", "faces", "listed", "total", "rank", "packed", "span", "recalled")
     return dict(zip(names, (n, m, capacity, *derived_dimensions(n, m, capacity)), strict=True))

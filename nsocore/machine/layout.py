@@ -206,6 +206,17 @@ type_callable(address)(lambda context: lambda pointer: types.int64)
 lower_builtin(address, types.Any)(
     lambda context, builder, _, args: builder.ptrtoint(args[0], _WORD)
 )
+
+
+def tail(vector: Vector, start: int) -> Vector:
+    """`vector[start:]`, for an array of a block."""
+    return vector[start:]
+
+
+type_callable(tail)(lambda context: lambda vector, start: vector)
+lower_builtin(tail, types.Any, types.Integer)(
+    lambda context, builder, _, args: builder.gep(args[0], [args[1]], inbounds=True)
+)
 type_callable(lay_out)(lambda context: lambda block: types.int64)
 
 

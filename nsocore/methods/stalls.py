@@ -7,11 +7,11 @@ from ..status import Status
 
 
 def explain(ws: Workspace, status: Status) -> str:
-    if status == Status.NO_VALUE_AT_START and (ws.origin != ws.given_start).any():
-        i = abs((ws.origin - ws.given_start) / ws.scale).argmax()
+    if status == Status.NO_VALUE_AT_START and (ws.origin != ws.landmark).any():
+        i = abs((ws.origin - ws.landmark) / ws.scale).argmax()
         return (
             f"{status.message}, which is not x0: the bounds and constraints have moved "
-            f"x[{i}] from {ws.given_start[i]:.6g} to {ws.origin[i]:.6g}"
+            f"x[{i}] from {ws.landmark[i]:.6g} to {ws.origin[i]:.6g}"
         )
     return _explain_stall(ws) if status == Status.STALLED else status.message
 

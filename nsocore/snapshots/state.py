@@ -34,6 +34,7 @@ _DIMENSIONS = (
     "listed",
     "total",
     "rank",
+    "packed",
     "span",
     "recalled",
     "extra_len",

@@ -1,6 +1,6 @@
 """The thin QR factors of the working set's columns, and their O(N·k) updates.
 
-Column j is the sum of `triangle[j, i] * basis[i]` over i ≤ j, so both factors are stored
+Column j is the sum of `triangle_row(j)[i] * basis[i]` over i ≤ j, so both factors are stored
 transposed and every long loop is contiguous. A variable on a bound is not a column: its
 component is taken out of all of them.
 """
@@ -9,6 +9,7 @@ import math
 
 from ...arrays import Vector
 from ...machine.jit import kernel
+from ...machine.layout import tail
 from ...machine.vectors import (
     add_multiple,
     clear,
@@ -22,6 +23,12 @@ from ...machine.vectors import (
 )
 from ..workspace import Workspace
 from .constants import REPROJECT
+
+
+@kernel
+def triangle_row(ws: Workspace, j: int) -> Vector:
+    """It has one entry past the diagonal, which `delete_column` needs."""
+    return tail(ws.triangle, j * (j + 3) >> 1)
 
 
 @kernel
@@ -55,13 +62,12 @@ def project_out(ws: Workspace, vector: Vector, coordinates: Vector) -> float:
 @kernel
 def solve_triangle(ws: Workspace, vector: Vector) -> None:
     """Turn coordinates in the basis into weights of the columns."""
-    triangle = ws.triangle
     # Whole packs first and the last few by hand, so that no load waits for a narrower store.
     end = ws.factored
     while end > 0:
         start = (end - 1) & ~3
         for j in range(end - 1, start - 1, -1):
-            column = triangle[j]
+            column = triangle_row(ws, j)
             value = vector[j] * (1.0 / column[j])
             vector[j] = value
             for i in range(start, j):
@@ -73,9 +79,8 @@ def solve_triangle(ws: Workspace, vector: Vector) -> None:
 @kernel
 def solve_transposed(ws: Workspace, vector: Vector, start: int) -> None:
     """Turn a point's products with the columns into its coordinates, from `start` on."""
-    triangle = ws.triangle
     for j in range(start, ws.factored):
-        column = triangle[j]
+        column = triangle_row(ws, j)
         packed = max(0, j - 2) & ~3  # the newest entries are still on their way to memory
         value = vector[j] - dot(column, vector, packed)
         for i in range(packed, min(j, packed + 6)):
@@ -88,8 +93,8 @@ def append_column(ws: Workspace, remainder: float, size: float) -> None:
     """Add the column that `project_out` has split into `coordinates` and `column`."""
     k = ws.factored
     set_multiple(ws.basis[k], 1.0 / remainder, ws.column, ws.n)
-    copy(ws.triangle[k], ws.coordinates, k)
-    ws.triangle[k, k] = remainder
+    copy(triangle_row(ws, k), ws.coordinates, k)
+    triangle_row(ws, k)[k] = remainder
     ws.column_size[k] = size
     ws.factored = k + 1
     ws.known = min(ws.known, k)
@@ -106,16 +111,16 @@ def _givens(a: float, b: float) -> tuple[float, float]:
 
 @kernel
 def delete_column(ws: Workspace, position: int) -> None:
-    k, triangle = ws.factored - 1, ws.triangle
+    k = ws.factored - 1
     for j in range(position, k):
-        copy(triangle[j], triangle[j + 1], j + 2)
+        copy(triangle_row(ws, j), triangle_row(ws, j + 1), j + 2)
         ws.column_size[j] = ws.column_size[j + 1]
     for j in range(position, k):
-        cos, sin = _givens(triangle[j, j], triangle[j, j + 1])
+        cos, sin = _givens(triangle_row(ws, j)[j], triangle_row(ws, j)[j + 1])
         for later in range(j, k):
-            a, b = triangle[later, j], triangle[later, j + 1]
-            triangle[later, j] = cos * a + sin * b
-            triangle[later, j + 1] = cos * b - sin * a
+            row = triangle_row(ws, later)
+            a, b = row[j], row[j + 1]
+            row[j], row[j + 1] = cos * a + sin * b, cos * b - sin * a
         rotate(ws.basis[j], ws.basis[j + 1], cos, sin, ws.n)
     ws.factored = k
     ws.known = min(ws.known, position)
@@ -124,10 +129,11 @@ def delete_column(ws: Workspace, position: int) -> None:
 @kernel
 def _rotate_with_spare(ws: Workspace, j: int, cos: float, sin: float) -> None:
     """Mix basis vector j with `column`, and row j of the triangle with `spare`."""
-    triangle, spare = ws.triangle, spare_row(ws)
+    spare = spare_row(ws)
     for later in range(j, ws.factored):
-        a, b = triangle[later, j], spare[later]
-        triangle[later, j] = cos * a + sin * b
+        row = triangle_row(ws, later)
+        a, b = row[j], spare[later]
+        row[j] = cos * a + sin * b
         spare[later] = cos * b - sin * a
     rotate(ws.basis[j], ws.column, cos, sin, ws.n)
 
@@ -157,7 +163,7 @@ def _absorb_spare(ws: Workspace) -> None:
     """Rotate the columns' components along `column`, which `spare` holds, into the triangle."""
     ws.known = 0
     for j in range(ws.factored):
-        cos, sin = _givens(ws.triangle[j, j], spare_row(ws)[j])
+        cos, sin = _givens(triangle_row(ws, j)[j], spare_row(ws)[j])
         _rotate_with_spare(ws, j, cos, sin)
 
 
@@ -168,7 +174,7 @@ def shear_columns(ws: Workspace, a: Vector, b: Vector) -> None:
     products, parts = ws.levels, ws.coordinates
     multiply(parts, ws.basis, 0, k, a, n)
     for j in range(k):
-        products[j] = dot(ws.triangle[j], parts, j + 1)
+        products[j] = dot(triangle_row(ws, j), parts, j + 1)
     copy(ws.column, b, n)
     multiply(parts, ws.basis, 0, k, b, n)
     length = project_out(ws, ws.column, parts)

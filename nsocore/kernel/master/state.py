@@ -27,14 +27,12 @@ class MasterState(Block):
     fixed_len: int
     factored: int
     basis: Matrix = reals("rank", "n")
-    triangle: Matrix = reals("rank", "rank")
+    triangle: Vector = reals("packed")  # see `triangle_row`
     column_size: Vector = reals("rank")  # the largest vector that went into a column
 
     # Scratch, with no meaning between steps
     change: Vector = reals("total")
     column: Vector = reals("n")
-    first_spare: Vector = reals("n")
-    second_spare: Vector = reals("n")
     coordinates: Vector = reals("rank")
     levels: Vector = reals("rank")  # the step in the basis
     pull: Vector = reals("rank")  # the reference cut in the basis

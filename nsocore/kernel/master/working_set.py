@@ -18,7 +18,7 @@ from ...machine.vectors import add_multiple, dot, norm
 from ..constants import NONE
 from ..workspace import Workspace
 from .constants import CANCELLATION
-from .factors import delete_column, insert_component, spare_row
+from .factors import delete_column, insert_component, spare_row, triangle_row
 
 
 @kernel
@@ -97,9 +97,9 @@ def _replace_reference(ws: Workspace) -> None:
         first = shortest
     for j in range(first + 1, ws.factored):
         if ws.members[j] < ws.capacity:
-            add_multiple(ws.triangle[j], -1.0, ws.triangle[first], first + 1)
+            add_multiple(triangle_row(ws, j), -1.0, triangle_row(ws, first), first + 1)
             ws.column_size[j] = max(ws.column_size[j], ws.column_size[first])
-            if ws.column_size[j] > CANCELLATION * norm(ws.triangle[j], j + 1):
+            if ws.column_size[j] > CANCELLATION * norm(triangle_row(ws, j), j + 1):
                 ws.factored = j
                 break
     ws.reference = ws.members[first]

@@ -76,7 +76,7 @@ def dilate(ws: Workspace) -> None:
         return
     if not ws.full:
         take_up_axes(ws)
-    n, across, change = ws.n, ws.first_spare, ws.second_spare
+    n, across, change = ws.n, ws.reach, ws.aggregate  # the next review renews both
     set_normal(ws, across, ws.answer)
     for j in range(ws.capacity):
         if ws.multipliers[j] > 0.0:
@@ -150,8 +150,8 @@ def stretch(ws: Workspace) -> None:
     for j in range(count):
         if ws.column_size[j] < GENTLE:
             factor = min(GENTLE / ws.column_size[j], STRETCH)
-            set_multiple(ws.first_spare, factor - 1.0, ws.basis[j], ws.n)
-            shear(ws, ws.basis[j], ws.first_spare)
+            set_multiple(ws.aggregate, factor - 1.0, ws.basis[j], ws.n)
+            shear(ws, ws.basis[j], ws.aggregate)
     ws.collinear, ws.shortest = 1, _last_length(ws)
     if ws.shortest > 0.0:  # the last step is to cost what it did
         change = (before / ws.shortest) ** 2

@@ -106,6 +106,8 @@ class Model(Block):
     drift: Vector = reals("pieces")
     base: Vector = reals("n")  # the slope of all that is not a member
     work: Vector = reals("n")
+    step: Vector = reals("n")  # from the centre to the query
+    turn: Vector = reals("n")  # what that changes of the Lagrangian's slope
     trial: Vector = reals("size")
     tilt: Vector = reals("n")  # a further linear term of the cost
 
@@ -113,7 +115,19 @@ class Model(Block):
 
 
 TABLE = ("filled", "added", "kind", "source", "group", "limited")
-SCRATCH = ("factor", "members", "members_len", "leader", "cursor", "drift", "base", "work", "trial")
+SCRATCH = (
+    "factor",
+    "members",
+    "members_len",
+    "leader",
+    "cursor",
+    "drift",
+    "base",
+    "work",
+    "step",
+    "turn",
+    "trial",
+)
 
 
 @kernel

@@ -21,11 +21,11 @@ from .model import Model, outside
 @kernel
 def _ask_afresh(ws: Workspace, own: Model) -> None:
     """At the feasible point nearest to the query. Without a value there, towards the centre."""
-    copy(ws.first_spare, ws.centre, ws.n)
+    copy(own.step, ws.centre, ws.n)
     project(ws)
     empty_working_set(ws)
     empty_bundle(ws)
-    copy(ws.centre, ws.first_spare, ws.n)
+    copy(ws.centre, own.step, ws.n)
     centre_constraints(ws)
     subtract(ws.direction, ws.query, ws.centre, ws.n)
     forget_weight(ws)

@@ -66,7 +66,7 @@ def _smooth_step(ws: Workspace, own: Model, cost: float) -> None:
         accepted = judge_step(ws, own, cost)
         if accepted or not (own.probing > 0.0 or leap(ws, merit_of(own, cost, own.new_y)) > 0.0):
             watch_for_kinks(ws, own)
-            update_hessian(ws, own, ws.first_spare, ws.second_spare)
+            update_hessian(ws, own, own.step, own.turn)
         take_step(ws, own, cost, accepted)
     _propose(ws, own)
 

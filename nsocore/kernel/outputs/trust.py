@@ -76,9 +76,9 @@ def longest_move(ws: Workspace, x: Vector) -> float:
 def watch_for_kinks(ws: Workspace, own: Model) -> None:
     """Note whether the two Jacobians differ as across a kink.
 
-    Leaves the step in `first_spare`, and the change of the Lagrangian's slope in `second_spare`.
+    Sets `step` and `turn`.
     """
-    n, step, change, sizes = ws.n, ws.first_spare, ws.second_spare, own.base
+    n, step, change, sizes = ws.n, own.step, own.turn, own.base
     subtract(step, ws.query, ws.centre, n)
     clear(change, n)
     clear(sizes, n)

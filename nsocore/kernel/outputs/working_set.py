@@ -10,7 +10,7 @@ from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, multiply, norm
 from ..constants import INFINITY, NONE
 from ..master.constants import DEPENDENT
-from ..master.factors import append_column, delete_column, project_out
+from ..master.factors import append_column, delete_column, project_out, triangle_row
 from ..workspace import Workspace
 from .hessian import whiten
 from .model import HELD, HINGE, INSIDE, LEADING, MAX, PAST, SQUARE, SUM, Model, largest_of_group
@@ -93,7 +93,7 @@ def _replace_leader(ws: Workspace, own: Model, old: int) -> None:
             if first == NONE:
                 first = position
             elif position < ws.factored:
-                add_multiple(ws.triangle[position], -1.0, ws.triangle[first], first + 1)
+                add_multiple(triangle_row(ws, position), -1.0, triangle_row(ws, first), first + 1)
     new = own.members[first]
     add_normal(ws, own, own.base, -1.0, old)
     add_normal(ws, own, own.base, 1.0, new)

@@ -155,7 +155,7 @@ def project_start(ws: Workspace) -> int:
 def step_inside(ws: Workspace) -> bool:
     """Move the query from `origin` off the bounds, and off the rows that the start was moved to."""
     for i in range(ws.n):
-        x, move = ws.origin[i], ws.origin[i] - ws.given_start[i]
+        x, move = ws.origin[i], ws.origin[i] - ws.landmark[i]
         if x == ws.lower[i] or x == ws.upper[i]:
             size = max(abs(x), abs(move) if move != 0.0 else ws.scale[i])
             move = min(size, ws.upper[i] - ws.lower[i]) * (1.0 if x == ws.lower[i] else -1.0)

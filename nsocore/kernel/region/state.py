@@ -9,4 +9,3 @@ class RegionState(Block):
     centre_norm: float  # in units of `scale`
     bounded: int  # whether any bound is finite
     forgotten: Indices = integers("recalled")  # digests of queries that left no cut behind
-    given_start: Vector = reals("n")  # before it was made feasible

@@ -18,7 +18,8 @@ class VerdictState(Block):
     # What the gate takes as evidence beside the certificate
     least_size: Vector = reals("n")  # a variable that is smaller counts as this large
     least_reach: Vector = reals("n")  # for a method whose own box may shrink away, else zero
-    landmark: Vector = reals("n")  # an earlier centre, at which |f| was much larger
+    # An earlier centre, at which |f| was much larger. Before the first value, x0 as it was given.
+    landmark: Vector = reals("n")
     landmark_value: float
     located: float  # the share of its size to which x is found at a minimum of zero
     zero: float  # a smaller |f| counts as zero

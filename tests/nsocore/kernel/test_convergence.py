@@ -168,7 +168,7 @@ def test_a_thousand_variables_with_twenty_cuts():
     for problem in chained(1000):
         assert problem.solved(solve(problem, bundle_size=20, max_evals=1500).fun, 1e-5)
     small, large = (nsocore.Solver(np.ones(n), bundle_size=20).nbytes for n in (1000, 10_000))
-    assert large < 10 * small < 10 * 1000 * 8 * 110
+    assert large < 10 * small < 10 * 1000 * 8 * 105
 
 
 @pytest.mark.parametrize("name", ["cb2", "shor", "maxquad", "mpc_l1_10"])
