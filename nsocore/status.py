@@ -44,7 +44,7 @@ _MESSAGES = {
     Status.INFEASIBLE: "the bounds and constraints have no point in common",
     Status.UNBOUNDED: "the objective seems to have no lower bound on the feasible set",
     Status.NO_VALUE_AT_START: "the oracle gave NaN or infinity at the starting point",
-    Status.NO_VALUE: "the oracle kept giving NaN or infinity",
+    Status.NO_VALUE: "the oracle kept giving NaN or infinity, or numbers out of all proportion",
     Status.NOT_CONVEX: (
         "the answers contradict convexity: check the subgradient and its sign, "
         "set noise if the values are inexact, or leave convex=None"

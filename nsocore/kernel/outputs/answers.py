@@ -14,12 +14,13 @@ from ...machine.vectors import (
     subtract,
     to_bits,
 )
-from ..constants import LARGEST
+from ..constants import LARGEST, LEAP
 from ..metric.metric import overrule_scale, remeasure
+from ..run import leap
 from ..verdict.gate import note_curvature
 from ..workspace import Workspace
 from .constants import BY_LIMITS, OVERSIZED
-from .limits import measure_limits, violation_of
+from .limits import measure_limits, merit_of, violation_of
 from .model import MAX, SQUARE, Model, is_limited
 
 
@@ -29,6 +30,19 @@ def has_values(own: Model) -> bool:
         if not abs(own.new_y[k]) + norm(own.new_jacobian[k], own.n) < LARGEST:
             return False
     return True
+
+
+@kernel
+def has_jumped(ws: Workspace, own: Model, cost: float) -> bool:
+    """As `is_wild`: the merit has leapt, by an output whose slope does not tell how."""
+    if not leap(ws, merit_of(own, cost, own.new_y)) > 0.0:
+        return False
+    subtract(own.work, ws.query, ws.centre, ws.n)
+    for k in range(own.size):
+        explained = abs(own.y[k]) + size_of_terms(own.new_jacobian[k], own.work, ws.n)
+        if abs(own.new_y[k]) > LEAP * (explained + size_of_terms(own.jacobian[k], own.work, ws.n)):
+            return True
+    return False
 
 
 @kernel

@@ -6,18 +6,18 @@ penalty only raises that function, so its cuts stay below it, and none is lost.
 
 from ...arrays import Matrix, Vector
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, subtract
+from ...machine.vectors import add_multiple, clear, copy, size_of_terms, subtract
 from ..bundle.cuts import free_slot, is_active, store_cut
 from ..bundle.proximal import absorb, lift_function, propose
 from ..bundle.weight import aim_first_step
-from ..constants import RUNNING, SERIOUS_STEP, STALLED
+from ..constants import CONVERGED, RUNNING, SERIOUS_STEP, STALLED, STATIONARY
 from ..run import first_length
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs
-from .constants import HANDOVER, HUGE_PENALTY, NEARLY_MET, PENALTY_RISE, PENALTY_RISES
+from .constants import HANDOVER, HUGE_PENALTY, NEARLY_MET, OVERPRICED, PENALTY_RISE, PENALTY_RISES
 from .limits import meets_limits, set_penalty, strays, violation_of
 from .model import Model, gather_prices, price_at
-from .restart import leave_least_violation
+from .restart import leave_least_violation, return_to_best
 
 
 @kernel
@@ -77,6 +77,16 @@ def _propose_feasible(ws: Workspace, own: Model) -> None:
     for j in range(ws.capacity if own.limited else 0):
         if ws.multipliers[j] > 0.0:
             add_multiple(own.limit_prices, ws.multipliers[j], own.cut_prices[j], own.size)
+    if (ws.status == CONVERGED or ws.status == STATIONARY) and _is_overpriced(own):
+        own.wary = 0
+        return_to_best(ws, own)
+
+
+@kernel
+def _is_overpriced(own: Model) -> bool:
+    """The cuts of a curved limit err in proportion to the penalty, and can hide a slope."""
+    needed = max(own.first_penalty, size_of_terms(own.limit_prices, own.units, own.size))
+    return own.limited == 1 and own.penalty > OVERPRICED * needed
 
 
 @kernel

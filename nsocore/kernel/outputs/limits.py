@@ -11,7 +11,7 @@ from ..constants import DOUBLE_PRECISION, INFINITY, SINGLE_PRECISION
 from ..metric.metric import scaled_distance
 from ..verdict.accuracy import own_size
 from ..workspace import Workspace
-from .constants import MET, MET_AT_LEAST, STRAYING, UNIT_DECAY
+from .constants import HUGE_PENALTY, MET, MET_AT_LEAST, STRAYING, UNIT_DECAY
 from .model import Model, is_limited, outside
 
 
@@ -23,9 +23,16 @@ def set_penalty(own: Model, penalty: float) -> None:
 
 
 @kernel
+def is_penalty_huge(own: Model) -> bool:
+    """So that the cost has no say."""
+    return own.penalty > 0.1 * HUGE_PENALTY * own.first_penalty
+
+
+@kernel
 def measure_limits(ws: Workspace, own: Model, first: bool) -> None:
     """Set each output's unit and allowance, from the Jacobian at the centre."""
-    sizes = own.work
+    # Units that followed the centre could lead it in a circle between two limits.
+    sizes, decay = own.work, 1.0 if is_penalty_huge(own) else UNIT_DECAY
     for i in range(ws.n):
         sizes[i] = own_size(ws, ws.centre, i)
     for k in range(own.size):
@@ -35,13 +42,14 @@ def measure_limits(ws: Workspace, own: Model, first: bool) -> None:
             own.units[k] = 1.0
             continue
         nearer = high if high < INFINITY and own.y[k] - low > high - own.y[k] else low
-        unit = max(own.steepness[k], 0.0 if first else UNIT_DECAY * own.units[k])
+        unit = max(own.steepness[k], 0.0 if first else decay * own.units[k])
         if not unit > 0.0:  # an output that is flat here may reach its limit within x's size
             unit = abs(own.y[k] - nearer) / ws.length_scale
         own.units[k], side = unit if unit > 0.0 else 1.0, abs(nearer)
         size = max(side, size_of_terms(own.jacobian[k], sizes, ws.n))
-        asked = ws.tol * min(MET * size, max(1.0, own.kinked * MET_AT_LEAST * size))
         terms = side + size_of_terms(own.jacobian[k], ws.centre, ws.n)
+        asked = ws.tol * min(MET * size, max(1.0, own.kinked * MET_AT_LEAST * min(size, terms)))
+        asked += own.noise[k]
         own.allowed[k] = max(asked, terms * (SINGLE_PRECISION if own.single else DOUBLE_PRECISION))
     set_penalty(own, own.penalty)
 
@@ -52,6 +60,15 @@ def violation_of(own: Model, y: Vector) -> float:
     total = 0.0
     for k in range(own.size if own.limited else 0):
         total += abs(outside(own, own.filled + k, y[k])) / own.units[k]
+    return total
+
+
+@kernel
+def missed_by(own: Model, y: Vector) -> float:
+    """The same in the outputs' own units, which do not change."""
+    total = 0.0
+    for k in range(own.size):
+        total += abs(outside(own, own.filled + k, y[k]))
     return total
 
 

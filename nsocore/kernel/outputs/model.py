@@ -56,6 +56,7 @@ class Model(Block):
     # The limits
     units: Vector = reals("size")  # an output's violation over this is a length
     allowed: Vector = reals("size")  # the violation that counts as none
+    noise: Vector = reals("size")  # of each output, where it has been measured
     penalty: float  # the price of such a length
     first_penalty: float
     violation: float  # at the centre, as such a length
@@ -85,7 +86,11 @@ class Model(Block):
     # Restarts
     afresh: int  # whether the pending answer is to be taken as the first
     restarts: int
+    left_flat: int  # whether a descent has begun beside a point where the cost had no slope
+    wary: int  # whether the cost has once led the run to rest outside the limits
     missed: float  # the least violation, when a descent of it last came to rest
+    missed_aside: float  # ... and where the last descent began, or -1 past the limits
+    aside: float  # that point's distance, against the size of x
 
     # The subproblem
     state: Indices = integers("pieces")

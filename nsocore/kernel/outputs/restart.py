@@ -7,14 +7,15 @@ from ...machine.jit import kernel
 from ...machine.vectors import copy, subtract
 from ..bundle.cuts import empty_bundle
 from ..bundle.weight import forget_weight
-from ..constants import GOLDEN, INFEASIBLE, RUNNING, STALLED
+from ..constants import DECLARED, GOLDEN, INFEASIBLE, RUNNING, STALLED
 from ..master.working_set import empty_working_set
 from ..metric.metric import scaled_distance
 from ..region.feasible import centre_constraints, project
 from ..region.repeats import place_new_query
 from ..verdict.gate import claim, count_return
 from ..workspace import Workspace
-from .constants import ASIDE, BESIDE, FARTHER, LESSENED, RESTARTS
+from .constants import ASIDE, BESIDE, FARTHER, LESSENED, MUCH_FARTHER, RESTARTS
+from .limits import missed_by, violation_of
 from .model import Model, outside
 
 
@@ -46,32 +47,65 @@ def return_to_best(ws: Workspace, own: Model) -> None:
 
 
 @kernel
-def _missed(own: Model) -> float:
-    """By the best point, in the outputs' own units, which do not change."""
-    total = 0.0
+def note_aside(own: Model) -> None:
+    """Of the answer with which a descent begins. Past the limits, it shows that they can be met."""
+    crossed = own.best_violation > 0.0
     for k in range(own.size):
-        total += abs(outside(own, own.filled + k, own.best_y[k]))
-    return total
+        j = own.filled + k
+        before, now = outside(own, j, own.best_y[k]), outside(own, j, own.new_y[k])
+        crossed &= before * now < 0.0 or now == 0.0
+    own.missed_aside = -1.0 if crossed else missed_by(own, own.new_y)
+
+
+@kernel
+def _aside_size(ws: Workspace, own: Model, i: int) -> float:
+    return own.aside * max(abs(own.best[i]), ws.length_scale * ws.scale[i])
 
 
 @kernel
 def leave_least_violation(ws: Workspace, own: Model) -> None:
     """The violation has no slope here. At a saddle or a summit it falls again from points nearby.
 
-    Those lie on opposite sides, each time farther, and on no line of symmetry.
+    Those lie on opposite sides, each time farther, and on no line of symmetry. One at which the
+    violation is the same shows nothing, unless it is as far as the user's own unit.
     """
-    if own.best_violation == 0.0:
+    own.wary = 1
+    if own.best_violation == 0.0 or violation_of(own, own.best_y) < LESSENED * own.violation:
         return_to_best(ws, own)
         return
-    missed = _missed(own)
-    count_return(ws, missed > LESSENED * own.missed)
+    missed, near = missed_by(own, own.best_y), False
+    for i in range(ws.n):
+        unit = min(abs(ws.given_scale[i]), ws.upper[i] - ws.lower[i])
+        near |= _aside_size(ws, own, i) < ASIDE * unit
+    unfelt = near and abs(own.missed_aside - missed) < (1.0 - LESSENED) * missed
+    crossed = own.missed_aside < 0.0
+    count_return(ws, missed > LESSENED * own.missed and not (unfelt or crossed))
     own.missed = missed
+    own.aside *= MUCH_FARTHER if unfelt else 1.0 / FARTHER if crossed else 1.0
     if claim(ws, INFEASIBLE, False):
         return
-    share, turn = ASIDE * (-FARTHER if ws.returns else 1.0), 0.0
+    _step_aside(ws, own, -FARTHER if ws.returns else 1.0)
+
+
+@kernel
+def leave_flat_cost(ws: Workspace, own: Model) -> bool:
+    """Once, if no output of the cost has any slope, as at the saddle of a product of zeros."""
+    for j in range(own.added):
+        if own.steepness[own.source[j]] > 0.0:
+            return False
+    if own.added == 0 or own.left_flat or ws.declared == DECLARED:
+        return False
+    own.left_flat = 1
+    _step_aside(ws, own, 1.0)
+    return True
+
+
+@kernel
+def _step_aside(ws: Workspace, own: Model, share: float) -> None:
+    turn = 0.0
     for i in range(ws.n):
         turn += GOLDEN - int(turn + GOLDEN)
-        x, size = own.best[i], max(abs(own.best[i]), ws.length_scale * ws.scale[i])
-        move = share * (0.5 + turn) * min(size, ws.upper[i] - ws.lower[i])
+        x, size = own.best[i], min(_aside_size(ws, own, i), ASIDE * (ws.upper[i] - ws.lower[i]))
+        move = share * (0.5 + turn) * size
         ws.query[i] = x - move if x == (ws.upper[i] if move > 0.0 else ws.lower[i]) else x + move
     _ask_afresh(ws, own)

@@ -25,6 +25,7 @@ from .constants import (
     DISCOUNTS,
     HUGE_PENALTY,
     LEAST_PENALTY,
+    LESSENED,
     NEARLY_MET,
     PENALTY_MARGIN,
     PENALTY_RISE,
@@ -32,9 +33,9 @@ from .constants import (
     UNFINISHED,
 )
 from .hessian import factor_hessian
-from .limits import meets_limits, set_penalty, violation_of
+from .limits import is_penalty_huge, meets_limits, set_penalty, violation_of
 from .model import HELD, Model, cost_of
-from .restart import leave_least_violation, return_to_best
+from .restart import leave_flat_cost, leave_least_violation, return_to_best
 from .subproblem import form_certificate, solve_subproblem
 
 
@@ -156,7 +157,8 @@ def _is_least_violation(ws: Workspace, own: Model) -> bool:
     """Whether the violation is stationary, under a penalty so high that the cost has no say."""
     flat = size_of_terms(ws.aggregate, ws.scale, ws.n) <= 100.0 * ws.tol * own.penalty
     spent = ws.aggregate_error <= 10.0 * ws.tol * own.penalty * own.violation
-    return own.penalty > 0.1 * HUGE_PENALTY * own.first_penalty and flat and spent
+    stays = violation_of(own, own.trial) > LESSENED * own.violation
+    return is_penalty_huge(own) and flat and spent and stays
 
 
 @kernel
@@ -172,7 +174,7 @@ def propose_smooth(ws: Workspace, own: Model) -> bool:
         return_to_best(ws, own)
         return True
     if feasible and not risen and min(settled, ws.gap) <= ws.target:
-        if _begin_long_step(ws, own):
+        if leave_flat_cost(ws, own) or _begin_long_step(ws, own):
             return True
         _certify_centre(ws, own)
         if claim(ws, CONVERGED, False):

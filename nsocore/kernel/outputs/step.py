@@ -1,18 +1,35 @@
 """One step on an answer (y, J)."""
 
 from ...machine.jit import kernel
+from ...machine.vectors import copy
 from ..bundle.proximal import back_off, patience
-from ..constants import BACK_OFF, DOUBLE_PRECISION, INFINITY, NAN, RUNNING, SINGLE_PRECISION
+from ..constants import (
+    AS_ZERO,
+    BACK_OFF,
+    DOUBLE_PRECISION,
+    INFINITY,
+    NAN,
+    RUNNING,
+    SINGLE_PRECISION,
+)
 from ..metric.scales import revise_scales
 from ..run import finish_step, is_wild, leap, move_centre, screen, set_sizes
+from ..verdict.gate import note_curvature
 from ..workspace import Workspace
-from .answers import adopt_answer, gauge_variables, has_values, note_change, note_precision
-from .constants import CALM, CALM_EACH, JUMPS, REFUSALS, RESTARTS, UNFINISHED
+from .answers import (
+    adopt_answer,
+    gauge_variables,
+    has_jumped,
+    has_values,
+    note_change,
+    note_precision,
+)
+from .constants import ASIDE, CALM, CALM_EACH, JUMPS, REFUSALS, RESTARTS, UNFINISHED
 from .hessian import update_hessian
 from .kinks import begin_bundle, bundle_step_on_outputs, set_subgradient
 from .limits import keep_best, merit_of
 from .model import SUM, Model, cost_of
-from .restart import return_to_best
+from .restart import note_aside, return_to_best
 from .smooth import propose_smooth
 from .trust import begin_smooth, judge_step, rein_in, take_step, watch_for_kinks
 
@@ -28,14 +45,16 @@ def _screen_outputs(ws: Workspace, own: Model) -> float:
     """Count the answer, and return its cost, or NaN if it has no value."""
     if ws.answers == 0:
         own.kinked, own.single = is_plain(own), 1
-        own.afresh = own.restarts = own.monotone = 0
-        own.best_cost = own.best_violation = own.missed = INFINITY
+        own.afresh = own.restarts = own.monotone = own.wary = own.left_flat = 0
+        own.best_cost = own.best_violation = own.missed = own.missed_aside = INFINITY
+        own.aside = ASIDE
     own.is_best = 0
     cost = cost_of(own, own.new_y) if has_values(own) else NAN
     if own.kinked:
         set_subgradient(ws, own, own.new_y, own.new_jacobian)
         cost = NAN if is_wild(ws, merit_of(own, cost, own.new_y), ws.answer) else cost
     else:
+        cost = NAN if ws.answers > 0 and has_jumped(ws, own, cost) else cost
         gauge_variables(ws, own)
     if not screen(ws, cost):
         return NAN
@@ -55,8 +74,15 @@ def _smooth_step(ws: Workspace, own: Model, cost: float) -> None:
         begin_smooth(ws, own)
         keep_best(ws, own, cost)
         ws.origin_value = ws.centre_value
+        if not ws.value_scale > AS_ZERO * abs(cost):  # a saddle or a plateau looks the same
+            note_curvature(ws)
     elif own.afresh:
         own.afresh = 0
+        note_aside(own)
+        if own.aside > ASIDE:  # the start was too small to tell the size of x
+            copy(ws.origin, ws.query, ws.n)
+            ws.centre_value, own.aside = cost, ASIDE
+            set_sizes(ws)
         adopt_answer(own, cost)
         move_centre(ws, cost)
         begin_smooth(ws, own)

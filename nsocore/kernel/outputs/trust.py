@@ -24,6 +24,7 @@ from .constants import (
     FIRST_PENALTY,
     FIRST_RADIUS,
     GOOD,
+    HUGE_PENALTY,
     LEAST_JUMP,
     LEAST_PENALTY,
     MOST_REIN,
@@ -58,6 +59,7 @@ def begin_smooth(ws: Workspace, own: Model) -> None:
         own.radius = length if ws.first_step > 0.0 else FIRST_RADIUS * length
         own.first_curvature = FIRST_CURVATURE * slope / length
         own.penalty = own.first_penalty = FIRST_PENALTY * slope
+        own.penalty *= HUGE_PENALTY if own.wary else 1.0
         reset_hessian(ws, own, own.first_curvature)
     measure_outputs(ws, own, True)
     price_at(own, own.y)
@@ -191,3 +193,5 @@ def take_step(ws: Workspace, own: Model, cost: float, accepted: bool) -> None:
     measure_outputs(ws, own, rescaled)
     if not meets_limits(own, own.y):  # the best value cannot show progress towards them
         ws.idle //= 2
+    else:  # the cost may have become far steeper than at the start
+        own.first_penalty = max(own.first_penalty, dot(ws.answer, ws.scale, ws.n))

@@ -73,7 +73,7 @@ def _was_asked(ws: Workspace, s: Samples) -> bool:
 def believe(ws: Workspace, own: Model, s: Samples, likely: float) -> None:
     """Under noise the result is the centre, with what all the samples say of it, as a rule."""
     luck = 2.0 if is_noise_known(own, s) else 0.0
-    worse = s.centre_cost > s.descended + luck * OUTLYING * s.noise
+    worse = s.centre_cost > min(s.descended, own.best_cost) + luck * AUDIBLE * s.noise
     if meets_limits(own, own.best_y) and (worse or not meets_limits(own, s.centre_y)):
         return
     copy(own.best, s.centre, ws.n)

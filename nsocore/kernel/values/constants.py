@@ -52,6 +52,7 @@ ASIDE = 0.01  # ... and from the centre to the first, once that may lie on a kin
 HEARINGS = 6  # residuals that are averaged, if the first is not negligible
 CLEAN = 1e-4  # differences serve while the noise is less than this share of the variation
 QUIETER = 0.4  # listen again when the cost has fallen to this share
+OUTGROWN = 30.0  # ... and begin again when a value has grown by this factor
 AUDIBLE = 6.0  # the variation across the region is kept at this many deviations
 BREATHING = 1.2  # ... by this factor a step
 BELIEVED = 30.0  # below this many, the fit is believed before the centre's own sample

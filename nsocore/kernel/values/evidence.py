@@ -8,14 +8,17 @@ Noise excuses a gap only if it was measured at this level of the cost.
 
 import math
 
+from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import clear, copy, dot
-from ..constants import EPSILON, INFINITY, NAN, STATIONARY
+from ...machine.vectors import clear, copy, dot, size_of_terms
+from ..constants import EPSILON, INFEASIBLE, INFINITY, NAN, STATIONARY
+from ..outputs.constants import LESSENED
 from ..outputs.hessian import factor_hessian, whiten
-from ..outputs.model import Model, is_limited
-from ..verdict.accuracy import asked_for, is_zero, own_size
+from ..outputs.limits import missed_by
+from ..outputs.model import Model, is_limited, outside
+from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import error_at_best, state_certificate
-from ..verdict.constants import EXCUSED, RETURNS, TOKEN, ZERO_LIMIT
+from ..verdict.constants import EXCUSED, RETURNS, ZERO_LIMIT
 from ..verdict.gate import claim, count_return
 from ..workspace import Workspace
 from .constants import (
@@ -24,6 +27,7 @@ from .constants import (
     CRUDE,
     FIRST_WIDTH,
     LEAST_BOX,
+    OUTGROWN,
     OUTLYING,
     QUIETER,
 )
@@ -60,16 +64,48 @@ def is_noise_known(own: Model, s: Samples) -> bool:
 
 
 @kernel
-def _least_reach(ws: Workspace, s: Samples, i: int) -> float:
-    """A variable with a far origin counts as no larger than the sizing has found it."""
-    size = min(max(abs(s.centre[i]), ws.least_size[i]), s.first_width[i] / FIRST_WIDTH)
-    return max(LEAST_BOX * size, TOKEN * 10.0 * own_size(ws, s.centre, i))
+def _least_reach(ws: Workspace, s: Samples, x: Vector, i: int) -> float:
+    """A variable with a far origin counts as large as the sizing, or its way since, has shown."""
+    size = min(max(abs(x[i]), ws.least_size[i]), s.first_width[i] / FIRST_WIDTH)
+    return LEAST_BOX * max(size, min(abs(x[i]), abs(x[i] - ws.origin[i])))
 
 
 @kernel
 def set_least_reach(ws: Workspace, s: Samples, inner: Workspace) -> None:
     for i in range(ws.n):
-        inner.least_reach[i] = _least_reach(ws, s, i)
+        inner.least_reach[i] = _least_reach(ws, s, inner.query, i)
+
+
+@kernel
+def has_outgrown(own: Model, s: Samples) -> bool:
+    """Whether the values are now so much larger that their rounding has not been measured."""
+    for k in range(s.size if own.limited else 0):
+        heard = max(abs(s.heard_y[k]), OUTLYING * s.blur[k], own.allowed[k])
+        if is_limited(own, k) and abs(s.centre_y[k]) > OUTGROWN * heard:
+            return True
+    return abs(s.centre_cost) > OUTGROWN * max(s.heard_at, OUTLYING * s.cost_blur)
+
+
+@kernel
+def limits_hold(ws: Workspace, own: Model, s: Samples, strictly: bool) -> bool:
+    """At the best point, by their own sizes: an allowance from a model that is wrong may be any.
+
+    A limit of zero has no size, and keeps its allowance unless `strictly`.
+    """
+    for k in range(own.size if own.limited else 0):
+        j, y = own.filled + k, own.best_y[k]
+        side = abs(min(max(y, own.low[j]), own.high[j]))
+        noise = s.blur[k] if is_noise_known(own, s) and not strictly else 0.0
+        if abs(outside(own, j, y)) > ws.tol * (1.0 + CRUDE * side) + noise and (strictly or side):
+            return False
+    return True
+
+
+@kernel
+def claim_infeasible(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Once the fine stage has. A violation that was always the same may be on a plateau."""
+    felt = LESSENED * s.most_missed > missed_by(own, own.best_y)
+    return claim(ws, INFEASIBLE, own.best_violation > 0.0 and felt)
 
 
 @kernel
@@ -116,13 +152,15 @@ def claim_certified(ws: Workspace, own: Model, s: Samples, at_last: bool) -> boo
     if at_last and is_noise_known(own, s):
         target = min(max(target, COARSELY * noise), CRUDE * target)
     state_certificate(ws, ws.aggregate_error, ws.gap, target)
-    return claim(ws, STATIONARY, False)
+    return limits_hold(ws, own, s, False) and claim(ws, STATIONARY, False)
 
 
 @kernel
 def level_gap(ws: Workspace, own: Model, s: Samples) -> float:
-    """Costs that differ by less are at one level."""
-    return max(OUTLYING * s.noise * is_noise_known(own, s), EXCUSED * wanted(ws, s))
+    """Costs that differ by less are at one level. What the limits allow has its price too."""
+    gap, leeway = wanted(ws, s), size_of_terms(own.limit_prices, own.allowed, own.size)
+    gap = min(EXCUSED * gap + 2.0 * leeway, 0.5 * CRUDE * gap)
+    return max(OUTLYING * s.noise * is_noise_known(own, s), gap)
 
 
 @kernel
@@ -134,11 +172,11 @@ def claim_return(ws: Workspace, own: Model, s: Samples) -> bool:
     """
     gap = abs(s.descended - own.best_cost) + abs(s.centre_cost - own.best_cost)
     for i in range(ws.n):
-        ws.reach[i] = max(s.width[i], _least_reach(ws, s, i))
+        ws.reach[i] = max(s.width[i], _least_reach(ws, s, own.best, i))
     clear(ws.aggregate, ws.n)
     s.certified = NAN
     target = 2.0 * level_gap(ws, own, s)
     count_return(ws, gap <= target)
     gap = max(gap, 0.5 * target) if ws.returns >= min(s.descents, RETURNS) else INFINITY
     state_certificate(ws, gap, gap, target)
-    return claim(ws, STATIONARY, False)
+    return limits_hold(ws, own, s, False) and claim(ws, STATIONARY, False)

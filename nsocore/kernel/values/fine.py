@@ -76,9 +76,9 @@ def begin_fine(ws: Workspace, own: Model, s: Samples) -> None:
         inner.given_scale[i] = s.width[i]
     s.offset = max(from_bits(OFFSET_POWER * bits), 4.0 * s.difference)
     inner.first_step = FIRST_REACH * ws.n**0.5
+    copy(Model(inner.extra).noise, s.blur, s.size)
     copy(inner.query, ws.query, ws.n)
     begin(inner, False)
-    set_least_reach(ws, s, inner)
     s.dodge, s.redodges = s.offset if s.rounds else 0.0, 0
     s.misled, s.quiet, s.rounds, s.purpose = 0.0, 0, s.rounds + 1, BASE
 
@@ -191,6 +191,7 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
     noise = priced_noise(ws, model, s) if inner.answers > 0 else s.cost_blur
     inner.noise = max(dodged, 2.0 * noise, wanted(ws, s) / (2.0 * EXCUSED))
     before = inner.best_value, model.best_violation
+    set_least_reach(ws, s, inner)
     outputs_step(inner, model)
     gained = inner.best_value < before[0] - 0.1 * inner.target or model.best_violation < before[1]
     s.quiet = 0 if gained else s.quiet + 1

@@ -3,12 +3,12 @@
 from ...arrays import Indices, Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.layout import Block, integers, reals
-from ...machine.vectors import copy, dot, multiply, subtract
+from ...machine.vectors import copy, dot, multiply, norm, subtract
 from ..constants import LEAP, SERIOUS_STEP
-from ..outputs.limits import merit_of
+from ..outputs.limits import merit_of, missed_by
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import MODELLED, SAMPLES, SAMPLES_EACH
+from .constants import LISTENING, MODELLED, SAMPLES, SAMPLES_EACH, SIZING
 
 
 class Samples(Block):
@@ -22,6 +22,7 @@ class Samples(Block):
     purpose: int  # of the pending query
     deferred: Vector = reals("n")  # that query, while one of someone else's choice is asked
     seed: int
+    crash: float  # the cost that stands for a failed simulation, or NaN
 
     # The samples
     count: int
@@ -85,6 +86,7 @@ class Samples(Block):
     quiet: int  # simulations, or in the fine stage Jacobians, since the last gain
     anchor_cost: float  # ... which was to this cost
     anchor_violation: float
+    most_missed: float  # the largest violation in this descent, in the outputs' units
     descents: int  # that have come to an end
     descended: float  # the merit at the last one's
 
@@ -125,7 +127,7 @@ def samples_dimensions(n: int) -> tuple[int, int]:
 def has_leapt(own: Model, s: Samples, cost: float, y: Vector) -> bool:
     """Whether an answer is so far above the centre's that no model should try to explain it."""
     rise = merit_of(own, cost, y) - s.centre_merit
-    return rise > LEAP * (abs(s.centre_merit) + s.spread + s.noise) > 0.0
+    return cost == s.crash or rise > LEAP * (abs(s.centre_merit) + s.spread + s.noise) > 0.0
 
 
 @kernel
@@ -148,6 +150,7 @@ def store_sample(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     copy(s.points[j], ws.query, s.n)
     copy(s.values[j], own.new_y, s.size)
     s.costs[j], s.taken[j] = cost, ws.evals
+    s.most_missed = max(s.most_missed, missed_by(own, own.new_y) if own.limited else 0.0)
 
 
 @kernel
@@ -166,3 +169,31 @@ def draw(s: Samples) -> float:
         s.seed = ((s.seed & 0x7FFFFFFF) * 1103515245 + 12345) & 0x7FFFFFFF
         total += s.seed * 2.0**-30 - 1.0
     return total
+
+
+@kernel
+def _is_repeated(own: Model, s: Samples) -> bool:
+    for j in range(s.count):
+        subtract(own.trial, own.new_y, s.values[j], s.size)
+        if norm(own.trial, s.size) == 0.0:
+            return True
+    return False
+
+
+@kernel
+def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
+    """Whether an answer is the number that a simulator gives when it fails.
+
+    That is high and comes again to the last digit, or it leaps where the fit will not judge it.
+    A first width may be too large to the same effect, but then its other side leaps too.
+    """
+    if ws.answers == 0 or ws.foreign:
+        return False
+    usual = max(ws.origin_value, s.centre_cost)
+    known = cost == s.crash and cost > s.centre_cost + abs(s.centre_cost)
+    known |= cost > usual + abs(usual) + s.first_spread and _is_repeated(own, s)
+    size = abs(s.centre_cost) + abs(own.best_cost) + s.spread + s.noise
+    leapt = cost - s.centre_cost > LEAP * size > 0.0 and has_leapt(own, s, cost, own.new_y)
+    first = s.purpose == SIZING and s.side > 0.0 and s.resized[s.variable] == 0
+    s.crash = cost if known or leapt else s.crash
+    return known or (leapt and (first or s.purpose >= LISTENING))

@@ -2,7 +2,7 @@
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, set_multiple
-from ..constants import CONVERGED, INFEASIBLE, INFINITY, NO_VALUE, RUNNING, STALLED, STATIONARY
+from ..constants import CONVERGED, INFEASIBLE, INFINITY, NAN, NO_VALUE, RUNNING, STALLED, STATIONARY
 from ..outputs.constants import FIRST_PENALTY
 from ..outputs.limits import keep_best, meets_limits, merit_of, set_penalty
 from ..outputs.model import Model, is_least_squares
@@ -24,6 +24,7 @@ from .constants import (
     HANDOVER,
     LEAVING,
     LOCATED,
+    OUTGROWN,
     QUIET,
     QUIET_EACH,
     RETRY,
@@ -33,7 +34,9 @@ from .constants import (
 )
 from .evidence import (
     claim_certified,
+    claim_infeasible,
     claim_return,
+    has_outgrown,
     is_noise_known,
     level_gap,
     take_certificate,
@@ -79,7 +82,8 @@ def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     """At the query."""
     s.count = s.rounds = s.quiet = s.failed = s.setbacks = 0
     s.anchor_cost = s.handover = INFINITY
-    s.spread = s.first_spread = s.anchor_violation = 0.0
+    s.crash = NAN if cost == s.crash else s.crash
+    s.spread = s.first_spread = s.anchor_violation = s.most_missed = 0.0
     _forget_noise(ws, s)
     s.purpose, s.hasty = SIZING, is_least_squares(own) and ws.noise == 0.0 and s.span > 0
     clear(s.slope, ws.n)
@@ -92,7 +96,8 @@ def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
 def place_aside(ws: Workspace, own: Model, s: Samples) -> None:
     """Some way from the best point, and nearer after each query there that had no value."""
     for i in range(ws.n):
-        s.u[i] = draw(s) * first_width(ws, i, max(abs(own.best[i]), ws.least_size[i]))
+        least = min(ws.least_size[i], OUTGROWN * s.width[i])  # for a variable that is about zero
+        s.u[i] = draw(s) * first_width(ws, i, max(abs(own.best[i]), least))
     place(ws, s, own.best, AWAY / (1 + ws.failures) ** 2, s.u)
     s.purpose = LEAVING
 
@@ -161,6 +166,9 @@ def end_fine(ws: Workspace, own: Model, s: Samples) -> None:
         store_sample(ws, own, s, model.best_cost)
         move_to(ws, own, s, model.best, model.best_y, model.best_cost)
     success = (inner.status == CONVERGED or inner.status == STATIONARY) and not s.noisy
+    if inner.status != RUNNING and inner.answers > 0 and has_outgrown(own, s):
+        begin_again(ws, own, s, s.centre_cost)
+        return
     if success and s.misled < 1.0:
         doubtful = take_certificate(ws, own, s, inner)
         # Shorter differences give more digits, for as long as they stand out from the noise.
@@ -177,11 +185,7 @@ def end_fine(ws: Workspace, own: Model, s: Samples) -> None:
         if s.span == 0 or (not spent and s.spread > wanted(ws, s)):
             begin_listening(ws, s, FIRST_PACE)
             return
-    elif (
-        inner.status == INFEASIBLE
-        and s.misled < 1.0
-        and claim(ws, INFEASIBLE, own.best_violation > 0.0)
-    ):
+    elif inner.status == INFEASIBLE and s.misled < 1.0 and claim_infeasible(ws, own, s):
         return
     elif s.span == 0:
         ws.status = STALLED

@@ -6,7 +6,6 @@ from ..constants import (
     FIRST,
     INFINITY,
     LARGEST,
-    LEAP,
     MAX_EVALS,
     NAN,
     NULL_STEP,
@@ -21,10 +20,22 @@ from ..verdict.accuracy import note_centre, note_start, set_least_sizes
 from ..verdict.gate import claim
 from ..workspace import Workspace
 from .coarse import miss_coarse, take_coarse
-from .constants import BASE, DIFFERENCE, FIRST_WIDTH, LEAVING, LISTENING, LOCATED, OUTLYING, SIZING
+from .constants import (
+    BASE,
+    DIFFERENCE,
+    FIRST_WIDTH,
+    LEAVING,
+    LISTENING,
+    LOCATED,
+    NARROWING,
+    OUTLYING,
+    SIZING,
+)
+from .evidence import limits_hold
 from .fine import take_fine
 from .listening import begin_listening, listen
-from .samples import Samples, has_leapt, move_to, store_sample
+from .region import resize
+from .samples import Samples, has_crashed, has_leapt, move_to, store_sample
 from .sizing import place_sizing, take_response
 from .stages import (
     after_listening,
@@ -45,7 +56,7 @@ def _begin(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     set_penalty(own, 0.0)
     own.best_cost = own.best_violation = s.descended = INFINITY
     own.kinked = own.single = s.turn = s.descents = s.level = 0
-    s.seed, s.certified = 1, NAN
+    s.seed, s.certified, s.crash = 1, NAN, NAN
     copy(s.origin_y, own.new_y, own.size)
     begin_descent(ws, own, s, cost)
     ws.iterations, ws.outcome, ws.origin_value, ws.length_scale = 0, FIRST, cost, 1.0
@@ -84,22 +95,10 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
             leave_plateau(ws, own, s)
         go_on(ws, own, s)
     elif not has_value:
+        resize(s, NARROWING)
         begin_listening(ws, s, s.pace)
     elif not listen(ws, own, s, cost):
         after_listening(ws, own, s, cost)
-
-
-@kernel
-def _has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
-    """Whether an answer is out of all proportion to the run, as a failed simulator's may be.
-
-    A first width may be too large to the same effect, but then its other side leaps too.
-    """
-    again = s.purpose == SIZING and (s.side < 0.0 or s.resized[s.variable] > 0)
-    if ws.answers == 0 or ws.foreign or again:
-        return False
-    size = abs(ws.origin_value) + abs(s.centre_merit) + s.first_spread + s.spread
-    return merit_of(own, cost, own.new_y) - s.centre_merit > LEAP * size > 0.0
 
 
 @kernel
@@ -108,7 +107,7 @@ def _screen_values(ws: Workspace, own: Model, s: Samples) -> float:
     ws.evals, ws.pivots, own.is_best = ws.evals + 1, 0, 0
     cost = cost_of(own, own.new_y)
     finite = norm(own.new_y, own.size) < LARGEST and abs(cost) < LARGEST
-    if not finite or _has_crashed(ws, own, s, cost):
+    if not finite or has_crashed(ws, own, s, cost):
         count_failure(ws)
         return NAN
     ws.answers, ws.failures, ws.outcome = ws.answers + 1, max(ws.failures - 1, 0), NULL_STEP
@@ -137,7 +136,8 @@ def values_step(ws: Workspace, own: Model) -> int:
     if ws.status == RUNNING and ws.best_value < best:
         note_centre(ws, ws.best, ws.best_value)
         use_scales(ws, s.first_width)
-        claim(ws, UNBOUNDED, False)
+        if limits_hold(ws, own, s, True):
+            claim(ws, UNBOUNDED, False)
     if ws.status == RUNNING and ws.evals >= ws.max_evals:
         ws.status = MAX_EVALS
     return ws.status

@@ -179,6 +179,58 @@ def test_only_a_least_violation_is_infeasible(gradient):
     assert result.status == Status.INFEASIBLE and result.violation == pytest.approx(1, abs=1e-3)
 
 
+def can(x):
+    return np.pi * x[0] * np.array([2 * (x[0] + x[1]), x[0] * x[1]])
+
+
+def printed(function, digits):
+    return lambda x: np.array([float(f"{y:.{digits}g}") for y in function(x)])
+
+
+@pytest.mark.parametrize("digits", [None, 6, 9])
+def test_a_can_whose_volume_has_no_slope_at_zero(digits, rng):
+    """The least area for a volume V is 3·(2πV²)^⅓. Long steps lead to where the volume is flat."""
+    outputs = Outputs(2, [Term("sum", stop=1)], [-inf, 3.3e-4], [inf, 3.3e-4])
+    function = printed(can, digits) if digits else can
+    least = 3 * (2 * np.pi * 3.3e-4**2) ** (1 / 3)
+    starts = [*rng.uniform(0.3, 10, (12, 2)), [0, 0], [4e-8, 1e-7], [1e-30, 1e-30]]
+    results = [solve(function, x0, outputs, not digits, lower=0, max_evals=3000) for x0 in starts]
+    assert Status.INFEASIBLE not in [result.status for result in results]
+    successes = [result.fun for result in results if result.success]
+    assert len(successes) >= 10 and successes == pytest.approx([least] * len(successes), rel=1e-2)
+
+
+def test_two_limits_that_conflict():
+    outputs = Outputs(3, [Term("sum", stop=1)], [-inf, -inf, 3.3e-4], [inf, 0.02, inf])
+    result = solve(lambda x: np.r_[x[1], can(x)], [0.04, 0.1], outputs, True, lower=0)
+    assert result.status == Status.INFEASIBLE and result.nfev < 500
+
+
+@pytest.mark.parametrize("width", [1e6, 1e9, 1e12, 1e15])
+def test_a_long_ellipse_is_not_unbounded(width):
+    outputs = Outputs(2, [Term("sum", stop=1)], upper=[inf, 1])
+    result = solve(lambda x: [-x[0], (x[0] / width) ** 2 + x[1] ** 2], [1, 0.2], outputs, False)
+    assert result.status != Status.UNBOUNDED
+    assert not result.success or result.fun == pytest.approx(-width, rel=1e-4)
+
+
+@pytest.mark.parametrize("digits", [9, 17])
+def test_the_box_grows_with_a_variable(digits):
+    kelvin = np.linspace(300, 380, 14)
+    data = 2e7 * np.exp(-6000 / kelvin)
+    cost = printed(lambda p: [((p[0] * np.exp(-p[1] / kelvin) - data) ** 2).sum()], digits)
+    result = nsocore.minimize(cost, [1, 1], gradient=False, max_evals=2000)
+    assert result.fun < 1e-4 or not result.success
+
+
+@pytest.mark.parametrize("x0", [[0, 0, 0], [0, 0, 0.5], [1e-6, 1e-6, 1e-6], [90, 100, 40]])
+def test_the_saddle_of_a_product_is_left(x0):
+    """The largest box within a ball is a cube."""
+    outputs = Outputs(2, [Term("sum", stop=1)], upper=[inf, 3])
+    result = solve(lambda x: np.array([-x.prod(), x @ x]), x0, outputs, True, lower=0)
+    assert result.status == Status.STATIONARY and result.fun == pytest.approx(-1, rel=1e-5)
+
+
 @pytest.mark.parametrize("n", [5, 20, 100])
 def test_a_limit_with_many_kinks(n):
     def simulate(x):
@@ -229,6 +281,17 @@ def test_a_huge_answer_costs_little_more_than_nan(kind):
         assert all(result.fun < 1.01 * least for result in results if result.success)
         calls.append(np.median([result.nfev for result in results]))
     assert calls[1] <= 1.5 * calls[0]
+
+
+def test_crashes_that_are_only_a_little_above_the_start_are_no_noise(rng):
+    for height in 10 ** rng.uniform(6, 9, 8):
+
+        def cost(x, height=height):
+            crashed = (x != 0).any() and rng.random() < 0.15
+            return 1e10 if crashed else 1e3 + height * ((x - [1, 2, 3]) ** 2).mean()
+
+        result = nsocore.minimize(cost, np.zeros(3), gradient=False, max_evals=3000)
+        assert result.fun == pytest.approx(1e3, rel=1e-2)
 
 
 def test_a_cost_whose_square_would_overflow_is_no_value():
