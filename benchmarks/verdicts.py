@@ -12,7 +12,7 @@ from .outside.problem import KINDS
 from .report import geometric_mean, table
 
 NOISE = 1e-3
-SEED = 1000  # of the starts; the rules were chosen on seeds below 10
+SEED = 2000  # of the starts; it had no part in choosing the rules
 CALLS, CALLS_EACH = 1000, 500  # the budget with derivatives, and without for each of N+1
 
 

@@ -80,4 +80,4 @@ COARSELY = 1800.0  # at last a certificate will do if its gap is this many devia
 CRUDE = 100.0  # ... and at most this many times the one that was asked for
 CLAIMED = 3.0  # the most that its certificate speaks for, in regions
 LEAST_BOX = 1e-3  # ... unless that is less than this share of a variable's size
-LOCATED = 30.0  # at a minimum of zero x is found to this many times tol
+LOCATED = 10.0  # at a minimum of zero x is found to this many times tol

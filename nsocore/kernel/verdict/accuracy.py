@@ -39,7 +39,8 @@ def _set_landmark(ws: Workspace, x: Vector, value: float) -> None:
 def note_start(ws: Workspace, variation: float, accuracy: float) -> None:
     """`accuracy` is that to which x has to be located, against its size, at a minimum of zero."""
     _set_landmark(ws, ws.origin, ws.origin_value)
-    ws.located, ws.zero = accuracy, accuracy**2 * max(abs(ws.origin_value), variation)
+    size = max(abs(ws.origin_value), variation)
+    ws.located, ws.zero = accuracy, accuracy**2 * min(size, ZERO_LIMIT)
 
 
 @kernel
