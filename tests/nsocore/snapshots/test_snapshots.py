@@ -55,7 +55,8 @@ def test_the_released_format_opens_under_any_rules(rules, monkeypatch):
     monkeypatch.setattr(snapshots, "RULES", rules)
     data = (DATA / "v1.snapshot").read_bytes()
     solver, arrays = Solver.restore(data), container.unpack(data)[1]
-    assert solver.nfev == 12 and solver.bundle_len == 7 and solver.fun == SHOR.oracle(solver.x)[0]
+    assert solver.nfev == 12 and solver.bundle_len == 7
+    assert solver.fun == arrays["state.best_value"] == pytest.approx(SHOR.oracle(solver.x)[0])
     assert (solver.query == arrays["state.query"]).all() and (
         solver.x == arrays["state.best"]
     ).all()
