@@ -34,7 +34,7 @@ def _limits_hold(solver, result):
 
 def broken_promise(solver):
     """The first of them that does not hold, or nothing."""
-    if solver.status not in _CLAIMS:
+    if solver._ws.status not in _CLAIMS:  # a snapshot that was refused may have left any number
         return None
     result, method = _RESULT(solver), solver._method
     if result.status == Status.INFEASIBLE:
