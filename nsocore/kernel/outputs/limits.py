@@ -73,6 +73,17 @@ def missed_by(own: Model, y: Vector) -> float:
 
 
 @kernel
+def has_crossed(own: Model, y: Vector) -> bool:
+    """Whether y lies past every limit that the best point misses, so that they are met between."""
+    crossed = own.best_violation > 0.0
+    for k in range(own.size):
+        j = own.filled + k
+        before, now = outside(own, j, own.best_y[k]), outside(own, j, y[k])
+        crossed &= before * now < 0.0 or now == 0.0
+    return crossed
+
+
+@kernel
 def merit_of(own: Model, cost: float, y: Vector) -> float:
     return cost + own.penalty * violation_of(own, y)
 

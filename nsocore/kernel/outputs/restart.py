@@ -15,8 +15,8 @@ from ..region.repeats import place_new_query
 from ..verdict.gate import claim, count_return
 from ..workspace import Workspace
 from .constants import ASIDE, BESIDE, FARTHER, LESSENED, MUCH_FARTHER, RESTARTS
-from .limits import missed_by, violation_of
-from .model import Model, outside
+from .limits import has_crossed, missed_by, violation_of
+from .model import Model
 
 
 @kernel
@@ -48,13 +48,8 @@ def return_to_best(ws: Workspace, own: Model) -> None:
 
 @kernel
 def note_aside(own: Model) -> None:
-    """Of the answer with which a descent begins. Past the limits, it shows that they can be met."""
-    crossed = own.best_violation > 0.0
-    for k in range(own.size):
-        j = own.filled + k
-        before, now = outside(own, j, own.best_y[k]), outside(own, j, own.new_y[k])
-        crossed &= before * now < 0.0 or now == 0.0
-    own.missed_aside = -1.0 if crossed else missed_by(own, own.new_y)
+    """Of the answer with which a descent begins."""
+    own.missed_aside = -1.0 if has_crossed(own, own.new_y) else missed_by(own, own.new_y)
 
 
 @kernel
@@ -69,7 +64,7 @@ def leave_least_violation(ws: Workspace, own: Model) -> None:
     Those lie on opposite sides, each time farther, and on no line of symmetry. One at which the
     violation is the same shows nothing, unless it is as far as the user's own unit.
     """
-    own.wary = 1
+    own.wary = ws.answers > 1
     if own.best_violation == 0.0 or violation_of(own, own.best_y) < LESSENED * own.violation:
         return_to_best(ws, own)
         return

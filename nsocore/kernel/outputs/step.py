@@ -79,7 +79,7 @@ def _smooth_step(ws: Workspace, own: Model, cost: float) -> None:
     elif own.afresh:
         own.afresh = 0
         note_aside(own)
-        if own.aside > ASIDE:  # the start was too small to tell the size of x
+        if own.aside > ASIDE or ws.value_scale == 0.0:  # the start did not tell the sizes
             copy(ws.origin, ws.query, ws.n)
             ws.centre_value, own.aside = cost, ASIDE
             set_sizes(ws)

@@ -30,6 +30,7 @@ from .constants import (
     MOST_REIN,
     NARROWEST,
     OUTSIZE,
+    OVERPRICED,
     POOR,
     SHORT,
     SKEWED,
@@ -187,6 +188,9 @@ def take_step(ws: Workspace, own: Model, cost: float, accepted: bool) -> None:
         own.recent_costs[k] = own.recent_costs[k - 1]
         own.recent_violations[k] = own.recent_violations[k - 1]
     own.recent_costs[0], own.recent_violations[0] = own.cost, own.violation
+    overpriced = own.wary and own.penalty > OVERPRICED * own.first_penalty
+    if overpriced and meets_limits(own, own.new_y) and not meets_limits(own, own.y):
+        reset_hessian(ws, own, own.first_curvature)  # it was that of the penalty alone
     adopt_answer(own, cost)
     rescaled = shrink_oversized(ws)
     move_centre(ws, cost)

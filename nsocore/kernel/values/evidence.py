@@ -14,7 +14,7 @@ from ...machine.vectors import clear, copy, dot, size_of_terms
 from ..constants import EPSILON, INFEASIBLE, INFINITY, NAN, STATIONARY
 from ..outputs.constants import LESSENED
 from ..outputs.hessian import factor_hessian, whiten
-from ..outputs.limits import missed_by
+from ..outputs.limits import has_crossed, missed_by
 from ..outputs.model import Model, is_limited, outside
 from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import error_at_best, state_certificate
@@ -105,7 +105,10 @@ def limits_hold(ws: Workspace, own: Model, s: Samples, strictly: bool) -> bool:
 def claim_infeasible(ws: Workspace, own: Model, s: Samples) -> bool:
     """Once the fine stage has. A violation that was always the same may be on a plateau."""
     felt = LESSENED * s.most_missed > missed_by(own, own.best_y)
-    return claim(ws, INFEASIBLE, own.best_violation > 0.0 and felt)
+    crossed = has_crossed(own, s.origin_y)
+    for j in range(s.count):
+        crossed |= has_crossed(own, s.values[j])
+    return claim(ws, INFEASIBLE, own.best_violation > 0.0 and felt and not crossed)
 
 
 @kernel

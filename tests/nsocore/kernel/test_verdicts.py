@@ -179,6 +179,20 @@ def test_only_a_least_violation_is_infeasible(gradient):
     assert result.status == Status.INFEASIBLE and result.violation == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.parametrize("gradient", [True, False])
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_the_point_of_a_hyperboloid_that_is_nearest_to_its_centre(n, gradient, rng):
+    for _ in range(10):
+        signs = rng.permutation(np.r_[-1, rng.choice([-1, 1], n - 1)])
+        squared = signs * rng.uniform(1, 30, n)
+
+        def surface(u, squared=squared):
+            return np.array([u @ u, 1 + (u * u / squared).sum()])
+
+        result = solve(surface, np.zeros(n), with_equalities(1), gradient, max_evals=2000)
+        assert result.success and result.fun == pytest.approx(-squared[signs < 0].max(), rel=1e-4)
+
+
 def can(x):
     return np.pi * x[0] * np.array([2 * (x[0] + x[1]), x[0] * x[1]])
 
