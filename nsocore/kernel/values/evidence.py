@@ -92,10 +92,11 @@ def limits_hold(ws: Workspace, own: Model, s: Samples, strictly: bool) -> bool:
 
     A limit of zero has no size, and keeps its allowance unless `strictly`.
     """
+    noisy = not strictly and is_noise_known(own, s)
     for k in range(own.size if own.limited else 0):
         j, y = own.filled + k, own.best_y[k]
         side = abs(min(max(y, own.low[j]), own.high[j]))
-        noise = s.blur[k] if is_noise_known(own, s) and not strictly else 0.0
+        noise = s.blur[k] if noisy else 0.0
         if abs(outside(own, j, y)) > ws.tol * (1.0 + CRUDE * side) + noise and (strictly or side):
             return False
     return True
