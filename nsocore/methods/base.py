@@ -46,11 +46,7 @@ class Method:
                 raise ValueError(f"{name}: this method does not support it")
         self.check(region)
         n, m, capacity = self.dimensions(region, options)
-        if (size := self.bytes_needed(region, options)) > max_bytes:
-            raise TooLargeError(
-                f"{n:,} variables, {m:,} rows and {capacity:,} cuts need {size:,} bytes, and the "
-                f"limit is {max_bytes:,}: set a smaller bundle_size"
-            )
+        self._check_size(max_bytes)
         ws = self.ws = new_workspace(n, m, capacity, self.extra_words(region, options))
         given = self.given_rows = m - options.feasibility_cuts  # the others are for those cuts
         if given:
@@ -88,6 +84,21 @@ class Method:
         if cls.state_type is not None:
             words += cls.state_type.words(**cls.state_dimensions(region, options))
         return 8 * (words + cls.extra_words(region, options))
+
+    def _check_size(self, max_bytes: int) -> None:
+        region, options = self.region, self.options
+        if (size := self.bytes_needed(region, options)) <= max_bytes:
+            return
+        n, m, capacity = self.dimensions(region, options)
+        counts = {"variables": n, "rows": m, "outputs": region.outputs and region.outputs.size}
+        named = {name: count for name, count in counts.items() if count}
+        remedy = f"use fewer {' or '.join(named)}"
+        if self.bytes_needed(region, replace(options, bundle_size=3)) <= max_bytes:
+            named, remedy = named | {"cuts": capacity}, "set a smaller bundle_size"
+        raise TooLargeError(
+            f"{', '.join(f'{count:,} {name}' for name, count in named.items())}: these need "
+            f"{size:,} bytes, and the limit is {max_bytes:,}: {remedy}"
+        )
 
     @classmethod
     def extra_words(cls, region: Region, options: Any) -> int:

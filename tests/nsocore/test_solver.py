@@ -306,3 +306,10 @@ def test_an_oracle_may_write_to_its_argument():
         0.5
     )
     assert scipy.optimize.minimize(careless, [0, 0], jac=True, method=nsocore.scipy_method).success
+
+
+@pytest.mark.parametrize("gradient", [True, False])
+def test_too_many_outputs_get_advice_that_can_help(gradient):
+    outputs = nsocore.Outputs(10**6, [nsocore.Term("abs")])
+    with pytest.raises(ValueError, match="1,000,000 outputs: .* use fewer variables or outputs$"):
+        nsocore.Solver(np.ones(500), outputs=outputs, gradient=gradient)
