@@ -1,31 +1,40 @@
 """Numbers as programs print them."""
 
+import itertools
 import math
 import re
+from dataclasses import dataclass, field
 
 from nsocore.errors import OracleError
 
 from .codec import printable
 
+MAX_NUMBER_LENGTH = 2000  # characters: all the digits of any float64 fit
+
 # Fortran writes D for the exponent, and leaves the letter out when that has three digits.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
-_NO_VALUE = re.compile(r"[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#(inf|ind|qnan)0*)|\*{3,}", re.I)
-_SEPARATORS = re.compile(r"[\s,;\[\]]+")
-_RUN_TOGETHER = re.compile(r"(?<=[eEdD][+-]\d\d)(?=-\d*\.)")  # by a format that is too narrow
+_NUMBER = re.compile(r"([+-]?(?:\d++\.?+\d*+|\.\d++))(?:[eEdDqQ]([+-]?\d++)|([+-]\d{3}))?", re.A)
+_NO_VALUE = re.compile(r"[+-]?(na|nan(\(\w*\))?|inf(inity)?|1\.#(inf|ind|qnan)0*)|\*{3,}", re.I)
+_WORD = re.compile(r"[^\s,;\[\]]+")
+_RUN_TOGETHER = re.compile(r"(?<=[eEdD][+-]\d\d)(?=-\d*+\.)")  # by a format that is too narrow
+_ASTERISKS = re.compile(r"[\s*]+")
+
+# What MATLAB, Octave and R print around the numbers of an array.
+_SCALE = re.compile(r"\s*+(?:(1(?:\.0+)?e[+-]\d+)\s*+\*|Common scale factor is (\S+))\s*", re.I)
+_MORE_COLUMNS = re.compile(r"\s*+(?:Columns? \d+(?: (?:through|and) \d+)?:?|(?:\[,\d+\]\s*)++)\s*")
+_ROW_LABEL = re.compile(r"\s*+\[\d+,?\]\s++(?=[^\[\],;])")
+_LIST_LABEL = re.compile(r"\[\[\d+\]\]\s*")
+
+Line = tuple[str, list[float]]  # with its numbers
 
 
 def read_number(word: str) -> float | None:
     """None if it is not one. NaN stands for all the ways to print that there is no value."""
+    if len(word) > MAX_NUMBER_LENGTH:
+        return None
     word = word.replace("\N{MINUS SIGN}", "-")
     if match := _NUMBER.fullmatch(word):
         return float(f"{match[1]}e{match[2] or match[3] or 0}")
     return math.nan if _NO_VALUE.fullmatch(word) else None
-
-
-def _numbers_of(line: str) -> list[float] | None:
-    words = _SEPARATORS.split(_RUN_TOGETHER.sub(" ", line))
-    numbers = [read_number(word) for word in words if word]
-    return None if None in numbers else numbers  # type: ignore[return-value]
 
 
 def decode_text(data: bytes) -> str:
@@ -38,26 +47,104 @@ def decode_text(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
+def _numbers_of(line: str, most: int) -> list[float] | None:
+    """The first `most`, or None for a line of the log."""
+    label = _ROW_LABEL.match(line)
+    numbers = []
+    for match in itertools.islice(_WORD.finditer(line, label.end() if label else 0), most):
+        for word in _RUN_TOGETHER.split(match[0], most):
+            if (number := read_number(word)) is None:
+                return None
+            numbers.append(number)
+    return numbers
+
+
+def _last_block(lines: list[str], most: int, overflows: bool) -> list[Line]:
+    """With the lines that lay it out. One of asterisks is a rule, unless these are `overflows`."""
+    block: list[Line] = []
+    count, below = 0, ""
+    for line in reversed(lines):
+        numbers: list[float] | None = []
+        if not line or line.isspace():
+            if block and block[-1][0]:
+                block.append(("", []))
+            continue
+        if _ASTERISKS.fullmatch(line) and not overflows:
+            numbers = None
+        elif not (
+            _SCALE.fullmatch(line)
+            or _MORE_COLUMNS.fullmatch(line)
+            or (_LIST_LABEL.fullmatch(line) and _ROW_LABEL.match(below))
+        ):
+            numbers = _numbers_of(line, most)
+        if count >= most or (count and numbers is None):
+            break
+        below, count = line, count + len(numbers or ())
+        if count:
+            block.append((line, numbers or []))
+    return block[::-1]
+
+
+@dataclass
+class _Array:
+    """A wide one is printed in `parts`, each with some of the columns of all its rows."""
+
+    scale: float = 1.0
+    parts: list[list[Line]] = field(default_factory=lambda: [[]])
+
+    def takes(self, line: str, numbers: list[float]) -> bool:
+        """A row of another shape, or after a blank line, belongs to the next array."""
+        rows = self.parts[-1]
+        if not rows:
+            return True
+        full = len(self.parts) > 1 and len(rows) == len(self.parts[0])
+        outdented = rows[0][0][0].isspace() and not line[0].isspace() and line[0] not in "-["
+        return len(numbers) == len(rows[-1][1]) and not (full or outdented)
+
+    def numbers(self) -> list[float]:
+        rows = itertools.zip_longest(*self.parts, fillvalue=("", []))
+        return [self.scale * number for row in rows for _, part in row for number in part]
+
+
+def _numbers_in(block: list[Line]) -> list[float]:
+    """Row by row, and times the scale that stands above them."""
+    arrays = [_Array()]
+    for line, numbers in block:
+        array = arrays[-1]
+        if scale := _SCALE.fullmatch(line):
+            arrays.append(_Array(read_number(scale[1] or scale[2]) or math.nan))
+        elif _MORE_COLUMNS.fullmatch(line):
+            if re.findall(r"\d+", line[:100])[:1] != ["1"]:
+                array.parts.append([])
+            elif array.parts[0]:
+                arrays.append(_Array())
+        elif numbers:
+            if not array.takes(line, numbers):
+                arrays.append(_Array())
+            arrays[-1].parts[-1].append((line, numbers))
+        elif not line and array.parts[-1]:
+            array.parts[-1].append(("", []))
+    return [number for array in arrays for number in array.numbers()]
+
+
 def read_answer_text(data: bytes, count: int) -> list[float]:
     """The last lines that hold only numbers, which have to be `count`. Other lines are a log."""
-    lines = [line.strip() for line in decode_text(data).splitlines() if line.strip()]
-    block: list[list[float]] = []
-    for line in reversed(lines):
-        if (numbers := _numbers_of(line)) is not None:
-            block.insert(0, numbers)
-        elif block:
-            break
-    found = [number for numbers in block for number in numbers]
+    lines, most = decode_text(data).rstrip().splitlines(), 2 * count + 1000
+    found = _numbers_in(_last_block(lines, most, overflows=False))
+    if len(found) != count and b"*" in data:
+        other = _numbers_in(_last_block(lines, most, overflows=True))
+        found = other if len(other) == count or not found else found
     if len(found) == count:
         return found
     if len(found) == 1 and math.isnan(found[0]):
         return found * count
-    wanted = f"expected {count} number{'s' * (count > 1)} on stdout"
+    wanted = f"expected {count:,} number{'s' * (count > 1)} on stdout"
     if not lines:
         raise OracleError(f"{wanted}, got nothing")
-    hint = "print them on lines of their own"
-    if len(found) == 2 * count and re.search(r"\d,\d", lines[-1]) and "." not in lines[-1]:
+    last, hint = lines[-1].strip(), "print them on lines of their own"
+    if len(found) == 2 * count and re.search(r"\d,\d", last) and "." not in last:
         hint = "is that a decimal comma? Print a point, as with LC_NUMERIC=C"
     elif len(found) > count:
         hint = "for outputs, state them and their cost; a log line has to hold a word"
-    raise OracleError(f"{wanted}, got {len(found)} (last line: {printable(lines[-1])!r}): {hint}")
+    got = f"{'at least ' * (len(found) >= most)}{len(found):,}"
+    raise OracleError(f"{wanted}, got {got} (last line: {printable(last)!r}): {hint}")

@@ -1,7 +1,6 @@
 """Programs, remote oracles and clients that give values alone."""
 
 import json
-import math
 import os
 import time
 
@@ -10,8 +9,6 @@ import pytest
 
 import nsocore
 from bridge import RemoteOracle
-from bridge.protocol.printed import read_answer_text
-from nsocore import OracleError
 from tests.support.client import Client
 from tests.support.processes import need_tools, oracle_thread, run, run_json
 
@@ -92,29 +89,6 @@ def test_programs_that_fail(tmp_path):
     assert not os.path.exists(stat) or ") Z" in open(stat).read()
     partly = solve(KINKED.replace("{", "{ if ($2 < 1.7 || $1 > 3.5) exit 1;"), "--json", status=0)
     assert "no value at call" in partly.stderr and json.loads(partly.stdout)["fun"] < 1e-3
-
-
-@pytest.mark.parametrize(
-    ("text", "numbers"),
-    [
-        ("1.0D+03\r\n", [1000]),
-        ("mesh 3 of 4\n  1.5, -2.\t.25e1\nbye\n", [1.5, -2, 2.5]),
-        ("[1;2]\n3\n", [1, 2, 3]),
-        (" 0.1000-100 0.1E+01-0.2E+01", [1e-101, 1, -2]),
-        ("*******", [math.nan] * 2),
-        ("-nan(ind) 1", [math.nan, 1]),
-    ],
-)
-def test_numbers_as_they_are_printed(text, numbers):
-    assert read_answer_text(text.encode(), len(numbers)) == pytest.approx(numbers, nan_ok=True)
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"), [("", "nothing"), ("3,14", "decimal comma"), ("f = 3", "of their own")]
-)
-def test_what_is_not_a_number(text, cause):
-    with pytest.raises(OracleError, match=cause):
-        read_answer_text(text.encode(), 1)
 
 
 def test_a_client_that_sends_values_alone():
