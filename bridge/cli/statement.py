@@ -10,7 +10,8 @@ from nsocore.arrays import Vector
 from nsocore.region import read_side
 
 from ..protocol.problem import narrowed, one_or_all, read_outputs
-from ..storage.problem_file import ProblemFile, read_problem_file, split_command
+from ..storage.command_line import split_command
+from ..storage.problem_file import ProblemFile, read_problem_file
 from . import shell
 
 

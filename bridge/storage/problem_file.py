@@ -1,7 +1,6 @@
 """A problem in a small TOML file. Its keys are those of the reply to `describe`, and a few more."""
 
-import os
-import shlex
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError
 from ..protocol.printed import decode_text
 from ..protocol.problem import INNER_KEYS, read_region_fields, read_scale_field
+from .command_line import BACKSLASH_HINT, refuse_escaped_paths, split_command
 
 MAX_BYTES = 2**24
 _OPTIONS = ("convex", "noise", "tol", "max_evals")
@@ -26,14 +26,21 @@ _KEYS = {
 class ProblemFile:
     path: Path
     content: Message
+    text: str
 
     def command(self) -> list[str] | None:
         run = self.content.get("run")
-        if isinstance(run, list) and all(isinstance(word, str) for word in run):
-            return run
-        if not isinstance(run, str | None):
-            raise ValueError(f"{self.path}: run: expected a string, or a list of them")
-        return None if run is None else split_command(run)
+        if run is None:
+            return None
+        strings = run if isinstance(run, list) else [run]
+        try:
+            if not all(isinstance(string, str) for string in strings):
+                raise ValueError("run: expected a string, or a list of them")
+            words = run if isinstance(run, list) else split_command(run)
+            refuse_escaped_paths(strings, self.text)
+        except ValueError as error:
+            raise ValueError(f"{self.path}: {error}") from None
+        return words
 
     def start(self) -> Any:
         try:
@@ -51,15 +58,6 @@ class ProblemFile:
             raise ValueError(f"{self.path}: {error}") from None
 
 
-def split_command(text: str) -> list[str]:
-    """Into words, with quotes as in a shell. On Windows a backslash stays what it is."""
-    text = text.replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
-    except ValueError as error:
-        raise ValueError(f"run: {str(error).lower()}") from None
-
-
 def read_problem_file(path: Path) -> ProblemFile:
     with open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
@@ -74,6 +72,8 @@ def read_problem_file(path: Path) -> ProblemFile:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         odd = [c for c in "“”‘’\N{MINUS SIGN}\N{NO-BREAK SPACE}" if c in text]
         hint = f"; it holds the character {odd[0]!a}, as from a word processor" if odd else ""
+        if re.search(r"Unescaped|hex value|scalar value", str(error)):
+            hint = f"; {BACKSLASH_HINT}"
         raise ValueError(f"{path}: not TOML: {error}{hint}") from None
     for table, known in _KEYS.items():
         given = content.get(table) if table else content
@@ -82,4 +82,4 @@ def read_problem_file(path: Path) -> ProblemFile:
                 hint = "it has to stand above the first [table]" if key in _KEYS[""] else ""
                 name = f"{table}.{key}" if table else key
                 raise ValueError(f"{path}: unknown key {name!r}: {hint or suggestion(key, known)}")
-    return ProblemFile(path, content)
+    return ProblemFile(path, content, text)
