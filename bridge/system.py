@@ -4,7 +4,6 @@ import contextlib
 import os
 import select
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -18,19 +17,14 @@ except ImportError:
     fcntl = None  # type: ignore[assignment]
 
 _fcntl: Any = fcntl
-_os: Any = os
 _BINARY = getattr(os, "O_BINARY", 0)  # without it Windows rewrites line ends
 _NEVER_BLOCK = getattr(os, "O_NONBLOCK", 0)  # on opening a named pipe
 
-STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+_STOP_SIGNALS = [
+    number
+    for number in signal.Signals
+    if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 ]
-# A child with these keywords of Popen does not get the terminal's Ctrl-C.
-APART: dict[str, Any] = (
-    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}  # type: ignore[attr-defined,unused-ignore]
-    if os.name == "nt"
-    else {"start_new_session": True}
-)
 
 yield_processor: Callable[[], object] = getattr(os, "sched_yield", lambda: time.sleep(0))
 
@@ -91,16 +85,21 @@ def is_readable(descriptor: int) -> bool:
         return True
 
 
-def end_family(process: "subprocess.Popen[bytes]") -> None:
-    """End a child that was started `APART`, with all that it has started."""
-    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-        if hasattr(os, "killpg"):
-            _os.killpg(process.pid, 9)
-        else:
-            command = ["taskkill", "/T", "/F", "/PID", str(process.pid)]
-            subprocess.run(command, capture_output=True, timeout=30, check=False)
-    process.kill()
-    process.wait()
+def interrupt_on_stop_signals() -> None:
+    """Each raises KeyboardInterrupt, as Ctrl-C does.
+
+    A shell starts background jobs with Ctrl-C ignored, so that is overruled, but `nohup` is obeyed.
+    """
+
+    def hang_up(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # a second one would cut the report short
+        raise KeyboardInterrupt
+
+    for number in _STOP_SIGNALS:
+        if number.name != "SIGHUP":
+            signal.signal(number, signal.default_int_handler)
+        elif signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, hang_up)
 
 
 def watch_parent() -> Callable[[], bool]:

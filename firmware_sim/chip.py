@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge import system
+from bridge import family
 from bridge.export.targets import TARGETS
 from bridge.storage.files import write_all
 from nsocore.arrays import Vector
@@ -105,13 +105,8 @@ def running(target: str, image: Path) -> Iterator[Chip]:
         "-semihosting",
     ]
     try:
-        with subprocess.Popen(
-            command, stdin=line, stdout=line, stderr=subprocess.DEVNULL, **system.APART
-        ) as process:
-            try:
-                yield Chip(process, terminal, os.ttyname(terminal))
-            finally:
-                process.kill()
+        with family.started(command, stdin=line, stdout=line, stderr=subprocess.DEVNULL) as process:
+            yield Chip(process, terminal, os.ttyname(terminal))
     finally:
         os.close(line)
         os.close(terminal)

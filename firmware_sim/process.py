@@ -5,9 +5,8 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from typing import Any
 
-from bridge import system
+from bridge import family
 from bridge.transport.links import ZmqLink
 from nsocore.errors import OracleError
 
@@ -36,18 +35,15 @@ def device_process(*arguments: str, command: str = "device") -> Iterator[DeviceL
     """Run `firmware-sim device` on a free loopback port, and give a link to it."""
     program = [sys.executable, "-m", "firmware_sim", command, "--bind", "tcp://127.0.0.1:*"]
     # Ctrl-C reaches only the parent, which then ends it. So does the end of its stdin.
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE} | system.APART
-    with subprocess.Popen([*program, "--end-with-parent", *arguments], **pipes) as process:
-        try:
-            assert process.stdout is not None
-            patience = threading.Timer(_START_SECONDS, process.kill)
-            patience.daemon = True
-            patience.start()
-            endpoint = process.stdout.readline().decode().strip()
-            patience.cancel()
-            if not endpoint:
-                raise OracleError("the device did not start")
-            with contextlib.closing(DeviceLink(endpoint, process)) as link:
-                yield link
-        finally:
-            system.end_family(process)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with family.started([*program, "--end-with-parent", *arguments], **pipes) as process:
+        assert process.stdout is not None
+        patience = threading.Timer(_START_SECONDS, process.kill)
+        patience.daemon = True
+        patience.start()
+        endpoint = process.stdout.readline().decode().strip()
+        patience.cancel()
+        if not endpoint:
+            raise OracleError("the device did not start")
+        with contextlib.closing(DeviceLink(endpoint, process)) as link:
+            yield link

@@ -10,18 +10,33 @@ _PLAIN_INTERVAL = 2.0
 _LIVE_INTERVAL = 0.05
 
 
+def warn(line: str) -> None:
+    """A terminal that has hung up must not cost the report."""
+    with contextlib.suppress(OSError):
+        print(line, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def _live_line() -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+    from rich.status import Status
+    from rich.text import Text
+
+    status = Status("starting", console=Console(stderr=True))
+    status.start()
+    try:
+        yield lambda line: status.update(Text(line))
+    finally:
+        with contextlib.suppress(OSError):
+            status.stop()
+
+
 @contextlib.contextmanager
 def progress(describe: Callable[[Any], str]) -> Iterator[Callable[[Any], None]]:
     """Gives a function to call after each piece of work, with what `describe` turns into a line."""
-    with contextlib.ExitStack() as stack:
-        show: Callable[[str], None] = lambda line: print(line, file=sys.stderr, flush=True)  # noqa: E731
-        interval = _PLAIN_INTERVAL
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.status import Status
-
-            show = stack.enter_context(Status("starting", console=Console(stderr=True))).update
-            interval = _LIVE_INTERVAL
+    live = sys.stderr.isatty()
+    interval = _LIVE_INTERVAL if live else _PLAIN_INTERVAL
+    with _live_line() if live else contextlib.nullcontext(warn) as show:
         count, shown = 0, 0.0
 
         def update(subject: Any) -> None:

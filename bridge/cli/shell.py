@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -192,9 +191,7 @@ class Commands(click.Group):
         super().__init__(*arguments, **keywords)
 
     def invoke(self, ctx: click.Context) -> Any:
-        # A shell starts background jobs with Ctrl-C ignored, and a supervisor sends SIGTERM.
-        for number in system.STOP_SIGNALS:
-            signal.signal(number, signal.default_int_handler)
+        system.interrupt_on_stop_signals()
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:

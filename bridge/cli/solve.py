@@ -1,7 +1,6 @@
 """`nsocore solve`."""
 
 import contextlib
-import functools
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -23,7 +22,7 @@ from ..storage.history import summary
 from ..storage.journal import Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
-from .progress import progress
+from .progress import progress, warn
 from .shell import FILE, POSITIVE
 from .statement import Statement, statement_options
 
@@ -118,7 +117,7 @@ def finish(report: Message, as_json: bool) -> None:
             )
         shell.print_table(rows)
     if as_json and not status.success:
-        click.echo(report["message"], err=True)
+        warn(report["message"])
     sys.exit(shell.exit_status(status))
 
 
@@ -202,7 +201,6 @@ def solve(
         oracle: Any
         if stated.command:
             problem = stated.added_to({"x0": stated.start(keywords.get("x0"))})
-            warn = functools.partial(click.echo, err=True)
             oracle = ProgramOracle(stated.command, problem, timeout=timeout, on_failure=warn)
         elif len(parts) == 1 and weights is None:
             oracle = parts[0]

@@ -15,7 +15,7 @@ from nsocore.arrays import Vector, as_size
 from nsocore.errors import OracleError
 from nsocore.oracles.differences import FiniteDifferences
 
-from .. import system
+from .. import family
 from ..protocol.codec import printable
 from ..protocol.printed import decode_text, read_answer_text
 from ..transport.links import Deadline
@@ -90,8 +90,8 @@ class ProgramOracle:
             line.write((" ".join(map(repr, map(float, x))) + "\n").encode())
             line.seek(0)
             try:
-                process = subprocess.Popen(
-                    self._command, stdin=line, stdout=out, stderr=errors, **system.APART
+                process = stack.enter_context(
+                    family.started(self._command, stdin=line, stdout=out, stderr=errors)
                 )
             except OSError as error:
                 raise OracleError(f"cannot run {self._command[0]!r}: {error.strerror}") from None
@@ -105,9 +105,6 @@ class ProgramOracle:
                 said = _last_lines(errors)
                 message = f"{self._command[0]}: {error}" + (f"; its stderr: {said}" if said else "")
                 raise _RunFailedError(message) from None
-            finally:
-                if process.returncode is None:
-                    system.end_family(process)
 
     def _wait(self, process: "subprocess.Popen[bytes]", *files: IO[bytes]) -> None:
         end = time.monotonic() + self._timeout
