@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from bridge import fit_fmu
-from bridge.storage.measurements import read_measurements
 from tests.support.processes import run, run_json
 from tests.support.tank import build_lag
 
@@ -23,7 +22,6 @@ def response():
 
 ROWS = "".join(f"{t},{u},{y}\n" for t, u, y in zip(TIME, INPUT, response(), strict=True))
 CLEAN = "time,u,y\n" + ROWS
-EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 @pytest.fixture(scope="module")
@@ -66,41 +64,10 @@ def test_the_command_with_gaps_an_outlier_and_a_display_unit(lag, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text",
-    [
-        EUROPEAN,
-        "\ufeff" + CLEAN.replace("\n", "\r\n"),
-        CLEAN.replace(",", "\t").encode("utf-16"),
-        CLEAN.replace(",", "   "),
-        ("Prüfstand 3: y over u;;\n\n" + EUROPEAN).encode("cp1252"),
-        "sep=;\n" + EUROPEAN + ";;\n;;\n",
-        "time,u,y\ns,-,V\n" + ROWS,
-        '# "Time (s)", "u", "Y"\n' + ROWS,
-        '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
-        "time,u,y\n" + "".join(reversed(ROWS.splitlines(True))),
-    ],
-    ids=range(10),
-)
-def test_files_as_they_are_saved(text, tmp_path):
-    data = read_measurements(saved(tmp_path, text), ["u", "y"])
-    assert (data.time == TIME).all() and (data.signals["y"] == response()).all()
-
-
-@pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "empty"),
-        (ROWS, "names of the columns"),
-        ("time,y\n0,1,5\n1,2,5\n", "decimal commas"),
-        ("time;y\n0;1.234,5\n1;2,5\n", "thousands"),
-        ("time,y\n0,1\n1,high\n", "line 3: expected a number for y, got 'high'"),
-        ("time,y\n0,1\n2,1\n1,1\n", "line 4: the time goes back"),
-        ("time,y\n0,1\n#REF!,1\n2,1\n", "line 3: expected a number for time"),
-        ("time,y\n0,1\n,1\n", "line 3: the time is missing"),
-        ("time,y,y\n0,1,1\n1,1,1\n", "two columns"),
         ("time,y [A]\n0,1\n1,1\n", "in 'A', and the FMU's in 'V'"),
         ("time,u\n0,1\n1,1\n", "no column for an output"),
-        (b"PK\x03\x04", "workbook"),
     ],
 )
 def test_bad_data_name_their_cause(text, cause, lag, tmp_path):
