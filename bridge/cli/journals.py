@@ -51,7 +51,7 @@ def replay(file: Path, as_json: bool, table: str | None) -> None:
             )
         )
         if "fun" in summary:
-            rows |= {"f": f"{summary['fun']:.10g}", "x": summary["x"]}
+            rows |= shell.point_rows(summary)
         if summary.get("violation"):
             rows["violation"] = f"{summary['violation']:.1e}"
         if summary["torn_bytes"]:

@@ -25,6 +25,9 @@ SOLVED, UNSOLVED, BAD_INPUT, LINK_FAILURE = range(4)
 FILE = click.Path(dir_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 
+journal_option = click.option(
+    "--journal", type=FILE, help="Keep each answer here; the same command resumes."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -163,18 +166,18 @@ def print_json(content: Message) -> None:
     click.echo(json.dumps(_jsonable(content), allow_nan=False))
 
 
+def point_rows(report: Message) -> Message:
+    """For `print_table`: f, and x or its values by name."""
+    named = {f"  {printable(name)}": f"{x:.10g}" for name, x in report.get("values", {}).items()}
+    return {"f": f"{report['fun']:.10g}"} | (named or {"x": report["x"]})
+
+
 def print_table(rows: dict[str, object]) -> None:
     width = max(map(len, rows)) + 2
     for name, value in rows.items():
         if isinstance(value, np.ndarray):
-            value = np.array2string(
-                value + 0.0,
-                100,
-                precision=6,
-                suppress_small=bool(abs(value).max(initial=0) > 1e-2),
-                threshold=100,
-                prefix=" " * width,
-            )
+            each: Any = {"all": lambda number: f"{number + 0.0:.7g}"}  # nanofarads beside kiloohms
+            value = np.array2string(value, 100, threshold=100, prefix=" " * width, formatter=each)
         click.echo(f"{name:{width}}{value}")
 
 

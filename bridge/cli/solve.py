@@ -16,14 +16,14 @@ from nsocore.status import Status
 
 from ..oracles.program import ProgramOracle
 from ..oracles.remote import RemoteOracle, RemoteSum
-from ..protocol.codec import Message, printable
+from ..protocol.codec import Message
 from ..protocol.problem import narrowed, result_fields
 from ..storage.history import summary
-from ..storage.journal import Journal, JournalError
+from ..storage.journal import ChangedError, Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
 from .progress import progress, warn
-from .shell import FILE, POSITIVE
+from .shell import POSITIVE
 from .statement import Statement, statement_options
 
 
@@ -40,6 +40,7 @@ def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
     if journal and journal.contents.answers:
         stored = summary(journal.contents)
         report |= {key: stored.get(key) for key in ("x", "fun", "nfev")}
+        report |= {"values": stored["values"]} if "values" in stored else {}
         report |= {"nit": stored["outcomes"].get("serious", 0), "resumed": stored["nfev"]}
     return report
 
@@ -74,13 +75,16 @@ def run(
                 described = stated.added_to(described)
             with patience.until(deadline):
                 keywords = narrowed(described, keywords)
-                session = Session(oracle, keywords, journal, differences, on_step)
+                about = stated.about() if stated else None
+                session = Session(oracle, keywords, journal, differences, on_step, about)
         except (OracleError, KeyboardInterrupt) as error:
             return _before_any_call(error, journal)
         try:
             report = result_fields(session.run(deadline))
+        except ChangedError:
+            raise
         except JournalError:
-            click.echo(f"best so far: f = {session.solver.fun!r} at {session.solver.x}", err=True)
+            warn(f"best so far: f = {session.solver.fun!r} at {session.solver.x.tolist()}")
             raise
     report |= {"oracle_calls": oracle.calls, "resumed": session.resumed, "step_us": None}
     if stated and stated.names:
@@ -102,10 +106,7 @@ def finish(report: Message, as_json: bool) -> None:
             calls = f"{report['nfev']} ({report['nit']} serious steps)"
             if report["resumed"]:
                 calls += f", {report['resumed']} of them from the journal"
-            rows |= {"f": f"{report['fun']:.10g}", "x": report["x"]}
-            if report.get("values"):
-                del rows["x"]
-                rows |= {f"  {printable(k)}": f"{x:.10g}" for k, x in report["values"].items()}
+            rows |= shell.point_rows(report)
             rows |= {"y": report["y"]} if report.get("y") is not None else {}
             rows |= {} if report["gap"] is None else {"gap": f"{report['gap']:.1e}"}
             rows["calls"] = calls
@@ -130,7 +131,7 @@ def finish(report: Message, as_json: bool) -> None:
 @click.option(
     "--weights", callback=shell.numbers, metavar="A,B,...", help="Of the endpoints in the sum."
 )
-@click.option("--journal", type=FILE, help="Keep each answer here; the same command resumes.")
+@shell.journal_option
 @click.option(
     "--time-limit", type=POSITIVE, metavar="S", help="Stop with the best point after S seconds."
 )
@@ -207,7 +208,7 @@ def solve(
         else:
             oracle = RemoteSum(parts, 1.0 if weights is None else weights)
         writer = stack.enter_context(Journal(journal)) if journal else None
-        if stated.command and writer and writer.contents.answers:
+        if stated.command and writer and any(a.has_value for a in writer.contents.answers):
             oracle.has_worked = True
         report = run(oracle, keywords, writer, differences, time_limit, stated)
     finish(report, as_json)

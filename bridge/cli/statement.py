@@ -29,6 +29,7 @@ statement_options = shell.options(
     click.option("--problem", type=shell.FILE, help="A TOML file with x0, bounds, outputs, run..."),
     shell.bound_options,
     click.option("--names", callback=shell.names, metavar="A,B,...", help="Of the variables."),
+    click.option("--name", help="Of the function, for a journal; by default its command."),
     click.option(
         "--outputs",
         callback=_outputs,
@@ -45,17 +46,25 @@ class Statement:
     file: ProblemFile | None
     command: list[str] | None
     names: Any
+    name: Any
     flags: dict[str, Any]
 
     @classmethod
     def take(cls, given: dict[str, Any]) -> Self:
         """Out of a command's arguments."""
-        path, run, names = (given.pop(key) for key in ("problem", "run", "names"))
+        path, run, names, name = (given.pop(key) for key in ("problem", "run", "names", "name"))
         flags = {key: given.pop(key) for key in ("lower", "upper", "outputs")}
         file = read_problem_file(path) if path else None
         command = split_command(run) if run is not None else file.command() if file else None
         names = names or (file.content.get("names") if file else None)
-        return cls(file, command, names, {k: v for k, v in flags.items() if v is not None})
+        name = name or (file.content.get("name") if file else None)
+        if not isinstance(name, str | None):
+            raise ValueError(f"{path}: name: expected a string; the variables have `names`")
+        return cls(file, command, names, name, {k: v for k, v in flags.items() if v is not None})
+
+    def about(self) -> dict[str, Any]:
+        """For a journal."""
+        return {"names": self.names} | ({"name": self.name} if self.name else {})
 
     def start(self, flag: Vector | None) -> Vector:
         x0 = self.file.start() if self.file and flag is None else flag

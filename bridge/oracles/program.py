@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -18,6 +19,7 @@ from nsocore.oracles.differences import FiniteDifferences
 from .. import family
 from ..protocol.codec import printable
 from ..protocol.printed import decode_text, read_answer_text
+from ..storage import files
 from ..transport.links import Deadline
 
 MAX_PRINTED_BYTES = 2**26  # on each of stdout and stderr
@@ -60,6 +62,14 @@ class ProgramOracle:
         self.name = " ".join(command)
         self.calls = 0
         self.has_worked = False
+        self.failure: str | None = None  # of the last run
+
+    @property
+    def stamp(self) -> str:
+        """Changes with the command, and with the files that it names."""
+        program, *arguments = self._command
+        words = [word.rpartition("=")[2] for word in arguments]
+        return files.stamp([shutil.which(program) or program, *words], self.name)
 
     def describe(self) -> dict[str, Any]:
         return dict(self._problem)
@@ -72,12 +82,13 @@ class ProgramOracle:
 
     def value(self, x: Vector) -> Any:
         outputs = self._problem.get("outputs")
-        self.calls += 1
+        self.calls, self.failure = self.calls + 1, None
         try:
             numbers = self._run(x, outputs.size if outputs else 1)
         except _RunFailedError as error:
             if not self.has_worked:
                 raise OracleError(str(error)) from None
+            self.failure = str(error)
             self._on_failure(f"no value at call {self.calls}: {error}")
             numbers = [math.nan] * (outputs.size if outputs else 1)
         self.has_worked = True

@@ -1,9 +1,14 @@
-"""What it takes for a file to survive a crash."""
+"""What it takes for a file to survive a crash, and to show that it has changed."""
 
+import contextlib
+import hashlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from .. import system
+
+_READ_BYTES = 2**24  # a larger file is known by its size and its time
 
 
 def write_all(descriptor: int, data: bytes) -> None:
@@ -26,3 +31,15 @@ def replace_file(path: Path, data: bytes) -> None:
     os.close(descriptor)
     draft.replace(path)
     system.sync_folder(path.parent)
+
+
+def stamp(paths: Iterable[str], text: str = "") -> str:
+    """A digest of `text` and of those of the `paths` that are files."""
+    digest = hashlib.sha256(text.encode(errors="replace"))
+    for path in filter(os.path.isfile, paths):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            details = os.fstat(file.fileno())
+            small = details.st_size <= _READ_BYTES
+            digest.update(file.read(details.st_size) if small else b"%d" % details.st_mtime_ns)
+            digest.update(b"%d" % details.st_size)
+    return digest.hexdigest()[:32]

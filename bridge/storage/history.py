@@ -21,18 +21,22 @@ def _best_so_far(contents: Contents) -> tuple[Any, int | None]:
     """The best value after each answer, and the last answer that gave one.
 
     It is the solver's own record, which counts a linear part, limits and noise. The newest
-    answer has none yet, and counts if it is cheaper and misses no limit.
+    answer has none yet, nor have those from before a change of the cost. They count if they are
+    cheaper and miss no limit.
     """
     values, best, place, outputs = [], math.nan, None, contents.outputs
     believed = (contents.problem or {}).get("gradient") is False  # then a lucky value is not best
     for call, answer in enumerate(contents.answers):
         recorded = not math.isnan(answer.best)
         value = answer.best if recorded else answer.f
-        if answer.best_call is not None and 0 <= answer.best_call <= call:
+        if answer.withdrawn:
+            pass
+        elif answer.best_call is not None and 0 <= answer.best_call <= call:
             best, place = value, answer.best_call
         elif math.isfinite(value) and not value >= best:
             missed = outputs and outputs.violation(answer.parts[0])
-            if recorded or not (missed or (believed and place is not None)):
+            lucky = believed and place is not None and answer is contents.answers[-1]
+            if recorded or not (missed or lucky):
                 best, place = value, call
         values.append(best)
     return np.array(values), place
@@ -53,10 +57,17 @@ def summary(contents: Contents) -> Message:
     best, place = _best_so_far(contents)
     if place is not None:
         report |= {"fun": float(best[-1]), "x": answers[place].x}
+        if contents.names:
+            report["values"] = dict(zip(contents.names, answers[place].x.tolist(), strict=True))
         if contents.outputs:
             y = answers[place].parts[0]
             report |= {"outputs": y, "violation": contents.outputs.violation(y)}
     return report
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run text that begins like a formula."""
+    return cell if cell[:1].isalpha() or not cell else f"'{cell}"
 
 
 def write_csv(contents: Contents, file: TextIO) -> None:
@@ -64,13 +75,13 @@ def write_csv(contents: Contents, file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     slopes = 0 if (contents.problem or {}).get("gradient") is False else n
     name, size = ("y", contents.outputs.size) if contents.outputs else ("g", slopes)
-    vectors = [*(f"x{i}" for i in range(n)), *(f"{name}{i}" for i in range(size))]
+    variables = map(_as_text, contents.names or [f"x{i}" for i in range(n)])
+    vectors = [*variables, *(f"{name}{i}" for i in range(size))]
     writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
     bests = _best_so_far(contents)[0]
     for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
         last = a.parts[0 if contents.outputs else 1] if size else ()
-        # A spreadsheet would run text that begins like a formula.
-        outcome = a.outcome if a.outcome[:1].isalpha() or not a.outcome else f"'{a.outcome}"
+        outcome = _as_text(a.outcome)
         writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *last])
 
 

@@ -2,11 +2,16 @@
 
 The records, in the framing of records.py, have a "kind":
 
-    problem   the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?}
-    answer    {x, f, g, h?, dh?, seconds}, or with outputs {x, y, J, seconds};
-              no g or J where the problem has `gradient: false`
-    value     {x, f}: one call of a finite difference
-    end       {status}
+    problem    the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?,
+               experiment?}
+    settings   {outputs?, names?, stamp?}: what may change while the answers still hold. These are
+               the cost and the limits, the variables' names, and a digest of the oracle's files
+    answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
+               no g or J where the problem has `gradient: false`. `failed` is true where the
+               program gave no answer at all
+    value      {x, f}: one call of a finite difference
+    withdrawn  {calls, stamp?}: the indices of answers that say nothing of this function
+    end        {status}
 
 An answer or an end also has `step`: {outcome, seconds, best, best_call?} of the answer before it,
 which was not known when that one was written. A reader skips kinds that it does not know.
@@ -15,10 +20,12 @@ which was not known when that one was written. A reader skips kinds that it does
 import contextlib
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.outputs import Outputs
@@ -32,10 +39,15 @@ from .records import DamagedError, Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
 MAX_JOURNAL_BYTES = 2**32
+_SETTINGS = ("outputs", "names", "stamp")
 
 
 class JournalError(ValueError):
-    """The journal cannot be used. The file is as it was."""
+    """The journal cannot be used. It has lost nothing."""
+
+
+class ChangedError(JournalError):
+    """Its answers are not those that the oracle gives now."""
 
 
 @dataclass
@@ -48,6 +60,16 @@ class Answer:
     outcome: str = ""
     step_seconds: float = float("nan")
     best: float = float("nan")
+    failed: bool = False
+    withdrawn: bool = False
+
+    @property
+    def has_value(self) -> bool:
+        return bool(np.isfinite(self.parts[0]).all())
+
+    @property
+    def is_cut(self) -> bool:
+        return len(self.parts) == 4
 
 
 @dataclass
@@ -59,6 +81,36 @@ class Contents:
     status: str | None = None
     end: int = 0
     torn_bytes: int = 0
+    settings: Message = field(default_factory=dict)  # the latest of each, as they are stored
+    names: list[str] | None = None
+
+    def standing(self) -> dict[int, Answer]:
+        """The answers that have not been withdrawn, by their indices."""
+        return {call: answer for call, answer in enumerate(self.answers) if not answer.withdrawn}
+
+
+def _take_settings(contents: Contents, record: Message, n: int) -> None:
+    contents.settings |= {key: record[key] for key in _SETTINGS if record.get(key) is not None}
+    if (names := record.get("names")) is not None:
+        if type(names) is not list or len(names) != n:
+            raise fields.bad_field("names", f"an array of {n}", names)
+        contents.names = [printable(name) for name in names]
+    if record.get("outputs") is not None:
+        outputs = read_outputs(fields.mapping(record["outputs"], "outputs"))
+        if contents.problem and outputs.size != (contents.outputs and contents.outputs.size):
+            raise fields.bad_field("outputs.size", "that of the problem", outputs.size)
+        contents.outputs, contents.status = outputs, None
+        for answer in contents.answers:
+            answer.f, answer.best, answer.best_call = outputs.cost(answer.parts[0]), np.nan, None
+
+
+def _withdraw(contents: Contents, calls: Any) -> None:
+    if type(calls) is not list:
+        raise fields.bad_field("calls", "an array", calls)
+    for call in calls:
+        answer = contents.answers[fields.whole(call, "calls", 0, len(contents.answers) - 1)]
+        answer.withdrawn, answer.outcome = True, "withdrawn"
+    contents.values, contents.status = {}, None
 
 
 def _take(contents: Contents, record: Message) -> None:
@@ -66,9 +118,8 @@ def _take(contents: Contents, record: Message) -> None:
     if contents.problem is None:
         if kind != "problem":
             raise fields.bad_field("kind", "problem", kind)
-        fields.variable_count(fields.vector(record.get("x0"), "x0").size, "x0")
-        if record.get("outputs") is not None:
-            contents.outputs = read_outputs(fields.mapping(record["outputs"], "outputs"))
+        n = fields.variable_count(fields.vector(record.get("x0"), "x0").size, "x0")
+        _take_settings(contents, record, n)
         contents.problem = record
         return
     n = fields.vector(contents.problem["x0"], "x0").size
@@ -84,11 +135,18 @@ def _take(contents: Contents, record: Message) -> None:
         outputs = contents.outputs
         parts = fields.answer(record, form_of(n, contents.problem | {"outputs": outputs}))
         f = outputs.cost(parts[0]) if outputs else parts[0]
-        contents.answers.append(Answer(x, parts, f, fields.number(seconds, "seconds")))
+        failed = bool(fields.flag(record.get("failed"), "failed"))
+        contents.answers.append(
+            Answer(x, parts, f, fields.number(seconds, "seconds"), failed=failed)
+        )
         contents.values, contents.status = {}, None
     elif kind == "value":
         x = fields.vector(record.get("x"), "x", n)
         contents.values[x.tobytes()] = fields.number(record.get("f"), "f")
+    elif kind in ("settings", "withdrawn"):
+        _take_settings(contents, record, n)
+        if kind == "withdrawn":
+            _withdraw(contents, record.get("calls"))
     elif kind == "end":
         contents.status = printable(record.get("status"), 30)
 
@@ -126,11 +184,23 @@ def read_journal(path: Path) -> Contents:
     return contents
 
 
+def _differences(ours: Message, stored: Message) -> str:
+    """In what makes two problems different ones: of the outputs, only their number."""
+    new, old = (
+        {key: value for key, value in problem.items() if key not in _SETTINGS}
+        | {"outputs.size": (problem.get("outputs") or {}).get("size")}
+        for problem in (ours, stored)
+    )
+    keys = [str(key) for key in new | old if new.get(key) != old.get(key)]
+    named = f"; its name is {old.get('name')!r}" if "name" in keys else ""
+    return f"{', '.join(keys)} differ{'s' * (len(keys) == 1)}{named}" if keys else ""
+
+
 class Journal:
-    """The one writer of a journal."""
+    """The one writer of a journal. `contents` has the answers that it held when opened."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._descriptor = system.open_file(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
         self._unlock: Callable[[], object] = lambda: None
         try:
@@ -140,25 +210,53 @@ class Journal:
             self.__exit__()
             raise
         self._end = self.contents.end
+        self._settings: Message = {}  # those that are still to be written
+        self._status = self.contents.status
 
     def begin(self, problem: Message) -> None:
-        """Start a journal of this problem, or make sure that it is one."""
-        record, stored = {"kind": "problem"} | problem, self.contents.problem
+        """Start a journal of this problem, or make sure that it is one. Its settings may differ."""
+        ours = decode(encode({"kind": "problem"} | problem, binary=True), limit=MAX_JOURNAL_BYTES)
+        contents, stored = self.contents, self.contents.problem
         if stored is None:
+            record = {key: value for key, value in ours.items() if key not in ("names", "stamp")}
             self._write(FORMAT.prefix + frame(record))
-            system.sync_folder(self._path.parent)
-            return
-        ours = decode(encode(record, binary=True), limit=MAX_JOURNAL_BYTES)
-        if differing := [key for key in ours | stored if ours.get(key) != stored.get(key)]:
-            names = printable(", ".join(map(str, differing)))
+            system.sync_folder(self.path.parent)
+            _take(contents, record)
+        elif differing := _differences(ours, stored):
             raise JournalError(
-                f"{self._path} is the journal of a different problem: {names} differ"
+                f"{self.path} is the journal of a different problem: {printable(differing)}"
             )
+        self._settings = {
+            key: ours[key]
+            for key in _SETTINGS
+            if ours.get(key) is not None and ours[key] != contents.settings.get(key, "")
+        }
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the oracle's files have changed since the last answer."""
+        return "stamp" in self._settings and "stamp" in self.contents.settings
 
     def append(self, record: Message) -> None:
-        self._write(frame(record))
+        settings = frame({"kind": "settings"} | self._settings) if self._settings else b""
+        self._write(settings + frame(record))
+        self._settings, self._status = {}, record.get("status")
+
+    def end(self, status: str, step: Message) -> None:
+        """A run that has added nothing leaves the file as it was."""
+        if self._settings or status != self._status:
+            self.append({"kind": "end", "status": status} | step)
+
+    def withdraw(self, calls: Iterable[int], stamp: str | None = None) -> None:
+        """They stay in the file, but no later run uses them."""
+        listed = list(calls)
+        self._write(frame({"kind": "withdrawn", "calls": listed, "stamp": stamp}))
+        _withdraw(self.contents, [call for call in listed if call < len(self.contents.answers)])
+        self._status = None
 
     def _write(self, data: bytes) -> None:
+        if self._end + len(data) > MAX_JOURNAL_BYTES:  # it could not be opened again
+            raise JournalError(f"{self.path}: a journal holds at most {MAX_JOURNAL_BYTES:,} bytes")
         try:
             if os.fstat(self._descriptor).st_size != self._end:
                 os.ftruncate(self._descriptor, self._end)  # a torn record
@@ -168,7 +266,7 @@ class Journal:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._end)
             raise JournalError(
-                f"{self._path}: cannot append ({error.strerror}); the journal is whole, "
+                f"{self.path}: cannot append ({error.strerror}); the journal is whole, "
                 "and the same command resumes from it"
             ) from None
         self._end += len(data)

@@ -17,7 +17,7 @@ from .command_line import BACKSLASH_HINT, refuse_escaped_paths, split_command
 MAX_BYTES = 2**24
 _OPTIONS = ("convex", "noise", "tol", "max_evals")
 _KEYS = {
-    "": ("run", "x0", "names", "lower", "upper", "scale", "constraints", "outputs", *_OPTIONS),
+    "": (*"run name x0 names lower upper scale constraints outputs".split(), *_OPTIONS),
     **{table: INNER_KEYS[table] for table in ("constraints", "outputs")},
 }
 

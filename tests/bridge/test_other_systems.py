@@ -31,7 +31,7 @@ def _hidden(tmp_path, monkeypatch):
 def test_the_demo_and_a_journalled_program(tmp_path):
     assert run_json("firmware-sim", "demo")["success"]
     command = "nsocore", "solve", "--run", "cat", "--x0", "3", "--lower", "1"
-    for calls in (lambda k: k > 0, lambda k: k == 0):
+    for calls in (lambda k: k > 1, lambda k: k == 1):
         assert calls(run_json(*command, "--journal", tmp_path / "j")["oracle_calls"])
     assert json.loads(run("nsocore", "replay", tmp_path / "j", "--json").stdout)["x"] == [1]
 

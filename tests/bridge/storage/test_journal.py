@@ -47,9 +47,9 @@ def test_resumes_after_kills(endpoint, calls, tmp_path, flags):
     assert [result[key] for key in ("x", "fun", "nfev")] == [
         unbroken[key] for key in ("x", "fun", "nfev")
     ]
-    assert total <= len(calls) <= total + 4
+    assert total <= len(calls) <= total + 4 + 1  # the calls in flight, and a check of the best
     finished = (tmp_path / "j").read_bytes()
-    assert run_json(*command)["oracle_calls"] == 0 and (tmp_path / "j").read_bytes() == finished
+    assert run_json(*command)["oracle_calls"] == 1 and (tmp_path / "j").read_bytes() == finished
 
 
 def test_every_cut_is_a_torn_record_and_every_flip_is_damage():

@@ -1,0 +1,235 @@
+"""One solve: the oracle's calls, the journal's records and the time of each step."""
+
+import math
+import time
+from array import array
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import nsocore
+from nsocore import FiniteDifferences, OracleError, Result, Solver, Status
+from nsocore.arrays import Vector
+from nsocore.options import Options, takes_values
+
+from ..protocol import fields
+from ..protocol.codec import Message
+from ..protocol.problem import region_fields
+from ..storage.journal import Answer, ChangedError, Journal
+from . import doubts
+
+_CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED)
+_CHANGED = "changed"  # a stamp that no oracle has
+_MEASURED_NOISES = 6  # between a lucky value and an unlucky one
+
+
+class Session:
+    """Wraps the oracle and follows the steps of `nsocore.drive`.
+
+    `oracle` is a `RemoteOracle`, a sum of them, a program or a fit. It may have a `stamp`, which
+    changes with its files, and a `failure`, which says why its last call has failed.
+    With a `difference_step` only its values are used. `about` holds more of the journal's fields.
+    """
+
+    def __init__(
+        self,
+        oracle: Any,
+        keywords: dict[str, Any],
+        journal: Journal | None = None,
+        difference_step: float | None = None,
+        on_step: Callable[[Solver], object] = lambda solver: None,
+        about: Message | None = None,
+    ) -> None:
+        stored = len(journal.contents.standing()) if journal else 0
+        if 0 < (keywords.get("max_evals") or Options.max_evals) < stored:  # those are paid for
+            keywords = keywords | {"max_evals": stored}
+        begun = journal.contents.problem if journal else None
+        differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
+        alone = not oracle.has_gradient and not differenced and takes_values(keywords)
+        self.solver = Solver(**keywords, gradient=not alone)
+        self.step_seconds, self.was_interrupted = array("d"), False
+        self._remote, self._journal, self._on_step = oracle, journal, on_step
+        self._oracle: Callable[[Vector], Any]
+        if alone:
+            self._oracle = self._call
+        elif keywords.get("outputs") and (difference_step or not oracle.has_gradient):
+            raise ValueError("outputs: only the default method takes them, and no --differences")
+        elif difference_step or not oracle.has_gradient:
+            step = {"step": difference_step} if difference_step else {}
+            self._oracle = FiniteDifferences(self._value, *self.solver.box, **step)
+        else:
+            self._oracle = oracle.within(*self.solver.box)
+        self._tol = min(keywords.get("tol") or Options.tol, Options.tol)
+        self._noise = 2.0 * (keywords.get("noise") or 0.0)
+        self._replayed: list[Answer] = []
+        self._calls: dict[bytes, int] = {}  # the index in the journal of each x that was answered
+        self._count = len(journal.contents.answers) if journal else 0
+        self._early: dict[bytes, Any] = {}  # an answer that came before its query
+        self._failed = self._has_worked = self._is_confirmed = False
+        self._last_step: Message = {}
+        self._asked, self._answered = self.solver.query.copy(), 0.0
+        if journal:
+            x0 = np.asarray(keywords["x0"], float)
+            problem = {"name": oracle.name, "x0": x0, "stamp": getattr(oracle, "stamp", "")}
+            problem |= {"gradient": False} if alone else {}
+            journal.begin(problem | region_fields(x0.size, keywords) | (about or {}))
+
+    @property
+    def resumed(self) -> int:
+        return len(self._replayed)
+
+    def run(self, deadline: Callable[[], bool] | None = None) -> Result:
+        """Ctrl-C ends it as a failed oracle does, with the best point so far."""
+        try:
+            result = self._solve(deadline)
+        except KeyboardInterrupt:
+            self.was_interrupted = True
+            return self._cut_short(Status.INTERRUPTED)
+        except OracleError as error:
+            late = deadline is not None and deadline()
+            cause = () if late else (error,)
+            result = self._cut_short(Status.DEADLINE if late else Status.ORACLE_FAILED, *cause)
+        if self._journal:
+            self._journal.end(str(result.status), self._last_step)
+        return result
+
+    def _cut_short(self, status: Status, cause: object = "") -> Result:
+        message = f"{status.message}: {cause}".removesuffix(": ")
+        return replace(self.solver.result(), status=status, message=message)
+
+    def _solve(self, deadline: Callable[[], bool] | None) -> Result:
+        self._remote.until(deadline)
+        journal = self._journal
+        if journal:
+            self._resume(journal)
+        result = nsocore.drive(self.solver, self._ask, callback=self._stepped, deadline=deadline)
+        if result.status in _CLAIM_NOTHING:
+            return result
+        if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
+            self._rule_out_an_outage(result.x)
+        if journal and not self._is_confirmed:
+            is_new = self._calls.get(result.x.tobytes(), -1) >= len(journal.contents.answers)
+            if not (result.success and is_new):
+                self._confirm(journal, thorough=False)
+        return result
+
+    def _resume(self, journal: Journal) -> None:
+        doubtful = doubts.doubtful_calls(journal.contents)
+        try:
+            if doubtful and self._was_an_outage(journal.contents.answers[doubtful[-1]].x):
+                journal.withdraw(doubtful)
+        finally:
+            self._replay(journal)
+        if journal.is_stale:
+            self._confirm(journal, thorough=True)
+
+    def _replay(self, journal: Journal) -> None:
+        # Under the rules that wrote the journal each x is the pending query, and this is a
+        # replay. Under other rules, options or costs the solver still learns from the answers.
+        for call, answer in journal.contents.standing().items():
+            if self.solver.done:
+                break
+            self._answered = time.perf_counter()
+            self.solver.learn(answer.x, *answer.parts)
+            self._asked = answer.x
+            self._note_step(call)
+            self._replayed.append(answer)
+        if not self.solver.form.size:  # measured now, before any change could pass for noise
+            self._noise += _MEASURED_NOISES * self.solver.result().details.get("noise", 0.0)
+
+    def _was_an_outage(self, x: Vector) -> bool:
+        """Whether a call that had no value has one now."""
+        answer = self._answer(x)
+        if np.isfinite(self.solver.form.split(answer)[0]).all():
+            self._early[x.tobytes()] = answer
+            return True
+        return False
+
+    def _rule_out_an_outage(self, x: Vector) -> None:
+        """A failure says something of its point only if the oracle still works at x."""
+        if not np.isfinite(self._remote.value(x)).all():
+            cause = getattr(self._remote, "failure", None) or "no value"
+            raise OracleError(f"it fails even where it has worked before: {cause}")
+        self._has_worked = True
+
+    def _confirm(self, journal: Journal, thorough: bool) -> None:
+        """That the stored answers are those of today's function."""
+        answers = [answer for answer in self._replayed if answer.has_value]
+        for witness in doubts.witnesses(answers, self.solver.x, thorough) if answers else ():
+
+            def ask(x: Vector = witness.x) -> Any:
+                value = self._remote.value(x)
+                if cause := getattr(self._remote, "failure", None):
+                    raise OracleError(f"the journal's answers cannot be confirmed: {cause}")
+                return value
+
+            if change := doubts.disagreement(witness, answers, ask, self._tol, self._noise):
+                if self.step_seconds:
+                    journal.withdraw(range(len(journal.contents.answers), self._count), _CHANGED)
+                raise ChangedError(
+                    f"{journal.path} is the journal of a function that has changed: {change}. "
+                    "Begin a new journal, or state --noise if that explains it"
+                )
+            self._has_worked = True
+        self._is_confirmed = True
+
+    def _call(self, x: Vector) -> Any:
+        value = self._remote.value(x)
+        if getattr(self._remote, "failure", None) is None:
+            self._has_worked = True
+            return value
+        self._failed = True
+        if self._journal and not self._has_worked:
+            answers = self._journal.contents.standing().values()
+            if (known := next((a.x for a in answers if a.has_value), None)) is not None:
+                self._rule_out_an_outage(known)
+        return value
+
+    def _value(self, x: Vector) -> float:
+        if not self._journal:
+            return float(self._call(x))
+        f = self._journal.contents.values.pop(x.tobytes(), math.nan)
+        if not math.isfinite(f):
+            f = self._call(x)
+            self._journal.append({"kind": "value", "x": x, "f": f})
+        return float(f)
+
+    def _answer(self, x: Vector) -> Any:
+        self._failed = False
+        try:
+            return self._oracle(x)
+        except nsocore.OutsideError as error:
+            return error.answer()
+
+    def _ask(self, x: Vector) -> Any:
+        start = time.perf_counter()
+        answer = self._early.pop(x.tobytes(), None) if self._early else None
+        if answer is None:
+            answer = self._answer(x)
+        if self._journal:
+            form = self.solver.form
+            record = {"kind": "answer", "x": x} | fields.answer_fields(form, form.split(answer))
+            record |= {"failed": True} if self._failed else {}
+            self._journal.append(
+                record | {"seconds": time.perf_counter() - start} | self._last_step
+            )
+        self._count += 1
+        self._asked, self._answered = x, time.perf_counter()
+        return answer
+
+    def _note_step(self, call: int) -> float:
+        seconds, solver = time.perf_counter() - self._answered, self.solver
+        if not self._journal:
+            return seconds
+        step: Message = {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
+        self._calls[self._asked.tobytes()] = call
+        if (solver.form.size or not solver.form.gradient) and math.isfinite(solver.fun):
+            step["best_call"] = self._calls.get(solver.x.tobytes())
+        self._last_step = {"step": step} if call == self._count - 1 else {}
+        return seconds
+
+    def _stepped(self, solver: Solver) -> None:
+        self.step_seconds.append(self._note_step(self._count - 1))
+        self._on_step(solver)
