@@ -1,4 +1,4 @@
-"""All that differs between Linux, macOS and Windows. Each function asks what the system has."""
+"""What differs between Linux, macOS and Windows. Each function asks what the system has."""
 
 import contextlib
 import os
@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +100,42 @@ def interrupt_on_stop_signals() -> None:
             signal.signal(number, signal.default_int_handler)
         elif signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, hang_up)
+
+
+@contextlib.contextmanager
+def holding_interrupts() -> Iterator[Callable[[], None]]:
+    """The handlers of stop signals run only when the result is called, and at the end."""
+    handlers: dict[int, Any] = {}
+    waiting: list[int] = []
+
+    def release() -> None:
+        while waiting:
+            number = waiting.pop()
+            handlers[number](number, None)
+
+    if threading.current_thread() is threading.main_thread():
+        handlers = {n: handler for n in _STOP_SIGNALS if callable(handler := signal.getsignal(n))}
+
+    def hold(number: int, frame: object) -> None:
+        waiting.append(number)
+
+    try:
+        for number in handlers:
+            signal.signal(number, hold)
+        yield release
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is hold:
+                signal.signal(number, handler)
+        release()
+
+
+def keep_stdout_for_python() -> None:
+    """From now on, what native code prints goes to standard error."""
+    if sys.stdout is sys.__stdout__ and sys.stdout is not None:
+        sys.stdout.flush()
+        sys.stdout = open(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+        os.dup2(2, 1)
 
 
 def watch_parent() -> Callable[[], bool]:

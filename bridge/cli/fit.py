@@ -6,13 +6,36 @@ from typing import Any
 
 import click
 
-from nsocore.errors import import_extra
-
-from ..fmi.fit import ERRORS, fit_fmu
+from .. import system
 from ..protocol.codec import Message, printable
 from ..transport.links import Deadline
 from . import shell
-from .progress import progress
+from .progress import notes_shown, progress
+
+
+def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
+    pairs = [item.rpartition("=") for item in items]
+    if not all(equals for _, equals, _ in pairs):
+        raise click.BadParameter("expected HEADING=SIGNAL")
+    return {heading: signal for heading, _, signal in pairs}
+
+
+_layout_options = shell.options(
+    click.option("--time", metavar="HEADING", help="The time's column, by name or number."),
+    click.option("--time-unit", metavar="UNIT", help="Such as ms or h; or mm:ss, or hh:mm."),
+    click.option(
+        "--time-origin", metavar="TIME", help="The data's time at the FMU's start, or 'first'."
+    ),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        callback=_renamed,
+        metavar="HEADING=SIGNAL",
+        help="Take a column for this variable, as in CH1=y or 'CH1=y [mV]'.",
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in DATA."),
+)
 
 
 @click.command()
@@ -25,13 +48,17 @@ from .progress import progress
     metavar="NAME,...",
     help="The parameters and initial states to fit; by default every real parameter.",
 )
-@click.option("--error", type=click.Choice(list(ERRORS)), default="abs", help="What to minimize.")
+@click.option(
+    "--error", type=click.Choice(["abs", "square", "peak"]), default="abs", help="What to minimize."
+)
 @click.option(
     "--set", "fixed", multiple=True, callback=shell.pairs, metavar="NAME=VALUE", help="Fix this."
 )
 @click.option(
     "--plot", type=shell.FILE, callback=shell.output_file, help="Draw the fit over the data here."
 )
+@_layout_options
+@shell.journal_option
 @shell.start_option
 @shell.bound_options
 @click.option("--tol", type=float, help="Relative accuracy, 1e-6 by default.")
@@ -55,19 +82,29 @@ def fit(
     Example:
       nsocore fit tank.fmu run.csv --parameters gain,level --plot fit.png
     """
-    if plot:
-        import_extra("matplotlib", "plot")  # before the run, not after it
+    from ..fmi.fit import FitInterrupt, fit_fmu  # with Numba, which other commands do without
+
+    shell.spare(plot, model, data, given["journal"])
+    system.keep_stdout_for_python()
     deadline = Deadline(time_limit) if time_limit else None
-    with progress(lambda solver: f"simulation {solver.nfev:>5}   {solver.fun:.6g}") as on_step:
-        found = fit_fmu(model, data, callback=on_step, deadline=deadline, **given)
+    with (
+        notes_shown(),
+        progress(lambda solver: f"simulation {solver.nfev:>5}   {solver.fun:.6g}") as on_step,
+    ):
+        try:
+            found = fit_fmu(model, data, callback=on_step, deadline=deadline, **given)
+        except FitInterrupt as interrupt:
+            found = interrupt.fit
     result = found.result
     if as_json:
         keys = ("x", "fun", "nfev", "message", "success")
         report: Message = {key: getattr(result, key) for key in keys}
-        shell.print_json(report | {"status": str(result.status), "values": found.values})
+        report |= {"status": str(result.status), "values": found.values}
+        shell.print_json(report | {"time": found.time_column})
     else:
-        rows: dict[str, object] = {"status": result.message, "simulations": result.nfev}
-        shell.print_table(rows | {f"{given['error']} error": f"{result.fun:.6g}"})
+        rows: Message = {"status": result.message, "time": found.time_column["message"]}
+        rows |= {"simulations": result.nfev, f"{given['error']} error": f"{result.fun:.6g}"}
+        shell.print_table(rows)
         click.echo()
         shell.print_table({printable(name): f"{x:.8g}" for name, x in found.values.items()})
     if plot:

@@ -9,11 +9,6 @@ from ..storage.journal import read_journal
 from . import shell
 
 
-def _spare_journal(journal: Path, output: Path) -> None:
-    if output.exists() and output.samefile(journal):
-        raise click.UsageError(f"{output} is the journal itself")
-
-
 @click.command()
 @click.argument("file", type=shell.FILE)
 @shell.json_option
@@ -36,7 +31,7 @@ def replay(file: Path, as_json: bool, table: str | None) -> None:
         raise click.UsageError("--json and --csv cannot both use standard output")
     contents = read_journal(file)
     if table is not None:
-        _spare_journal(file, Path(table))
+        shell.spare(Path(table), file)
         with click.open_file(table, "w", encoding="utf-8") as output:
             history.write_csv(contents, output)  # type: ignore[arg-type]
     summary = history.summary(contents)
@@ -77,6 +72,6 @@ def plot(file: Path, out: Path | None) -> None:
     """
     out = out or Path(f"{file}.png")
     contents = read_journal(file)
-    _spare_journal(file, out)
+    shell.spare(out, file)
     history.plot(contents, out)
     click.echo(out)

@@ -1,6 +1,7 @@
 """Progress on standard error: one live line on a terminal, and plain lines otherwise."""
 
 import contextlib
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +15,25 @@ def warn(line: str) -> None:
     """A terminal that has hung up must not cost the report."""
     with contextlib.suppress(OSError):
         print(line, file=sys.stderr, flush=True)
+
+
+class _Warning(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+@contextlib.contextmanager
+def notes_shown() -> Iterator[None]:
+    """The log's notes too, beside the warnings that Python shows by itself."""
+    log, handler = logging.getLogger("nsocore"), _Warning()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 @contextlib.contextmanager

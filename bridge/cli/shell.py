@@ -1,7 +1,9 @@
 """What all commands share: exit statuses, errors, signals and output."""
 
+import io
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -11,7 +13,7 @@ from typing import Any, NoReturn
 import click
 import numpy as np
 
-from nsocore.errors import MissingExtraError, OracleError
+from nsocore.errors import MissingExtraError, OracleError, import_extra
 from nsocore.status import Status
 
 from .. import system
@@ -75,9 +77,30 @@ scale_option = click.option(
 
 def output_file(context: click.Context, parameter: click.Parameter, path: Path | None) -> Any:
     """A picture's path, checked before the work and not after it."""
-    if path is not None and not path.parent.is_dir():
+    if path is None:
+        return None
+    path = path if path.suffix else path.with_suffix(".png")
+    if not path.parent.is_dir():
         raise click.BadParameter(f"there is no folder {path.parent}")
-    return path if path is None or path.suffix else path.with_suffix(".png")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise click.BadParameter(f"cannot write {path}")
+    try:  # some formats need programs or libraries of their own, so only a trial tells
+        figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(1, 1))
+        figure.text(0, 0, "0")
+        figure.savefig(io.BytesIO(), format=path.suffix[1:].lower())
+    except (ValueError, RuntimeError, OSError) as error:
+        raise click.BadParameter(printable(error)) from None
+    return path
+
+
+def spare(output: Path | None, *inputs: Path | None) -> None:
+    """An output must not overwrite what the command reads."""
+    if output is None:
+        return
+    for path in filter(None, inputs):
+        both = output.exists() and path.exists()
+        if output.samefile(path) if both else output.resolve() == path.resolve():
+            raise click.UsageError(f"{output} would overwrite {path}, which is an input")
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

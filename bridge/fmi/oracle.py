@@ -10,6 +10,7 @@ from nsocore.arrays import Vector, as_count, as_number, as_vector
 from nsocore.oracles.differences import FiniteDifferences
 from nsocore.region import read_box
 
+from .instance import Course
 from .model import Fmu
 from .variables import describe_slots
 
@@ -37,9 +38,9 @@ class FmuOracle:
         fixed: Mapping[str, Any] | None = None,
         difference_step: float = 1e-7,
     ) -> None:
-        fmu = self._fmu = Fmu(path)
+        fmu = self._fmu = Fmu(path, fixed)
         self._segments = as_count(segments, "segments", 1)
-        self._free, self._fixed = fmu.variables.free(*variables), fmu.variables.starts(fixed)
+        self._free = fmu.variables.free(*variables)
         self._slots = [s for s in self._free for _ in range(self._segments if s.is_input else 1)]
         self._outputs = fmu.variables.find(cost, *(gradient or ()))
         if len(fmu.variables.find(cost)) > 1:
@@ -90,14 +91,19 @@ class FmuOracle:
     def _simulate(self, x: Vector) -> tuple[float, Vector]:
         """The cost, and the outputs named as its gradient. A failed run has no value."""
         numbers = iter(as_vector(x, "x", len(self._slots)).tolist())
-        starts, inputs, held = dict(self._fixed), {}, (self._times.size - 1) // self._segments
+        starts, inputs, held = (
+            dict(self._fmu.variables.starts),
+            {},
+            (self._times.size - 1) // self._segments,
+        )
         for slot in self._free:
             if slot.is_input:
                 levels = [next(numbers) for _ in range(self._segments)]
                 inputs[slot] = np.append(np.repeat(levels, held), levels[-1])
             else:
                 self._fmu.variables.assign(starts, slot, next(numbers))
-        last = self._fmu.simulate(starts, self._times, inputs, self._outputs)[-1]
+        course = Course(self._times, inputs, self._outputs, self._times == self._times[-1])
+        last = self._fmu.simulate(starts, course)[-1]
         return float(last[0]), last[1:]
 
     def close(self) -> None:

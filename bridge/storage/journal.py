@@ -3,7 +3,7 @@
 The records, in the framing of records.py, have a "kind":
 
     problem    the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?,
-               experiment?}
+               parameters?, fixed?, data?}; a fit has the last three, and `data` is a digest
     settings   {outputs?, names?, stamp?}: what may change while the answers still hold. These are
                the cost and the limits, the variables' names, and a digest of the oracle's files
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};

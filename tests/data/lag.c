@@ -1,100 +1,252 @@
-/* A first-order lag, x' = (k * u - x) / tau, for FMI 2 or 3, co-simulation or model exchange.
- * `cost` is least at k = 5.4, w = (1, 2) and g = 0.25, where it is the start time.
- * `trouble` makes it misbehave at a k above 1.2, and it aborts if it is called after a fatal error.
+/* A first-order lag, x' = (k * u - x) / tau, for FMI 1, 2 or 3, co-simulation or model exchange.
+ * `y` is x, and `z` is k * u. `cost` is least at k = 5.4, w = (1, 2) and g = 0.25, where it is the
+ * start time. In model exchange with `trouble` at EMPTIES, `ticks` counts tenths of a second, and
+ * x drops to zero whenever it reaches 0.5. Other troubles make it misbehave at a k above 1.2.
+ *
+ * It is strict: a call that the standard forbids fails, and says "forbidden" on stderr.
  */
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { K, TAU, U, X, RATE, Y, COST, TROUBLE, G, W, W2, BEGAN, COUNT };
+enum { K, TAU, U, X, RATE, Y, COST, TROUBLE, G, W, Z, TICKS, N, SUM, COUNT };
 enum { OK, WARNING, DISCARD, ERROR, FATAL };
-enum { DISCARDS = 1, DIES, CANNOT_RESET };
+enum { DISCARDS = 1, DIES, CANNOT_RESET, ENDS_AT_ONCE, FAILS, CHATTERS, TALKS, WHOLE_STEPS, EMPTIES };
+enum { NEW = 1, CONFIGURING = 2, INITIALIZING = 4, STEPPING = 8, EVENT = 16, FLOWING = 32, OVER = 64 };
+enum { RUNNING = STEPPING | EVENT | FLOWING };
+
+#if FMI == 3
+typedef void Logger(void *, int, const char *, const char *);
+#define SAY(status, text) m->log(0, status, "", text)
+#else
+typedef void Logger(void *, const char *, int, const char *, const char *, ...);
+#define SAY(status, text) m->log(0, "lag", status, "", "%s", text)
+#endif
+#if FMI == 2
+typedef int Flag;
+#else
+typedef char Flag;
+#endif
+
+typedef struct {
+    Logger *log;
+    int stepped, mode, is_set, is_settled;
+    double v[COUNT], w[4], start, stop, time, completed, step;
+} Model;
 
 static int dead;
 
-static int reset(double *v) {
+#define NEED(condition) \
+    if (dead) abort(); \
+    if (!(condition)) return fprintf(stderr, "forbidden in %s: %s\n", __func__, #condition), ERROR
+#define IN(modes) NEED(m->mode & (modes))
+#define TROUBLED(kind) (m->v[K] > 1.2 && m->v[TROUBLE] == (kind))
+
+static int reset(Model *m) {
     if (dead) abort();
-    if (v[TROUBLE] == CANNOT_RESET) return ERROR;
-    memcpy(v, (double[COUNT]){[K] = 1, [TAU] = 1, [U] = 1, [G] = 1}, sizeof(double[COUNT]));
+    if (m->v[TROUBLE] == CANNOT_RESET) return ERROR;
+    *m = (Model){m->log, m->stepped, NEW, .v = {[K] = 1, [TAU] = 1, [U] = 1, [G] = 1, [N] = 2},
+                 .w = {0, 0, 7, 8}, .start = NAN};
     return OK;
 }
 
-static void *create(void) {
-    double *v = calloc(COUNT, sizeof(double));
-    dead = 0;
-    reset(v);
-    return v;
+static void *create(Logger *log, int stepped) {
+    Model *m = calloc(1, sizeof(Model));
+    dead = 0, m->log = log, m->stepped = stepped;
+    return reset(m), m;
 }
 
-static double read(double *v, unsigned at) {
-    v[RATE] = (v[K] * v[U] - v[X]) / v[TAU];
-    v[Y] = v[X];
-    v[COST] = pow(v[K] - 5.4, 2) + pow(v[W] - 1, 2) + pow(v[W2] - 2, 2) + pow(v[G] - .25, 2) + v[BEGAN];
-    return v[at];
+static int set_up(Model *m, double start, int has_stop, double stop) {
+    IN(NEW);
+    m->time = m->completed = m->start = start, m->stop = has_stop ? stop : INFINITY;
+    return OK;
 }
 
-static int advance(double *v, double step) {
-    if (v[K] > 1.2 && v[TROUBLE] == DISCARDS) return DISCARD;
-    if (v[K] > 1.2 && v[TROUBLE] == DIES) return dead = FATAL;
+static int begin(Model *m) {
+    if (m->v[TROUBLE] == TALKS) {
+        printf("a banner\n");
+        SAY(OK, "all is well");
+        SAY(WARNING, "\033[2Jtoo \xff warm");
+    }
+    m->mode = m->stepped ? STEPPING : EVENT, m->is_set = 0;
+    return OK;
+}
+
+static int misbehave(Model *m) {
+    if (TROUBLED(DISCARDS)) return DISCARD;
+    if (TROUBLED(DIES)) return dead = FATAL;
+    if (TROUBLED(FAILS)) return SAY(ERROR, "k is too high"), m->mode = OVER, ERROR;
+    return OK;
+}
+
+static int get(Model *m, const unsigned *at, size_t n, double *out) {
+    double *v = m->v;
+    IN(INITIALIZING | RUNNING | (FMI == 3 ? NEW : 0));
+    NEED(!(m->mode == STEPPING && m->is_set));
+    v[RATE] = (v[K] * v[U] - v[X]) / v[TAU], v[Y] = v[X], v[Z] = v[K] * v[U], v[SUM] = 0;
+    v[COST] = pow(v[K] - 5.4, 2) + pow(m->w[0] - 1, 2) + pow(m->w[1] - 2, 2) + pow(v[G] - .25, 2);
+    v[COST] += m->start;
+    for (int i = 0; i < v[N]; i++) v[SUM] += m->w[i];
+    if (*at == W) memcpy(out, m->w, v[N] * sizeof(double));
+    else while (n--) out[n] = v[at[n]];
+    return OK;
+}
+
+static int set(Model *m, unsigned at, double value) {
+    NEED(at == K || at == TAU || at == U || at == X || at == TROUBLE || at == G || at == N || at == W);
+    IN(at == N   ? CONFIGURING
+       : at == U ? INITIALIZING | RUNNING | (FMI == 2 ? 0 : NEW)
+                 : NEW | INITIALIZING);
+    NEED(!(m->mode == FLOWING && FMI > 1)); /* a jump of an input is an event */
+    m->v[at] = value, m->is_set = 1, m->is_settled = 0;
+    return OK;
+}
+
+static int step(Model *m, double time, double step) {
+    double *v = m->v;
+    IN(STEPPING);
+    NEED(step > 0 && fabs(time - m->time) < 1e-12 && time + step < m->stop + 1e-12);
+    NEED(!EVEN || !m->step || step == m->step);
+    if (v[TROUBLE] == WHOLE_STEPS && fabs(remainder(step, 0.01)) > 1e-12) return m->mode = OVER, ERROR;
     v[X] += (v[K] * v[U] - v[X]) * (1 - exp(-step / v[TAU]));
+    m->time = time + step, m->step = step, m->is_set = 0;
+    return misbehave(m);
+}
+
+static double next_tick(Model *m) {
+    return m->v[TROUBLE] == EMPTIES ? m->start + 0.1 * (m->v[TICKS] + 1) : INFINITY;
+}
+
+/* The flags are: again, end, nominals changed, states changed, and a time event is due. */
+static int update(Model *m, Flag *flags[5], double *due) {
+    IN(FMI == 1 ? EVENT | FLOWING : EVENT);
+    m->v[TICKS] += m->time >= next_tick(m);
+    *flags[3] = m->v[TROUBLE] == EMPTIES && m->v[X] >= 0.5;
+    if (*flags[3]) m->v[X] = 0;
+    *flags[0] = TROUBLED(CHATTERS), *flags[1] = TROUBLED(ENDS_AT_ONCE), *flags[2] = 0;
+    *due = next_tick(m), *flags[4] = isfinite(*due), m->is_settled = !*flags[0] && !*flags[1];
     return OK;
+}
+
+static int derive(Model *m, double *rate) {
+    IN(INITIALIZING | EVENT | FLOWING);
+    *rate = (m->v[K] * m->v[U] - m->v[X]) / m->v[TAU];
+    return misbehave(m);
+}
+
+static int complete(Model *m, Flag *event, Flag *end) {
+    IN(FLOWING);
+    return m->completed = m->time, *event = *end = 0;
 }
 
 #define PASTE(version, name) fmi##version##name
 #define NAMED(version, name) PASTE(version, name)
-#define F(name) NAMED(FMI, name)
-
-int F(Reset)(double *v) { return reset(v); }
-void F(FreeInstance)(double *v) { dead ? abort() : free(v); }
-int F(ExitInitializationMode)(double *v) { return OK; }
-int F(Terminate)(double *v) { return OK; }
-int F(SetTime)(double *v, double time) { return OK; }
-int F(EnterEventMode)(double *v) { return OK; }
-int F(EnterContinuousTimeMode)(double *v) { return OK; }
-int F(GetContinuousStates)(double *v, double *x) { return *x = v[X], OK; }
-int F(SetContinuousStates)(double *v, const double *x) { return v[X] = *x, OK; }
-int F(GetNominalsOfContinuousStates)(double *v, double *x) { return *x = 1, OK; }
-int F(GetEventIndicators)(double *v) { return OK; }
-
-#if FMI == 2
-void *fmi2Instantiate(void) { return create(); }
-int fmi2SetupExperiment(double *v, int has_tolerance, double tolerance, double start) { return v[BEGAN] = start, OK; }
-int fmi2EnterInitializationMode(double *v) { return OK; }
-int fmi2DoStep(double *v, double time, double step) { return advance(v, step); }
-int fmi2GetDerivatives(double *v, double *rate) { return *rate = read(v, RATE), OK; }
-int fmi2NewDiscreteStates(double *v, int *flags) { return memset(flags, 0, 5 * sizeof(int)), OK; }
-int fmi2CompletedIntegratorStep(double *v, int final, int *event, int *end) { return *event = *end = 0; }
-int fmi2SetInteger(double *v, const unsigned *at, size_t n, const int *in) { return v[*at] = *in, OK; }
-
-int fmi2GetReal(double *v, const unsigned *at, size_t n, double *out) {
-    while (n--) out[n] = read(v, at[n]);
-    return OK;
-}
-
-int fmi2SetReal(double *v, const unsigned *at, size_t n, const double *in) {
-    while (n--) v[at[n]] = in[n];
-    return OK;
-}
+#if FMI == 1
+#define F(name) lag_fmi##name
+#define GetNominalsOfContinuousStates GetNominalContinuousStates
 #else
-void *fmi3InstantiateCoSimulation(void) { return create(); }
-void *fmi3InstantiateModelExchange(void) { return create(); }
-int fmi3EnterInitializationMode(double *v, char has_tolerance, double tolerance, double start) { return v[BEGAN] = start, OK; }
-int fmi3DoStep(double *v, double time, double step) { return advance(v, step); }
-int fmi3GetContinuousStateDerivatives(double *v, double *rate) { return *rate = read(v, RATE), OK; }
-int fmi3GetNumberOfContinuousStates(double *v, size_t *n) { return *n = 1, OK; }
-int fmi3GetNumberOfEventIndicators(double *v, size_t *n) { return *n = 0; }
-int fmi3UpdateDiscreteStates(double *v) { return OK; }
-int fmi3CompletedIntegratorStep(double *v) { return OK; }
-int fmi3SetInt32(double *v, const unsigned *at, size_t n, const int *in) { return v[*at] = *in, OK; }
-int fmi3SetFloat32(double *v, const unsigned *at, size_t n, const float *in) { return v[*at] = *in, OK; }
+#define F(name) NAMED(FMI, name)
+#endif
+#define EXPANDED(name) F(name)
 
-int fmi3GetFloat64(double *v, const unsigned *at, size_t n, double *out) {
-    while (n--) out[n] = read(v, at[n]);
-    return OK;
+int F(Terminate)(Model *m) { IN(RUNNING); return m->mode = OVER, OK; }
+int F(GetContinuousStates)(Model *m, double *x) { IN(EVENT | FLOWING); return *x = m->v[X], OK; }
+int F(SetContinuousStates)(Model *m, const double *x) { IN(FLOWING); return m->v[X] = *x, OK; }
+int EXPANDED(GetNominalsOfContinuousStates)(Model *m, double *x) { IN(EVENT | FLOWING); return *x = 1, OK; }
+
+int F(GetEventIndicators)(Model *m, double *z) {
+    IN(EVENT | FLOWING);
+    return *z = m->v[TROUBLE] == EMPTIES ? m->v[X] - 0.5 : 1, OK;
 }
 
-int fmi3SetFloat64(double *v, const unsigned *at, size_t n, const double *in, size_t count) {
-    if (count != (*at == W ? 2 : 1)) return ERROR;
-    return memcpy(v + *at, in, count * sizeof(double)), OK;
+int F(SetTime)(Model *m, double time) {
+    if (FMI == 1 && m->mode == NEW) return set_up(m, time, 0, 0);
+    IN(EVENT | FLOWING);
+    NEED(m->completed <= time && time <= m->stop && time <= next_tick(m));
+    return m->time = time, OK;
+}
+
+#if FMI < 3
+int F(DoStep)(Model *m, double time, double length) { return step(m, time, length); }
+int F(GetDerivatives)(Model *m, double *rate) { return derive(m, rate); }
+int F(GetReal)(Model *m, const unsigned *at, size_t n, double *out) { return get(m, at, n, out); }
+int F(SetReal)(Model *m, const unsigned *at, size_t n, const double *in) { return set(m, *at, *in); }
+int F(SetInteger)(Model *m, const unsigned *at, size_t n, const int *in) { return set(m, *at, *in); }
+#endif
+
+#if FMI > 1
+int F(Reset)(Model *m) { return reset(m); }
+void F(FreeInstance)(Model *m) { dead ? abort() : free(m); }
+int F(ExitInitializationMode)(Model *m) { IN(INITIALIZING); return begin(m); }
+int F(EnterEventMode)(Model *m) { IN(FLOWING); return m->mode = EVENT, m->is_settled = 0; }
+int F(EnterContinuousTimeMode)(Model *m) { IN(EVENT); NEED(m->is_settled); return m->mode = FLOWING, OK; }
+int F(CompletedIntegratorStep)(Model *m, Flag final, Flag *event, Flag *end) { return complete(m, event, end); }
+#endif
+
+#if FMI == 1
+typedef struct { Logger *log; void *others[3]; } Callbacks;
+typedef struct { Flag converged, renamed, changed, end, has_due; double due; } News;
+
+void *F(InstantiateModel)(char *name, char *guid, Callbacks calls) { return create(calls.log, 0); }
+void F(FreeModelInstance)(Model *m) { free(m); }
+void F(FreeSlaveInstance)(Model *m) { free(m); }
+int F(ResetSlave)(Model *m) { return reset(m); }
+int F(TerminateSlave)(Model *m) { return F(Terminate)(m); }
+int F(CompletedIntegratorStep)(Model *m, Flag *event) { return complete(m, event, &(Flag){0}); }
+int F(InitializeSlave)(Model *m, double start, Flag has_stop, double stop) { return set_up(m, start, has_stop, stop) ?: begin(m); }
+
+void *F(InstantiateSlave)(char *name, char *guid, char *place, char *mime, double timeout,
+                          Flag visible, Flag interactive, Callbacks calls) {
+    return create(calls.log, 1);
+}
+
+int F(EventUpdate)(Model *m, Flag between, News *n) {
+    int status = update(m, (Flag *[]){&n->converged, &n->end, &n->renamed, &n->changed, &n->has_due}, &n->due);
+    return n->converged = !n->converged, m->mode = FLOWING, status;
+}
+
+int F(Initialize)(Model *m, Flag controlled, double tolerance, News *n) { IN(NEW); return begin(m) ?: F(EventUpdate)(m, 0, n); }
+#elif FMI == 2
+void *fmi2Instantiate(char *name, int stepped, char *guid, char *place, Logger **calls) { return create(*calls, stepped); }
+int fmi2SetupExperiment(Model *m, int has_tolerance, double tolerance, double start, int has_stop, double stop) { return set_up(m, start, has_stop, stop); }
+int fmi2EnterInitializationMode(Model *m) { IN(NEW); NEED(!isnan(m->start)); return m->mode = INITIALIZING, OK; }
+int fmi2NewDiscreteStates(Model *m, Flag *f) { return update(m, (Flag *[]){f, f + 1, f + 2, f + 3, f + 4}, (double *)(f + 6)); }
+#else
+static void unheard(void *environment, int status, const char *category, const char *text) {}
+
+void *fmi3InstantiateModelExchange(char *name, char *token, char *place, Flag visible, Flag logs, void *environment, Logger *log) {
+    return create(logs ? log : unheard, 0);
+}
+
+void *fmi3InstantiateCoSimulation(char *name, char *token, char *place, Flag visible, Flag logs, Flag events, Flag early,
+                                  void *required, size_t count, void *environment, Logger *log) {
+    return create(logs ? log : unheard, 1);
+}
+
+int fmi3EnterInitializationMode(Model *m, Flag has_tolerance, double tolerance, double start, Flag has_stop, double stop) {
+    return set_up(m, start, has_stop, stop) ?: (m->mode = INITIALIZING, OK);
+}
+
+int fmi3DoStep(Model *m, double time, double length, Flag final, Flag *event, Flag *end, Flag *early, double *reached) {
+    *end = TROUBLED(ENDS_AT_ONCE), *reached = time + length;
+    return step(m, time, length);
+}
+
+int fmi3UpdateDiscreteStates(Model *m, Flag *a, Flag *b, Flag *c, Flag *d, Flag *e, double *due) { return update(m, (Flag *[]){a, b, c, d, e}, due); }
+int fmi3EnterConfigurationMode(Model *m) { IN(NEW); return m->mode = CONFIGURING, OK; }
+int fmi3ExitConfigurationMode(Model *m) { IN(CONFIGURING); return m->mode = NEW, OK; }
+int fmi3GetContinuousStateDerivatives(Model *m, double *rate) { return derive(m, rate); }
+int fmi3GetNumberOfContinuousStates(Model *m, size_t *n) { return *n = 1, OK; }
+int fmi3GetNumberOfEventIndicators(Model *m, size_t *n) { return *n = 1, OK; }
+int fmi3GetFloat64(Model *m, const unsigned *at, size_t n, double *out) { return get(m, at, n, out); }
+int fmi3SetInt32(Model *m, const unsigned *at, size_t n, const int *in) { return set(m, *at, *in); }
+int fmi3SetUInt64(Model *m, const unsigned *at, size_t n, const unsigned long long *in) { return set(m, *at, *in); }
+int fmi3SetFloat32(Model *m, const unsigned *at, size_t n, const float *in) { return set(m, *at, *in); }
+
+int fmi3SetFloat64(Model *m, const unsigned *at, size_t n, const double *in, size_t count) {
+    NEED(count == (*at == W ? m->v[N] : 1));
+    if (*at == W) memcpy(m->w, in, count * sizeof(double));
+    return set(m, *at, *in);
 }
 #endif

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<fmiModelDescription fmiVersion="2.0" modelName="lag" guid="lag" numberOfEventIndicators="0">
+<fmiModelDescription fmiVersion="2.0" modelName="lag" guid="lag" numberOfEventIndicators="1">
   <ModelExchange modelIdentifier="lag"/>
   <CoSimulation modelIdentifier="lag" canHandleVariableCommunicationStepSize="true"/>
   <UnitDefinitions><Unit name="V"><DisplayUnit name="mV" factor="1000"/></Unit></UnitDefinitions>
@@ -14,10 +14,14 @@
     <ScalarVariable name="y" valueReference="5" causality="output"><Real unit="V"/></ScalarVariable>
     <ScalarVariable name="cost" valueReference="6" causality="output"><Real/></ScalarVariable>
     <ScalarVariable name="trouble" valueReference="7" causality="parameter" variability="fixed"><Integer start="0"/></ScalarVariable>
+    <ScalarVariable name="z" valueReference="10" causality="output"><Real/></ScalarVariable>
+    <ScalarVariable name="ticks" valueReference="11" variability="discrete"><Real/></ScalarVariable>
+    <ScalarVariable name="gain" valueReference="0" causality="calculatedParameter" variability="fixed"><Real/></ScalarVariable>
+    <ScalarVariable name="drive" valueReference="2"><Real/></ScalarVariable>
   </ModelVariables>
   <ModelStructure>
-    <Outputs><Unknown index="6"/><Unknown index="7"/></Outputs>
+    <Outputs><Unknown index="6"/><Unknown index="7"/><Unknown index="9"/></Outputs>
     <Derivatives><Unknown index="5"/></Derivatives>
-    <InitialUnknowns><Unknown index="5"/><Unknown index="6"/><Unknown index="7"/></InitialUnknowns>
+    <InitialUnknowns><Unknown index="5"/><Unknown index="6"/><Unknown index="7"/><Unknown index="9"/><Unknown index="11"/></InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

@@ -1,6 +1,8 @@
 """Builds real FMUs from the sources in tests/data."""
 
+import functools
 import re
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -9,26 +11,45 @@ import fmpy
 from .processes import ROOT, need_tools, run
 
 DATA, HEADERS = ROOT / "tests" / "data", Path(fmpy.__file__).with_name("c-code")
+_FMI_1 = """GetVersion SetDebugLogging GetInteger GetBoolean GetString SetBoolean SetString
+GetModelTypesPlatform GetTypesPlatform GetStateValueReferences SetRealInputDerivatives
+GetRealOutputDerivatives CancelStep GetStatus GetRealStatus GetIntegerStatus GetBooleanStatus
+GetStringStatus""".split()
+
+
+@functools.cache
+def _library(name, version, even):
+    need_tools("cc")
+    # FMPy wants every function of the standard to exist, also those that it never calls.
+    names = [f"{name}_fmi{function}" for function in _FMI_1]
+    if version > 1:
+        header = (HEADERS / f"fmi{version}Functions.h").read_text()
+        names = set(re.findall(r"TYPE\s+(fmi\d\w+);", header))
+    with tempfile.TemporaryDirectory() as folder:
+        stubs, library = Path(folder, "unused.c"), Path(folder, "library")
+        stubs.write_text(
+            "".join(f"__attribute__((weak)) int {f}(void) {{ return 3; }}" for f in names)
+        )
+        flags = "-shared", "-fPIC", f"-I{HEADERS}", f"-DFMI={version}", f"-DEVEN={even:d}"
+        run("cc", *flags, "-o", library, DATA / f"{name}.c", stubs, "-lm")
+        return library.read_bytes()
 
 
 def build_fmu(folder, name="tank", version=2, description=None):
-    need_tools("cc")
-    source, library = DATA / f"{name}.c", folder / f"{name}{fmpy.sharedLibraryExtension}"
-    # FMPy wants every function of the standard to exist, also those that it never calls.
-    names = re.findall(r"TYPE\s+(fmi\d\w+);", (HEADERS / f"fmi{version}Functions.h").read_text())
-    stubs = (f"__attribute__((weak)) int {name}(void) {{ return 3; }}\n" for name in set(names))
-    (folder / "unused.c").write_text("".join(stubs))
-    flags = "-shared", "-fPIC", f"-I{HEADERS}", f"-DFMI={version}"
-    run("cc", *flags, "-o", library, source, folder / "unused.c", "-lm")
-    platform = fmpy.platform if version == 2 else fmpy.platform_tuple
+    description = description or (DATA / f"{name}.xml").read_text()
+    library = _library(name, version, 'StepSize="true"' not in description)
+    platform = fmpy.platform if version < 3 else fmpy.platform_tuple
     with zipfile.ZipFile(folder / f"{name}.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", description or (DATA / f"{name}.xml").read_text())
-        archive.write(library, f"binaries/{platform}/{library.name}")
+        archive.writestr("modelDescription.xml", description)
+        archive.writestr(f"binaries/{platform}/{name}{fmpy.sharedLibraryExtension}", library)
     return folder / f"{name}.fmu"
 
 
-def build_lag(folder, version, kind="CoSimulation"):
-    """With only that one of its two interfaces."""
-    other = "ModelExchange" if kind == "CoSimulation" else "CoSimulation"
-    description = re.sub(f"<{other} .*?/>", "", (DATA / f"lag{version}.xml").read_text())
+def build_lag(folder, version, kind="CoSimulation", edits=None):
+    """With only that one of its two interfaces, and with `edits` to its XML."""
+    other = "<ModelExchange .*" if kind == "CoSimulation" else "<(CoSimulation|Implementation).*"
+    description = re.sub(other, "", (DATA / f"lag{version}.xml").read_text())
+    for old, new in (edits or {}).items():
+        assert old in description
+        description = description.replace(old, new)
     return build_fmu(folder, "lag", version, description)

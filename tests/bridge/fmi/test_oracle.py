@@ -1,5 +1,7 @@
 """A real FMU as an oracle."""
 
+import gc
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -65,7 +67,7 @@ def test_the_limits_of_a_type_and_the_start_time(version, kind, tmp_path, capfd)
             nsocore.minimize(oracle, upper=10)
         assert nsocore.minimize(oracle, upper=1.25).x == [1.25]
     assert result.success and result.x == [1.5] and result.fun == pytest.approx(3.9**2 + REST)
-    assert capfd.readouterr().out == ""
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
@@ -78,20 +80,67 @@ def test_arrays_and_float32(kind, tmp_path):
 
 
 def test_settings_that_cannot_hold_are_refused(lag):
-    for fixed, message in [({"y": 1}, "y cannot be set"), ({"tau": 0}, "outside the FMU's")]:
+    for fixed, message in [
+        ({"y": 1}, "y cannot be set"),
+        ({"tau": 0}, "outside the FMU's"),
+        ({"trouble": 1.5}, "expected a whole number"),
+        ({"gain": 1}, "k: it is fixed under the name gain"),
+        ({"u": 1, "drive": 2}, "u and drive are one variable"),
+    ]:
         with pytest.raises(ValueError, match=message):
             FmuOracle(lag, ["k"], "cost", fixed=fixed)
     with pytest.raises(ValueError, match="after the start"):
         FmuOracle(lag, ["k"], "cost", stop_time=1)
 
 
-def test_a_discarded_step_has_no_value(lag):
-    with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 1}, steps=2) as oracle:
+@pytest.mark.parametrize(
+    ("kind", "trouble", "cause"),
+    [
+        ("CoSimulation", 1, "(discard)"),
+        ("CoSimulation", 5, "(error): k is too high"),
+        ("ModelExchange", 1, "CVODE has failed"),
+        ("ModelExchange", 4, "during initialization"),
+        ("ModelExchange", 5, "(error): k is too high"),
+        ("ModelExchange", 6, "events do not end"),
+    ],
+)
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_failed_simulation_has_no_value(version, kind, trouble, cause, tmp_path, caplog):
+    path = build_lag(tmp_path, version, kind)
+    with FmuOracle(path, ["k"], "cost", fixed={"trouble": trouble}, stop_time=2.2) as oracle:
         assert np.isnan(oracle.value([1.3]))
-        assert nsocore.minimize(oracle).x == pytest.approx([1.2], abs=1e-2)
+        assert nsocore.minimize(oracle, max_evals=30).x == pytest.approx([1.2], abs=1e-2)
+    assert sum("no value" in line and cause in line for line in caplog.messages) == 1
 
 
-def test_after_a_fatal_error_the_fmu_is_left_alone(lag):
+def test_an_fmu_that_ends_early_or_at_the_last_step(tmp_path):
+    for steps, has_value in ((2, False), (1, True)):
+        with FmuOracle(
+            build_lag(tmp_path, 3), ["k"], "cost", fixed={"trouble": 4}, steps=steps
+        ) as oracle:
+            assert np.isfinite(oracle.value([1.3])) == has_value
+
+
+@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
+def test_a_structural_parameter_sizes_its_array(kind, tmp_path):
+    path = build_lag(tmp_path, 3, kind, {'start="0 0"': 'start="0 0.0"'})
+    with FmuOracle(path, ["w[4]"], "sum", fixed={"w[1]": 100, "n": 4}, steps=2) as oracle:
+        assert oracle.describe()["x0"] == [8] and oracle.value([0.5]) == 100 + 0 + 7 + 0.5
+    with FmuOracle(path, ["w"], "sum", fixed={"n": 3}, steps=2) as oracle:
+        assert [oracle.value([1, 2, k]) for k in (3, 4)] == [6, 7]
+
+
+def test_two_fmus_keep_their_logs_apart(lag, caplog):
+    with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 5}) as first:
+        FmuOracle(lag, ["k"], "cost").close()
+        gc.collect()
+        assert np.isnan(first.value([1.3])) and "k is too high" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_after_a_fatal_error_the_fmu_is_left_alone(version, kind, tmp_path):
+    lag = build_lag(tmp_path, version, kind)
     with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 2}, steps=2) as oracle:
         result = nsocore.minimize(oracle)
         with pytest.raises(nsocore.OracleError, match="fatal"):

@@ -1,0 +1,151 @@
+"""A file of measurements, as a run of an FMU that gives each measured value its counterpart."""
+
+import hashlib
+import logging
+import math
+from pathlib import Path
+
+import numpy as np
+
+from nsocore.arrays import Matrix, Vector
+from nsocore.outputs import MAX_OUTPUTS
+
+from ..protocol.codec import Message, printable
+from ..storage.measurements import Layout, Measurements, read_measurements
+from . import timeline
+from .instance import Course
+from .model import Fmu
+from .variables import Slot, Values
+
+_log = logging.getLogger("nsocore")
+
+
+def _columns(fmu: Fmu, data: Measurements) -> dict[Slot, Vector]:
+    """In the FMU's units. Of an input's several names, its own drives it."""
+    slots, columns = fmu.variables.find(*data.signals), {}
+    drivers = {s.key: s for s in sorted(slots, key=lambda s: s.declaration is s.variable)}
+    for slot, (name, values) in zip(slots, data.signals.items(), strict=True):
+        try:
+            if not np.isfinite(values).any():
+                raise ValueError("the column is empty")
+            stated = data.units.get(name, "")
+            values = fmu.declarations.converted(values, stated, slot.declaration.name, slot.unit)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        if not slot.is_input or drivers[slot.key] is slot:
+            columns[slot] = values
+    return columns
+
+
+def _origin(data: Measurements, start: float) -> float:
+    """The data's time at the FMU's start time."""
+    first, span, stated = float(data.time[0]), np.ptp(data.time), data.times.origin
+    if stated is not None or data.times.is_clock or first == start:
+        return first if stated is None else stated
+    if first > start + span:
+        reading = "a clock's reading, as that is later than they last, and moved to"
+    else:
+        reading = "on the FMU's own clock, which has"
+    _log.warning(
+        "the data begin at %.10g s. This is taken to be %s the start time %g s: "
+        "say otherwise with --time-origin",
+        *(first, reading, start),
+    )
+    return first if first > start + span else start
+
+
+def _held(time: Vector, values: Vector, steps: Vector) -> Vector:
+    """At each step the last value that was recorded, or the first."""
+    known = np.isfinite(values)
+    latest = np.searchsorted(time[known], steps, "right") - 1
+    return values[known][np.maximum(latest, 0)]
+
+
+class Experiment:
+    """`measured` has a column for each of `compared`, and `known` is true where it counts."""
+
+    def __init__(self, fmu: Fmu, path: Path, layout: Layout) -> None:
+        self._fmu = fmu
+        data = self.data = read_measurements(path, fmu.variables.signals(), layout)
+        columns = _columns(fmu, data)
+        self.driven = {slot: values for slot, values in columns.items() if slot.is_input}
+        self.compared = [slot for slot in columns if not slot.is_input]
+        if not self.compared:
+            raise ValueError(
+                f"{fmu.path}: nothing to fit, as {path} has no column for an output: "
+                "for one of another name give --column HEADING=SIGNAL"
+            )
+        for slot in filter(fmu.variables.is_fixed, self.driven):
+            _log.warning(
+                "%s follows its column, and not the value that is set", printable(slot.name)
+            )
+        start = fmu.experiment("startTime", 0.0)
+        origin = _origin(data, start)
+        self._time = data.time if origin == start else data.time - origin + start
+        self._start = min(start, self._time[0]) if data.times.origin is None else start
+        self._origin = origin - start + self._start
+        if not self._time[-1] > max(self._start, self._time[0]):
+            raise ValueError(f"{path}: expected the time to advance, and to pass its origin")
+        self.measured = np.column_stack([columns[slot] for slot in self.compared])
+        self.known = np.isfinite(self.measured) & self._is_reachable()[:, None]
+        if not self.known.any(axis=0).all():
+            raise ValueError(f"{path}: a signal has no value after the time's origin")
+        if (count := np.count_nonzero(self.known)) > MAX_OUTPUTS:
+            raise ValueError(
+                f"{path}: expected at most {MAX_OUTPUTS:,} measured values, got {count:,}: "
+                "keep a part of the rows, or every few"
+            )
+
+    def _is_reachable(self) -> Vector:
+        """Not a row before the start, nor one that has a jump's time and the input before it."""
+        reachable = self._time >= self._start
+        for values in self.driven.values():
+            reachable &= (values == _held(self._time, values, self._time)) | np.isnan(values)
+        return reachable
+
+    def describe_time(self) -> Message:
+        """The column, its unit, and its time in seconds at which the simulation starts."""
+        times = self.data.times
+        unit = times.unit or ("clock" if times.is_clock else "s")
+        first = f", from {times.column.cells[0]}" if times.is_clock else ""
+        stated = "" if times.unit or times.is_clock else ", as it states no unit"
+        read = f"as a clock{first}" if times.is_clock else f"in {unit}{stated}"
+        text = (
+            f"column {times.heading!r} {read}; origin {self._origin:.13g} s, "
+            f"where the FMU starts at {self._start:.10g} s"
+        )
+        described = {"column": times.heading, "unit": unit, "origin": self._origin}
+        return described | {"message": printable(text)}
+
+    def plan(self, starts: Values) -> None:
+        """Once the FMU is loaded. `starts` are values with which it runs."""
+        time = np.maximum(self._time, self._start)
+        inputs = {slot: _held(self._time, values, time) for slot, values in self.driven.items()}
+        first = {
+            slot: _held(self._time, v, np.array([self._start])) for slot, v in self.driven.items()
+        }
+        points = np.append(self._start, time)
+        signals = {slot: np.append(first[slot], values) for slot, values in inputs.items()}
+        steps, applied, readings = timeline.plan(self._fmu, starts, points, signals, self.compared)
+        self._readings = readings[1:]
+        read = np.zeros(steps.size, bool)
+        read[np.searchsorted(steps, self._readings, "right") - 1] = True
+        read[np.minimum(np.searchsorted(steps, self._readings), steps.size - 1)] = True
+        held = {slot: _held(applied, values, steps) for slot, values in signals.items()}
+        self._course = Course(steps, held, self.compared, read)
+
+    def simulate(self, starts: Values) -> Matrix:
+        """The counterparts of `measured`."""
+        rows, at = self._fmu.simulate(starts, self._course), self._course.times[self._course.read]
+        pairs = zip(self._readings.T, rows.T, strict=True)
+        values = np.column_stack([np.interp(times, at, column) for times, column in pairs])
+        return np.where((self._time >= self._start)[:, None], values, math.nan)
+
+    def digest(self) -> str:
+        """Of all in the data that a simulation depends on, which the measured values are not."""
+        digest = hashlib.sha256(
+            repr([slot.name for slot in (*self.driven, *self.compared)]).encode()
+        )
+        for array in (np.append(self._start, self._time), *self.driven.values(), self.known):
+            digest.update(np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()[:32]
