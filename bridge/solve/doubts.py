@@ -13,6 +13,7 @@ from ..storage.journal import Answer, Contents
 _LEAST_REPEATS, _MOST_REPEATS = 4, 8  # before we say that the function has changed
 _DEVIATIONS = 10  # the best stored value is a lucky one, and a few repeats show the noise roughly
 _ROUNDING = 1e-12
+_STREAK = 3  # of NaN as an answer, from which on it may be an outage too
 
 _GAVE_UP = (str(Status.NO_VALUE), str(Status.NO_VALUE_AT_START))
 _HELD_UP = (str(Status.STALLED), str(Status.ORACLE_FAILED))
@@ -24,11 +25,15 @@ def doubtful_calls(contents: Contents) -> list[int]:
     Where the run has come through, a failure is replayed as it was, so that the bits stay the same.
     """
     calls = contents.standing()
+    empty = [k for k, answer in calls.items() if not (answer.has_value or answer.is_cut)]
+    last = max(calls.keys() - empty, default=-1)
+    trailing = [k for k in empty if k > last]
     if contents.status in _GAVE_UP:
-        return [k for k, answer in calls.items() if not (answer.has_value or answer.is_cut)]
-    failed = [k for k, answer in calls.items() if answer.failed]
-    last = max((k for k, answer in calls.items() if not answer.failed), default=-1)
-    return failed if contents.status in _HELD_UP else [k for k in failed if k > last]
+        return empty
+    if 0 <= last and len(trailing) < _STREAK and not any(calls[k].failed for k in trailing):
+        trailing = []
+    failed = [k for k in empty if calls[k].failed and contents.status in _HELD_UP]
+    return sorted({*failed, *trailing})
 
 
 def witnesses(answers: list[Answer], x: Vector, thorough: bool) -> list[Answer]:
@@ -56,8 +61,6 @@ def disagreement(
     repeats = np.empty((0, stored.size))
     for count in range(1, _MOST_REPEATS + 1):
         repeats = np.vstack([repeats, np.atleast_1d(ask())])
-        if not np.isfinite(repeats).all():
-            return "it has no value where the journal has one"
         miss = np.maximum(abs(repeats.mean(axis=0) - stored) - allowed, 0.0)
         if not miss.any():
             return None

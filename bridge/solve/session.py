@@ -1,5 +1,6 @@
 """One solve: the oracle's calls, the journal's records and the time of each step."""
 
+import functools
 import math
 import time
 from array import array
@@ -108,7 +109,7 @@ class Session:
         if result.status in _CLAIM_NOTHING:
             return result
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
-            self._rule_out_an_outage(result.x)
+            self._ask_again(result.x)
         if journal and not self._is_confirmed:
             is_new = self._calls.get(result.x.tobytes(), -1) >= len(journal.contents.answers)
             if not (result.success and is_new):
@@ -147,24 +148,20 @@ class Session:
             return True
         return False
 
-    def _rule_out_an_outage(self, x: Vector) -> None:
-        """A failure says something of its point only if the oracle still works at x."""
-        if not np.isfinite(self._remote.value(x)).all():
+    def _ask_again(self, x: Vector) -> Any:
+        """At a point that has had a value. Without one there, no failure says anything of f."""
+        value = self._remote.value(x)
+        if not np.isfinite(value).all():
             cause = getattr(self._remote, "failure", None) or "no value"
             raise OracleError(f"it fails even where it has worked before: {cause}")
         self._has_worked = True
+        return value
 
     def _confirm(self, journal: Journal, thorough: bool) -> None:
         """That the stored answers are those of today's function."""
         answers = [answer for answer in self._replayed if answer.has_value]
         for witness in doubts.witnesses(answers, self.solver.x, thorough) if answers else ():
-
-            def ask(x: Vector = witness.x) -> Any:
-                value = self._remote.value(x)
-                if cause := getattr(self._remote, "failure", None):
-                    raise OracleError(f"the journal's answers cannot be confirmed: {cause}")
-                return value
-
+            ask = functools.partial(self._ask_again, witness.x)
             if change := doubts.disagreement(witness, answers, ask, self._tol, self._noise):
                 if self.step_seconds:
                     journal.withdraw(range(len(journal.contents.answers), self._count), _CHANGED)
@@ -172,7 +169,6 @@ class Session:
                     f"{journal.path} is the journal of a function that has changed: {change}. "
                     "Begin a new journal, or state --noise if that explains it"
                 )
-            self._has_worked = True
         self._is_confirmed = True
 
     def _call(self, x: Vector) -> Any:
@@ -184,7 +180,7 @@ class Session:
         if self._journal and not self._has_worked:
             answers = self._journal.contents.standing().values()
             if (known := next((a.x for a in answers if a.has_value), None)) is not None:
-                self._rule_out_an_outage(known)
+                self._ask_again(known)
         return value
 
     def _value(self, x: Vector) -> float:

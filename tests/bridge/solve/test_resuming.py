@@ -85,6 +85,14 @@ def test_nothing_is_stored_while_the_outage_lasts(solve, tmp_path):
         assert len(asked) == 2 and result.nfev == len(read_journal(tmp_path / "j").answers) == 8
 
 
+def test_an_outage_that_answers_nan_is_no_change_and_is_outlived(solve):
+    whole = solve(bowl, "whole")[0]
+    solve(bowl, max_evals=4)
+    assert solve(failing_from(3, np.nan))[0].status == Status.ORACLE_FAILED
+    assert solve(lambda x: np.nan)[0].status == Status.ORACLE_FAILED
+    assert solve(bowl)[0].x.tolist() == whole.x.tolist()
+
+
 def test_a_start_without_a_value_is_asked_again(solve):
     assert solve(lambda x: np.nan)[0].status == Status.NO_VALUE_AT_START
     assert solve(bowl)[0].success
