@@ -22,7 +22,7 @@ def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[st
 
 _layout_options = shell.options(
     click.option("--time", metavar="HEADING", help="The time's column, by name or number."),
-    click.option("--time-unit", metavar="UNIT", help="Such as ms or h; or mm:ss, or hh:mm."),
+    click.option("--time-unit", metavar="UNIT", help="As ms, h, mm:ss, hh:mm, dd/mm or mm/dd."),
     click.option(
         "--time-origin", metavar="TIME", help="The data's time at the FMU's start, or 'first'."
     ),

@@ -10,13 +10,15 @@ from nsocore.arrays import Vector
 
 from .table import Column
 
-FORMS = ("hh:mm", "mm:ss")  # of a time in two parts
+_FORMS = ("hh:mm", "mm:ss")  # of a time in two parts
 
 _CLOCK = re.compile(
     r"(?:(\d{1,6}) days?,? )?(\d{1,9}):(\d\d)(?::(\d\d))?(?:[.,](\d{1,20}))? ?(?:([AP])M)?",
     re.I | re.A,
 )
-_DATE = re.compile(r"(\d{1,4}([./-])(?:\d\d?|[A-Za-z]{3})\2\d{1,4})(?:,?[ T_]+(.+))?", re.A)
+_DATE = re.compile(
+    r"(\d{1,4}(?:([./-])\d\d?\2|[ /-][A-Za-z]{3}[ /-])\d{1,4})(?:,?[ T_]+(.+))?", re.A
+)
 _ORDERS = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d/%b/%Y", "%d/%b/%y")
 
 
@@ -49,9 +51,9 @@ def _seconds(column: Column, row: int, text: str, form: str) -> float:
     fraction, half = float(f"0.{match[5] or 0}"), (match[6] or "").upper()
     if match[4] is None and not half:
         form = "mm:ss" if match[5] else form
-        if form not in FORMS:
+        if form not in _FORMS:
             raise column.fault(
-                row, f"{text!r} may be hours or minutes: give --time-unit {' or '.join(FORMS)}"
+                row, f"{text!r} may be hours or minutes: give --time-unit {' or '.join(_FORMS)}"
             )
         if form == "mm:ss":
             first, second, third = 0, first, second
@@ -59,25 +61,29 @@ def _seconds(column: Column, row: int, text: str, form: str) -> float:
     return ((24 * days + hours) * 60 + second) * 60 + third + fraction
 
 
-def _days(column: Column, dates: list[str]) -> Vector:
-    """Since the first. The order of day and month has to be plain, or make no difference."""
+def _days(column: Column, dates: list[str], form: str) -> Vector:
+    """Since the first. The order of day and month has to be stated or plain, or not matter."""
     readings = set()
     distinct = list(dict.fromkeys(dates))
+    form = "dd/mm" if form != "mm/dd" and "." in dates[0] else form  # as is the custom with points
+    ruled_out = {"dd/mm": ("%m",), "mm/dd": ("%d",)}.get(form, ())
     for order in _ORDERS:
-        if order.startswith("%m") and "." in dates[0]:
-            continue  # with points the day comes first
+        if order.startswith(ruled_out):
+            continue
         with contextlib.suppress(ValueError):
-            days = [datetime.strptime(re.sub("[.-]", "/", date), order) for date in distinct]
+            days = [datetime.strptime(re.sub("[ .-]", "/", date), order) for date in distinct]
             readings.add(tuple((day - days[0]).days for day in days))
-    if len(readings) != 1:
-        cause = "the day or the month may come first" if readings else "these are no dates"
-        raise column.fault(0, f"{cause}, from {dates[0]!r} on: save them as in 2026-01-31")
+    if not readings:
+        raise column.fault(0, f"expected dates like 2026-01-31, from {dates[0]!r} on")
+    if len(readings) > 1:
+        cause = f"in {dates[0]!r} the day or the month may come first"
+        raise column.fault(0, f"{cause}: give --time-unit dd/mm or mm/dd")
     since = dict(zip(distinct, readings.pop(), strict=True))
     return np.array([since[date] for date in dates], float)
 
 
 def read_clock(column: Column, form: str) -> Vector:
-    """`form` tells what 12:30 means."""
+    """`form` tells what 12:30 or 1/2/2026 means."""
     if (seconds := _iso(column.cells)) is not None:
         return seconds
     if not is_date(column.cells[0]):
@@ -90,4 +96,4 @@ def read_clock(column: Column, form: str) -> Vector:
             raise column.fault(row, f"expected a date like the first, got {cell[:40]!r}")
         dates.append(match[1])
         times.append(_seconds(column, row, match[3] or "0:00", "hh:mm"))
-    return np.round(np.array(times) - times[0], 9) + 86_400 * _days(column, dates)
+    return np.round(np.array(times) - times[0], 9) + 86_400 * _days(column, dates, form)

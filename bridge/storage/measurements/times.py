@@ -35,6 +35,7 @@ _COUNTER = re.compile(
 )
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([^\W\d_]+)")
 _LATEST = 1e11  # seconds: a Unix time beyond this is in smaller units
+_SERIAL_DAYS = 40_000, 55_000  # a spreadsheet's dates, from 2009 to 2050
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def _in_seconds(column: Column, unit: str, numbers: Numbers) -> tuple[Vector, st
 
 def _read(column: Column, unit: str, numbers: Numbers) -> tuple[Vector, str]:
     if clocks.is_clock(column.cells[0]):
-        return clocks.read_clock(column, unit.lower()), unit if unit in clocks.FORMS else ""
+        return clocks.read_clock(column, unit.lower()), ""
     return _in_seconds(column, unit, numbers)
 
 
@@ -133,7 +134,8 @@ def read_times(column: Column, numbers: Numbers, unit: str | None, origin: str |
     seconds, used = _read(column, stated, numbers)
     if np.isnan(seconds).any():
         raise column.fault(int(np.isnan(seconds).argmax()), "the time is missing")
-    if not (used or is_clock) and (heading.doubtful or abs(seconds).max() > _LATEST):
+    serial = _SERIAL_DAYS[0] < seconds.min() and seconds.max() < _SERIAL_DAYS[1]
+    if not (used or is_clock) and (heading.doubtful or serial or abs(seconds).max() > _LATEST):
         raise ValueError(
             f"the time {column.heading[:40]!r} may not be in seconds: give --time-unit"
         )
