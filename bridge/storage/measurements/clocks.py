@@ -11,7 +11,7 @@ from nsocore.arrays import Vector
 from .table import Column
 
 _FORMS = ("hh:mm", "mm:ss")  # of a time in two parts
-
+_DAY = 86_400
 _CLOCK = re.compile(
     r"(?:(\d{1,6}) days?,? )?(\d{1,9}):(\d\d)(?::(\d\d))?(?:[.,](\d{1,20}))? ?(?:([AP])M)?",
     re.I | re.A,
@@ -30,9 +30,18 @@ def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
 
 
+def _has_date(cell: str) -> bool:
+    return is_date(cell) or "T" in cell
+
+
+def _past_midnight(seconds: Vector) -> Vector:
+    """Where the time of day falls by more than three quarters of one, a new day has begun."""
+    return seconds + _DAY * np.cumsum(np.diff(seconds, prepend=0) < -0.75 * _DAY)
+
+
 def _iso(cells: list[str]) -> Vector | None:
     """With their zones, if they state them."""
-    day = "" if is_date(cells[0]) or "T" in cells[0] else "2000-01-01 "
+    day = "" if _has_date(cells[0]) else "2000-01-01 "
     if day and cells[0].count(":") < 2:
         return None
     try:
@@ -85,15 +94,16 @@ def _days(column: Column, dates: list[str], form: str) -> Vector:
 def read_clock(column: Column, form: str) -> Vector:
     """`form` tells what 12:30 or 1/2/2026 means."""
     if (seconds := _iso(column.cells)) is not None:
-        return seconds
+        return seconds if _has_date(column.cells[0]) else _past_midnight(seconds)
     if not is_date(column.cells[0]):
         form = "mm:ss" if any(re.search(r"[.,]", cell) for cell in column.cells) else form
         seconds = np.array([_seconds(column, *cell, form) for cell in enumerate(column.cells)])
-        return np.round(seconds - seconds[0], 9)
+        elapsed = np.round(seconds - seconds[0], 9)
+        return _past_midnight(elapsed) if seconds.max() < _DAY else elapsed
     dates, times = [], []
     for row, cell in enumerate(column.cells):
         if (match := _DATE.fullmatch(cell)) is None:
             raise column.fault(row, f"expected a date like the first, got {cell[:40]!r}")
         dates.append(match[1])
         times.append(_seconds(column, row, match[3] or "0:00", "hh:mm"))
-    return np.round(np.array(times) - times[0], 9) + 86_400 * _days(column, dates, form)
+    return np.round(np.array(times) - times[0], 9) + _DAY * _days(column, dates, form)

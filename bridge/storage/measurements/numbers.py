@@ -12,8 +12,10 @@ from nsocore.arrays import Vector
 from ...protocol.printed import read_number
 from .table import Column
 
-GAPS = {"", "-", "--", "na", "n/a", "#n/a", "null", "none"}
-_WORDS = dict.fromkeys(GAPS, math.nan) | {"true": 1.0, "false": 0.0}
+GAPS = {"", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none"}
+_WORDS = dict.fromkeys(GAPS, math.nan) | dict.fromkeys(("true", "wahr", "on"), 1.0)
+_WORDS |= dict.fromkeys(("false", "falsch", "off"), 0.0)
+_OVERLOADS = 9.9e37, 9.91e37  # what SCPI instruments write for infinity and NaN
 _OTHER = {".": ",", ",": "."}
 _SPACES = " '’\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _SIGN = "[-+\N{MINUS SIGN}]?"
@@ -97,4 +99,4 @@ class Numbers:
                 hint = f", where the decimal mark is {mark!r}" if _OTHER[mark] in cell else ""
                 raise column.fault(row, f"expected a number for {name}, got {cell[:40]!r}{hint}")
             values = np.array(read)
-        return np.where(np.isfinite(values), values, np.nan)
+        return np.where(np.isfinite(values) & ~np.isin(abs(values), _OVERLOADS), values, np.nan)

@@ -14,9 +14,10 @@ from ...protocol.codec import printable
 from . import clocks
 from .numbers import Numbers
 from .table import Column, Table, read_lines, split_unit
-from .times import DATE_NAMES, GUESS, Times, is_counter, read_heading, read_times
+from .times import DATE_NAMES, GUESS, Times, is_counter, is_unit, read_heading, read_times
 
 _MAX_GUESSES = 8
+_REPEATS = 0.25  # of the rows: more than the two sides of jumps usually make
 _log = logging.getLogger("nsocore")
 
 
@@ -164,7 +165,7 @@ def _read(lines: list[str], known: Sequence[str], layout: Layout) -> Measurement
         candidates, named = [_find(header, layout.time, "--time")], True
     matched = {i: match for i, heading in enumerate(header) if (match := names.of(heading))}
     dates = [i for i, heading in enumerate(header) if split_unit(heading)[0].lower() in DATE_NAMES]
-    columns = table.columns({*candidates, *matched, *dates[:1]})
+    columns = table.columns({*candidates, *matched, *dates[:1]}, is_unit)
     numbers = Numbers(columns.values(), table.delimiter, layout.decimal)
     date = columns[dates[0]] if dates else None
     choices = {i: _with_date(columns[i], date) for i in candidates}
@@ -179,6 +180,12 @@ def _read(lines: list[str], known: Sequence[str], layout: Layout) -> Measurement
         data.signals[name], data.headings[name] = numbers.read(columns[i], name)[order], header[i]
         if unit := unit or columns[i].unit:
             data.units[name] = unit
+    if (share := np.mean(np.diff(data.time) == 0)) > _REPEATS:
+        _log.warning(
+            "%.0f%% of the rows have the time of the row before, and are all compared with that "
+            "one moment: does the time lack digits?",
+            100 * share,
+        )
     used = {*matched, at, *(dates[:1] if choices[at] is not columns[at] else ())}
     if others := [h for i, h in enumerate(header) if h and i not in used and h != header[at]]:
         _log.warning(

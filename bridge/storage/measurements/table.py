@@ -20,6 +20,7 @@ _NUMERIC = re.compile(r"""[\s"]*+[-+\N{MINUS SIGN}]?[.,]?\d""")
 _UNIT = re.compile(r"\[([^\[\]]*)\]$|\(([^()]*)\)$|\s/\s*+(\S+)$")
 _SPICE_NAME = re.compile(r"[vi]\([^()]*\)")
 _MAX_HEADING = 1000
+_WORDY_ROWS = 2  # below the header: the units, and some loggers' kinds of sampling
 
 
 @dataclass
@@ -120,6 +121,8 @@ class Table:
         first = next(filter(_NUMERIC.match, below), "")
         if self.header[:1] == [""] and self._lines[self._start - 1].startswith("#\t"):
             self.header = self.header[len(_cells(first, "\t")) < len(self.header) :]
+        if first.startswith('"1" ') and len(_cells(first, " ")) == len(self.header) + 1:
+            self.header = ["", *self.header]  # R gives the rows' names no heading
         if len(_cells(first, self.delimiter)) == 1:
             fitting = (d for d in _DELIMITERS if len(_cells(first, d)) == len(self.header))
             self.delimiter = next(fitting, self.delimiter)
@@ -149,21 +152,34 @@ class Table:
         except csv.Error as error:
             raise ValueError(f"line {end + 1}: is a quotation mark not closed? {error}") from None
 
-    def columns(self, indices: Iterable[int]) -> dict[int, Column]:
+    def _units_beside(self, is_time_unit: Callable[[str], bool]) -> list[str]:
+        """In a comment or above the header, where only a unit of time shows them for units."""
+        for line in self._lines[max(self._start - 2, 0) : self._start + 1][::-1]:
+            for delimiter in _DELIMITERS if line != self._lines[self._start - 1] else ():
+                units = [cell.strip("[]() ") for cell in _headings(line, delimiter)]
+                if len(units) == len(self.header) and _are_units(units):
+                    if any(map(is_time_unit, units)):
+                        return units
+        return [""] * len(self.header)
+
+    def columns(
+        self, indices: Iterable[int], is_time_unit: Callable[[str], bool]
+    ) -> dict[int, Column]:
         """The other cells are not kept, so memory does not grow with them."""
         lines: list[int] = []
-        columns = {i: Column(self.header[i], "", [], lines) for i in indices}
+        beside = self._units_beside(is_time_unit)
+        columns = {i: Column(self.header[i], beside[i], [], lines) for i in indices}
         below = self._lines[self._start :]
         if (len(below) - below.count("")) * len(columns) > MAX_CELLS:
             raise ValueError(f"expected at most {MAX_CELLS:,} cells in the columns that are used")
-        units: list[str] | None = None
+        wordy: list[list[str]] = []
         for line, row in self._rows():
             row += [""] * (len(self.header) - len(row))
-            if not lines and units is None and _are_units(row):
-                units = row
-                for i, column in columns.items():
+            if not lines and len(wordy) < _WORDY_ROWS and _are_units(row):
+                for i, column in columns.items() if not wordy else ():
                     column.unit = row[i].strip("[]() ")
-            elif row != units:
+                wordy.append(row)
+            elif row not in wordy:
                 lines.append(line)
                 for i, column in columns.items():
                     column.cells.append(row[i].strip())

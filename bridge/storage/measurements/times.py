@@ -20,15 +20,18 @@ _UNITS = {
     "min": (60.0, "mins minute minutes minuten"),
     "h": (3600.0, "hr hrs hour hours std stunden"),
     "d": (86_400.0, "day days tage"),
+    "wk": (604_800.0, "week weeks"),
 }
 _SYMBOLS = {
     word: symbol for symbol, (_, more) in _UNITS.items() for word in (symbol, *more.split())
 }
 # How surely a column that is called so is the time. One that only contains the word is a `GUESS`.
-_RANKS = {"time": 4, "zeit": 4, "temps": 4, "tiempo": 4, "t": 3, "timestamp": 2, "datetime": 2}
+_RANKS = dict.fromkeys(("time", "zeit", "temps", "tiempo"), 4) | {"t": 3}
+_RANKS |= dict.fromkeys(("timestamp", "datetime", "zeitstempel", "uhrzeit", "heure"), 2)
 GUESS = 1
 DATE_NAMES = ("date", "datum")
-_TIME_WORDS = (*_RANKS, *DATE_NAMES, "elapsed")
+_TIME_WORDS = (*_RANKS, *DATE_NAMES, "elapsed", "clock", "utc")
+_ODD_UNIT = re.compile(r"year|month|jahr|monat|mmss|mmdd|\d[mun]?s$", re.I)  # as in t_100ms too
 _NO_UNIT = {*_TIME_WORDS, *"in of day stamp rel relative abs utc local since start unix".split()}
 _COUNTER = re.compile(
     r"|#|[ikn]|(unnamed|index|idx|sample|row|step|count|scan|n[or]\b|id\b).*", re.I
@@ -60,7 +63,9 @@ class Times:
 def read_heading(heading: str) -> Heading:
     """As in `Time (ms)`, `time_ms`, `timeMs` and `elapsed seconds`."""
     name, unit = split_unit(heading[:200])
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=time)(?=(?:[mun]?s|sec|min)$))", " ", name)
+    name = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z])|(?i:(?:(?<=time)|(?<=^t))(?=(?:[mun]s|sec|min)$))", " ", name
+    )
     words = re.findall(r"[^\W\d_]+", name.lower())
     units = [w for w in words if w in _SYMBOLS and (len(w) > 1 or w == words[-1])]
     units = [] if words[-2:] == ["of", "day"] else units[-1:]
@@ -72,6 +77,8 @@ def read_heading(heading: str) -> Heading:
         rank = GUESS
     after = next((words[i:] for i, word in enumerate(words) if word in _TIME_WORDS), [])
     doubtful = bool(set(after) - _NO_UNIT) or bool(set(words) & set(DATE_NAMES))
+    if not unit and _ODD_UNIT.search(name):
+        return Heading(rank, "", True)
     return Heading(rank, unit or "".join(units), doubtful)
 
 
@@ -84,8 +91,12 @@ def is_counter(times: Times) -> bool:
     return whole and (by_one or _COUNTER.fullmatch(times.heading) is not None)
 
 
+def is_unit(word: str) -> bool:
+    return word.lower() in _SYMBOLS
+
+
 def _factor(unit: str) -> float:
-    if unit.lower() not in _SYMBOLS:
+    if not is_unit(unit):
         raise ValueError(
             f"time: unknown unit {unit[:40]!r}: give --time-unit, one of {', '.join(_UNITS)}"
         )
@@ -95,7 +106,7 @@ def _factor(unit: str) -> float:
 def _in_seconds(column: Column, unit: str, numbers: Numbers) -> tuple[Vector, str]:
     """With the unit that was used. Each cell may have its own, as MATLAB's `0.5 sec` has."""
     first = _WITH_UNIT.fullmatch(column.cells[0][:100])
-    if first is None or first[2].lower() not in _SYMBOLS:
+    if first is None or not is_unit(first[2]):
         return numbers.read(column, "time") * _factor(unit or "s"), unit
     split = [_WITH_UNIT.fullmatch(cell[:100]) for cell in column.cells]
     cells = [match[1] if match else cell for match, cell in zip(split, column.cells, strict=True)]
@@ -143,8 +154,6 @@ def read_times(column: Column, numbers: Numbers, unit: str | None, origin: str |
     if (steps < 0).any() and (steps > 0).any():
         back = steps * (1 if (steps > 0).sum() >= (steps < 0).sum() else -1) < 0
         raise column.fault(int(back.argmax()) + 1, "the time goes back")
-    if is_clock and not clocks.is_date(column.cells[0]) and seconds[-1] < -43_200:
-        raise column.fault(int(steps.argmin()) + 1, "the time goes back: midnight needs a date")
     zero = None
     if origin is not None:
         zero = seconds.min() if origin == "first" else _read_origin(origin, column, stated, numbers)

@@ -83,6 +83,15 @@ def test_what_numpy_saves(header, delimiter, read):
         (rows("time,y", "00:00", "01:30.5"), 90.5),
         (rows("time [mm:ss],y", "59:00", "61:30"), 150),
         (rows("time,y", "9:59:59", "25:00:00.5"), 54_001.5),
+        (rows("time,y", "23:59:59", "00:00:01"), 2),
+        (rows("time,y", "11:59:59 PM", "12:00:01 AM"), 2),
+        (rows("Datum,Uhrzeit,y", "31.01.2026,10:00:00", "31.01.2026,10:00:02"), 2),
+        (rows("# time y\n# ms V", 0, 500, between=" "), 0.5),
+        (rows("# time y\n# next try", 0, 500, between=" "), 500),
+        (rows("ms,V\ntime,y", 0, 500), 0.5),
+        (rows("tms,y", 0, 500), 0.5),
+        (rows("time,y\nms,V\n,Smp", 0, 500), 0.5),
+        (rows('"time" "y"', '"1" 0', '"2" 0.5', between=" "), 0.5),
         (rows("time,y", "11:59:59 AM", "12:00:01 PM"), 2),
         (rows("time,y", "0 days 23:59:59", "1 days 00:00:01.25"), 2.25),
         (rows("time,y", "2026-03-29T01:59:59+01:00", "2026-03-29T03:00:01+02:00"), 2),
@@ -113,7 +122,7 @@ def test_times_that_are_plain(text, seconds, read):
         ("time;y\n0;950\n0,5;1,200", [950, 1.2]),
         ("time;y\n0;1 200,5\n1;1'450", [1200.5, 1450]),
         ("time\ty\n0\t1.200\n1\t1.450", [1.2, 1.45]),
-        ("time,y\n0,TRUE\n1,false\n2,1e999\n3,N/A", [1, 0, np.nan, np.nan]),
+        ("time,y\n0,TRUE\n1,false\n2,1e999\n3,N/A\n4,-9.9E+37", [1, 0, *[np.nan] * 3]),
     ],
 )
 def test_numbers_that_are_plain(text, values, read):
@@ -131,6 +140,8 @@ def test_numbers_that_are_plain(text, values, read):
         (rows("time,y", "00:00", "01:30"), {"time_unit": "mm:ss"}, 90, 2),
         (rows("time,y", "00:00", "01:30"), {"time_unit": "hh:mm"}, 5400, 2),
         (rows("time_ticks,y", 0, 4), {"time_unit": "ms"}, 0.004, 2),
+        (rows("time_100ms,y", 0, 0.4), {"time_unit": "s"}, 0.4, 2),
+        (rows("year,y", 0, 0.5), {"time_unit": "d"}, 43_200, 2),
         (rows("time [a],y", 0, 4), {"time_unit": "h"}, 14_400, 2),
         (rows("time,y", "1/2/2026", "1/3/2026"), {"time_unit": "mm/dd"}, 86_400, 2),
         (rows("time,y", "1/2/2026", "1/3/2026"), {"time_unit": "dd/mm"}, 28 * 86_400, 2),
@@ -153,6 +164,13 @@ def test_what_is_ambiguous_is_refused_with_the_flag_that_settles_it(
         read(text)
     data = read(text, **layout)
     assert np.ptp(data.time) == pytest.approx(seconds) and data.signals["y"][-1] == last
+
+
+def test_times_that_lack_digits_are_pointed_out(read, caplog):
+    read(rows("time,y", 0, 1, 1, 2, 3, 4))
+    assert not caplog.text
+    read(rows("time,y", 0, 0, 0, 1, 1))
+    assert "75% of the rows" in caplog.text
 
 
 def test_units_and_names(read):
@@ -187,7 +205,6 @@ def test_an_origin_is_written_as_the_times_are(text, origin, seconds, read):
         ("time,y\n0,1\n1,high\n", "line 3: expected a number for y, got 'high'"),
         ("time,y\n0,1\n1,1_000\n", "line 3: expected a number"),
         ("time,y\n0,1\n2,1\n1,1\n", "line 4: the time goes back"),
-        ("time,y\n23:59:59,1\n00:00:01,1\n", "midnight"),
         ("time,y\n31/2/2026,1\n1/3/2026,1\n", "expected dates"),
         ("time,y\n0,1\n#REF!,1\n2,1\n", "line 3: expected a number for time"),
         ("time,y\n0,1\n,1\n", "line 3: the time is missing"),
