@@ -52,7 +52,12 @@ _layout_options = shell.options(
     "--error", type=click.Choice(["abs", "square", "peak"]), default="abs", help="What to minimize."
 )
 @click.option(
-    "--set", "fixed", multiple=True, callback=shell.pairs, metavar="NAME=VALUE", help="Fix this."
+    "--set",
+    "fixed",
+    multiple=True,
+    callback=shell.pairs,
+    metavar="NAME=VALUE",
+    help="Fix this; A,B,... an array.",
 )
 @click.option(
     "--plot", type=shell.FILE, callback=shell.output_file, help="Draw the fit over the data here."
@@ -88,7 +93,7 @@ def fit(
     system.keep_stdout_for_python()
     deadline = Deadline(time_limit) if time_limit else None
     with (
-        notes_shown(),
+        notes_shown() as warnings,
         progress(lambda solver: f"simulation {solver.nfev:>5}   {solver.fun:.6g}") as on_step,
     ):
         try:
@@ -100,7 +105,7 @@ def fit(
         keys = ("x", "fun", "nfev", "message", "success")
         report: Message = {key: getattr(result, key) for key in keys}
         report |= {"status": str(result.status), "values": found.values}
-        shell.print_json(report | {"time": found.time_column})
+        shell.print_json(report | {"time": found.time_column, "warnings": warnings})
     else:
         rows: Message = {"status": result.message, "time": found.time_column["message"]}
         rows |= {"simulations": result.nfev, f"{given['error']} error": f"{result.fun:.6g}"}

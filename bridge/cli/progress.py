@@ -17,20 +17,26 @@ def warn(line: str) -> None:
         print(line, file=sys.stderr, flush=True)
 
 
-class _Warning(logging.Handler):
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
     def emit(self, record: logging.LogRecord) -> None:
         warn(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            self.warnings.append(record.getMessage())
 
 
 @contextlib.contextmanager
-def notes_shown() -> Iterator[None]:
-    """The log's notes too, beside the warnings that Python shows by itself."""
-    log, handler = logging.getLogger("nsocore"), _Warning()
+def notes_shown() -> Iterator[list[str]]:
+    """Shows the log's notes beside its warnings, and gives a list that gathers the warnings."""
+    log, handler = logging.getLogger("nsocore"), _Notes()
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        yield
+        yield handler.warnings
     finally:
         log.removeHandler(handler)
         log.setLevel(level)

@@ -1,7 +1,28 @@
 """One run of an FMU that has a solver of its own."""
 
+import contextlib
+
 from .instance import Course, EndedError, Instance
 from .variables import Values
+
+_DISCARD, _LAST_TIME, _TERMINATED = 2, 2, 3  # a status of FMI 2, and two kinds to ask for
+
+
+def _step(instance: Instance, time: float, length: float) -> float | None:
+    """The time at which the FMU has ended the simulation, if it has.
+
+    Any other step that is discarded raises, as there is no going back to repeat it.
+    """
+    native = instance.native
+    try:
+        news = native.doStep(time, length)
+    except Exception as error:
+        if instance.version == 2 and getattr(error, "status", None) == _DISCARD:
+            with contextlib.suppress(type(error)):
+                if native.getBooleanStatus(_TERMINATED):
+                    return float(native.getRealStatus(_LAST_TIME))
+        raise
+    return float(news[3]) if instance.version == 3 and news[1] else None
 
 
 def simulate(instance: Instance, course: Course, starts: Values) -> list[list[float]]:
@@ -18,10 +39,8 @@ def simulate(instance: Instance, course: Course, starts: Values) -> list[list[fl
         if course.jumps[k]:
             instance.set(instance.inputs_at(k, course, starts))
         instance.check()
-        # A step that is discarded raises, as there is no going back to repeat it.
-        news = instance.native.doStep(time, times[k + 1] - time if varying else even)
-        if instance.version == 3 and news[1]:
-            reached = news[3] if time < news[3] else times[k + 1]
+        reached = _step(instance, time, times[k + 1] - time if varying else even)
+        if reached is not None:
             if reached < times[-1] - 1e-6 * even:
                 raise EndedError(f"it has ended the simulation at t = {reached:g}")
             # What is left is a moment, in which nothing more may be called.

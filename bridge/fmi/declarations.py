@@ -13,11 +13,14 @@ import numpy as np
 from nsocore.arrays import Vector
 
 _SPELLINGS = {"°C": "degC", "℃": "degC", "°F": "degF", "°": "deg", "-": "1"}
+_LETTERS = str.maketrans(
+    {"µ": "u", "μ": "u", "Ω": "Ohm", "\N{OHM SIGN}": "Ohm", "²": "2", "³": "3"}
+)
 _TRUE = ("true", "1")
 
 
 def _spelt(unit: str) -> str:
-    return _SPELLINGS.get(unit, unit)
+    return _SPELLINGS.get(unit, unit).translate(_LETTERS)
 
 
 def _dependencies(root: ElementTree.Element) -> dict[Any, set[Any]]:
@@ -62,6 +65,11 @@ class Declarations:
         own = self._variables[name]
         declared = self._types.get(own.get("declaredType"), own)
         return own.get("relativeQuantity", declared.get("relativeQuantity")) in _TRUE
+
+    def is_akin(self, word: str, unit: str) -> bool:
+        """Whether a word is a display unit of `unit`, or that with a prefix."""
+        prefixed = bool(unit) and _spelt(word) in [prefix + _spelt(unit) for prefix in "pnumckMG"]
+        return prefixed or (unit, _spelt(word)) in self._displays
 
     def converted(self, values: Vector, stated: str, name: str, unit: str) -> Vector:
         """`values` in the `stated` unit, for the variable `name` whose own is `unit`."""

@@ -12,13 +12,14 @@ from .instance import Course, EndedError, Instance
 from .variables import Values
 
 TOLERANCE = 1e-9
-MAX_STEPS = 100_000  # of the integrator, between two times
+MAX_STEPS = 1_000_000  # of the integrator, between two times
 MAX_EVENTS = 10_000  # within `BURST` of the run
 BURST = 1e-4
 
 _DISCARD = 2
 _UPDATES = {1: "eventUpdate", 2: "newDiscreteStates", 3: "updateDiscreteStates"}
-_LONGEST_STEP = 0.02  # of the run, so that an event's indicator cannot turn twice unseen
+_LEAST_STEPS = 50
+_LEAST_STEPS_WITH_EVENTS = 500
 
 
 @functools.cache
@@ -81,10 +82,19 @@ class _Run:
             set_time=self._set_time,
             input=SimpleNamespace(apply=lambda time: None),
             startTime=self.time,
-            maxStep=_LONGEST_STEP * self._span,
+            maxStep=self._longest_step(),
             relativeTolerance=TOLERANCE,
             maxNumSteps=MAX_STEPS,
         )
+
+    def _longest_step(self) -> float:
+        """An event is missed if its indicator turns twice within a step."""
+        description = self._instance.description
+        if not description.numberOfEventIndicators:
+            return self._span / _LEAST_STEPS
+        preferred = float(getattr(description.defaultExperiment, "stepSize", None) or math.inf)
+        longest = min(preferred, self._span / _LEAST_STEPS_WITH_EVENTS)
+        return max(longest, 2 * self._span / MAX_STEPS)
 
     def _set_time(self, time: float) -> None:
         """CVODE steps past where it is asked to, but the FMU may not pass its end or an event."""

@@ -3,7 +3,9 @@
 import hashlib
 import logging
 import math
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,20 +22,43 @@ from .variables import Slot, Values
 _log = logging.getLogger("nsocore")
 
 
+def _in_own_unit(fmu: Fmu, slot: Slot, data: Measurements) -> Vector:
+    values, stated = data.signals[slot.name], data.units.get(slot.name, "")
+    if not np.isfinite(values).any():
+        raise ValueError("the column is empty")
+    heading = data.headings[slot.name]
+    ending = re.split(r"[_/ ]", heading)[-1]  # as in CH1_mV
+    if (
+        not stated
+        and ending != heading != slot.name
+        and fmu.declarations.is_akin(ending, slot.unit)
+    ):
+        stated = ending
+    if stated not in ("", "-", "1") and not slot.unit:
+        told = f"{slot.name}: the FMU states no unit, so the data in {stated} are taken as they are"
+        _log.warning("%s", printable(told))
+    values = fmu.declarations.converted(values, stated, slot.declaration.name, slot.unit)
+    if slot.is_input and (unfit := np.isfinite(values) & ~slot.holds(values)).any():
+        raise ValueError(f"{values[unfit][0]:g} is no value of its type, {slot.variable.type}")
+    return values
+
+
 def _columns(fmu: Fmu, data: Measurements) -> dict[Slot, Vector]:
-    """In the FMU's units. Of an input's several names, its own drives it."""
-    slots, columns = fmu.variables.find(*data.signals), {}
-    drivers = {s.key: s for s in sorted(slots, key=lambda s: s.declaration is s.variable)}
-    for slot, (name, values) in zip(slots, data.signals.items(), strict=True):
+    """An input may have a column under each of its names, if they agree."""
+    columns: dict[Slot, Vector] = {}
+    drivers: dict[Any, Slot] = {}
+    for slot in fmu.variables.find(*data.signals):
         try:
-            if not np.isfinite(values).any():
-                raise ValueError("the column is empty")
-            stated = data.units.get(name, "")
-            values = fmu.declarations.converted(values, stated, slot.declaration.name, slot.unit)
+            values = _in_own_unit(fmu, slot, data)
         except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-        if not slot.is_input or drivers[slot.key] is slot:
+            raise ValueError(f"{slot.name}: {error}") from None
+        first = drivers.setdefault(slot.key, slot) if slot.is_input else slot
+        if first is slot:
             columns[slot] = values
+        elif not np.allclose(values, columns[first], atol=0, equal_nan=True):
+            raise ValueError(
+                f"{first.name} and {slot.name} are one input, but their columns differ"
+            )
     return columns
 
 

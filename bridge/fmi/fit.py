@@ -26,7 +26,7 @@ from ..storage.journal import Journal
 from ..storage.measurements import Layout
 from .experiment import Experiment
 from .model import Fmu
-from .variables import Slot, Values, describe_slots
+from .variables import REAL_TYPES, Slot, Values, describe_slots
 
 ERRORS = {"abs": "abs", "square": "square", "peak": "max_abs"}
 _TITLE_WIDTH, _TITLE_LINES = 80, 4
@@ -199,7 +199,10 @@ def fit_fmu(
     with contextlib.ExitStack() as stack:
         fmu = stack.enter_context(contextlib.closing(Fmu(model, fixed)))
         names = [parameters] if isinstance(parameters, str) else parameters
-        free = fmu.variables.parameters() if names is None else fmu.variables.free(*names)
+        if names is None:
+            unfixed = fmu.variables.unfixed("parameter")
+            names = [slot.name for slot in unfixed if slot.variable.type in REAL_TYPES]
+        free = fmu.variables.free(*names)
         if not free:
             raise ValueError(f"{model}: nothing to fit, as it has no real parameter that is free")
         experiment = Experiment(fmu, Path(data), layout)
@@ -207,6 +210,9 @@ def fit_fmu(
         driven = {slot.key for slot in experiment.driven}
         if both := [slot.name for slot in free if slot.key in driven]:
             raise ValueError(f"{both[0]}: it is recorded in {data}, so it cannot be fitted")
+        moved = driven | {slot.key for slot in free}
+        if idle := [slot.name for slot in fmu.variables.unfixed("input") if slot.key not in moved]:
+            _log.info("inputs without a column keep their starts: %s", printable(", ".join(idle)))
         fmu.load()
         given = narrowed(describe_slots(free), {k: v for k, v in keywords.items() if v is not None})
         if np.size(given["x0"]) != len(free):

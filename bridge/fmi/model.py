@@ -13,6 +13,7 @@ from nsocore.arrays import Matrix
 from nsocore.errors import OracleError, import_extra
 
 from .. import system
+from ..protocol.codec import printable
 from . import cosimulation, exchange
 from .declarations import Declarations
 from .instance import Course, EndedError, Instance, instantiate
@@ -126,7 +127,13 @@ class Fmu:
             self.simulations, self.failure, self._is_used = self.simulations + 1, None, True
             instance = Instance(self._native, self.description, self.variables, check)
             try:
-                return np.array(run(instance, course, starts), float)
+                rows = np.array(run(instance, course, starts), float)
+                for row, column in np.argwhere(~np.isfinite(rows))[:1]:
+                    name, time = course.outputs[column].name, course.times[course.read][row]
+                    log.say(
+                        printable(f"in a simulation {name} is {rows[row, column]} at t = {time:g}")
+                    )
+                return rows
             except (self._fmpy.fmi1.FMICallException, EndedError) as error:
                 self._mind_fatal(error)
                 self.failure = f"{str(error).rstrip('.')}: {log.last_error}".removesuffix(": ")

@@ -1,5 +1,6 @@
 """An FMU that computes a cost, as an oracle."""
 
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
@@ -13,6 +14,8 @@ from nsocore.region import read_box
 from .instance import Course
 from .model import Fmu
 from .variables import describe_slots
+
+_log = logging.getLogger("nsocore")
 
 
 class FmuOracle:
@@ -40,7 +43,7 @@ class FmuOracle:
     ) -> None:
         fmu = self._fmu = Fmu(path, fixed)
         self._segments = as_count(segments, "segments", 1)
-        self._free = fmu.variables.free(*variables)
+        self._free = fmu.variables.free(*([variables] if isinstance(variables, str) else variables))
         self._slots = [s for s in self._free for _ in range(self._segments if s.is_input else 1)]
         self._outputs = fmu.variables.find(cost, *(gradient or ()))
         if len(fmu.variables.find(cost)) > 1:
@@ -55,6 +58,10 @@ class FmuOracle:
             raise ValueError(f"stop_time: expected a time after the start, {start:g}, got {stop}")
         steps = -(-as_count(steps, "steps", 1) // self._segments) * self._segments
         self._times = np.linspace(start, stop, steps + 1)
+        step, stepped = fmu.experiment("stepSize", 0.0), fmu.description.coSimulation
+        if stepped and step and not stepped.canHandleVariableCommunicationStepSize:
+            if (wanted := round((stop - start) / step)) != steps:
+                _log.warning("the FMU takes even steps of %g s: it may need steps=%d", step, wanted)
         limits = self.describe()
         self._box = limits["lower"], limits["upper"]
         self._differences = FiniteDifferences(self.value, *self._box, step=difference_step)

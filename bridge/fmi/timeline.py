@@ -22,7 +22,7 @@ MAX_STEPS = 1_000_000
 
 _MOMENT = 1e-7  # of the step that follows
 _ON_THE_GRID = 1e-3  # of a step
-_FINEST = 10, 10_000  # even steps of our own choice: at most so many for each row, or in all
+_FINEST = 10, 5000  # even steps of our own choice: at most so many for each row, or in all
 _log = logging.getLogger("nsocore")
 
 
@@ -47,11 +47,11 @@ def _meets(points: Vector, step: float) -> bool:
     return bool((abs(counts - counts.round()) <= _ON_THE_GRID).all())
 
 
-def _common_step(points: Vector) -> float:
-    """The longest that meets all points, or else the shortest that we can afford."""
+def _common_step(points: Vector, short: bool) -> float:
+    """The longest that meets all points, or the shortest. Else the shortest that we can afford."""
     span, least = float(np.ptp(points)), float(np.diff(points).min())
     finest = span / min(max(_FINEST[0] * points.size, _FINEST[1]), MAX_STEPS)
-    for parts in range(1, math.floor(least / finest) + 1):
+    for parts in range(1, math.floor(least / finest) + 1)[:: -1 if short else 1]:
         if _meets(points, step := span / round(span * parts / least)):
             return step
     return finest
@@ -139,28 +139,42 @@ def _with_even_steps(time: Vector, late: Matrix, step: float) -> Plan:
     return Plan(*(time[0] + step * count for count in (steps, applied, read)))
 
 
+def _warn_of_even_steps(step: float, points: Vector, late: list[Slot]) -> None:
+    told = f"the FMU takes even steps of {step:g} s"
+    if not _meets(points, step):
+        _log.warning("%s, and is interpolated between them", told)
+    if late:
+        _log.warning(
+            "%s, so where an input changes, %s can only be read one step later. "
+            "What the states gain in that step biases the fit",
+            told,
+            printable(", ".join(slot.name for slot in late)),
+        )
+
+
 def plan(
     fmu: Fmu, starts: Values, time: Vector, inputs: Mapping[Slot, Vector], outputs: list[Slot]
 ) -> Plan:
     """For rows at `time`, of which the first is the start."""
-    stepped, step = fmu.description.coSimulation, fmu.experiment("stepSize", 0.0)
+    stepped, points = fmu.description.coSimulation, np.unique(time)
     if stepped is None:
-        return Plan(np.unique(time), time, np.repeat(time[:, None], len(outputs), axis=1))
+        return Plan(points, time, np.repeat(time[:, None], len(outputs), axis=1))
     declared = [_declared_to_pass(fmu, output, inputs) for output in outputs]
     late: Any = np.outer(_jumps(time, inputs), [says is not False for says in declared])
-    trials = _Trials(fmu, starts, time[0], inputs, outputs)
+    trials, step = _Trials(fmu, starts, time[0], inputs, outputs), fmu.experiment("stepSize", 0.0)
+    inner = float(stepped.fixedInternalStepSize or 0)
     if stepped.canHandleVariableCommunicationStepSize:
+        lags = inner > 0 and not _meets(points, inner)  # between its own steps it stands still
         planned, first, moment = _with_any_step(time, late, step)
-        if not (late.any() and trials.refuses(moment, step or first)):
+        if not (trials.refuses(moment, step or first) if late.any() else lags):
+            if lags:
+                _log.warning("the FMU moves in steps of %g s, and lags between them", inner)
             return planned
-    step = step or float(stepped.fixedInternalStepSize or 0) or _common_step(np.unique(time))
+        step = inner or step or _common_step(points, short=False)
+    step = step or inner
     if None in declared and late.any():  # a whole step late is too late to be taken on suspicion
-        late &= np.array([says is not None for says in declared]) | trials.passing(step)
-    told = f"the FMU takes even steps of {step:g} s"
-    if not _meets(time, step):
-        _log.warning("%s, and is interpolated between them", told)
-    if names := printable(", ".join(outputs[i].name for i in np.flatnonzero(late.any(axis=0)))):
-        _log.warning(
-            "%s, so where an input changes, %s can only be read one step later", told, names
-        )
+        passing = trials.passing(step or _common_step(points, short=False))
+        late &= np.array([says is not None for says in declared]) | passing
+    step = step or _common_step(points, short=late.any())
+    _warn_of_even_steps(step, points, [outputs[i] for i in np.flatnonzero(late.any(axis=0))])
     return _with_even_steps(time, late, step)

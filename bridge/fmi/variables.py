@@ -46,6 +46,18 @@ class Slot:
             numbers.sort(reverse=attribute == "min")
         return numbers[0] if numbers else absent
 
+    def holds(self, numbers: Any) -> Any:
+        """Whether each fits the variable's type, which would otherwise round it or wrap it."""
+        kind = self.variable.type
+        if kind in REAL_TYPES:
+            return np.isfinite(numbers)
+        if items := getattr(self.variable.declaredType, "items", None):
+            return np.isin(numbers, [int(item.value) for item in items])
+        if kind == "Boolean":
+            return np.isin(numbers, (0, 1))
+        limits = np.iinfo(kind.lower() if kind[-1].isdigit() else "int32")
+        return (numbers == np.round(numbers)) & (limits.min <= numbers) & (numbers < limits.max + 1)
+
     @property
     def unit(self) -> str:
         return _declared(self.declaration, "unit") or ""
@@ -94,8 +106,8 @@ def _as_number(slot: Slot, given: object) -> float:
     if not math.isfinite(number) or (whole and not number.is_integer()):
         expected = ", ".join([f"a {'whole ' * whole}number", *items])
         raise ValueError(f"fixed: {slot.name}: expected {expected}, got {given!r:.100}")
-    least = 0.0 if slot.variable.type.startswith(("UInt", "Boolean")) else -math.inf
-    if not slot.number("min", least) <= number <= slot.number("max", math.inf):
+    least, most = slot.number("min", -math.inf), slot.number("max", math.inf)
+    if not (slot.holds(number) and least <= number <= most):
         raise ValueError(f"fixed: {slot.name} = {number:g} is outside the FMU's limits")
     return number
 
@@ -158,6 +170,8 @@ class Variables:
             self.starts[variable] = value if isinstance(value, bytes) else str(value)
             return
         slots = self.slots[name]
+        if isinstance(value, str) and len(slots) > 1:
+            value = value.strip("[]").replace(",", " ").split()
         if np.size(value) not in (1, len(slots)):
             raise ValueError(f"fixed: {name} takes {len(slots)} numbers, got {np.size(value)}")
         numbers = np.broadcast_to(np.ravel(value), len(slots)).astype(object)
@@ -210,15 +224,11 @@ class Variables:
             slots[slot.key] = slot
         return list(slots.values())
 
-    def parameters(self) -> list[Slot]:
-        """All real ones that are not fixed, each once."""
-        names = [
-            name
-            for name, (group, _) in self._names.items()
-            if name == group[0].name and group[0].causality == "parameter"
-            if group[0].type in REAL_TYPES
-        ]
-        return [slot for slot in self.find(*names) if not self.is_fixed(slot)]
+    def unfixed(self, causality: str) -> list[Slot]:
+        """Each once, under its own name."""
+        own = [name for name, (group, _) in self._names.items() if name == group[0].name]
+        slots = [slot for name in own for slot in self.slots.get(name, ())]
+        return [s for s in slots if s.variable.causality == causality and not self.is_fixed(s)]
 
     def signals(self) -> list[str]:
         """The names that a column of data may have."""

@@ -1,7 +1,8 @@
 /* A first-order lag, x' = (k * u - x) / tau, for FMI 1, 2 or 3, co-simulation or model exchange.
  * `y` is x, and `z` is k * u. `cost` is least at k = 5.4, w = (1, 2) and g = 0.25, where it is the
  * start time. In model exchange with `trouble` at EMPTIES, `ticks` counts tenths of a second, and
- * x drops to zero whenever it reaches 0.5. Other troubles make it misbehave at a k above 1.2.
+ * x drops to zero whenever it reaches 0.5. At BLINKS it counts the turns of an event's indicator.
+ * At LAGS co-simulation moves in hundredths. Most other troubles begin at a k above 1.2.
  *
  * It is strict: a call that the standard forbids fails, and says "forbidden" on stderr.
  */
@@ -12,7 +13,7 @@
 
 enum { K, TAU, U, X, RATE, Y, COST, TROUBLE, G, W, Z, TICKS, N, SUM, COUNT };
 enum { OK, WARNING, DISCARD, ERROR, FATAL };
-enum { DISCARDS = 1, DIES, CANNOT_RESET, ENDS_AT_ONCE, FAILS, CHATTERS, TALKS, WHOLE_STEPS, EMPTIES };
+enum { DISCARDS = 1, DIES, CANNOT_RESET, ENDS_AT_ONCE, FAILS, CHATTERS, TALKS, WHOLE_STEPS, EMPTIES, BLINKS, LAGS };
 enum { NEW = 1, CONFIGURING = 2, INITIALIZING = 4, STEPPING = 8, EVENT = 16, FLOWING = 32, OVER = 64 };
 enum { RUNNING = STEPPING | EVENT | FLOWING };
 
@@ -109,19 +110,23 @@ static int step(Model *m, double time, double step) {
     NEED(step > 0 && fabs(time - m->time) < 1e-12 && time + step < m->stop + 1e-12);
     NEED(!EVEN || !m->step || step == m->step);
     if (v[TROUBLE] == WHOLE_STEPS && fabs(remainder(step, 0.01)) > 1e-12) return m->mode = OVER, ERROR;
-    v[X] += (v[K] * v[U] - v[X]) * (1 - exp(-step / v[TAU]));
+    double moved = v[TROUBLE] == LAGS ? (floor(100 * (time + step) + 1e-6) - floor(100 * time + 1e-6)) / 100 : step;
+    v[X] += (v[K] * v[U] - v[X]) * (1 - exp(-moved / v[TAU]));
     m->time = time + step, m->step = step, m->is_set = 0;
-    return misbehave(m);
+    return FMI == 2 && TROUBLED(ENDS_AT_ONCE) ? DISCARD : misbehave(m);
 }
 
 static double next_tick(Model *m) {
     return m->v[TROUBLE] == EMPTIES ? m->start + 0.1 * (m->v[TICKS] + 1) : INFINITY;
 }
 
+static double blink(Model *m) { return cos(M_PI * 10 * (m->time - m->start)); }
+
 /* The flags are: again, end, nominals changed, states changed, and a time event is due. */
 static int update(Model *m, Flag *flags[5], double *due) {
     IN(FMI == 1 ? EVENT | FLOWING : EVENT);
     m->v[TICKS] += m->time >= next_tick(m);
+    if (m->v[TROUBLE] == BLINKS) m->v[TICKS] += (blink(m) < 0) != fmod(m->v[TICKS], 2);
     *flags[3] = m->v[TROUBLE] == EMPTIES && m->v[X] >= 0.5;
     if (*flags[3]) m->v[X] = 0;
     *flags[0] = TROUBLED(CHATTERS), *flags[1] = TROUBLED(ENDS_AT_ONCE), *flags[2] = 0;
@@ -157,7 +162,7 @@ int EXPANDED(GetNominalsOfContinuousStates)(Model *m, double *x) { IN(EVENT | FL
 
 int F(GetEventIndicators)(Model *m, double *z) {
     IN(EVENT | FLOWING);
-    return *z = m->v[TROUBLE] == EMPTIES ? m->v[X] - 0.5 : 1, OK;
+    return *z = m->v[TROUBLE] == EMPTIES ? m->v[X] - 0.5 : m->v[TROUBLE] == BLINKS ? blink(m) : 1, OK;
 }
 
 int F(SetTime)(Model *m, double time) {
@@ -211,6 +216,8 @@ int F(Initialize)(Model *m, Flag controlled, double tolerance, News *n) { IN(NEW
 void *fmi2Instantiate(char *name, int stepped, char *guid, char *place, Logger **calls) { return create(*calls, stepped); }
 int fmi2SetupExperiment(Model *m, int has_tolerance, double tolerance, double start, int has_stop, double stop) { return set_up(m, start, has_stop, stop); }
 int fmi2EnterInitializationMode(Model *m) { IN(NEW); NEED(!isnan(m->start)); return m->mode = INITIALIZING, OK; }
+int fmi2GetBooleanStatus(Model *m, int kind, int *end) { return *end = TROUBLED(ENDS_AT_ONCE), OK; }
+int fmi2GetRealStatus(Model *m, int kind, double *reached) { return *reached = m->time, OK; }
 int fmi2NewDiscreteStates(Model *m, Flag *f) { return update(m, (Flag *[]){f, f + 1, f + 2, f + 3, f + 4}, (double *)(f + 6)); }
 #else
 static void unheard(void *environment, int status, const char *category, const char *text) {}

@@ -63,7 +63,7 @@ def test_the_command_with_gaps_an_outlier_and_a_display_unit(lag, tmp_path):
     assert run_json(*command)["values"] == pytest.approx({"k": 1.3, "tau": 0.7}, rel=1e-5)
     assert "tau" in run(*command, "--plot", tmp_path / "fit.png").stdout
     assert (tmp_path / "fit.png").stat().st_size > 10_000
-    assert "left out: note" in run(*command, "--max-evals", "1", status=1).stderr
+    assert "left out: note" in run_json(*command, "--max-evals", "1", status=1)["warnings"][0]
     assert "did you mean 'tau'" in run(*command, "-p", "tua", status=2).stderr
 
 
@@ -71,6 +71,8 @@ def test_the_command_with_gaps_an_outlier_and_a_display_unit(lag, tmp_path):
     ("text", "cause"),
     [
         ("time,y [A]\n0,1\n1,1\n", "in 'A', and the FMU's in 'V'"),
+        ("time,y_kV\n0,1\n1,1\n", "--column"),
+        ("time,y,u,drive\n2,0,1,1\n3,1,1,2\n", "one input, but their columns differ"),
         ("time,u\n0,1\n1,1\n", "no column for an output"),
     ],
 )
@@ -194,6 +196,35 @@ def test_a_difference_of_temperatures_has_no_offset(version, declared, offset, t
     data = table(tmp_path, time=UNEVEN, **{"y [°C]": rising(UNEVEN) + offset})
     fit = fit_fmu(build_lag(tmp_path, version, edits=edits), data, ["k"], max_evals=1)
     assert fit.measured["y"] == pytest.approx(rising(UNEVEN), abs=1e-9)
+
+
+@pytest.mark.parametrize("heading", ["CH1_mV", "CH1/mV", "CH1 in mV"])
+def test_a_unit_at_the_end_of_a_heading(heading, lag, tmp_path):
+    data = saved(tmp_path, f"time,{heading}\n2,0\n3,500")
+    assert fit_fmu(lag, data, columns={heading: "y"}, max_evals=1).measured["y"][1] == 0.5
+
+
+@pytest.mark.parametrize("cell", ["1.4", "3e9"])
+def test_an_input_is_neither_rounded_nor_wrapped(cell, tmp_path):
+    edits = {'"7" causality="parameter" variability="fixed"': '"7" causality="input"'}
+    with pytest.raises(ValueError, match="trouble: .* is no value of its type, Int32"):
+        fit_fmu(
+            build_lag(tmp_path, 3, edits=edits),
+            saved(tmp_path, f"time,y,trouble\n2,0,0\n3,1,{cell}"),
+        )
+
+
+def test_between_its_internal_steps_an_fmu_is_interpolated(tmp_path):
+    path = build_lag(
+        tmp_path,
+        3,
+        edits={'StepSize="true"': 'StepSize="true" fixedInternalStepSize="0.01"'} | FROM_ZERO,
+    )
+    time = np.append(0, 0.009 + np.arange(20) / 10)
+    fit = fit_fmu(
+        path, table(tmp_path, time=time, y=rising(time)), ["k", "tau"], fixed={"trouble": 11}
+    )
+    assert fit.values == pytest.approx({"k": 1.3, "tau": 0.7}, rel=1e-3)
 
 
 def test_an_inverse_unit(tmp_path):

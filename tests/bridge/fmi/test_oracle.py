@@ -84,6 +84,7 @@ def test_settings_that_cannot_hold_are_refused(lag):
         ({"y": 1}, "y cannot be set"),
         ({"tau": 0}, "outside the FMU's"),
         ({"trouble": 1.5}, "expected a whole number"),
+        ({"trouble": 2**31}, "outside the FMU's"),
         ({"gain": 1}, "k: it is fixed under the name gain"),
         ({"u": 1, "drive": 2}, "u and drive are one variable"),
     ]:
@@ -113,11 +114,15 @@ def test_a_failed_simulation_has_no_value(version, kind, trouble, cause, tmp_pat
     assert sum("no value" in line and cause in line for line in caplog.messages) == 1
 
 
-def test_an_fmu_that_ends_early_or_at_the_last_step(tmp_path):
+def test_no_event_is_missed_in_a_long_run(tmp_path):
+    path = build_lag(tmp_path, 2, "ModelExchange", {'stopTime="6"': 'stepSize="0.05"'})
+    with FmuOracle(path, "tau", "ticks", fixed={"trouble": 10}, stop_time=202, steps=1) as oracle:
+        assert oracle.value([1.0]) == 2000
+
+
+def test_an_fmu_that_ends_early_or_at_the_last_step(lag):
     for steps, has_value in ((2, False), (1, True)):
-        with FmuOracle(
-            build_lag(tmp_path, 3), ["k"], "cost", fixed={"trouble": 4}, steps=steps
-        ) as oracle:
+        with FmuOracle(lag, ["k"], "cost", fixed={"trouble": 4}, steps=steps) as oracle:
             assert np.isfinite(oracle.value([1.3])) == has_value
 
 
@@ -126,6 +131,8 @@ def test_a_structural_parameter_sizes_its_array(kind, tmp_path):
     path = build_lag(tmp_path, 3, kind, {'start="0 0"': 'start="0 0.0"'})
     with FmuOracle(path, ["w[4]"], "sum", fixed={"w[1]": 100, "n": 4}, steps=2) as oracle:
         assert oracle.describe()["x0"] == [8] and oracle.value([0.5]) == 100 + 0 + 7 + 0.5
+    with FmuOracle(path, "k", "sum", fixed={"n": 3, "w": "1, 2 4"}, steps=2) as oracle:
+        assert oracle.value([1]) == 7
     with FmuOracle(path, ["w"], "sum", fixed={"n": 3}, steps=2) as oracle:
         assert [oracle.value([1, 2, k]) for k in (3, 4)] == [6, 7]
 
