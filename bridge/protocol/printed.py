@@ -10,12 +10,16 @@ from nsocore.errors import OracleError
 from .codec import printable
 
 MAX_NUMBER_LENGTH = 2000  # characters: all the digits of any float64 fit
+_TAIL_LINES = 100
 
 # Fortran writes D for the exponent, and leaves the letter out when that has three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d++\.?+\d*+|\.\d++))(?:[eEdDqQ]([+-]?\d++)|([+-]\d{3}))?", re.A)
-_NO_VALUE = re.compile(r"[+-]?(na|nan(\(\w*\))?|inf(inity)?|1\.#(inf|ind|qnan)0*)|\*{3,}", re.I)
+_NO_VALUE = re.compile(r"[+-]?(∞|na|nan(\(\w*\))?|inf(inity)?|1\.#(inf|ind|qnan)0*)|\*{3,}", re.I)
 _WORD = re.compile(r"[^\s,;\[\]]+")
-_RUN_TOGETHER = re.compile(r"(?<=[eEdD][+-]\d\d)(?=-\d*+\.)")  # by a format that is too narrow
+# By a format that is too narrow.
+_RUN_TOGETHER = re.compile(r"(?<=[eEdD][+-]\d\d)(?=-\d*+\.)|(?<=\d)(?=\*{3})|(?<=\*{3})(?=-?\d)")
+_COLOUR = re.compile(r"\x1b\[[\d;]*+m")
+_PROSE = re.compile(r"\s*+(?!(?i:na|inf)|Co[lm])[A-Za-z]")  # only to pass over a long log quickly
 _ASTERISKS = re.compile(r"[\s*]+")
 
 # What MATLAB, Octave and R print around the numbers of an array.
@@ -59,17 +63,21 @@ def _numbers_of(line: str, most: int) -> list[float] | None:
     return numbers
 
 
-def _last_block(lines: list[str], most: int, overflows: bool) -> list[Line]:
-    """With the lines that lay it out. One of asterisks is a rule, unless these are `overflows`."""
+def _last_block(lines: list[str], most: int, overflows: bool) -> tuple[list[Line], int]:
+    """With the lines that lay it out, and the index of the line above it.
+
+    A line of asterisks is a rule, unless these are `overflows`.
+    """
     block: list[Line] = []
     count, below = 0, ""
-    for line in reversed(lines):
+    for index in range(len(lines) - 1, -1, -1):
+        line = lines[index]
         numbers: list[float] | None = []
         if not line or line.isspace():
             if block and block[-1][0]:
                 block.append(("", []))
             continue
-        if _ASTERISKS.fullmatch(line) and not overflows:
+        if _PROSE.match(line) or (not overflows and _ASTERISKS.fullmatch(line)):
             numbers = None
         elif not (
             _SCALE.fullmatch(line)
@@ -78,11 +86,12 @@ def _last_block(lines: list[str], most: int, overflows: bool) -> list[Line]:
         ):
             numbers = _numbers_of(line, most)
         if count >= most or (count and numbers is None):
-            break
-        below, count = line, count + len(numbers or ())
-        if count:
+            return block[::-1], index
+        below = line
+        if numbers or count:
+            count += len(numbers or ())
             block.append((line, numbers or []))
-    return block[::-1]
+    return block[::-1], -1
 
 
 @dataclass
@@ -98,7 +107,7 @@ class _Array:
         if not rows:
             return True
         full = len(self.parts) > 1 and len(rows) == len(self.parts[0])
-        outdented = rows[0][0][0].isspace() and not line[0].isspace() and line[0] not in "-["
+        outdented = rows[0][0][0].isspace() and not line[0].isspace() and line[0] != "["
         return len(numbers) == len(rows[-1][1]) and not (full or outdented)
 
     def numbers(self) -> list[float]:
@@ -127,24 +136,71 @@ def _numbers_in(block: list[Line]) -> list[float]:
     return [number for array in arrays for number in array.numbers()]
 
 
-def read_answer_text(data: bytes, count: int) -> list[float]:
-    """The last lines that hold only numbers, which have to be `count`. Other lines are a log."""
-    lines, most = decode_text(data).rstrip().splitlines(), 2 * count + 1000
-    found = _numbers_in(_last_block(lines, most, overflows=False))
-    if len(found) != count and b"*" in data:
-        other = _numbers_in(_last_block(lines, most, overflows=True))
-        found = other if len(other) == count or not found else found
-    if len(found) == count:
-        return found
-    if len(found) == 1 and math.isnan(found[0]):
-        return found * count
+def _wrong_count(found: list[float], count: int, most: int, lines: list[str]) -> OracleError:
     wanted = f"expected {count:,} number{'s' * (count > 1)} on stdout"
     if not lines:
-        raise OracleError(f"{wanted}, got nothing")
+        return OracleError(f"{wanted}, got nothing")
     last, hint = lines[-1].strip(), "print them on lines of their own"
     if len(found) == 2 * count and re.search(r"\d,\d", last) and "." not in last:
         hint = "is that a decimal comma? Print a point, as with LC_NUMERIC=C"
     elif len(found) > count:
-        hint = "for outputs, state them and their cost; a log line has to hold a word"
+        stated = "correct outputs.size" if count > 1 else "state them and their cost"
+        hint = f"if all are outputs, {stated}; a log line or a label has to hold a word"
     got = f"{'at least ' * (len(found) >= most)}{len(found):,}"
-    raise OracleError(f"{wanted}, got {got} (last line: {printable(last)!r}): {hint}")
+    return OracleError(f"{wanted}, got {got} (last line: {printable(last)!r}): {hint}")
+
+
+class MisreadError(OracleError):
+    """An earlier answer was taken from the log."""
+
+
+class AnswerReader:
+    """For the runs of one program: the last lines that hold only numbers, `count` of them.
+
+    Other lines are a log. Where the answer is unreadable, numbers of the log would take its place.
+    That shows by the line which has stood above the answer, and now follows it.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._count, self._most = count, 2 * count + 1000
+        self._first: tuple[str, set[str]] | None = None  # the line above, and those below
+
+    def read(self, data: bytes) -> list[float]:
+        lines, count = _COLOUR.sub("", decode_text(data)).rstrip().splitlines(), self._count
+        block, above = _last_block(lines, self._most, overflows=False)
+        found = _numbers_in(block)
+        if len(found) == count:
+            self._check_place(lines, above)
+        elif b"*" in data:
+            other = _numbers_in(_last_block(lines, self._most, overflows=True)[0])
+            found = other if len(other) == count or not found else found
+        if len(found) == 1 and math.isnan(found[0]):
+            return found * count
+        if len(found) != count:
+            raise _wrong_count(found, count, self._most, lines)
+        return found
+
+    def _check_place(self, lines: list[str], above: int) -> None:
+        def gist(index: int) -> str:
+            return " ".join(re.findall(r"[^\W\d]{2,}", lines[index][:200])) if index >= 0 else ""
+
+        label = gist(above)
+        below = set(map(gist, range(above + 1, len(lines))[-_TAIL_LINES:])) - {""}
+        usual, usually_below = self._first = self._first or (label, below)
+        if usual in below - usually_below - {label}:
+            raise OracleError(
+                f"no numbers follow {printable(usual)!r}, as they did in the first run"
+            )
+        if label not in usually_below - below - {usual}:
+            return
+        earlier, above = _last_block(lines[:above], self._most, overflows=False)
+        if earlier and gist(above) == usual:
+            raise MisreadError(
+                f"the numbers follow {printable(label)!r}, where the first run printed none, so "
+                "its answer was misread: start where there is a value"
+            )
+
+
+def read_answer_text(data: bytes, count: int) -> list[float]:
+    """One answer by itself."""
+    return AnswerReader(count).read(data)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bridge.protocol import printed
-from bridge.protocol.printed import read_answer_text
+from bridge.protocol.printed import AnswerReader, MisreadError, read_answer_text
 from nsocore import OracleError
 from tests.support.processes import need_tools, run
 
@@ -25,7 +25,13 @@ ANSWERS = {
     "a frame": ("*****\n7\n*****\n", [7]),
     "a scale": ("y =\n\n   1.0e+03 *\n\n   1.2340   0.0020\n\n", [1234, 2]),
     "an older scale": ("Common scale factor is 1e-03\n\n  1.5\n  2.5\n", [1.5e-3, 2.5e-3]),
-    "a scale ends with its array": ("5\n 1.0e+03 *\n\n 1.5\n-2.5\n\n 3.5\n", [5, 1500, -2500, 3.5]),
+    "a scale ends with its array": (
+        "5\n 1.0e+03 *\n\n 1.5\n -2.5\n\n 3.5\n",
+        [5, 1500, -2500, 3.5],
+    ),
+    "Octave's scalar": ("  1.0e+03 *\n\n   1.5\n   2.5\n-7.5\n", [1500, 2500, -7.5]),
+    "an overflow that touches": ("9\nlog\n1.5********-2.5", [1.5, NAN, -2.5]),
+    "colours": ("9\nlog\n\x1b[33m1.5\x1b[39m", [1.5]),
     "two scales": ("1.0e+03 *\n 1.5 2\n1.0e-03 *\n 1.5 2\n", [1500, 2000, 1.5e-3, 2e-3]),
     "a scale of a log": ("1.0e+03 *\n\n 1.5\n\ncost =\n\n 2\n", [2]),
     "columns": (
@@ -57,6 +63,19 @@ def test_numbers_as_they_are_printed(name):
 def test_what_is_not_a_number(text, cause):
     with pytest.raises(OracleError, match=cause):
         read_answer_text(text.encode(), 1)
+
+
+@pytest.mark.parametrize("unreadable", ["*********", "None", "(1+2j)", ""])
+def test_a_number_of_the_log_does_not_stand_in_for_the_answer(unreadable):
+    good, bad = (f"residual\n0.001\ncost at run 7\n{f}\ndone".encode() for f in (50, unreadable))
+    reader = AnswerReader(1)
+    assert reader.read(good) == reader.read(good + b"\nwarning: slow") == reader.read(b"50") == [50]
+    with pytest.raises(OracleError, match="no numbers follow 'cost at run'"):
+        reader.read(bad)
+    reader = AnswerReader(1)
+    reader.read(bad)
+    with pytest.raises(MisreadError):
+        reader.read(good)
 
 
 @pytest.mark.parametrize("scaled", ["true", "false"])
@@ -116,3 +135,8 @@ def test_fuzzed_bytes_give_numbers_or_a_clean_error():
         except OracleError as error:
             assert str(error).isprintable()
     assert read > 500
+
+
+def test_a_warning_may_come_before_the_answer_or_after_it():
+    reader = AnswerReader(1)
+    assert [reader.read(text) for text in (b"1\nwarning", b"warning\n2", b"3")] == [[1], [2], [3]]
