@@ -9,7 +9,12 @@ _SPACE = re.compile(r"\s*")
 _SHELL_WORD = re.compile(r"""(?:\\.|"(?:\\.|[^"\\])*+"|'[^']*+'|[^\s"'\\]++)++(?!\S)""", re.S)
 # There a backslash is no escape, and an apostrophe is a quote only around a word or a value.
 _WINDOWS_PIECE = re.compile(r""""([^"]*+)"|(?<![^\s=])'(.*?)'(?!\w)|((?<=[^\s=])'|[^\s"'])""", re.S)
-_WINDOWS_PATH = re.compile(r"""(?:[\w-]+=)?["']?(?:[A-Za-z]:|\.\.?|\\\\[\w.$?-]+)\\[^\\\s"']""")
+_WINDOWS_PATH = re.compile(
+    r"""(?:[\w-]++=)?["']?(?:\.\.?|\\\\[\w.$?-]++)\\[^\\\s"']  # from here, or on a share
+    |[\w/:=-]{0,100}?["']?[A-Za-z]:\\[^\\\s"']  # on a drive, also as a flag's value
+    |[\w=-]++(?:\\[\w-]++)++\.\w{1,4}(?!\S)  # to a file""",
+    re.X,
+)
 
 _ESCAPED = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
 _PATH_CHARACTERS = re.compile(r"""[\w.:\\/-]+""")

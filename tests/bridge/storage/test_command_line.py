@@ -18,6 +18,7 @@ PATHS = {
     r""" "\\server\it's\sim.exe" "C:\my dir\" """: [r"\\server\it's\sim.exe", "C:\\my dir\\"],
     r"'C:\O'Brien\my sim.exe'": [r"C:\O'Brien\my sim.exe"],
     r'wine .\bin\sim.exe --in="D:\a b\c"': ["wine", r".\bin\sim.exe", r"--in=D:\a b\c"],
+    r"bin\sim.exe /f:C:\a\b -IC:\x": [r"bin\sim.exe", r"/f:C:\a\b", r"-IC:\x"],
     """awk '{ print "a" }' "" """: ["awk", '{ print "a" }', ""],
 }
 
