@@ -81,7 +81,7 @@ class _Simulations:
 
     def __init__(self, fmu: Fmu, experiment: Experiment, free: list[Slot]) -> None:
         self._fmu, self._experiment, self._free = fmu, experiment, free
-        self.name, self.stamp = fmu.description.modelName, files.stamp([fmu.path])
+        self.name, self.stamps = fmu.description.modelName, files.stamps([fmu.path])
 
     @property
     def failure(self) -> str | None:

@@ -18,7 +18,7 @@ from nsocore.oracles.differences import FiniteDifferences
 
 from .. import family
 from ..protocol.codec import printable
-from ..protocol.printed import decode_text, read_answer_text
+from ..protocol.printed import AnswerReader, MisreadError, decode_text
 from ..storage import files
 from ..transport.links import Deadline
 
@@ -60,16 +60,19 @@ class ProgramOracle:
         self._timeout = as_size(timeout, "timeout")
         self._deadline: Deadline | None = None
         self.name = " ".join(command)
+        outputs = problem.get("outputs")
+        self._reader = AnswerReader(outputs.size if outputs else 1)
+        self._written: set[str] = set()
         self.calls = 0
         self.has_worked = False
         self.failure: str | None = None  # of the last run
 
     @property
-    def stamp(self) -> str:
-        """Changes with the command, and with the files that it names."""
+    def stamps(self) -> dict[str, str]:
+        """Of the command and the files that it names, but for those that its first run wrote."""
         program, *arguments = self._command
-        words = [word.rpartition("=")[2] for word in arguments]
-        return files.stamp([shutil.which(program) or program, *words], self.name)
+        paths = {shutil.which(program) or program, *(word.rpartition("=")[2] for word in arguments)}
+        return {"": self.name} | files.stamps(sorted(paths - self._written))
 
     def describe(self) -> dict[str, Any]:
         return dict(self._problem)
@@ -83,18 +86,21 @@ class ProgramOracle:
     def value(self, x: Vector) -> Any:
         outputs = self._problem.get("outputs")
         self.calls, self.failure = self.calls + 1, None
+        before = self.stamps if self.calls == 1 else None
         try:
-            numbers = self._run(x, outputs.size if outputs else 1)
+            numbers = self._run(x)
         except _RunFailedError as error:
             if not self.has_worked:
                 raise OracleError(str(error)) from None
             self.failure = str(error)
             self._on_failure(f"no value at call {self.calls}: {error}")
             numbers = [math.nan] * (outputs.size if outputs else 1)
+        if before is not None:
+            self._written = {path for path, _ in before.items() ^ self.stamps.items()}
         self.has_worked = True
         return np.array(numbers) if outputs else numbers[0]
 
-    def _run(self, x: Vector, count: int) -> list[float]:
+    def _run(self, x: Vector) -> list[float]:
         # Files never fill up as pipes do, and a stray grandchild cannot hold them open for us.
         with contextlib.ExitStack() as stack:
             line, out, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
@@ -109,9 +115,9 @@ class ProgramOracle:
             try:
                 self._wait(process, out, errors)
                 out.seek(0)
-                return read_answer_text(out.read(MAX_PRINTED_BYTES), count)
+                return self._reader.read(out.read(MAX_PRINTED_BYTES))
             except OracleError as error:
-                if self._deadline is not None and self._deadline():
+                if isinstance(error, MisreadError) or (self._deadline and self._deadline()):
                     raise
                 said = _last_lines(errors)
                 message = f"{self._command[0]}: {error}" + (f"; its stderr: {said}" if said else "")

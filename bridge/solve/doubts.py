@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.result import Result
 from nsocore.status import Status
 
 from ..storage.journal import Answer, Contents
 
 _LEAST_REPEATS, _MOST_REPEATS = 4, 8  # before we say that the function has changed
 _DEVIATIONS = 10  # the best stored value is a lucky one, and a few repeats show the noise roughly
+_SLIGHT = 1e-4  # of the gain: more noise than the rounding of printed digits makes
 _ROUNDING = 1e-12
 _STREAK = 3  # of NaN as an answer, from which on it may be an outage too
 
@@ -34,6 +36,12 @@ def doubtful_calls(contents: Contents) -> list[int]:
         trailing = []
     failed = [k for k in empty if calls[k].failed and contents.status in _HELD_UP]
     return sorted({*failed, *trailing})
+
+
+def may_hide_a_change(result: Result, stored: list[Answer]) -> bool:
+    """To the solver, the answers of two functions look like those of one with noise."""
+    first = next((answer.f for answer in stored if answer.has_value), result.fun)
+    return bool(result.details.get("noise", 0.0) > _SLIGHT * abs(first - result.fun))
 
 
 def witnesses(answers: list[Answer], x: Vector, thorough: bool) -> list[Answer]:

@@ -22,15 +22,14 @@ from ..storage.journal import Answer, ChangedError, Journal
 from . import doubts
 
 _CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED)
-_CHANGED = "changed"  # a stamp that no oracle has
 _MEASURED_NOISES = 6  # between a lucky value and an unlucky one
 
 
 class Session:
     """Wraps the oracle and follows the steps of `nsocore.drive`.
 
-    `oracle` is a `RemoteOracle`, a sum of them, a program or a fit. It may have a `stamp`, which
-    changes with its files, and a `failure`, which says why its last call has failed.
+    `oracle` is a `RemoteOracle`, a sum of them, a program or a fit. It may have `stamps`, which
+    change with its files, and a `failure`, which says why its last call has failed.
     With a `difference_step` only its values are used. `about` holds more of the journal's fields.
     """
 
@@ -69,11 +68,14 @@ class Session:
         self._count = len(journal.contents.answers) if journal else 0
         self._early: dict[bytes, Any] = {}  # an answer that came before its query
         self._failed = self._has_worked = self._is_confirmed = False
+        self._stamps: Message | None = None  # as they were after the first call
+        self._witnesses: list[Answer] = []  # of an oracle with files: the first, and the best
         self._last_step: Message = {}
+        self._given: Any = None
         self._asked, self._answered = self.solver.query.copy(), 0.0
         if journal:
             x0 = np.asarray(keywords["x0"], float)
-            problem = {"name": oracle.name, "x0": x0, "stamp": getattr(oracle, "stamp", "")}
+            problem = {"name": oracle.name, "x0": x0}
             problem |= {"gradient": False} if alone else {}
             journal.begin(problem | region_fields(x0.size, keywords) | (about or {}))
 
@@ -112,9 +114,19 @@ class Session:
             self._ask_again(result.x)
         if journal and not self._is_confirmed:
             is_new = self._calls.get(result.x.tobytes(), -1) >= len(journal.contents.answers)
-            if not (result.success and is_new):
+            if not (result.success and is_new) or doubts.may_hide_a_change(result, self._replayed):
                 self._confirm(journal, thorough=False)
+        if self._stamps and self._stamps != self._remote.stamps:
+            for witness in self._witnesses:
+                if change := self._disagreement(witness, self._witnesses):
+                    raise OracleError(f"its files were changed during the run: {change}")
         return result
+
+    def _note_files(self) -> None:
+        if self._stamps is None:
+            self._stamps = getattr(self._remote, "stamps", {})
+            if self._journal:
+                self._journal.restate({"stamps": self._stamps})
 
     def _resume(self, journal: Journal) -> None:
         doubtful = doubts.doubtful_calls(journal.contents)
@@ -123,7 +135,7 @@ class Session:
                 journal.withdraw(doubtful)
         finally:
             self._replay(journal)
-        if journal.is_stale:
+        if journal.is_stale(getattr(self._remote, "stamps", {})):
             self._confirm(journal, thorough=True)
 
     def _replay(self, journal: Journal) -> None:
@@ -157,19 +169,23 @@ class Session:
         self._has_worked = True
         return value
 
+    def _disagreement(self, witness: Answer, answers: list[Answer]) -> str | None:
+        ask = functools.partial(self._ask_again, witness.x)
+        return doubts.disagreement(witness, answers, ask, self._tol, self._noise)
+
     def _confirm(self, journal: Journal, thorough: bool) -> None:
         """That the stored answers are those of today's function."""
         answers = [answer for answer in self._replayed if answer.has_value]
         for witness in doubts.witnesses(answers, self.solver.x, thorough) if answers else ():
-            ask = functools.partial(self._ask_again, witness.x)
-            if change := doubts.disagreement(witness, answers, ask, self._tol, self._noise):
+            if change := self._disagreement(witness, answers):
                 if self.step_seconds:
-                    journal.withdraw(range(len(journal.contents.answers), self._count), _CHANGED)
+                    journal.withdraw(range(len(journal.contents.answers), self._count), stale=True)
                 raise ChangedError(
                     f"{journal.path} is the journal of a function that has changed: {change}. "
                     "Begin a new journal, or state --noise if that explains it"
                 )
         self._is_confirmed = True
+        self._note_files()
 
     def _call(self, x: Vector) -> Any:
         value = self._remote.value(x)
@@ -204,6 +220,7 @@ class Session:
         answer = self._early.pop(x.tobytes(), None) if self._early else None
         if answer is None:
             answer = self._answer(x)
+        self._note_files()
         if self._journal:
             form = self.solver.form
             record = {"kind": "answer", "x": x} | fields.answer_fields(form, form.split(answer))
@@ -212,7 +229,7 @@ class Session:
                 record | {"seconds": time.perf_counter() - start} | self._last_step
             )
         self._count += 1
-        self._asked, self._answered = x, time.perf_counter()
+        self._asked, self._given, self._answered = x, answer, time.perf_counter()
         return answer
 
     def _note_step(self, call: int) -> float:
@@ -228,4 +245,7 @@ class Session:
 
     def _stepped(self, solver: Solver) -> None:
         self.step_seconds.append(self._note_step(self._count - 1))
+        if self._stamps and math.isfinite(solver.fun) and np.array_equal(solver.x, self._asked):
+            best = Answer(self._asked, solver.form.split(self._given), solver.fun, 0.0)
+            self._witnesses[1:] = [best]
         self._on_step(solver)

@@ -33,13 +33,13 @@ def replace_file(path: Path, data: bytes) -> None:
     system.sync_folder(path.parent)
 
 
-def stamp(paths: Iterable[str], text: str = "") -> str:
-    """A digest of `text` and of those of the `paths` that are files."""
-    digest = hashlib.sha256(text.encode(errors="replace"))
+def stamps(paths: Iterable[str]) -> dict[str, str]:
+    """A digest of each of the `paths` that is a file."""
+    digests = {}
     for path in filter(os.path.isfile, paths):
         with contextlib.suppress(OSError), open(path, "rb") as file:
             details = os.fstat(file.fileno())
             small = details.st_size <= _READ_BYTES
-            digest.update(file.read(details.st_size) if small else b"%d" % details.st_mtime_ns)
-            digest.update(b"%d" % details.st_size)
-    return digest.hexdigest()[:32]
+            content = file.read(details.st_size) if small else b"%d" % details.st_mtime_ns
+            digests[path] = f"{details.st_size} {hashlib.sha256(content).hexdigest()[:32]}"
+    return digests

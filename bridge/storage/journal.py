@@ -4,13 +4,13 @@ The records, in the framing of records.py, have a "kind":
 
     problem    the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?,
                parameters?, fixed?, data?}; a fit has the last three, and `data` is a digest
-    settings   {outputs?, names?, stamp?}: what may change while the answers still hold. These are
-               the cost and the limits, the variables' names, and a digest of the oracle's files
+    settings   {outputs?, names?, stamps?}: what may change while the answers still hold. These are
+               the cost and the limits, the variables' names, and digests of the oracle's files
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
                program gave no answer at all
     value      {x, f}: one call of a finite difference
-    withdrawn  {calls, stamp?}: the indices of answers that say nothing of this function
+    withdrawn  {calls, stamps?}: the indices of answers that say nothing of this function
     end        {status}
 
 An answer or an end also has `step`: {outcome, seconds, best, best_call?} of the answer before it,
@@ -39,7 +39,7 @@ from .records import DamagedError, Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
 MAX_JOURNAL_BYTES = 2**32
-_SETTINGS = ("outputs", "names", "stamp")
+_SETTINGS = ("outputs", "names", "stamps")
 
 
 class JournalError(ValueError):
@@ -91,6 +91,7 @@ class Contents:
 
 def _take_settings(contents: Contents, record: Message, n: int) -> None:
     contents.settings |= {key: record[key] for key in _SETTINGS if record.get(key) is not None}
+    fields.mapping(contents.settings.get("stamps", {}), "stamps")
     if (names := record.get("names")) is not None:
         if type(names) is not list or len(names) != n:
             raise fields.bad_field("names", f"an array of {n}", names)
@@ -218,7 +219,7 @@ class Journal:
         ours = decode(encode({"kind": "problem"} | problem, binary=True), limit=MAX_JOURNAL_BYTES)
         contents, stored = self.contents, self.contents.problem
         if stored is None:
-            record = {key: value for key, value in ours.items() if key not in ("names", "stamp")}
+            record = {key: value for key, value in ours.items() if key != "names"}
             self._write(FORMAT.prefix + frame(record))
             system.sync_folder(self.path.parent)
             _take(contents, record)
@@ -226,16 +227,18 @@ class Journal:
             raise JournalError(
                 f"{self.path} is the journal of a different problem: {printable(differing)}"
             )
-        self._settings = {
-            key: ours[key]
-            for key in _SETTINGS
-            if ours.get(key) is not None and ours[key] != contents.settings.get(key, "")
-        }
+        self.restate({key: ours.get(key) for key in _SETTINGS})
 
-    @property
-    def is_stale(self) -> bool:
-        """Whether the oracle's files have changed since the last answer."""
-        return "stamp" in self._settings and "stamp" in self.contents.settings
+    def restate(self, settings: Message) -> None:
+        """Those that differ are written with the next record."""
+        for key, value in settings.items():
+            if value is not None and value != self.contents.settings.get(key, {}):
+                self._settings[key] = value
+
+    def is_stale(self, stamps: Message) -> bool:
+        """Whether one of the oracle's files has changed since the last answer."""
+        stored = self.contents.settings.get("stamps", {})
+        return any(stamps.get(path) != stamp for path, stamp in stored.items())
 
     def append(self, record: Message) -> None:
         settings = frame({"kind": "settings"} | self._settings) if self._settings else b""
@@ -247,10 +250,10 @@ class Journal:
         if self._settings or status != self._status:
             self.append({"kind": "end", "status": status} | step)
 
-    def withdraw(self, calls: Iterable[int], stamp: str | None = None) -> None:
-        """They stay in the file, but no later run uses them."""
-        listed = list(calls)
-        self._write(frame({"kind": "withdrawn", "calls": listed, "stamp": stamp}))
+    def withdraw(self, calls: Iterable[int], stale: bool = False) -> None:
+        """They stay in the file, but no later run uses them. `stale` puts the rest in doubt."""
+        listed, stamps = list(calls), {"": "changed"} if stale else None
+        self._write(frame({"kind": "withdrawn", "calls": listed, "stamps": stamps}))
         _withdraw(self.contents, [call for call in listed if call < len(self.contents.answers)])
         self._status = None
 

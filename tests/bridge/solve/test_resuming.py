@@ -125,6 +125,35 @@ def test_the_optimum_of_an_older_function_is_not_returned(centre, budget, solve)
     assert solve(lambda x: bowl(x) + 1)[0].x == pytest.approx([1, 2], abs=2e-3)
 
 
+def test_a_change_does_not_pass_for_noise(solve):
+    for seed in range(12):
+        chance = np.random.default_rng(seed)
+        old, new = (
+            lambda x, c=c, rng=chance: bowl(x, c) + 1 + rng.uniform(-0.01, 0.01) for c in (1, 1.7)
+        )
+        solve(old, str(seed), max_evals=100 + 15 * seed)
+        with pytest.raises(ChangedError):
+            solve(new, str(seed))
+
+
+def test_files_that_a_program_writes_are_no_edit_and_one_in_mid_run_is_seen(tmp_path):
+    need_tools("awk")
+    (tmp_path / "centre").write_text("1")
+    (tmp_path / "log").touch()
+    (tmp_path / "model.sh").write_text("""
+        echo run >> $2; test $(wc -l < $2) = 12 && echo 9 > $1
+        awk "{ print (\\$1 - $(cat $1)) ^ 2 }"
+    """)
+    command = "nsocore", "solve", "--run", "sh model.sh centre log", "--x0", 3, "--journal", "j"
+    for budget in (3, 6):
+        assert (
+            run_json(*command, "--max-evals", budget, status=1, cwd=tmp_path)["oracle_calls"] == 3
+        )
+    (tmp_path / "j").unlink()
+    assert "changed during the run" in run(*command, status=3, cwd=tmp_path).stdout
+    assert "has changed" in run(*command, status=2, cwd=tmp_path).stderr
+
+
 def test_a_change_that_does_not_show_at_zero(solve):
     assert solve(lambda x: x.sum(), lower=0, upper=6)[0].x.tolist() == [0, 0]
     with pytest.raises(ChangedError):
