@@ -1,6 +1,5 @@
 """One solve: the oracle's calls, the journal's records and the time of each step."""
 
-import functools
 import math
 import time
 from array import array
@@ -20,16 +19,15 @@ from ..protocol.codec import Message
 from ..protocol.problem import region_fields
 from ..storage.journal import Answer, ChangedError, Journal
 from . import doubts
+from .checks import Checks
 
 _CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED)
-_MEASURED_NOISES = 6  # between a lucky value and an unlucky one
 
 
 class Session:
     """Wraps the oracle and follows the steps of `nsocore.drive`.
 
-    `oracle` is a `RemoteOracle`, a sum of them, a program or a fit. It may have `stamps`, which
-    change with its files, and a `failure`, which says why its last call has failed.
+    `oracle` is a `RemoteOracle`, a sum of them, a program or a fit.
     With a `difference_step` only its values are used. `about` holds more of the journal's fields.
     """
 
@@ -61,15 +59,12 @@ class Session:
             self._oracle = FiniteDifferences(self._value, *self.solver.box, **step)
         else:
             self._oracle = oracle.within(*self.solver.box)
-        self._tol = min(keywords.get("tol") or Options.tol, Options.tol)
-        self._noise = 2.0 * (keywords.get("noise") or 0.0)
+        self._checks = Checks(oracle, keywords)
         self._replayed: list[Answer] = []
         self._calls: dict[bytes, int] = {}  # the index in the journal of each x that was answered
         self._count = len(journal.contents.answers) if journal else 0
         self._early: dict[bytes, Any] = {}  # an answer that came before its query
-        self._failed = self._has_worked = self._is_confirmed = False
-        self._stamps: Message | None = None  # as they were after the first call
-        self._witnesses: list[Answer] = []  # of an oracle with files: the first, and the best
+        self._failed = self._is_confirmed = False
         self._last_step: Message = {}
         self._given: Any = None
         self._asked, self._answered = self.solver.query.copy(), 0.0
@@ -111,22 +106,20 @@ class Session:
         if result.status in _CLAIM_NOTHING:
             return result
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
-            self._ask_again(result.x)
+            self._checks.ask_again(result.x)
         if journal and not self._is_confirmed:
             is_new = self._calls.get(result.x.tobytes(), -1) >= len(journal.contents.answers)
             if not (result.success and is_new) or doubts.may_hide_a_change(result, self._replayed):
                 self._confirm(journal, thorough=False)
-        if self._stamps and self._stamps != self._remote.stamps:
-            for witness in self._witnesses:
-                if change := self._disagreement(witness, self._witnesses):
-                    raise OracleError(f"its files were changed during the run: {change}")
+        self._checks.rule_out_an_edit()
         return result
 
     def _note_files(self) -> None:
-        if self._stamps is None:
-            self._stamps = getattr(self._remote, "stamps", {})
+        """After a call, so that the files which the oracle writes are known."""
+        if self._checks.first_stamps is None:
+            self._checks.first_stamps = self._checks.stamps()
             if self._journal:
-                self._journal.restate({"stamps": self._stamps})
+                self._journal.restate({"stamps": self._checks.first_stamps})
 
     def _resume(self, journal: Journal) -> None:
         doubtful = doubts.doubtful_calls(journal.contents)
@@ -135,7 +128,7 @@ class Session:
                 journal.withdraw(doubtful)
         finally:
             self._replay(journal)
-        if journal.is_stale(getattr(self._remote, "stamps", {})):
+        if journal.is_stale(self._checks.stamps()):
             self._confirm(journal, thorough=True)
 
     def _replay(self, journal: Journal) -> None:
@@ -149,8 +142,6 @@ class Session:
             self._asked = answer.x
             self._note_step(call)
             self._replayed.append(answer)
-        if not self.solver.form.size:  # measured now, before any change could pass for noise
-            self._noise += _MEASURED_NOISES * self.solver.result().details.get("noise", 0.0)
 
     def _was_an_outage(self, x: Vector) -> bool:
         """Whether a call that had no value has one now."""
@@ -160,24 +151,11 @@ class Session:
             return True
         return False
 
-    def _ask_again(self, x: Vector) -> Any:
-        """At a point that has had a value. Without one there, no failure says anything of f."""
-        value = self._remote.value(x)
-        if not np.isfinite(value).all():
-            cause = getattr(self._remote, "failure", None) or "no value"
-            raise OracleError(f"it fails even where it has worked before: {cause}")
-        self._has_worked = True
-        return value
-
-    def _disagreement(self, witness: Answer, answers: list[Answer]) -> str | None:
-        ask = functools.partial(self._ask_again, witness.x)
-        return doubts.disagreement(witness, answers, ask, self._tol, self._noise)
-
     def _confirm(self, journal: Journal, thorough: bool) -> None:
         """That the stored answers are those of today's function."""
         answers = [answer for answer in self._replayed if answer.has_value]
         for witness in doubts.witnesses(answers, self.solver.x, thorough) if answers else ():
-            if change := self._disagreement(witness, answers):
+            if change := self._checks.disagreement(witness, answers):
                 if self.step_seconds:
                     journal.withdraw(range(len(journal.contents.answers), self._count), stale=True)
                 raise ChangedError(
@@ -189,14 +167,14 @@ class Session:
 
     def _call(self, x: Vector) -> Any:
         value = self._remote.value(x)
-        if getattr(self._remote, "failure", None) is None:
-            self._has_worked = True
+        if self._checks.failure is None:
+            self._checks.has_worked = True
             return value
         self._failed = True
-        if self._journal and not self._has_worked:
+        if self._journal and not self._checks.has_worked:
             answers = self._journal.contents.standing().values()
             if (known := next((a.x for a in answers if a.has_value), None)) is not None:
-                self._ask_again(known)
+                self._checks.ask_again(known)
         return value
 
     def _value(self, x: Vector) -> float:
@@ -245,7 +223,8 @@ class Session:
 
     def _stepped(self, solver: Solver) -> None:
         self.step_seconds.append(self._note_step(self._count - 1))
-        if self._stamps and math.isfinite(solver.fun) and np.array_equal(solver.x, self._asked):
-            best = Answer(self._asked, solver.form.split(self._given), solver.fun, 0.0)
-            self._witnesses[1:] = [best]
+        if self._checks.first_stamps and np.array_equal(solver.x, self._asked):
+            answer = Answer(self._asked, solver.form.split(self._given), solver.fun, 0.0)
+            if answer.has_value:
+                self._checks.note_best(answer)
         self._on_step(solver)

@@ -62,8 +62,9 @@ def test_every_cut_is_a_torn_record_and_every_flip_is_damage():
             parse(data[:place] + bytes([data[place] ^ 0x10]) + data[place + 1 :])
 
 
-def test_fuzzed_records_with_good_checksums():
-    chance, records = random.Random(0), FORMAT.read(SAMPLE.read_bytes())[0]
+@pytest.mark.parametrize(("sample", "n"), [(SAMPLE, 5), (SAMPLE.with_stem("v1-restated"), 2)])
+def test_fuzzed_records_with_good_checksums(sample, n):
+    chance, records = random.Random(0), FORMAT.read(sample.read_bytes())[0]
     odd = [
         None,
         True,
@@ -75,6 +76,8 @@ def test_fuzzed_records_with_good_checksums():
         b"1234567",
         [],
         [[1]],
+        [99],
+        ["=a", 1],
         {},
         {"outcome": "=1+1", "seconds": 0, "best": 0},
     ]
@@ -88,7 +91,7 @@ def test_fuzzed_records_with_good_checksums():
         except JournalError:
             continue
         write_csv(contents, text := io.StringIO())
-        opened += summary(contents)["n"] == 5
+        opened += summary(contents)["n"] == n
         assert ",=" not in text.getvalue()
     assert opened > 100
 
