@@ -56,7 +56,10 @@ def _numbers_of(line: str, most: int) -> list[float] | None:
     label = _ROW_LABEL.match(line)
     numbers = []
     for match in itertools.islice(_WORD.finditer(line, label.end() if label else 0), most):
-        for word in _RUN_TOGETHER.split(match[0], most):
+        if (number := read_number(match[0])) is not None:
+            numbers.append(number)
+            continue
+        for word in _RUN_TOGETHER.split(match[0][: most * MAX_NUMBER_LENGTH], most):
             if (number := read_number(word)) is None:
                 return None
             numbers.append(number)
@@ -120,17 +123,17 @@ def _numbers_in(block: list[Line]) -> list[float]:
     arrays = [_Array()]
     for line, numbers in block:
         array = arrays[-1]
-        if scale := _SCALE.fullmatch(line):
+        if numbers:
+            if not array.takes(line, numbers):
+                arrays.append(_Array())
+            arrays[-1].parts[-1].append((line, numbers))
+        elif scale := _SCALE.fullmatch(line):
             arrays.append(_Array(read_number(scale[1] or scale[2]) or math.nan))
         elif _MORE_COLUMNS.fullmatch(line):
             if re.findall(r"\d+", line[:100])[:1] != ["1"]:
                 array.parts.append([])
             elif array.parts[0]:
                 arrays.append(_Array())
-        elif numbers:
-            if not array.takes(line, numbers):
-                arrays.append(_Array())
-            arrays[-1].parts[-1].append((line, numbers))
         elif not line and array.parts[-1]:
             array.parts[-1].append(("", []))
     return [number for array in arrays for number in array.numbers()]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bridge.storage.measurements import Layout, read_measurements, table
-from tests.support.processes import run
+from tests.support.processes import need, run
 
 
 @pytest.fixture
@@ -232,6 +232,7 @@ def test_limits_are_met_before_any_cell_is_read(read, monkeypatch):
 
 
 def test_a_file_near_the_limit_takes_little_memory(tmp_path):
+    need(sys.platform == "linux", "needs /proc")
     with open(tmp_path / "wide.csv", "w") as file:
         file.write("time,y" + ",other" * 200 + "\n")
         file.writelines(f"{k},1.5{',10' * 200}\n" for k in range(215_000))
