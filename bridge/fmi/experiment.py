@@ -144,13 +144,8 @@ class Experiment:
 
     def plan(self, starts: Values) -> None:
         """Once the FMU is loaded. `starts` are values with which it runs."""
-        time = np.maximum(self._time, self._start)
-        inputs = {slot: _held(self._time, values, time) for slot, values in self.driven.items()}
-        first = {
-            slot: _held(self._time, v, np.array([self._start])) for slot, v in self.driven.items()
-        }
-        points = np.append(self._start, time)
-        signals = {slot: np.append(first[slot], values) for slot, values in inputs.items()}
+        points = np.append(self._start, np.maximum(self._time, self._start))
+        signals = {slot: _held(self._time, values, points) for slot, values in self.driven.items()}
         steps, applied, readings = timeline.plan(self._fmu, starts, points, signals, self.compared)
         self._readings = readings[1:]
         read = np.zeros(steps.size, bool)

@@ -75,7 +75,7 @@ def test_on_the_wire_in_both_directions(endpoint, tmp_path):
     with oracle_thread(capacity(), endpoint, [0], lower=0):
         command = "nsocore", "solve", endpoint, "--journal", tmp_path / "journal"
         assert run_json(*command)["fun"] == pytest.approx(5)
-        assert run_json(*command)["oracle_calls"] == 0
+        assert run_json(*command)["oracle_calls"] == 1  # to confirm the stored result
     client = Client()
     query = client("open", x0=[0], upper=5)
     query = client("step", run=query["run"], id=query["id"], f=None, h=2, dh=[-1])
