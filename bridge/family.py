@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,23 +20,40 @@ _APART: dict[str, Any] = (
     if os.name == "nt"
     else {"start_new_session": True}
 )
+_MARK = "NSOCORE_CHILD"  # in a child's environment
+
+
+def _processes() -> Iterator[tuple[int, int, int]]:
+    """Each id, with the parent's and the session's, where /proc tells."""
+    for name in filter(
+        str.isdigit, os.listdir("/proc") if os.path.exists("/proc/self/stat") else ()
+    ):
+        try:
+            with open(f"/proc/{name}/stat", "rb") as file:
+                _, parent, _, session = file.read().rpartition(b")")[2].split()[:4]
+        except (OSError, ValueError):
+            continue
+        yield int(name), int(parent), int(session)
 
 
 def _members(leader: int) -> set[int]:
-    """Its session and their descendants, where /proc tells: `timeout` leaves the process group."""
-    members: set[int] = set()
-    children: dict[int, list[int]] = {}
-    for name in os.listdir("/proc") if sys.platform == "linux" else ():
-        with contextlib.suppress(OSError, ValueError):
-            pid = int(name)
-            with open(f"/proc/{pid}/stat", "rb") as file:
-                _, parent, _, session = file.read().rpartition(b")")[2].split()[:4]
-            children.setdefault(int(parent), []).append(pid)
-            members |= {pid} if int(session) == leader else set()
-    younger = members
-    while younger := {child for pid in younger for child in children.get(pid, ())} - members:
+    """Its session and their descendants, as programs like `timeout` leave the process group."""
+    processes = list(_processes())
+    members = {pid for pid, _, session in processes if session == leader}
+    while younger := {pid for pid, parent, _ in processes if parent in members} - members:
         members |= younger
     return members
+
+
+def _marked(mark: str) -> Iterator[int]:
+    """The child whose parent was ended in the moment before it could tell the id."""
+    time.sleep(0.1)  # for it to have loaded its program
+    for pid, _, session in _processes():
+        with contextlib.suppress(OSError):
+            if pid == session:
+                with open(f"/proc/{pid}/environ", "rb") as file:
+                    if f"{_MARK}={mark}".encode() in file.read().split(b"\0"):
+                        yield pid
 
 
 def _end(leader: int) -> None:
@@ -44,16 +62,13 @@ def _end(leader: int) -> None:
             command = ["taskkill", "/T", "/F", "/PID", str(leader)]
             subprocess.run(command, capture_output=True, timeout=30, check=False)
         return
-    members: set[int] = set()
-    with contextlib.suppress(OSError):
-        members = _members(leader)
-    for target in (-leader, *members):
+    for target in (-leader, *_members(leader)):
         with contextlib.suppress(OSError):
             os.kill(target, 9)
 
 
 class _Guard:
-    """One for the whole process. It is told of each child's start and end, on its stdin."""
+    """One for the whole process. Its stdin has a line for each child's start, id and end."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -69,10 +84,10 @@ class _Guard:
                 )
                 atexit.register(self._stop, self._process)
 
-    def tell(self, signed_pid: int) -> None:
+    def tell(self, mark: str, news: object) -> None:
         if self._process is not None and self._process.stdin is not None:
             with contextlib.suppress(OSError):  # someone has ended the guard
-                self._process.stdin.write(b"%d\n" % signed_pid)
+                self._process.stdin.write(f"{mark} {news}\n".encode())
 
     @staticmethod
     def _stop(process: "subprocess.Popen[bytes]") -> None:
@@ -87,23 +102,33 @@ _GUARD = _Guard()
 def started(command: Sequence[Any], **keywords: Any) -> Iterator["subprocess.Popen[bytes]"]:
     """As `subprocess.Popen`. A child that is still running at the end is ended, with its family."""
     _GUARD.start()
-    with subprocess.Popen(command, **keywords | _APART) as process:
+    mark = os.urandom(8).hex()
+    _GUARD.tell(mark, "starts")
+    try:
+        process = subprocess.Popen(command, env=os.environ | {_MARK: mark}, **keywords | _APART)
+    except Exception:
+        _GUARD.tell(mark, "ended")
+        raise
+    with process:
         try:
-            _GUARD.tell(process.pid)
+            _GUARD.tell(mark, process.pid)
             yield process
         finally:
             if process.returncode is None:
                 _end(process.pid)
                 process.kill()
-            _GUARD.tell(-process.pid)
+            _GUARD.tell(mark, "ended")
 
 
 def _stand_guard() -> None:
-    running: set[int] = set()
-    for pid in map(int, sys.stdin):
-        (running.add if pid > 0 else running.discard)(abs(pid))
-    for pid in running:
-        _end(pid)
+    running: dict[str, str] = {}
+    for mark, news in map(str.split, sys.stdin):
+        running[mark] = news
+        if news == "ended":
+            del running[mark]
+    for mark, news in running.items():
+        for pid in [int(news)] if news.isdigit() else list(_marked(mark)):
+            _end(pid)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -73,3 +74,17 @@ def test_the_report_is_written_after_the_terminal_has_gone(hung, tmp_path):
         os.close(window)
         process.send_signal(signal.SIGHUP)
         assert json.loads(process.communicate(timeout=60)[0])["status"] == "interrupted"
+
+
+def test_a_kill_before_the_guard_has_heard_the_id(hung, tmp_path):
+    (tmp_path / "ran").touch()
+    script = """if True:
+        import time
+        from bridge import family
+        tell = family._GUARD.tell
+        family._GUARD.tell = lambda m, n: time.sleep(100) if n != "starts" else tell(m, n)
+        with family.started(["sh", "model.sh"]):
+            pass
+    """
+    with started(sys.executable, "-c", script, cwd=tmp_path):
+        hung()
