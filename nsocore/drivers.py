@@ -17,9 +17,19 @@ from .status import Status
 Callback = Callable[[Solver], object]
 
 
-def _cut_short(solver: Solver, status: Status, cause: object = None) -> Result:
+def cut_short(solver: Solver, status: Status, cause: object = None) -> Result:
+    """The best point so far, under a status of the driver's."""
     message = f"{status.message}: {cause}" if cause else status.message
     return replace(solver.result(), status=status, message=message)
+
+
+def without_oracle(
+    solver: Solver, error: OracleError, deadline: Callable[[], bool] | None
+) -> Result:
+    """An oracle that gives up at the deadline has not failed."""
+    if deadline is not None and deadline():
+        return cut_short(solver, Status.DEADLINE)
+    return cut_short(solver, Status.ORACLE_FAILED, error)
 
 
 def drive(
@@ -56,7 +66,7 @@ def _drive(
     split = solver.form.split
     while not solver.done:
         if deadline is not None and deadline():
-            return _cut_short(solver, Status.DEADLINE)
+            return cut_short(solver, Status.DEADLINE)
         try:
             answer = oracle(solver.query.copy())
         except OutsideError as error:
@@ -64,9 +74,7 @@ def _drive(
                 raise
             answer = error.answer()
         except OracleError as error:
-            if deadline is not None and deadline():
-                return _cut_short(solver, Status.DEADLINE)
-            return _cut_short(solver, Status.ORACLE_FAILED, error)
+            return without_oracle(solver, error, deadline)
         if deadline is None:
             solver.step(*split(answer))
         else:
@@ -77,7 +85,7 @@ def _drive(
                 callback(solver)
             except StopIteration:
                 if not solver.done:
-                    return _cut_short(solver, Status.INTERRUPTED)
+                    return cut_short(solver, Status.INTERRUPTED)
     return solver.result()
 
 

@@ -4,7 +4,6 @@ import math
 import time
 from array import array
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 import nsocore
 from nsocore import FiniteDifferences, OracleError, Result, Solver, Status
 from nsocore.arrays import Vector
+from nsocore.drivers import cut_short, without_oracle
 from nsocore.options import Options, takes_values
 
 from ..protocol import fields
@@ -84,18 +84,12 @@ class Session:
             result = self._solve(deadline)
         except KeyboardInterrupt:
             self.was_interrupted = True
-            return self._cut_short(Status.INTERRUPTED)
+            return cut_short(self.solver, Status.INTERRUPTED)
         except OracleError as error:
-            late = deadline is not None and deadline()
-            cause = () if late else (error,)
-            result = self._cut_short(Status.DEADLINE if late else Status.ORACLE_FAILED, *cause)
+            result = without_oracle(self.solver, error, deadline)
         if self._journal:
             self._journal.end(str(result.status), self._last_step)
         return result
-
-    def _cut_short(self, status: Status, cause: object = "") -> Result:
-        message = f"{status.message}: {cause}".removesuffix(": ")
-        return replace(self.solver.result(), status=status, message=message)
 
     def _solve(self, deadline: Callable[[], bool] | None) -> Result:
         self._remote.until(deadline)
