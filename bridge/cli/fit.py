@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from .. import system
+from ..fmi.fit import ERRORS, FitInterrupt, fit_fmu
 from ..protocol.codec import Message, printable
 from ..transport.links import Deadline
 from . import shell
@@ -48,9 +49,7 @@ _layout_options = shell.options(
     metavar="NAME,...",
     help="The parameters and initial states to fit; by default every real parameter.",
 )
-@click.option(
-    "--error", type=click.Choice(["abs", "square", "peak"]), default="abs", help="What to minimize."
-)
+@click.option("--error", type=click.Choice(list(ERRORS)), default="abs", help="What to minimize.")
 @click.option(
     "--set",
     "fixed",
@@ -87,8 +86,6 @@ def fit(
     Example:
       nsocore fit tank.fmu run.csv --parameters gain,level --plot fit.png
     """
-    from ..fmi.fit import FitInterrupt, fit_fmu  # with Numba, which other commands do without
-
     shell.spare(plot, model, data, given["journal"])
     system.keep_stdout_for_python()
     deadline = Deadline(time_limit) if time_limit else None

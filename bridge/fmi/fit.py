@@ -20,7 +20,6 @@ from nsocore.status import Status
 
 from ..protocol.codec import Message, printable
 from ..protocol.problem import narrowed
-from ..solve import Session
 from ..storage import files
 from ..storage.journal import Journal
 from ..storage.measurements import Layout
@@ -136,6 +135,8 @@ def _without_idle(result: Result, free: list[Slot], start: Vector, simulate: Any
 def _fit(
     fmu: Fmu, free: list[Slot], experiment: Experiment, journal: Journal | None, given: Message
 ) -> Fit:
+    from ..solve import Session  # Numba loads only once there is something to solve
+
     callback, deadline = given.pop("callback", lambda solver: None), given.pop("deadline", None)
     oracle, known = _Simulations(fmu, experiment, free), experiment.known
     session = Session(oracle, given, journal, on_step=callback, about=oracle.about())
