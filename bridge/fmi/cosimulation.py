@@ -2,10 +2,10 @@
 
 import contextlib
 
-from .instance import Course, EndedError, Instance
+from .instance import DISCARD, Course, EndedError, Instance, status_of
 from .variables import Values
 
-_DISCARD, _LAST_TIME, _TERMINATED = 2, 2, 3  # a status of FMI 2, and two kinds to ask for
+_LAST_TIME, _TERMINATED = 2, 3  # what FMI 2 can be asked after a discarded step
 
 
 def _step(instance: Instance, time: float, length: float) -> float | None:
@@ -17,7 +17,7 @@ def _step(instance: Instance, time: float, length: float) -> float | None:
     try:
         news = native.doStep(time, length)
     except Exception as error:
-        if instance.version == 2 and getattr(error, "status", None) == _DISCARD:
+        if instance.version == 2 and status_of(error) == DISCARD:
             with contextlib.suppress(type(error)):
                 if native.getBooleanStatus(_TERMINATED):
                     return float(native.getRealStatus(_LAST_TIME))

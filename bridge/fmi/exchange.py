@@ -8,7 +8,7 @@ from typing import Any
 
 from nsocore.errors import import_extra
 
-from .instance import Course, EndedError, Instance
+from .instance import DISCARD, Course, EndedError, Instance, status_of
 from .variables import Values
 
 TOLERANCE = 1e-9
@@ -16,7 +16,6 @@ MAX_STEPS = 1_000_000  # of the integrator, between two times
 MAX_EVENTS = 10_000  # within `BURST` of the run
 BURST = 1e-4
 
-_DISCARD = 2
 _UPDATES = {1: "eventUpdate", 2: "newDiscreteStates", 3: "updateDiscreteStates"}
 _LEAST_STEPS = 50
 _LEAST_STEPS_WITH_EVENTS = 500
@@ -35,7 +34,7 @@ def _integrator_type() -> type:
             try:
                 return function(*arguments)
             except Exception as error:
-                if getattr(error, "status", None) == _DISCARD:
+                if status_of(error) == DISCARD:
                     return 1  # CVODE tries a shorter step
                 # FMPy sets the states even after a failure.
                 self.error, self.set_x = error, lambda *states: None

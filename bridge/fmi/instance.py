@@ -1,7 +1,7 @@
 """The calls into an FMU that co-simulation and model exchange share, in each version's order."""
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,21 @@ from nsocore.arrays import Vector
 
 from . import log
 from .variables import REAL_TYPES, Slot, Values, Variables, is_structural, length_of
+
+DISCARD, FATAL = 2, 4  # after the second, no function of the FMU may be called
+
+
+def status_of(error: Exception) -> int | None:
+    """That of the FMU's call which raised it, if one did."""
+    return getattr(error, "status", None)
+
+
+def changes(signals: Iterable[Vector], size: int) -> Any:
+    """For each sample, whether any signal differs from the sample before."""
+    changed = np.zeros(size, bool)
+    for signal in signals:
+        changed[1:] |= signal[1:] != signal[:-1]
+    return changed
 
 
 class EndedError(Exception):
@@ -32,10 +47,7 @@ class Course:
     @cached_property
     def jumps(self) -> list[bool]:
         """Whether an input changes at each time."""
-        changed = np.zeros(self.times.size, bool)
-        for signal in self.inputs.values():
-            changed[1:] |= signal[1:] != signal[:-1]
-        return list(changed.tolist())
+        return list(changes(self.inputs.values(), self.times.size).tolist())
 
 
 def instantiate(folder: str, description: Any) -> Any:

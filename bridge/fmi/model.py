@@ -16,11 +16,9 @@ from .. import system
 from ..protocol.codec import printable
 from . import cosimulation, exchange
 from .declarations import Declarations
-from .instance import Course, EndedError, Instance, instantiate
+from .instance import FATAL, Course, EndedError, Instance, instantiate, status_of
 from .log import Log, listener
 from .variables import Values, Variables, is_settable
-
-_FATAL = 4  # the status after which no function of the FMU may be called
 
 
 class Fmu:
@@ -111,7 +109,7 @@ class Fmu:
                 raise OracleError(self._refusal) from None
 
     def _mind_fatal(self, error: Exception) -> None:
-        if getattr(error, "status", None) == _FATAL:
+        if status_of(error) == FATAL:
             self._native, self._refusal = None, f"the FMU has had a fatal error: {error}"
             raise OracleError(self._refusal) from None
 

@@ -14,7 +14,7 @@ import numpy as np
 from nsocore.arrays import Matrix, Vector
 
 from ..protocol.codec import printable
-from .instance import Course
+from .instance import Course, changes
 from .model import Fmu
 from .variables import Slot, Values
 
@@ -114,10 +114,7 @@ def _jumps(time: Vector, inputs: Mapping[Slot, Vector]) -> Vector:
     """For each row, whether an input changes at its time."""
     points, places = np.unique(time, return_inverse=True)
     last = np.searchsorted(time, points, "right") - 1  # of the rows with one time
-    jumps = np.zeros(points.size, bool)
-    for signal in inputs.values():
-        jumps[1:] |= np.diff(signal[last]) != 0
-    return jumps[places]
+    return changes((signal[last] for signal in inputs.values()), points.size)[places]
 
 
 def _with_any_step(time: Vector, late: Matrix, longest: float) -> tuple[Plan, float, float]:
