@@ -136,10 +136,10 @@ class Experiment:
         stated = "" if times.unit or times.is_clock else ", as it states no unit"
         read = f"as a clock{first}" if times.is_clock else f"in {unit}{stated}"
         text = (
-            f"column {times.heading!r} {read}; origin {self._origin:.13g} s, "
+            f"column {times.column.heading!r} {read}; origin {self._origin:.13g} s, "
             f"where the FMU starts at {self._start:.10g} s"
         )
-        described = {"column": times.heading, "unit": unit, "origin": self._origin}
+        described = {"column": times.column.heading, "unit": unit, "origin": self._origin}
         return described | {"message": printable(text)}
 
     def plan(self, starts: Values) -> None:

@@ -61,7 +61,8 @@ class ProgramOracle:
         self._deadline: Deadline | None = None
         self.name = " ".join(command)
         outputs = problem.get("outputs")
-        self._reader = AnswerReader(outputs.size if outputs else 1)
+        self._count = outputs.size if outputs else 1
+        self._reader = AnswerReader(self._count)
         self._written: set[str] = set()
         self.calls = 0
         self.has_worked = False
@@ -94,7 +95,7 @@ class ProgramOracle:
                 raise OracleError(str(error)) from None
             self.failure = str(error)
             self._on_failure(f"no value at call {self.calls}: {error}")
-            numbers = [math.nan] * (outputs.size if outputs else 1)
+            numbers = [math.nan] * self._count
         if before is not None:
             self._written = {path for path, _ in before.items() ^ self.stamps.items()}
         self.has_worked = True

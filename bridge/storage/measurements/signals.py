@@ -141,7 +141,7 @@ def _choose_time(
     (at, first), *others = found.items()
     for _, other in others:
         if not np.allclose(other.seconds, first.seconds, rtol=1e-9, atol=0):
-            both = f"{first.heading[:40]!r} and {other.heading[:40]!r}"
+            both = f"{first.column.heading[:40]!r} and {other.column.heading[:40]!r}"
             raise ValueError(f"each of the columns {both} may be the time: choose with --time")
     return at, first
 

@@ -52,7 +52,6 @@ class Heading:
 class Times:
     """A clock's readings count from the first. `origin` is the user's, on the same scale."""
 
-    heading: str
     unit: str
     seconds: Vector
     is_clock: bool
@@ -88,7 +87,7 @@ def is_counter(times: Times) -> bool:
         return False
     whole = all(cell.isdigit() for cell in times.column.cells)
     by_one = bool((abs(np.diff(times.seconds)) == 1).all())
-    return whole and (by_one or _COUNTER.fullmatch(times.heading) is not None)
+    return whole and (by_one or _COUNTER.fullmatch(times.column.heading) is not None)
 
 
 def is_unit(word: str) -> bool:
@@ -157,4 +156,4 @@ def read_times(column: Column, numbers: Numbers, unit: str | None, origin: str |
     zero = None
     if origin is not None:
         zero = seconds.min() if origin == "first" else _read_origin(origin, column, stated, numbers)
-    return Times(column.heading, used, seconds, is_clock, zero, column)
+    return Times(used, seconds, is_clock, zero, column)
