@@ -16,7 +16,7 @@ from nsocore.kernel.metric.constants import FULL_METRIC_LIMIT
 from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
 from nsocore.kernel.region.constants import RECALLED
-from nsocore.kernel.values.constants import MODELLED, SAMPLES, SAMPLES_EACH
+from nsocore.kernel.values.constants import MIXTURES, MODELLED, SAMPLES
 from nsocore.kernel.values.samples import Samples
 from nsocore.kernel.workspace import Workspace
 from nsocore.machine.layout import Block
@@ -52,8 +52,11 @@ _MODEL_DIMENSIONS = {
 _SAMPLES_DIMENSIONS = {
     "n": "(n)",
     "size": "(size)",
-    "capacity": f"((n) <= {MODELLED} ? {SAMPLES} + {SAMPLES_EACH} * (n) : 1)",
+    "capacity": f"((n) <= {MODELLED} ? {SAMPLES} + 2 * (n) : 1)",
     "span": f"((n) <= {MODELLED} ? (n) : 0)",
+    "terms": f"((n) <= {MODELLED} ? (n) + 1 : 1)",
+    "mixtures": str(MIXTURES),
+    "columns": f"(((n) <= {MODELLED} ? (n) : 0) + {1 + MIXTURES})",
     "fine_len": "0",
 }
 _FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)

@@ -21,7 +21,7 @@ _samples_dimensions = kernel(samples_dimensions)
 @kernel
 def _place_samples(s: Samples, n: int, outputs: int, fine: int) -> int:
     s.n, s.size, s.fine_len = n, outputs, fine
-    s.capacity, s.span = _samples_dimensions(n)
+    s.capacity, s.span, s.terms, s.mixtures, s.columns = _samples_dimensions(n)
     return lay_out(s)
 
 

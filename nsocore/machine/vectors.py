@@ -337,6 +337,16 @@ def subtract_rows(y: Vector, factors: Vector, matrix: Matrix, count: int, n: int
 
 
 @kernel
+def rotate_in(triangle: Matrix, row: Vector, count: int, n: int) -> None:
+    """Add a row to the factor R of a least-squares problem, by annulling its first `count`."""
+    for i in range(count):
+        if row[i] != 0.0:
+            inverse = 1.0 / math.sqrt(triangle[i, i] ** 2 + row[i] ** 2)
+            rotate(triangle[i], row, triangle[i, i] * inverse, row[i] * inverse, n)
+            row[i] = 0.0
+
+
+@kernel
 def to_bits(x: float) -> float:
     """log₂|x| to within 0.09, read off the number's own bits. It needs no library."""
     return np.float64(abs(x)).view(np.int64) * 2.0**-52 - 1023.0

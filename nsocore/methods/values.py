@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Vector
 from ..kernel.outputs.model import TABLE, Model
-from ..kernel.values.constants import BASE, CHECK, DIFFERENCE, LEAVING, MODELLED
-from ..kernel.values.samples import SCRATCH, Samples, samples_dimensions
+from ..kernel.values.constants import MODELLED
+from ..kernel.values.samples import BASE, CHECK, DIFFERENCE, SCRATCH, Samples, samples_dimensions
 from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import entry
@@ -30,7 +30,7 @@ def _step(memory: Vector, f: float) -> int:
 
 class Values(Signals):
     entry = _step
-    final = ("samples.noise", "samples.noisy", "samples.blur")
+    final = ("samples.noise", "samples.noisy")
 
     @classmethod
     def outputs_of(cls, region: Region) -> Outputs:
@@ -38,12 +38,13 @@ class Values(Signals):
 
     @classmethod
     def _nested(cls, region: Region, options: Any) -> list[dict[str, int]]:
-        """The dimensions of the samples, of the fine stage's workspace, and of its model."""
+        """The dimensions of the samples, of the workspace for differences, and of its model."""
         model = super().model_dimensions(region, options)
         inner = all_dimensions(*cls.dimensions(region, options))
         inner["extra_len"] = Model.words(**model)
-        capacity, span = samples_dimensions(model["n"])
-        samples = {"n": model["n"], "size": model["size"], "capacity": capacity, "span": span}
+        names = "capacity", "span", "terms", "mixtures", "columns"
+        samples = dict(zip(names, samples_dimensions(model["n"]), strict=True))
+        samples |= {"n": model["n"], "size": model["size"]}
         return [samples | {"fine_len": Workspace.words(**inner)}, inner, model]
 
     @classmethod
@@ -91,7 +92,7 @@ class Values(Signals):
             inner[name][...] = self.model.views()[name]
         sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= s.rank <= s.n
         due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        if not (sound and LEAVING <= s.purpose <= CHECK and s.rank + due <= s.n):
+        if not (sound and 0 <= s.purpose <= CHECK and s.rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
         return [self.ws, self.inner] if s.rounds or s.purpose >= BASE else [self.ws]
 
@@ -105,7 +106,7 @@ class Values(Signals):
         if status == Status.STATIONARY:
             noise = f", which are noisy by about {s.noise:.2g}" if s.noisy else ""
             return f"stationary: no better point is near, as far as the values show{noise}"
-        if not (s.first_spread or s.rounds or s.descents):
+        if not (s.usual or s.rounds or s.descents or s.response.any()):
             cause = "the values never changed: is x used at all, and are enough digits printed?"
         elif s.noisy and s.n > MODELLED:
             cause = f"noisy values need at most {MODELLED} variables"

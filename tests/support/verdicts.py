@@ -28,7 +28,7 @@ def _limits_hold(solver, result):
         size += abs(result.y).sum()
     if region.outputs is not None:
         size += (abs(method.model.jacobian) @ abs(result.x)).max() + abs(result.outputs).max()
-    noise = 0.0 if solver.form.gradient else method.samples.blur.max()
+    noise = 0.0 if solver.form.gradient else method.model.noise.max()
     return result.violation <= max(method.options.tol, 1e-6) * size + 2 * noise
 
 

@@ -4,7 +4,7 @@ import math
 
 from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, dot, multiply, rotate, set_multiple
+from ...machine.vectors import add_multiple, clear, dot, multiply, rotate_in, set_multiple
 from ..workspace import Workspace
 from .constants import (
     DAMPING,
@@ -114,11 +114,7 @@ def factor_hessian(ws: Workspace, own: Model, share: float) -> None:
     for j in range(own.filled):
         if own.kind[j] == SQUARE:
             set_multiple(row, math.sqrt(2.0 * own.weight[j]), own.jacobian[own.source[j]], n)
-            for i in range(n):
-                if row[i] != 0.0:
-                    inverse = 1.0 / math.sqrt(factor[i, i] ** 2 + row[i] ** 2)
-                    rotate(factor[i], row, factor[i, i] * inverse, row[i] * inverse, n)
-                    row[i] = 0.0
+            rotate_in(factor, row, n, n)
 
 
 @kernel

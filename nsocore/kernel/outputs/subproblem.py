@@ -33,6 +33,12 @@ from .working_set import enter, factor_next, leave, price_range, resume, shortfa
 def solve_subproblem(ws: Workspace, own: Model) -> None:
     """Leave the step in `direction`, and in `trial` the outputs that it is predicted to give."""
     _state_sides(ws, own)
+    solve_within_sides(ws, own)
+
+
+@kernel
+def solve_within_sides(ws: Workspace, own: Model) -> None:
+    """The same, for a caller that has stated the sides of the rows and bounds itself."""
     resume(ws, own)
     tolerance, patience = 10.0 * VIOLATED, 20 * own.pieces + 100
     entered, sign, changed, ws.solved = NONE, 0.0, False, 0

@@ -1,90 +1,114 @@
-"""Feasible points in chosen directions, and the account of which directions are known.
+"""Where the model's error matters: the points that it lacks, and the gap that it leaves."""
 
-A probe is projected on the bounds and rows, so it may go elsewhere than it was meant to. The basis
-records where it did go, and the next is chosen at right angles to that.
-"""
+import math
 
-from ...arrays import Vector
+from ...machine.eigen import diagonalize
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, norm, set_multiple
-from ..constants import INFINITY, LARGEST, RUNNING
+from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm, set_multiple
+from ..constants import INFINITY, LARGEST
 from ..metric.metric import use_scales
-from ..region.feasible import project
+from ..outputs.model import Model
+from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
+from .constants import AUDIBLE, BOX, DEVIATIONS, SLIGHT
+from .region import place_move, size_of
+from .regression import curvature_variance, linearize, slope_variance
 from .samples import Samples
+from .trial import find_curvature, merit, set_curvature, solve_step, state_sides
 
 
 @kernel
-def place(ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector) -> None:
-    """Put the query at the feasible point that is nearest to start + factor·step."""
-    for i in range(ws.n):
-        ws.query[i] = start[i] + factor * step[i]
-        if not abs(ws.query[i]) < LARGEST:
-            ws.query[i] = start[i]
-    if ws.m > 0:
-        use_scales(ws, s.width)
-        if project(ws) != RUNNING:
-            copy(ws.query, start, ws.n)
-    for i in range(ws.n):
-        ws.query[i] = min(max(ws.query[i], ws.lower[i]), ws.upper[i])
+def _find_slope_errors(s: Samples) -> None:
+    """Leave independent ones in the rows of `vectors`, and their variances in `bend`."""
+    for i in range(s.n):
+        clear(s.u, s.n)
+        s.u[i] = 1.0
+        slope_variance(s, s.u)
+        for k in range(i + 1):
+            s.bend[i, k] = s.bend[k, i] = s.linear[1 + k]
+    diagonalize(s.bend, s.vectors, s.n)
 
 
 @kernel
-def place_roomier(
-    ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector, gauge: Vector
-) -> float:
-    """`place`, or the opposite way if that has twice the room. gauge·step is 1.
+def place_poising(ws: Workspace, own: Model, s: Samples, radius: float) -> float:
+    """In the feasible direction whose slope is least known, and downhill if it can.
 
-    Returns the share of the step that is left.
+    Returns the error there, against the one that curvature and noise would make at that distance.
     """
-    first = 0.0
-    for attempt in range(3):
-        sign = -factor if attempt == 1 else factor
-        place(ws, s, start, sign, step)
-        share = 0.0
-        for i in range(ws.n):
-            share += gauge[i] * (ws.query[i] - start[i]) / sign
-        if attempt == 0:
-            first = share
-        if share >= (0.5, 2.0 * first, -INFINITY)[attempt]:
-            break
-    return share
+    n, most = ws.n, 0.0
+    _find_slope_errors(s)
+    clear(s.move, n)
+    clear(s.v, n)
+    for k in range(s.size):
+        add_multiple(s.v, own.prices[k], own.jacobian[k], n)
+    for i in range(n):
+        multiply(s.u, s.axes, 0, n, s.vectors[i], n)
+        error, way = math.sqrt(max(s.bend[i, i], 0.0)), -s.side * dot(s.v, s.u, n)
+        for preference in (1.0, -0.6):
+            if abs(preference) * error * radius > most:
+                factor = math.copysign(radius, way * preference)
+                share = radius / max(place_move(ws, s, factor, s.u), radius)
+                worth = abs(preference * share * dot(s.step, s.vectors[i], n)) * error
+                if worth > most:
+                    most = worth
+                    set_multiple(s.step, share, s.step, n)
+                    multiply(s.move, s.axes, 0, n, s.step, n)
+    place_move(ws, s, 1.0, s.move)
+    return most / (radius * radius + 1.5 * s.nugget)
 
 
 @kernel
-def empty_basis(s: Samples) -> None:
-    s.rank = 0
-    for i in range(s.n):
-        s.unknown[i] = 1.0
+def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float:
+    """The most that the merit may fall in the certificate's box, if the model errs as it may.
+
+    Its curvature is lowered by its error, and its slope is tilted by each error in turn. The step
+    under the worst tilt is left in `deferred`, and the merit's rise along it in `promised`.
+    """
+    n, spread, lower, worst = ws.n, 0.0, s.v, -INFINITY
+    clear(s.move, n)
+    linearize(own, s, s.move)
+    amplitude = max(s.amplitude, find_curvature(own, s))
+    for i in range(n):
+        error = amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
+        error += s.squared_error * slope_variance(s, s.vectors[i])
+        lower[i] = max(s.bends[i] - DEVIATIONS * error, 1e-12 * s.bends[i])
+        ws.reach[i] = BOX * size_of(ws, s, s.centre, i)
+        spread += (ws.reach[i] * norm(s.inverse[i], n)) ** 2
+    set_curvature(own, s, lower, SLIGHT**2 * target / spread + 1e-200)
+    state_sides(ws, own, s, 1.0, ws.reach)
+    _find_slope_errors(s)
+    solved = s.freedom > 0.5
+    for k in range(2 * n):
+        i, sign = k >> 1, 1.0 - 2.0 * (k & 1)
+        multiply(own.tilt, s.inverse, 0, n, s.vectors[i], n)
+        error = DEVIATIONS * amplitude * math.sqrt(max(s.bend[i, i], 0.0))
+        set_multiple(own.tilt, sign * error, own.tilt, n)
+        gain = -solve_step(ws, own, s)
+        solved &= ws.solved > 0 and gain == gain
+        if not gain <= worst:
+            worst, s.promised = gain, merit(own, own.trial) - merit(own, own.y)
+            copy(s.deferred, ws.direction, n)
+    clear(own.tilt, n)
+    gap = max(worst, -solve_step(ws, own, s), 0.0)
+    use_scales(ws, ws.reach)
+    own.radius = 1.0
+    form_certificate(ws, own)
+    return gap if solved else INFINITY
 
 
 @kernel
-def new_part(s: Samples, z: Vector) -> float:
-    """Leave of z what lies outside the basis, and return its length."""
-    for j in range(s.rank):
-        share = dot(s.basis[j], z, s.n)
-        if share != 0.0:
-            add_multiple(z, -share, s.basis[j], s.n)
-    return norm(z, s.n)
+def place_doubt(ws: Workspace, s: Samples, noise: float) -> float:
+    """After `measure_doubt`: along the step that it has left. Returns how far that would lead.
 
-
-@kernel
-def extend_basis(s: Samples, z: Vector) -> None:
-    """By a vector that `new_part` has left."""
-    row = s.basis[s.rank]
-    set_multiple(row, 1.0 / norm(z, s.n), z, s.n)
-    for i in range(s.n):
-        s.unknown[i] -= row[i] ** 2
-    s.rank += 1
-
-
-@kernel
-def unknown_direction(s: Samples, z: Vector) -> None:
-    """A unit vector outside the basis, as near to an axis as can be."""
-    chosen = 0
-    for i in range(s.n):
-        if s.unknown[i] > s.unknown[chosen]:
-            chosen = i
-    clear(z, s.n)
-    z[chosen] = 1.0
-    set_multiple(z, 1.0 / new_part(s, z), z, s.n)
+    Under noise a sample tells little unless the merit rises clearly, and the region makes room.
+    """
+    n, move, bend, room = ws.n, s.deferred, 0.0, LARGEST
+    for i in range(n):
+        bend += 0.5 * s.bends[i] * dot(s.normals[i], move, n) ** 2
+        room = min(room, ws.reach[i] / abs(move[i])) if move[i] else room
+    farther = max(min(math.sqrt(AUDIBLE * noise / max(bend, s.promised, 1e-300)), room), 1.0)
+    wanted = place_move(ws, s, farther, move)
+    s.radius = max(s.radius, min(wanted, 2.0 * s.radius)) if noise else s.radius
+    if wanted > s.radius:
+        place_move(ws, s, farther * s.radius / wanted, move)
+    return wanted

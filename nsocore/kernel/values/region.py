@@ -1,25 +1,16 @@
-"""The ellipsoid that the samples are drawn from and the model is trusted in.
-
-It takes the shape in which the merit bends alike in all directions. So it lies along a valley,
-also one with a kink for its floor, and the units of the variables are soon forgotten.
-"""
-
-import math
+"""The trust region, its coordinates z, and the feasible points in it."""
 
 from ...arrays import Matrix, Vector
+from ...machine.elementary import exp, log
 from ...machine.jit import kernel
-from ...machine.vectors import (
-    add_multiple,
-    clear,
-    copy,
-    dot,
-    from_bits,
-    rotate,
-    scaled_square,
-    set_multiple,
-    to_bits,
-)
-from .constants import OBLONG
+from ...machine.vectors import add_multiple, clear, copy, dot, norm, scaled_square, set_multiple
+from ..constants import EPSILON, LARGEST, RUNNING, SERIOUS_STEP
+from ..metric.metric import use_scales
+from ..outputs.limits import missed_by
+from ..outputs.model import Model
+from ..region.feasible import project
+from ..workspace import Workspace
+from .constants import FIRST_WIDTH, OBLONG, SLIGHT
 from .samples import Samples
 
 
@@ -30,7 +21,30 @@ def begin_region(s: Samples) -> None:
         clear(s.axes[i], s.n)
         clear(s.inverse[i], s.n)
         s.axes[i, i], s.inverse[i, i] = s.width[i], 1.0 / s.width[i]
-    s.radius = s.largest = 1.0
+    s.radius = 1.0
+
+
+@kernel
+def size_of(ws: Workspace, s: Samples, x: Vector, i: int) -> float:
+    """A variable with a far origin counts as large as the sizing, or its way since, has shown."""
+    size = min(
+        max(abs(x[i]), SLIGHT * ws.least_size[i]), s.first_width[i] / (FIRST_WIDTH * s.caution)
+    )
+    return max(size, min(abs(x[i]), abs(x[i] - ws.origin[i])))
+
+
+@kernel
+def is_in_rows(ws: Workspace, i: int) -> bool:
+    for r in range(ws.m):
+        if ws.rows[r, i] != 0.0:
+            return True
+    return False
+
+
+@kernel
+def is_idle(ws: Workspace, s: Samples, i: int) -> bool:
+    """Such a variable stays where it is, as only the model's errors would move it."""
+    return s.response[i] == 0.0 and not is_in_rows(ws, i)
 
 
 @kernel
@@ -42,100 +56,136 @@ def combine(out: Vector, factors: Vector, rows: Matrix, n: int) -> None:
 
 
 @kernel
-def resize(s: Samples, factor: float) -> None:
+def offset(s: Samples, i: int, x: float) -> float:
+    """The move d[i] that leads to x."""
+    return s.centre[i] * log(x / s.centre[i]) if s.by_factors[i] else x - s.centre[i]
+
+
+@kernel
+def locate(s: Samples, z: Vector, x: Vector) -> float:
+    """The coordinates of x, and their square."""
+    clear(z, s.span)
     for i in range(s.span):
-        set_multiple(s.axes[i], factor, s.axes[i], s.n)
-        set_multiple(s.inverse[i], 1.0 / factor, s.inverse[i], s.n)
+        add_multiple(z, offset(s, i, x[i]), s.inverse[i], s.n)
+    return dot(z, z, s.span)
+
+
+@kernel
+def place(ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector) -> None:
+    """Put the query at the feasible point that is nearest to start + factor·step."""
+    for i in range(ws.n):
+        ws.query[i] = start[i] + factor * step[i]
+        if not abs(ws.query[i]) < LARGEST:
+            ws.query[i] = start[i]
+    if ws.m > 0:
+        use_scales(ws, s.width)
+        if project(ws) != RUNNING:
+            copy(ws.query, start, ws.n)
+    for i in range(ws.n):
+        ws.query[i] = min(max(ws.query[i], ws.lower[i]), ws.upper[i])
+
+
+@kernel
+def place_roomier(
+    ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector, gauge: Vector
+) -> float:
+    """`place`, or the opposite way if that has twice the room. gauge·step is 1.
+
+    Returns the share of the step that is left.
+    """
+    first = 0.0
+    for attempt in range(3):
+        sign = -factor if attempt == 1 else factor
+        place(ws, s, start, sign, step)
+        share = 0.0
+        for i in range(ws.n):
+            share += gauge[i] * (ws.query[i] - start[i]) / sign
+        first = first if attempt else share
+        if share >= (0.5, 2.0 * first, -LARGEST)[attempt]:
+            break
+    return share
+
+
+@kernel
+def place_move(ws: Workspace, s: Samples, factor: float, move: Vector) -> float:
+    """At the end of factor·move from the centre. Sets `step`, and returns its length."""
+    for i in range(ws.n):
+        x, d = s.centre[i], 0.0 if is_idle(ws, s, i) else factor * move[i]
+        s.w[i] = x * exp(d / x) - x if s.by_factors[i] else d
+        s.w[i] *= 1.0 + 32.0 * EPSILON  # a move to a bound has to be clipped exactly
+    place(ws, s, s.centre, 1.0, s.w)
+    return locate(s, s.step, ws.query) ** 0.5
+
+
+@kernel
+def is_new(ws: Workspace, s: Samples) -> bool:
+    for j in range(s.count):
+        if scaled_square(ws.query, s.points[j], s.width, ws.n) == 0.0:
+            return False
+    return True
+
+
+@kernel
+def store_sample(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+    """Keep the answer, if need be in place of one that is old and far away."""
+    j, worst = s.count, -1.0
+    for k in range(s.count if s.count == s.capacity else 0):
+        square = locate(s, s.u, s.points[k])
+        score = (square > 0.0) * (1e-3 + square) * (ws.evals - s.taken[k])
+        if not score <= worst:
+            j, worst = k, score
+    s.count = max(s.count, j + 1)
+    copy(s.points[j], ws.query, s.n)
+    copy(s.values[j], own.new_y, s.size)
+    s.costs[j], s.taken[j] = cost, ws.evals
+    s.most_missed = max(s.most_missed, missed_by(own, own.new_y) if own.limited else 0.0)
+
+
+@kernel
+def move_to(ws: Workspace, s: Samples, x: Vector, y: Vector, cost: float) -> None:
+    for i in range(s.span):
+        if s.by_factors[i]:
+            ratio = x[i] / s.centre[i]
+            set_multiple(s.axes[i], ratio, s.axes[i], s.n)
+            set_multiple(s.inverse[i], 1.0 / ratio, s.inverse[i], s.n)
+            s.width[i], s.first_width[i] = ratio * s.width[i], ratio * s.first_width[i]
+    copy(s.centre, x, s.n)
+    copy(s.centre_y, y, s.size)
+    s.centre_cost, ws.iterations, ws.outcome = cost, ws.iterations + 1, SERIOUS_STEP
+
+
+@kernel
+def rescale(s: Samples) -> None:
+    """Make the radius the unit of z."""
+    radius, s.radius = s.radius, 1.0
+    for i in range(s.span):
+        set_multiple(s.axes[i], radius, s.axes[i], s.n)
+        set_multiple(s.inverse[i], 1.0 / radius, s.inverse[i], s.n)
     for i in range(s.n):
-        square = 0.0
-        for j in range(s.span):
-            square += s.axes[j, i] ** 2
-        s.width[i] = math.sqrt(square) if s.span else factor * s.width[i]
-    s.radius *= factor
-    s.largest = max(s.largest, s.radius)
+        s.width[i] = norm(s.axes[i], s.n) if s.span else radius * s.width[i]
+    s.length, s.nugget = s.length / radius, s.nugget / radius**2
+    s.variation *= radius * max(radius, 1.0)
+
+
+@kernel
+def extremes(s: Samples) -> tuple[float, float]:
+    """About the shortest and the longest axis, against the first widths."""
+    short = long = 0.0
+    for i in range(s.n):
+        short += dot(s.inverse[i], s.inverse[i], s.n) * s.first_width[i] ** 2
+        long += dot(s.axes[i], s.axes[i], s.n) / s.first_width[i] ** 2
+    return 1.0 / short**0.5, long**0.5
 
 
 @kernel
 def stretch(s: Samples, z: Vector, factor: float) -> float:
-    """Along the unit vector z, and return the factor that `OBLONG` allowed. Uses `v` and `w`."""
-    n = s.n
-    combine(s.w, z, s.axes, n)
-    clear(s.v, n)
-    length = math.sqrt(scaled_square(s.w, s.v, s.first_width, n)) / s.radius
-    if (length > OBLONG and factor > 1.0) or (length * OBLONG < 1.0 and factor < 1.0):
+    """Along the unit vector z. Returns the factor, or 1 if the region is too oblong for it."""
+    length, (short, long) = 0.0, extremes(s)
+    for i in range(s.n):
+        length += (dot(s.axes[i], z, s.n) / s.first_width[i]) ** 2
+    if not (length**0.5 / short if factor > 1.0 else long / length**0.5) < OBLONG:
         return 1.0
-    combine(s.v, z, s.inverse, n)
-    for j in range(n):
-        add_multiple(s.axes[j], (factor - 1.0) * z[j], s.w, n)
-        add_multiple(s.inverse[j], (1.0 / factor - 1.0) * z[j], s.v, n)
+    for i in range(s.n):
+        add_multiple(s.axes[i], (factor - 1.0) * dot(s.axes[i], z, s.n), z, s.n)
+        add_multiple(s.inverse[i], (1.0 / factor - 1.0) * dot(s.inverse[i], z, s.n), z, s.n)
     return factor
-
-
-@kernel
-def root(x: float, degree: int) -> float:
-    """By Newton's method, as the C library links no `pow`."""
-    guess = from_bits(to_bits(x) / degree)
-    for _ in range(12):
-        power = 1.0
-        for _ in range(degree - 1):
-            power *= guess
-        guess += (x / power - guess) / degree
-    return guess
-
-
-@kernel
-def diagonalize(s: Samples) -> None:
-    """Jacobi's method on `bend`. It leaves the eigenvalues there, and the rows of `vectors`."""
-    n, a, vectors = s.n, s.bend, s.vectors
-    size = 0.0
-    for i in range(n):
-        clear(vectors[i], n)
-        vectors[i, i] = 1.0
-        size += dot(a[i], a[i], n)
-    for _ in range(20):
-        done = True
-        for p in range(n):
-            for q in range(p):
-                if a[p, q] ** 2 > 1e-10 * size:
-                    _annul(a, vectors, p, q, n)
-                    done = False
-        if done:
-            return
-
-
-@kernel
-def _annul(a: Matrix, vectors: Matrix, p: int, q: int, n: int) -> None:
-    half = 0.5 * (a[p, p] - a[q, q]) / a[p, q]
-    tan = (1.0 if half >= 0.0 else -1.0) / (abs(half) + math.sqrt(half * half + 1.0))
-    cos = 1.0 / math.sqrt(tan * tan + 1.0)
-    first, second = a[p, p] + tan * a[p, q], a[q, q] - tan * a[p, q]
-    rotate(a[p], a[q], cos, tan * cos, n)
-    rotate(vectors[p], vectors[q], cos, tan * cos, n)
-    a[p, p], a[q, q], a[p, q], a[q, p] = first, second, 0.0, 0.0
-    for i in range(n):
-        a[i, p], a[i, q] = a[p, i], a[q, i]
-
-
-@kernel
-def even_out(s: Samples, rate: float, floor: float) -> None:
-    """Shrink the directions that bend most, after `diagonalize`, and keep the volume.
-
-    A direction that no sample has taken is left alone: the constraints may block it.
-    """
-    n, total, count = s.n, 0.0, 0
-    for i in range(n):
-        reach = 0.0
-        for j in range(s.used_len):
-            reach += dot(s.z[j], s.vectors[i], n) ** 2 / (1.0 + dot(s.z[j], s.z[j], n) ** 3)
-        s.u[i] = max(s.bend[i, i], 0.0) + floor if reach > 0.01 else 0.0
-        total, count = total + s.u[i], count + (s.u[i] > 0.0)
-    volume = 1.0
-    for i in range(n):
-        if s.u[i] > 0.0:
-            s.u[i] = 1.0 / math.sqrt(1.0 - rate + rate * s.u[i] * count / total)
-            volume *= s.u[i]
-    mean = root(volume, max(count, 1))
-    for i in range(n):
-        if s.u[i] > 0.0:
-            stretch(s, s.vectors[i], s.u[i] / mean)
-    resize(s, 1.0)

@@ -3,12 +3,18 @@
 from ...arrays import Indices, Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.layout import Block, integers, reals
-from ...machine.vectors import copy, dot, multiply, norm, subtract
-from ..constants import LEAP, SERIOUS_STEP
-from ..outputs.limits import merit_of, missed_by
-from ..outputs.model import Model
-from ..workspace import Workspace
-from .constants import LISTENING, MODELLED, SAMPLES, SAMPLES_EACH, SIZING
+from .constants import MIXTURES, MODELLED, SAMPLES
+
+# What the pending query is for
+ASIDE = 0  # the start of another descent
+SIZING = 1  # the response to one variable
+TRIAL = 2  # the minimum of the model
+PROBE = 3  # a point where the model's error matters
+BISECTING = 4  # a point on the line of a failed trial, which may cross a kink
+LISTENING = 5  # a point on a very short line, which shows the noise
+BASE = 6  # a query of the method with derivatives
+DIFFERENCE = 7  # ... and one column of its Jacobian
+CHECK = 8  # ... and a point that shows whether a kink has spoilt that
 
 
 class Samples(Block):
@@ -16,13 +22,20 @@ class Samples(Block):
     n: int
     size: int  # outputs
     capacity: int
-    span: int  # N if there is a coarse stage, else 0
+    span: int  # N if there is a model, else 0
+    terms: int  # of its linear part
+    mixtures: int
+    columns: int  # those two together
     fine_len: int
 
-    purpose: int  # of the pending query
+    # The pending query
+    purpose: int
     deferred: Vector = reals("n")  # that query, while one of someone else's choice is asked
+    step: Vector = reals("n")  # its z, or its line
+    promised: float  # a trial's decrease, a probe's whole length, or the noise that a line tests
+    expected: Vector = reals("size")  # the outputs; on a line, those of the point before
+    side: float  # changes its sign with each probe that has no value
     seed: int
-    crash: float  # the cost that stands for a failed simulation, or NaN
 
     # The samples
     count: int
@@ -30,135 +43,119 @@ class Samples(Block):
     values: Matrix = reals("capacity", "size")
     costs: Vector = reals("capacity")
     taken: Indices = integers("capacity")  # the number of its simulation
+    crash: float  # the cost that stands for a failed simulation, or NaN
     centre: Vector = reals("n")
     centre_y: Vector = reals("size")
     centre_cost: float
     origin_y: Vector = reals("size")
-    centre_merit: float  # as observed, or as believed under noise
 
-    # The region: the points centre + z @ axes with |z| ≤ 1
+    # The trust region |z| ≤ radius. A move d has d[i] = axes[i]·z, and z = Σ d[i]·inverse[i].
     axes: Matrix = reals("span", "n")
-    inverse: Matrix = reals("span", "n")  # z = inverse @ (x - centre)
+    inverse: Matrix = reals("span", "n")
+    radius: float
     width: Vector = reals("n")  # its extent in each variable
     first_width: Vector = reals("n")
-    radius: float  # its mean size, against the first
-    largest: float
-    spread: float  # the variation of the merit across it
-    first_spread: float
-    slope: Vector = reals("n")  # of the merit, to choose the side of a probe
-    step: Vector = reals("n")  # z of the pending trial
-    promised: float
-    checking: int  # whether the samples' directions are to be checked before the next fit
-    failed: int  # ... and the region narrowed, if none is lacking
-    level: int  # answers in a row that were as on a plateau; negative once the run has gone back
-    setbacks: int  # narrowings since the last good step
-    side: float  # +1, or -1 after a probe without a value
+    by_factors: Indices = integers("n")  # whether d[i] is centre[i] times a logarithm
 
     # Sizing
     variable: int
-    response: Vector = reals("n")  # of the cost; NaN before it is known
+    response: Vector = reals("n")  # of the cost: NaN before it is known, 0 if nothing moves
     resized: Indices = integers("n")
-    first_response: Vector = reals("n")
+    usual: float  # response
+    sized_at: int  # the count of moves then
 
-    # An orthonormal basis of the directions that are known, or blocked
-    basis: Matrix = reals("n", "n")
-    rank: int
-    unknown: Vector = reals("n")  # the share of each axis that lies outside it
+    # The prior, in units of z and of the curvature
+    length: float  # at which the higher terms are as large as the quadratic
+    nugget: float  # the deviation of the noise
+
+    # What the last fit says. Changes of the outputs are measured with `importance` as weights.
+    importance: Vector = reals("size")
+    gauge: float  # turns that measure into one of the merit
+    variation: float  # of the outputs across the region
+    level: float  # the merit at the centre, with what noise adds on average
+    sharpness: float  # the outputs' curvature, in units of the first widths
+    mildest: float  # ... the least in this descent
+    last_sharpness: float  # ... and since the last search for a kink
 
     # Noise, as standard deviations
-    line: Vector = reals("n")
-    pace: float
+    noise: float  # of the merit, by the fit
+    deviations: Vector = reals("size")  # ... and of each output
+    heard: Vector = reals("size")  # as a line has shown it
+    heard_y: Vector = reals("size")  # the outputs then
+    heard_at: float  # ... and their size, or -1 if it no longer holds
+    rounded: int  # whether it is rounding, so that no sample is a lucky one
+    noisy: int  # whether it has confirmed the fit's noise
+
+    # A line
     position: float
-    heard: int  # points on the line
-    last_y: Vector = reals("size")
+    pace: float
+    hearings: int  # its points so far
     rise: Vector = reals("size")  # from the point before
-    last_cost: float
-    cost_rise: float
-    blur: Vector = reals("size")  # of each output
-    cost_blur: float
-    noise: float  # of the merit
-    heard_at: float  # the size of the cost then
-    heard_y: Vector = reals("size")  # ... and the outputs
-    noisy: int  # whether it is too much for differences
-    rounded: int  # whether it is only rounding, so that no sample is a lucky one
-    hasty: int  # whether the run listens only to learn if it can skip the coarse stage
-    turn: int
-    quiet: int  # simulations, or in the fine stage Jacobians, since the last gain
+    profile: Vector = reals("mixtures")  # the Lagrangian at five equal steps
+    turn: float  # ... and its second difference
+    kinked: int  # whether a line has shown a kink
+
+    # Descents
+    began: int  # the count of simulations at the start of this one
+    gained_at: int  # ... and at its last gain
     anchor_cost: float  # ... which was to this cost
     anchor_violation: float
-    most_missed: float  # the largest violation in this descent, in the outputs' units
+    most_missed: float  # its largest violation, in the outputs' units
+    caution: float  # the factor on its first widths
     descents: int  # that have come to an end
-    descended: float  # the merit at the last one's
+    descended: float  # the best cost then
+    missed: float  # ... and the least violation
 
-    # The fine stage
-    handover: float  # the radius at which it begins, if less than the usual
-    difference: float  # its steps, against `width`
-    offset: float
-    dodge: float  # of the pending base, and at least that
-    redodges: int
-    misled: float
+    # Differences
+    basis: Matrix = reals("n", "n")  # orthonormal, of the directions that are known or blocked
+    rank: int
+    unknown: Vector = reals("n")  # the share of each axis that lies outside it
+    difference: float  # their steps, against `width`
+    least_shift: float  # ... and the distance that a base keeps from a kink
+    shift: float  # of the pending base
+    shifts: int  # ... which has had to grow this many times
+    misled: float  # steps whose values have belied the slopes, less a share of the others
+    quiet: int  # Jacobians since the last gain
+    calm: int  # ... and in a row that a parabola explains
     rounds: int
-    certified: float  # the cost at its last success, or NaN
-    fine: Vector = reals("fine_len")  # its own workspace
+    certified: float  # the cost at the last certificate, or NaN
+    fine: Vector = reals("fine_len")  # the workspace of the method with derivatives
 
     # Scratch, with no meaning between steps
-    used: Indices = integers("capacity")
+    used: Indices = integers("capacity")  # the samples of the fit, nearest first
     used_len: int
+    vague: float  # the deviation that stands for knowing nothing of a slope
+    freedom: float  # how many of them the linear part leaves
+    misfit: float  # the mean square of their errors, against the prior's
     z: Matrix = reals("capacity", "span")
-    gram: Matrix = reals("capacity", "capacity")
+    squares: Vector = reals("capacity")  # |z|²
+    gram: Matrix = reals("capacity", "capacity")  # L with its diagonal inverted; above, z·z
+    whitened: Matrix = reals("capacity", "columns")  # L⁻¹·[1, z, mixtures]
+    triangle: Matrix = reals("terms", "columns")  # R, of that
+    mixed: Matrix = reals("mixtures", "capacity")
     data: Vector = reals("capacity")
-    merits: Vector = reals("capacity")
+    linear: Vector = reals("columns")
     bend: Matrix = reals("span", "span")
     vectors: Matrix = reals("span", "span")
+    normals: Matrix = reals("span", "span")  # the axes of curvature, as slopes in d
+    bends: Vector = reals("span")  # ... and its size along each
+    anchor: Vector = reals("size")  # the outputs to which the model adds its changes
+    amplitude: float  # of the Lagrangian, against the prior
+    squared_error: float  # what a slope's variance adds to the squares' curvature
+    work: Vector = reals("size")
+    move: Vector = reals("n")
     u: Vector = reals("n")
     v: Vector = reals("n")
     w: Vector = reals("n")
 
 
-SCRATCH = ("used", "used_len", "z", "gram", "data", "merits", "bend", "vectors", "u", "v", "w")
+SCRATCH = tuple(Samples.fields)[tuple(Samples.fields).index("used") :]
 
 
-def samples_dimensions(n: int) -> tuple[int, int]:
-    """`capacity` and `span`. The C header's size macro has them too."""
-    return (SAMPLES + SAMPLES_EACH * n, n) if n <= MODELLED else (1, 0)
-
-
-@kernel
-def has_leapt(own: Model, s: Samples, cost: float, y: Vector) -> bool:
-    """Whether an answer is so far above the centre's that no model should try to explain it."""
-    rise = merit_of(own, cost, y) - s.centre_merit
-    return cost == s.crash or rise > LEAP * (abs(s.centre_merit) + s.spread + s.noise) > 0.0
-
-
-@kernel
-def locate(s: Samples, z: Vector, x: Vector) -> float:
-    """The coordinates of x in the region, and their square. Uses `w`."""
-    subtract(s.w, x, s.centre, s.n)
-    multiply(z, s.inverse, 0, s.span, s.w, s.n)
-    return dot(z, z, s.span)
-
-
-@kernel
-def store_sample(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
-    """Keep the answer, if need be in place of one that is old and far away."""
-    j, worst = s.count, -1.0
-    for k in range(s.count if s.count == s.capacity else 0):
-        score = (1.0 + locate(s, s.u, s.points[k])) * (ws.evals - s.taken[k])
-        if not score <= worst:
-            j, worst = k, score
-    s.count = max(s.count, j + 1)
-    copy(s.points[j], ws.query, s.n)
-    copy(s.values[j], own.new_y, s.size)
-    s.costs[j], s.taken[j] = cost, ws.evals
-    s.most_missed = max(s.most_missed, missed_by(own, own.new_y) if own.limited else 0.0)
-
-
-@kernel
-def move_to(ws: Workspace, own: Model, s: Samples, x: Vector, y: Vector, cost: float) -> None:
-    copy(s.centre, x, s.n)
-    copy(s.centre_y, y, s.size)
-    s.centre_cost, s.centre_merit = cost, merit_of(own, cost, y)
-    ws.iterations, ws.outcome = ws.iterations + 1, SERIOUS_STEP
+def samples_dimensions(n: int) -> tuple[int, int, int, int, int]:
+    """From `capacity` to `columns`. The C header's size macro has them too."""
+    capacity, span = (SAMPLES + 2 * n, n) if n <= MODELLED else (1, 0)
+    return capacity, span, span + 1, MIXTURES, span + 1 + MIXTURES
 
 
 @kernel
@@ -172,28 +169,16 @@ def draw(s: Samples) -> float:
 
 
 @kernel
-def _is_repeated(own: Model, s: Samples) -> bool:
-    for j in range(s.count):
-        subtract(own.trial, own.new_y, s.values[j], s.size)
-        if norm(own.trial, s.size) == 0.0:
-            return True
-    return False
+def magnitude(s: Samples, y: Vector) -> float:
+    total = 0.0
+    for k in range(s.size):
+        total += (s.importance[k] * y[k]) ** 2
+    return total**0.5
 
 
 @kernel
-def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
-    """Whether an answer is the number that a simulator gives when it fails.
-
-    That is high and comes again to the last digit, or it leaps where the fit will not judge it.
-    A first width may be too large to the same effect, but then its other side leaps too.
-    """
-    if ws.answers == 0 or ws.foreign:
-        return False
-    usual = max(ws.origin_value, s.centre_cost)
-    known = cost == s.crash and cost > s.centre_cost + abs(s.centre_cost)
-    known |= cost > usual + abs(usual) + s.first_spread and _is_repeated(own, s)
-    size = abs(s.centre_cost) + abs(own.best_cost) + s.spread + s.noise
-    leapt = cost - s.centre_cost > LEAP * size > 0.0 and has_leapt(own, s, cost, own.new_y)
-    first = s.purpose == SIZING and s.side > 0.0 and s.resized[s.variable] == 0
-    s.crash = cost if known or leapt else s.crash
-    return known or (leapt and (first or s.purpose >= LISTENING))
+def separation(s: Samples, y: Vector, other: Vector) -> float:
+    total = 0.0
+    for k in range(s.size):
+        total += (s.importance[k] * (y[k] - other[k])) ** 2
+    return total**0.5

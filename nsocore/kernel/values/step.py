@@ -4,101 +4,182 @@ from ...machine.jit import kernel
 from ...machine.vectors import copy, norm
 from ..constants import (
     FIRST,
+    INFEASIBLE,
     INFINITY,
     LARGEST,
+    LEAP,
     MAX_EVALS,
     NAN,
+    NONE,
     NULL_STEP,
     RUNNING,
+    STALLED,
+    STATIONARY,
     UNBOUNDED,
 )
 from ..metric.metric import use_scales
+from ..outputs.constants import FIRST_PENALTY
 from ..outputs.limits import keep_best, merit_of, set_penalty
-from ..outputs.model import Model, cost_of
+from ..outputs.model import Model, cost_of, price_at
 from ..run import count_failure, retry_start
 from ..verdict.accuracy import note_centre, note_start, set_least_sizes
+from ..verdict.certificate import state_certificate
 from ..verdict.gate import claim
 from ..workspace import Workspace
-from .coarse import miss_coarse, take_coarse
-from .constants import (
-    BASE,
-    DIFFERENCE,
-    FIRST_WIDTH,
-    LEAVING,
-    LISTENING,
-    LOCATED,
-    NARROWING,
-    OUTLYING,
-    SIZING,
-)
-from .evidence import limits_hold
-from .fine import take_fine
-from .listening import begin_listening, listen
-from .region import resize
-from .samples import Samples, has_crashed, has_leapt, move_to, store_sample
-from .sizing import place_sizing, take_response
-from .stages import (
-    after_listening,
-    after_sizing,
-    begin_again,
-    begin_descent,
-    end_fine,
-    go_on,
-    leave_plateau,
-    place_aside,
-)
+from .constants import AUDIBLE, CALM, DEVIATIONS, FIRST_WIDTH, GOOD, LOPSIDED, RESIZINGS, WILD
+from .descents import begin_descent, end_descent, place_aside
+from .differences import begin_differences, end_differences, take_differences
+from .evidence import known_noise, limits_hold, priced_noise
+from .learning import weigh_outputs
+from .lines import begin_listening, bisect, listen
+from .region import begin_region, move_to, rescale, store_sample
+from .samples import ASIDE, BASE, BISECTING, LISTENING, PROBE, SIZING, Samples, separation
+from .search import go_on, judge
+from .sizing import place_sizing, take_response, usual_response
 
 
 @kernel
 def _begin(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     for k in range(own.size):
         own.units[k], own.allowed[k], own.steepness[k], own.limit_prices[k] = 1.0, 0.0, 0.0, 0.0
-    set_penalty(own, 0.0)
-    own.best_cost = own.best_violation = s.descended = INFINITY
-    own.kinked = own.single = s.turn = s.descents = s.level = 0
-    s.seed, s.certified, s.crash = 1, NAN, NAN
+    own.best_cost = own.best_violation = s.descended = s.missed = INFINITY
+    own.kinked = own.single = s.descents = 0
+    s.seed, s.certified, s.crash, s.usual, s.purpose = 1, NAN, NAN, 0.0, SIZING
+    s.caution = 1.0
     copy(s.origin_y, own.new_y, own.size)
     begin_descent(ws, own, s, cost)
     ws.iterations, ws.outcome, ws.origin_value, ws.length_scale = 0, FIRST, cost, 1.0
     set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
-    note_start(ws, 0.0, LOCATED * ws.tol)
+    note_start(ws, 0.0, 10.0 * ws.tol)
+
+
+@kernel
+def _move_to_best_sample(ws: Workspace, own: Model, s: Samples) -> None:
+    best, least = NONE, merit_of(own, s.centre_cost, s.centre_y) - DEVIATIONS * known_noise(ws, s)
+    for j in range(s.count):
+        merit = merit_of(own, s.costs[j], s.values[j])
+        best, least = (j, merit) if merit < least else (best, least)
+    if best != NONE:
+        move_to(ws, s, s.points[best], s.values[best], s.costs[best])
+
+
+@kernel
+def _end_sizing(ws: Workspace, own: Model, s: Samples) -> None:
+    usual, felt = usual_response(s), False
+    for i in range(ws.n):
+        s.resized[i], felt = RESIZINGS, felt or s.response[i] != 0.0
+    if s.descents == 0:
+        set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
+        note_start(ws, usual, 10.0 * ws.tol)
+        s.usual = usual
+    begin_region(s)
+    for k in range(own.size):
+        own.units[k] = 1e-100
+        for j in range(s.count):
+            own.units[k] += abs(s.values[j, k] - s.centre_y[k])
+        own.steepness[k] = own.units[k] - 1e-100
+    set_penalty(own, FIRST_PENALTY * (usual if usual > 0.0 else 1.0))
+    weigh_outputs(own, s)
+    s.variation, s.sized_at = LOPSIDED / WILD * usual / s.gauge, ws.iterations + 1
+    if ws.evals == 1:  # the constraints leave one point
+        copy(ws.reach, s.width, ws.n)
+        state_certificate(ws, 0.0, 0.0, 0.0)
+        if not claim(ws, STATIONARY, False):
+            claim(ws, INFEASIBLE, True)
+    elif not felt and s.descents == 0:
+        ws.status = STALLED
+    elif not felt:
+        end_descent(ws, own, s)
+    elif s.span == 0:
+        s.variation = usual / s.gauge
+        begin_listening(ws, s, 0.0)
+    else:
+        s.variation = 0.0 if own.limited else s.variation
+        _move_to_best_sample(ws, own, s)
+        price_at(own, s.centre_y)
+        s.sized_at = max(ws.iterations, 1)
+        go_on(ws, own, s, 0.0)
+
+
+@kernel
+def _take_sizing(ws: Workspace, own: Model, s: Samples) -> None:
+    if place_sizing(ws, s):
+        return
+    if s.sized_at:  # only idle variables were probed again
+        _move_to_best_sample(ws, own, s)
+        s.sized_at = max(ws.iterations, 1)
+        go_on(ws, own, s, 0.0)
+    else:
+        _end_sizing(ws, own, s)
+
+
+@kernel
+def _take_difference(ws: Workspace, own: Model, s: Samples, has_value: bool) -> None:
+    if not (take_differences(ws, own, s, has_value) or end_differences(ws, own, s)):
+        s.kinked, s.gained_at, s.last_sharpness = s.calm < CALM, ws.evals, s.sharpness
+        go_on(ws, own, s, 0.0)
+
+
+@kernel
+def _take_listening(ws: Workspace, own: Model, s: Samples, has_value: bool) -> None:
+    if not has_value:
+        s.radius *= GOOD
+        rescale(s)
+        begin_listening(ws, s, s.promised)
+    elif not listen(ws, own, s):
+        if not s.promised and s.span and AUDIBLE * priced_noise(ws, own, s) > s.turn:
+            s.kinked, s.noisy = 0, 1  # that was taken for a kink
+        if s.span and (s.promised or s.noisy):
+            go_on(ws, own, s, 0.0)
+        else:
+            begin_differences(ws, own, s)
+            _take_difference(ws, own, s, True)
 
 
 @kernel
 def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
-    """Give the answer to the stage that has asked for it. `cost` is NaN if it has no value."""
+    """Give the answer to the part that has asked for it. `cost` is NaN if it has no value."""
     has_value, purpose = cost == cost, s.purpose
-    if has_value and purpose != LISTENING and purpose < DIFFERENCE:
+    if has_value and ws.answers > 1 and (SIZING <= purpose <= BISECTING or purpose == BASE):
         store_sample(ws, own, s, cost)
-    if purpose == LEAVING:
-        if has_value:
-            begin_again(ws, own, s, cost)
-        else:
-            place_aside(ws, own, s)
+    if purpose == ASIDE and has_value:
+        begin_descent(ws, own, s, cost)
+        _take_sizing(ws, own, s)
+    elif purpose == ASIDE:
+        place_aside(ws, own, s)
     elif purpose == SIZING:
         if ws.answers > 1 or not has_value:
             take_response(own, s, has_value)
-        if cost < s.centre_cost - OUTLYING * s.noise and not (own.limited or s.hasty):
-            move_to(ws, own, s, ws.query, own.new_y, cost)
-        if not place_sizing(ws, s):
-            after_sizing(ws, own, s)
+        _take_sizing(ws, own, s)
+    elif purpose <= PROBE:
+        judge(ws, own, s, cost)
+    elif purpose == LISTENING:
+        _take_listening(ws, own, s, has_value)
     elif purpose >= BASE:
-        if not take_fine(ws, own, s, has_value):
-            end_fine(ws, own, s)
-    elif purpose != LISTENING:
-        s.quiet += 1
-        if has_value and not has_leapt(own, s, cost, own.new_y):
-            take_coarse(ws, own, s, cost)
-        else:
-            miss_coarse(s)
-        if s.level > 1 and s.centre_cost < ws.origin_value:
-            leave_plateau(ws, own, s)
-        go_on(ws, own, s)
-    elif not has_value:
-        resize(s, NARROWING)
-        begin_listening(ws, s, s.pace)
-    elif not listen(ws, own, s, cost):
-        after_listening(ws, own, s, cost)
+        _take_difference(ws, own, s, has_value)
+    elif not (has_value and bisect(ws, own, s)):
+        _move_to_best_sample(ws, own, s)
+        go_on(ws, own, s, 1.0)
+
+
+@kernel
+def _has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
+    """Whether an answer is the number that a simulator gives when it fails.
+
+    That is high and comes again to the last digit, or it leaps where the fit will not judge it.
+    A first width may be too large to the same effect, but then its other side leaps too.
+    """
+    if ws.answers == 0 or ws.foreign:
+        return False
+    usual = max(ws.origin_value, s.centre_cost)
+    known = cost == s.crash and cost > s.centre_cost + abs(s.centre_cost)
+    for j in range(s.count if cost > usual + abs(usual) + s.usual else 0):
+        known |= s.costs[j] == cost and separation(s, own.new_y, s.values[j]) == 0.0
+    size = abs(s.centre_cost) + abs(own.best_cost) + s.gauge * s.variation + s.noise
+    leapt = cost - s.centre_cost > LEAP * size > 0.0
+    first = s.purpose == SIZING and s.side > 0.0 and s.resized[s.variable] == 0
+    s.crash = cost if known or leapt else s.crash
+    return known or (leapt and (first or s.purpose >= BISECTING))
 
 
 @kernel
@@ -107,15 +188,36 @@ def _screen_values(ws: Workspace, own: Model, s: Samples) -> float:
     ws.evals, ws.pivots, own.is_best = ws.evals + 1, 0, 0
     cost = cost_of(own, own.new_y)
     finite = norm(own.new_y, own.size) < LARGEST and abs(cost) < LARGEST
-    if not finite or has_crashed(ws, own, s, cost):
+    if not finite or _has_crashed(ws, own, s, cost):
         count_failure(ws)
         return NAN
     ws.answers, ws.failures, ws.outcome = ws.answers + 1, max(ws.failures - 1, 0), NULL_STEP
     if ws.answers == 1:
         _begin(ws, own, s, cost)
-    if s.rounded or not s.noisy or s.span == 0:
+    if s.rounded or not s.noisy or s.purpose >= BASE:
         keep_best(ws, own, cost)
     return cost
+
+
+@kernel
+def _take_foreign(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
+    """Take an answer at a point of someone else's choice, after the first.
+
+    True if it is the new centre, from which a new query is placed. Else the old one still stands.
+    """
+    store_sample(ws, own, s, cost)
+    bar = merit_of(own, s.centre_cost, s.centre_y) - DEVIATIONS * known_noise(ws, s)
+    if s.span == 0 or not (merit_of(own, cost, own.new_y) < bar and (own.is_best or s.noisy)):
+        return False
+    move_to(ws, s, ws.query, own.new_y, cost)
+    s.gained_at, s.purpose = ws.evals, PROBE
+    for i in range(ws.n):
+        s.response[i] = -1.0 if s.response[i] != s.response[i] else s.response[i]
+    if s.sized_at:
+        go_on(ws, own, s, 0.0)
+    else:
+        _end_sizing(ws, own, s)
+    return True
 
 
 @kernel
@@ -136,27 +238,8 @@ def values_step(ws: Workspace, own: Model) -> int:
     if ws.status == RUNNING and ws.best_value < best:
         note_centre(ws, ws.best, ws.best_value)
         use_scales(ws, s.first_width)
-        if limits_hold(ws, own, s, True):
+        if limits_hold(ws, own, True):
             claim(ws, UNBOUNDED, False)
     if ws.status == RUNNING and ws.evals >= ws.max_evals:
         ws.status = MAX_EVALS
     return ws.status
-
-
-@kernel
-def _take_foreign(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
-    """Take an answer at a point of someone else's choice, after the first.
-
-    True if it is the new centre, from which a new query is placed. Else the old one still stands.
-    """
-    store_sample(ws, own, s, cost)
-    bar = merit_of(own, s.centre_cost, s.centre_y) - OUTLYING * s.noise
-    if s.span == 0 or not (merit_of(own, cost, own.new_y) < bar and (own.is_best or s.noisy)):
-        return False
-    move_to(ws, own, s, ws.query, own.new_y, cost)
-    if s.purpose == SIZING:
-        after_sizing(ws, own, s)
-    else:
-        s.checking, s.failed, s.setbacks = 1, 0, 0
-        go_on(ws, own, s)
-    return True

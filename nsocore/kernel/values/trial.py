@@ -1,120 +1,209 @@
-"""The minimum of the fitted model within the region, by the subproblem for outputs."""
+"""The minimum of the model within the region, by a few steps of the subproblem for outputs."""
 
 import math
 
 from ...arrays import Vector
+from ...machine.eigen import diagonalize
+from ...machine.elementary import exp, log
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm
-from ..metric.metric import remeasure, use_scales
+from ...machine.vectors import (
+    add_multiple,
+    clear,
+    copy,
+    dot,
+    multiply,
+    norm,
+    rotate_in,
+    set_multiple,
+)
+from ..constants import INFINITY
+from ..metric.metric import remeasure
 from ..outputs.answers import measure_outputs
-from ..outputs.constants import FIRST_PENALTY, MET
+from ..outputs.constants import FIRST_PENALTY
+from ..outputs.hessian import whiten
 from ..outputs.limits import merit_of
-from ..outputs.model import Model, gather_prices, outside, price_at
-from ..outputs.smooth import predict, solve_with_limits
+from ..outputs.model import HELD, SQUARE, Model, cost_of, gather_prices
+from ..outputs.smooth import solve_with_limits
+from ..outputs.subproblem import solve_within_sides
 from ..region.feasible import centre_constraints
 from ..workspace import Workspace
-from .constants import AUDIBLE, BELIEVED, EVENING, LEAST_BEND, NOISY_EVENING, OUTLYING, SLOPE_SHARE
-from .fit import choose_samples, factor_gram, fit_merit, fit_outputs, fit_remainder
-from .region import combine, diagonalize, even_out
+from .region import combine, is_idle, offset
+from .regression import fit_lagrangian, linearize, predict
 from .samples import Samples
 
 
 @kernel
-def weigh_noise(ws: Workspace, own: Model, s: Samples) -> None:
-    """The merit is as noisy as the cost, or as the worst limit within reach."""
-    s.noise = s.cost_blur
-    for k in range(own.size if own.limited else 0):
-        if s.noisy:  # the merit does not show the last digits of a violation
-            own.allowed[k] = min(own.allowed[k] / MET, max(own.allowed[k], ws.tol))
-        own.allowed[k] += s.blur[k]  # a limit is met to within its noise
-        j, margin = own.filled + k, own.steepness[k] + AUDIBLE * s.blur[k]
-        if outside(own, j, own.y[k] + margin) != 0.0 or outside(own, j, own.y[k] - margin) != 0.0:
-            s.noise = max(s.noise, own.weight[j] * s.blur[k])
-
-
-@kernel
-def _add_curvature(own: Model, s: Samples, amount: float, slope: Vector) -> None:
-    for i in range(s.n):
-        add_multiple(own.hessian[i], amount * slope[i], slope, s.n)
-
-
-@kernel
-def _cost_variation(s: Samples) -> float:
-    """A penalty that followed the merit alone would feed on itself."""
-    most = 0.0
-    for j in range(s.used_len):
-        most = max(most, abs(s.costs[s.used[j]] - s.centre_cost))
-    return most if most > 0.0 else 1.0
-
-
-@kernel
-def _state_problem(ws: Workspace, own: Model, s: Samples, variation: float) -> None:
-    """Hand the fitted model to the subproblem, without the curvature that is negative."""
-    n = ws.n
+def state_problem(ws: Workspace, own: Model, s: Samples) -> None:
+    """Give the subproblem the model's tangent at the centre, and the limits their penalty."""
+    n, bits, slope = ws.n, 0.0, 0.0
+    for i in range(n):
+        bits += log(s.width[i] / s.first_width[i]) / n
+    own.radius, ws.length_scale = exp(bits), 1.0
+    set_multiple(ws.scale, 1.0 / own.radius, s.width, n)
     copy(ws.centre, s.centre, n)
-    use_scales(ws, s.width)
     remeasure(ws)
     centre_constraints(ws)
-    own.radius = ws.length_scale = 1.0
-    own.first_penalty = FIRST_PENALTY * min(variation, _cost_variation(s))
+    clear(s.u, n)
+    linearize(own, s, s.u)
+    own.cost = cost_of(own, own.y)
     measure_outputs(ws, own, True)
-    diagonalize(s)
-    for i in range(n):
-        clear(own.hessian[i], n)
-    for i in range(n):
-        combine(s.v, s.vectors[i], s.inverse, n)
-        _add_curvature(own, s, max(s.bend[i, i], 0.0) + LEAST_BEND * variation, s.v)
-
-
-@kernel
-def _solve_within_region(ws: Workspace, own: Model, s: Samples) -> None:
-    """The subproblem knows only the box around it, so add curvature until the step is inside."""
-    n, damping = ws.n, 0.0
-    price_at(own, own.y)
-    for _ in range(5):
-        solve_with_limits(ws, own)
-        multiply(s.step, s.inverse, 0, n, ws.direction, n)
-        length = norm(s.step, n)
-        s.promised = predict(ws, own, 1.0) + 0.5 * damping * length**2
-        if not length > 1.2:
-            break
-        multiply(s.v, own.hessian, 0, n, ws.direction, n)
-        bend = dot(s.v, ws.direction, n) / length**2 - damping
-        more = max(damping * length * math.sqrt(length), 0.1 * s.promised / length)
-        more += 0.3 * bend * (length - 1.0) - damping
+    if own.limited:
+        for j in range(own.filled):
+            k = own.source[j]
+            rate = 2.0 * (own.y[k] - own.high[j]) if own.kind[j] == SQUARE else 1.0
+            slope += (rate * own.weight[j] * own.steepness[k]) ** 2
+        own.first_penalty = FIRST_PENALTY * (math.sqrt(slope) if slope > 0.0 else 1.0)
+        damping = 0.3 * own.first_penalty / FIRST_PENALTY * own.radius
         for i in range(n):
-            _add_curvature(own, s, more, s.inverse[i])
-        damping += more
-    gather_prices(own, own.trial)
+            multiply(own.hessian[i], s.inverse, 0, n, s.inverse[i], n)
+            set_multiple(own.hessian[i], damping, own.hessian[i], n)
+        clear(own.tilt, n)
+        ws.pivots = 0
+        solve_with_limits(ws, own)
+    gather_prices(own, own.y)
 
 
 @kernel
-def fit_and_solve(ws: Workspace, own: Model, s: Samples) -> float:
-    """Leave the step in `direction` and `step`, and reshape the region. Returns the likely cost."""
-    n, variation = ws.n, choose_samples(own, s)
-    if not variation > 0.0:
-        clear(s.step, n)
-        clear(ws.direction, n)
-        s.promised = s.spread = 0.0
-        return s.centre_cost
-    factor_gram(s, s.noise / variation)
-    fit_outputs(own, s)
-    likely = own.cost + fit_remainder(own, s)
-    combine(own.tilt, s.u, s.inverse, n)
-    if s.spread > BELIEVED * s.noise:  # then the remainder's slope is only that of the kinks
-        clear(own.tilt, n)
-    _state_problem(ws, own, s, variation)
-    _solve_within_region(ws, own, s)
-    weigh_noise(ws, own, s)
-    s.centre_merit = merit_of(own, s.centre_cost, s.centre_y)
-    slope = fit_merit(own, s)
-    diagonalize(s)
-    s.spread = slope / math.sqrt(n)
+def find_curvature(own: Model, s: Samples) -> float:
+    """That of the Lagrangian and the squares, along its own axes. Returns the Lagrangian's scale.
+
+    Negative curvature is dropped only from their sum, as a valley's floor is far flatter than
+    either part.
+    """
+    n, amplitude, most = s.n, fit_lagrangian(own, s), 0.0
+    for j in range(own.filled):
+        if own.kind[j] == SQUARE:
+            combine(s.u, own.jacobian[own.source[j]], s.axes, n)
+            for i in range(n):
+                add_multiple(s.bend[i], 2.0 * own.weight[j] * s.u[i], s.u, n)
+    diagonalize(s.bend, s.vectors, n)
     for i in range(n):
-        s.spread += 0.5 * max(s.bend[i, i], 0.0) / n
-    believed = s.spread < BELIEVED * s.noise
-    if believed:
-        margin = OUTLYING * s.noise
-        s.centre_merit += min(max(merit_of(own, likely, own.y) - s.centre_merit, -margin), margin)
-    even_out(s, NOISY_EVENING if believed else EVENING, SLOPE_SHARE * slope + 1e-3 * variation)
-    return likely if believed else s.centre_cost
+        most = max(most, abs(s.bend[i, i]))
+        multiply(s.normals[i], s.inverse, 0, n, s.vectors[i], n)
+    for i in range(n):
+        s.bends[i] = max(s.bend[i, i], 1e-15 * most)
+    return amplitude
+
+
+@kernel
+def set_curvature(own: Model, s: Samples, bends: Vector, damping: float) -> None:
+    for i in range(s.n):
+        clear(own.factor[i], s.n)
+    for i in range(s.n):
+        set_multiple(own.work, math.sqrt(bends[i] + damping), s.normals[i], s.n)
+        rotate_in(own.factor, own.work, s.n, s.n)
+
+
+@kernel
+def state_sides(ws: Workspace, own: Model, s: Samples, share: float, box: Vector) -> None:
+    """Of a step from the end of `move`, which may lead `share` of the box from the centre."""
+    rows = own.filled + own.size
+    for r in range(ws.m):
+        value = dot(ws.rows[r], s.centre, ws.n) + dot(ws.rows[r], s.move, ws.n)
+        own.low[rows + r], own.high[rows + r] = ws.row_lower[r] - value, ws.row_upper[r] - value
+    for i in range(ws.n):
+        j, side = rows + ws.m + i, 0.0 if is_idle(ws, s, i) else share * box[i]
+        own.low[j] = max(offset(s, i, ws.lower[i]), -side) - s.move[i]
+        own.high[j] = min(offset(s, i, ws.upper[i]), side) - s.move[i]
+
+
+@kernel
+def solve_step(ws: Workspace, own: Model, s: Samples) -> float:
+    """Leave it in `direction`, and return the change of the tilted merit that is predicted."""
+    n, bounds, ws.pivots = ws.n, own.filled + own.size + ws.m, 0
+    solve_within_sides(ws, own)
+    for i in range(n):
+        low, high, state = own.low[bounds + i], own.high[bounds + i], own.state[bounds + i]
+        step = high if state == HELD else low if state == -HELD else ws.direction[i]
+        ws.direction[i] = min(max(step, low), high)
+    gather_prices(own, own.trial)
+    multiply(own.work, own.factor, 0, n, ws.direction, n)
+    change = 0.5 * dot(own.work, own.work, n) + dot(own.tilt, ws.direction, n)
+    for j in range(own.filled):
+        if own.kind[j] == SQUARE:  # the factor has their curvature too
+            change -= own.weight[j] * (own.trial[own.source[j]] - own.y[own.source[j]]) ** 2
+    return change + merit(own, own.trial) - merit(own, own.y)
+
+
+@kernel
+def merit(own: Model, y: Vector) -> float:
+    return merit_of(own, cost_of(own, y), y)
+
+
+@kernel
+def _step_within(
+    ws: Workspace, own: Model, s: Samples, radius: float, damping: float
+) -> tuple[float, float]:
+    """Add a step to `move`, under the damping that keeps it in the region. Sets `step`.
+
+    Returns that damping and the decrease that is predicted.
+    """
+    n, scale = ws.n, s.gauge * s.variation + 1e-100
+    least = low = 1e-9 * scale
+    high, last, last_length, damping = INFINITY, 0.0, 0.0, max(damping, least)
+    state_sides(ws, own, s, radius, s.width)
+    for attempt in range(12):
+        set_curvature(own, s, s.bends, damping)
+        combine(s.u, s.move, s.inverse, n)
+        multiply(own.tilt, s.inverse, 0, n, s.u, n)
+        set_multiple(own.tilt, damping, own.tilt, n)
+        change = solve_step(ws, own, s)
+        combine(s.step, ws.direction, s.inverse, n)
+        add_multiple(s.step, 1.0, s.u, n)
+        change -= 0.5 * damping * (dot(s.step, s.step, n) - dot(s.u, s.u, n))
+        length = norm(s.step, n) / radius
+        if not length > 0.0 or (length < 1.1 and (length > 0.9 or damping <= least)):
+            break
+        low, high = (damping, high) if length > 1.0 else (low, damping)
+        multiply(s.u, s.inverse, 0, n, s.step, n)
+        whiten(own, s.u)
+        rise = (length - 1.0) * dot(s.step, s.step, n) / dot(s.u, s.u, n)  # Newton's step on 1/|z|
+        if attempt and abs(length - last_length) > 1e-3 * length:  # which knows no kink
+            secant = (damping - last) * last_length * (length - 1.0) / (last_length - length)
+            rise = secant if abs(secant) > abs(rise) else rise
+        elif attempt and length > 1.0:
+            rise = max(rise, 30.0 * damping, 0.01 * scale)
+        last, last_length, damping = damping, length, damping + rise
+        if not low < damping < high:
+            damping = math.sqrt(low * high) if high < INFINITY else 10.0 * last
+            damping = least if attempt == 0 and length < 1.0 else damping
+    share = 1.1 / length if length > 1.1 else 1.0
+    add_multiple(s.move, 1.0, ws.direction, n)
+    set_multiple(s.move, share, s.move, n)
+    set_multiple(s.step, share, s.step, n)
+    return damping, -change
+
+
+@kernel
+def descend(ws: Workspace, own: Model, s: Samples, best: Vector) -> float:
+    """Put into `best` the move that is best for the merit, and return its gain.
+
+    The model's own values follow each step, so a trial can go round a bend. They may rise on the
+    way. Only if they never fall is the search repeated in a smaller region.
+    """
+    n, radius, most, damping, level = ws.n, s.radius, 0.0, 0.0, 0.0
+    clear(best, n)
+    for attempt in range(4):
+        clear(s.move, n)
+        clear(s.step, n)
+        linearize(own, s, s.step)
+        level, gain, first = merit(own, own.y), 0.0, 0.0
+        for iteration in range(3):
+            if iteration:
+                linearize(own, s, s.step)
+            elif attempt:
+                gather_prices(own, own.y)
+            find_curvature(own, s)
+            damping, expected = _step_within(ws, own, s, radius, damping)
+            first = first if iteration else norm(s.step, n)
+            predict(s, s.step, s.expected)
+            last, gain = gain, level - merit(own, s.expected)
+            if gain > most:
+                most = gain
+                copy(best, s.move, n)
+            if not 0.02 * gain < abs(gain - (last if iteration else expected)) < INFINITY:
+                break
+        radius = 0.5 * first
+        if most > 0.0 or not radius > 0.0:
+            break
+    return most

@@ -1,0 +1,149 @@
+"""What a misfit is, by how it shrinks along a line: noise not at all, a kink in proportion to the
+distance, and anything smooth with its square.
+
+The measure of noise is that of Moré and Wild, Estimating Computational Noise.
+"""
+
+import math
+
+from ...machine.jit import kernel
+from ...machine.vectors import clear, copy, dot, scaled_square, set_multiple, subtract
+from ..constants import EPSILON, GOLDEN
+from ..outputs.model import Model, cost_of
+from ..workspace import Workspace
+from .constants import AUDIBLE, CLEAN, KEPT, PACE, SLIGHT, WILD
+from .region import place, store_sample
+from .samples import BISECTING, LISTENING, Samples, draw, magnitude
+
+
+@kernel
+def begin_bisecting(ws: Workspace, own: Model, s: Samples) -> None:
+    """Between the query and its mirror image, as the centre may be on the kink."""
+    subtract(s.step, ws.query, s.centre, ws.n)
+    s.profile[0], s.profile[2], s.profile[4] = 0.0, 0.0, _height(own, s)
+    s.position, s.pace, s.hearings, s.purpose = 0.0, 0.5, 0, BISECTING
+    place(ws, s, s.centre, -1.0, s.step)
+    subtract(s.u, s.centre, s.step, ws.n)
+    if scaled_square(ws.query, s.u, s.width, ws.n) > PACE**4:  # the constraints are in the way
+        s.position, s.pace = 0.5, 0.25
+        place(ws, s, s.centre, s.position, s.step)
+
+
+@kernel
+def _height(own: Model, s: Samples) -> float:
+    subtract(s.work, own.new_y, s.centre_y, s.size)
+    return dot(own.prices, s.work, s.size)
+
+
+@kernel
+def bisect(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Take an answer, and place the next point. False once `kinked` has the verdict.
+
+    Twice the line is halved where it bends most. A smooth turn of the slope halves with it.
+    """
+    f, first = s.profile, s.hearings & 1
+    f[2 * (s.position > 0.0) if s.hearings == 0 else 1 if first else 3] = _height(own, s)
+    if s.hearings == 0:
+        s.turn = abs(f[0] - 2.0 * f[2] + f[4])
+        if s.turn < 2.0 * SLIGHT**2 * s.promised:  # so that is not why the trial has failed
+            return False
+    elif not first:
+        most, at = -1.0, 2
+        for k in range(1, 4):
+            turn = abs(f[k - 1] - 2.0 * f[k] + f[k + 1])
+            most, at = (turn, k) if turn > most else (most, at)
+        kept = most > (0.5 * KEPT if s.hearings == 2 else 0.125) * s.turn
+        if not kept or s.hearings > 2:
+            s.kinked, s.turn = kept and most > AUDIBLE * s.noise, most
+            return False
+        f[0], f[2], f[4] = f[at - 1], f[at], f[at + 1]
+        s.position, s.pace = s.position + (at - 2) * s.pace, 0.5 * s.pace
+    s.hearings += 1
+    place(ws, s, s.centre, s.position + (s.pace if first else -s.pace), s.step)
+    return True
+
+
+@kernel
+def _pace(s: Samples, suspected: float) -> float:
+    return PACE * math.sqrt(min(suspected / s.variation + 1e-10, 1.0) if s.variation else 1.0)
+
+
+@kernel
+def begin_listening(ws: Workspace, s: Samples, suspected: float) -> None:
+    """On a line so short that curvature stays far below the noise that is suspected.
+
+    If that is 0, the line is to measure all that differences would feel.
+    """
+    gross = s.noise > SLIGHT * abs(s.level) and not s.rounds  # or is a width far too large?
+    pace, s.rounded = _pace(s, 0.0 if gross else suspected), 0
+    for i in range(ws.n):
+        factor = draw(s)
+        s.u[i] = (factor + math.copysign(0.5, factor)) * s.width[i] / math.sqrt(ws.n)
+        if not ws.lower[i] <= s.centre[i] + s.u[i] <= ws.upper[i]:
+            s.u[i] = -s.u[i]
+        pace = max(pace, 1e3 * EPSILON * abs(s.centre[i]) / s.width[i])  # x itself is rounded
+    place(ws, s, s.centre, 1.0, s.u)
+    subtract(s.step, ws.query, s.centre, ws.n)
+    copy(s.expected, s.centre_y, s.size)
+    clear(s.heard, s.size)
+    copy(s.heard_y, s.centre_y, s.size)
+    s.promised, s.heard_at = suspected, magnitude(s, s.centre_y)
+    s.pace, s.position, s.hearings, s.purpose = min(pace, SLIGHT), 0.0, 0, LISTENING
+    if s.rounds > 0 and not suspected:  # away from the centre, which may be on a kink
+        s.position, s.hearings = SLIGHT**2, -1
+    _place_on_line(ws, s)
+
+
+@kernel
+def _place_on_line(ws: Workspace, s: Samples) -> None:
+    """The paces alternate, so that rounding cannot look straight."""
+    place(ws, s, s.centre, s.position + s.pace * (GOLDEN if s.hearings & 1 else 1.0), s.step)
+
+
+@kernel
+def _is_frozen(own: Model, s: Samples) -> bool:
+    """Whether most of the outputs that vary across the region have kept every digit."""
+    balance = 0.0
+    for k in range(s.size):
+        weight = s.importance[k] * (own.steepness[k] if s.size > 1 else 1.0)
+        balance += weight if own.new_y[k] == s.expected[k] else -weight
+    return balance >= 0.0
+
+
+@kernel
+def listen(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Take an answer, and place the next point. False once `heard` and `noisy` have the verdict."""
+    suspected, count = s.promised, s.hearings
+    if count == 0 and _is_frozen(own, s):
+        s.rounded = 1
+        if s.pace < SLIGHT and not s.pace * s.variation > SLIGHT * suspected > 0.0:
+            s.pace = min(max(WILD * s.pace, _pace(s, suspected)), SLIGHT)
+            _place_on_line(ws, s)
+            return True
+        for k in range(s.size):  # rounding this coarse explains all that the fit has found
+            s.heard[k] = s.deviations[k] if suspected else SLIGHT * s.pace * s.variation
+        s.noisy = 1
+        return False
+    if s.pace > PACE**2:
+        store_sample(ws, own, s, cost_of(own, own.new_y))
+    ratio = GOLDEN if count & 1 else 1.0 / GOLDEN
+    for k in range(s.size):
+        rise = own.new_y[k] - s.expected[k]
+        if count > 0:
+            square = (rise - ratio * s.rise[k]) ** 2 / (1.0 + (1.0 + ratio) ** 2 + ratio**2)
+            s.heard[k] = math.sqrt(s.heard[k] ** 2 + (square - s.heard[k] ** 2) / count)
+        s.rise[k], s.expected[k] = rise, own.new_y[k]
+    s.position, s.hearings = s.position + s.pace * (GOLDEN if count & 1 else 1.0), count + 1
+    heard = magnitude(s, s.heard)
+    if suspected:  # one small difference of few outputs may be luck
+        s.noisy = heard > SLIGHT * suspected
+        unsure = not s.noisy and count < 2 and heard > SLIGHT**3 * min(s.size, 5) ** 2 * suspected
+    else:
+        s.noisy = heard > CLEAN * s.variation
+        unsure = heard > SLIGHT**2 * CLEAN * s.variation and count < 5
+    if count <= 0 or unsure:
+        _place_on_line(ws, s)
+        return True
+    if s.noisy and heard < 0.5 * suspected:
+        set_multiple(s.heard, 0.5 * suspected / heard, s.heard, s.size)
+    return False

@@ -1,0 +1,232 @@
+"""The trust-region method on the model: fit it, propose a query, and judge the answer."""
+
+import math
+
+from ...machine.jit import kernel
+from ...machine.vectors import norm, set_multiple, size_of_terms
+from ..constants import EPSILON, NAN, SERIOUS_STEP, STALLED
+from ..outputs.limits import is_penalty_huge, meets_limits, merit_of
+from ..outputs.model import Model
+from ..verdict.constants import HORIZON
+from ..workspace import Workspace
+from .constants import (
+    AUDIBLE,
+    CLEAN,
+    CRUDE,
+    DEVIATIONS,
+    GOOD,
+    PATIENCE,
+    POISED,
+    SHARPER,
+    SLIGHT,
+    WILD,
+)
+from .descents import end_descent, leave_plateau
+from .evidence import believe, claim_gap, known_noise, tolerated, wanted
+from .learning import (
+    choose_samples,
+    fit_prior,
+    is_wild,
+    measure_errors,
+    reshape_region,
+    set_anchor,
+    weigh_outputs,
+)
+from .lines import begin_bisecting, begin_listening
+from .probes import measure_doubt, place_doubt, place_poising
+from .region import extremes, is_idle, is_new, move_to, place_move, rescale, size_of, stretch
+from .regression import predict
+from .samples import PROBE, SIZING, TRIAL, Samples, magnitude, separation
+from .sizing import place_sizing
+from .trial import descend, state_problem
+
+
+@kernel
+def _forget_stale_noise(own: Model, s: Samples) -> None:
+    """Noise often follows the size of the outputs, and of each one that is at its limit."""
+    size, stale = magnitude(s, s.centre_y), False
+    for k in range(s.size):
+        fallen = abs(s.centre_y[k]) + DEVIATIONS * s.heard[k] < 0.5 * abs(s.heard_y[k])
+        stale |= fallen and own.limit_prices[k] != 0.0
+    if stale or not 0.5 * s.heard_at <= size <= WILD * s.heard_at:
+        s.noisy, s.heard_at = 0, s.heard_at if size <= WILD * s.heard_at else -1.0
+    for k in range(s.size):
+        own.noise[k] = s.noisy * min(s.deviations[k], 2.0 * DEVIATIONS * s.heard[k])
+
+
+@kernel
+def _fit(ws: Workspace, own: Model, s: Samples) -> None:
+    surprised = s.purpose != TRIAL or s.radius < 1.0
+    rescale(s)
+    weigh_outputs(own, s)
+    _forget_stale_noise(own, s)
+    choose_samples(own, s)
+    fit_prior(s, surprised)
+    set_anchor(s)
+    state_problem(ws, own, s)
+    measure_errors(own, s)
+    if s.freedom > 3.0 and s.sharpness > 0.0:
+        s.mildest, s.last_sharpness = (
+            min(s.mildest, s.sharpness),
+            min(s.last_sharpness, s.sharpness),
+        )
+    if s.noisy > s.rounded or (meets_limits(own, own.y) and s.centre_cost < ws.best_value):
+        believe(ws, own, s)
+
+
+@kernel
+def _is_spent(ws: Workspace, s: Samples) -> bool:
+    """Whether the region is too small to matter, or no gain has shown for a long time."""
+    alive = False
+    for i in range(ws.n):
+        alive |= s.width[i] > 1e4 * EPSILON * size_of(ws, s, s.centre, i)
+    alive &= not s.rounds or s.gauge * s.variation > SLIGHT * wanted(ws, s)
+    return not alive or ws.evals - s.gained_at > PATIENCE * (ws.n + 1)
+
+
+@kernel
+def _wake_idle(ws: Workspace, s: Samples) -> bool:
+    """A variable that had no effect may have one at the new centre."""
+    s.side = 1.0
+    for i in range(ws.n if ws.iterations > s.sized_at else 0):
+        s.response[i] = NAN if is_idle(ws, s, i) else s.response[i]
+    s.sized_at = max(ws.iterations, 1)
+    return place_sizing(ws, s)
+
+
+@kernel
+def _ask(ws: Workspace, s: Samples, purpose: int) -> bool:
+    """Keep what the model expects of the query. False if that has been asked before."""
+    predict(s, s.step, s.expected)
+    s.purpose = purpose
+    if is_new(ws, s) or (s.noisy and norm(s.step, s.n) > 0.0):
+        reshape_region(s)
+        return True
+    s.radius *= GOOD
+    return False
+
+
+@kernel
+def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool) -> bool:
+    """The model promises nothing of note. End the descent if it is sure of that, or test it."""
+    noise = known_noise(ws, s)
+    allowed, s.certified = tolerated(target, noise), NAN
+    gap = measure_doubt(ws, own, s, allowed)
+    # Noise may hide more than it seems to, so a gain has to be given the time to show.
+    waited = ws.evals - s.gained_at > 0.25 * (s.gained_at - s.began) + 3 * (ws.n + 1)
+    material = allowed > CRUDE * target
+    if not (gap <= allowed and (not material or (waited and not s.kinked))):
+        s.promised = place_doubt(ws, s, noise * (allowed > target))
+        if s.promised == 0.0:
+            place_poising(ws, own, s, s.radius)
+        return _ask(ws, s, PROBE)
+    if _wake_idle(ws, s) or (feasible and leave_plateau(ws, own, s, target)):
+        return True
+    if s.kinked and not (s.noisy or s.rounds):
+        begin_listening(ws, s, 0.0)
+        return True
+    # A smooth model takes the floor of a kink for a minimum, and noise can keep that from showing.
+    smooth = not s.kinked and (allowed == target or s.sharpness < CRUDE * s.mildest)
+    smooth &= s.size > 1 or not material
+    sound = smooth and feasible and abs(own.best_cost - own.cost) <= allowed + DEVIATIONS * noise
+    if not (sound and claim_gap(ws, own, min(ws.aggregate_error, gap), gap, allowed)):
+        end_descent(ws, own, s)
+    return True
+
+
+@kernel
+def _look_for_kinks(ws: Workspace, own: Model, s: Samples) -> bool:
+    """After a failed trial. At a kink the curvature grows as the region shrinks, as under noise."""
+    growth = SHARPER if not s.kinked else WILD if s.rounds else 0.0
+    if not s.sharpness > growth * s.last_sharpness or ws.outcome == SERIOUS_STEP:
+        return False
+    if s.kinked and not s.noisy:
+        begin_listening(ws, s, 0.0)
+    elif s.heard_at < 0.0 and s.promised < CLEAN * size_of_terms(own.prices, own.y, s.size):
+        for k in range(s.size):  # so slight an error may be that of printed digits
+            s.deviations[k] = 0.5 * abs(own.new_y[k] - s.expected[k])
+        begin_listening(ws, s, magnitude(s, s.deviations))
+    elif s.promised > WILD * s.noise and not s.kinked:
+        s.last_sharpness = 2.0 * s.sharpness / SHARPER
+        begin_bisecting(ws, own, s)
+    elif not s.noisy:
+        begin_listening(ws, s, magnitude(s, s.deviations))
+    return s.purpose != TRIAL
+
+
+@kernel
+def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
+    """False if the region has changed instead."""
+    _fit(ws, own, s)
+    noise, target, feasible = known_noise(ws, s), wanted(ws, s), meets_limits(own, own.y)
+    target = target if feasible else max(target, CRUDE * ws.tol * own.penalty * own.violation)
+    gain = s.anchor_cost - own.cost + own.penalty * (s.anchor_violation - own.violation)
+    if gain > tolerated(target, noise):
+        s.gained_at, s.anchor_cost, s.anchor_violation = ws.evals, own.cost, own.violation
+    if _is_spent(ws, s):
+        end_descent(ws, own, s)
+        return True
+    if failed and s.purpose == TRIAL and _look_for_kinks(ws, own, s):
+        return True
+    if failed:  # a model that is poised has failed because the region is too large
+        nearer = min(max(2.0 * abs(failed), 0.4), 0.8)
+        poised = place_poising(ws, own, s, nearer) <= POISED
+        s.radius = s.radius if failed < 0.0 else max(GOOD * failed, 0.4) if poised else nearer
+        if not poised:
+            s.promised = 0.0
+            return _ask(ws, s, PROBE)
+    promised = descend(ws, own, s, s.deferred)
+    if not s.noisy and promised < 3.0 * s.noise and (DEVIATIONS * s.noise > target or not feasible):
+        begin_listening(ws, s, magnitude(s, s.deviations))
+        return True
+    # A promise that noise hides is tried only every other time.
+    slight = promised < max(0.3 * tolerated(target, noise), (ws.evals & 1) * DEVIATIONS * noise)
+    # ... unless it grows with the region, which may have begun far too small.
+    growing = s.purpose == SIZING or (s.purpose == TRIAL and not failed and promised > s.promised)
+    slight &= not (growing and not s.noisy and place_move(ws, s, 1.0, s.deferred) > GOOD)
+    if (slight and (feasible or is_penalty_huge(own))) or not promised > 0.0:
+        return _settle(ws, own, s, target, feasible)
+    place_move(ws, s, 1.0, s.deferred)
+    s.promised = promised
+    return _ask(ws, s, TRIAL)
+
+
+@kernel
+def go_on(ws: Workspace, own: Model, s: Samples, failed: float) -> None:
+    """Place the next query, or end the run.
+
+    `failed` is the length of a trial that has failed, negated if noise may be why.
+    """
+    if extremes(s)[1] > HORIZON**4:
+        ws.status = STALLED
+    elif not (ws.iterations > 2 * s.sized_at and _wake_idle(ws, s)):
+        while not _propose(ws, own, s, failed):
+            failed = 0.0
+
+
+@kernel
+def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+    """Move the centre and the region by the answer to a trial or a probe."""
+    noise, length, before, failed = known_noise(ws, s), norm(s.step, s.n), s.radius, 0.0
+    if cost != cost or is_wild(own, s, cost, own.new_y, length**2):  # try nearer, on the other side
+        s.side, s.radius = -s.side, 0.5 * min(s.radius, length)
+        go_on(ws, own, s, 0.0)
+        return
+    decrease, error = s.level - merit_of(own, cost, own.new_y), separation(s, own.new_y, s.expected)
+    audible = not s.noisy or error > 2.0 * DEVIATIONS * magnitude(s, s.deviations)
+    ratio, along = (decrease + noise) / (s.promised + noise), 1.0
+    if s.purpose == PROBE and s.noisy:  # noisy samples tell more from afar, and exact ones nearby
+        foreseen = not audible or error < 0.3 * separation(s, own.new_y, s.centre_y)
+        s.radius *= 2.0 if foreseen and s.promised > s.radius else 1.0
+    elif s.purpose == PROBE and s.promised:
+        s.radius *= 2.0 if decrease > 0.0 and s.promised > s.radius else 0.5
+    elif s.purpose == TRIAL and ratio < SLIGHT:
+        failed = length if audible else -length
+    elif s.purpose == TRIAL:
+        least = GOOD * s.radius if s.promised > AUDIBLE * noise else s.radius
+        s.radius, along = max(least, length * (1 + (ratio > GOOD))), 1.0 + 0.3 * min(length, 1.0)
+    set_multiple(s.step, 1.0 / length, s.step, s.n)  # the model has shown its worth only this way
+    s.radius /= stretch(s, s.step, max(along, math.sqrt(s.radius / before)))
+    if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
+        move_to(ws, s, ws.query, own.new_y, cost)
+    go_on(ws, own, s, failed)
