@@ -13,6 +13,7 @@ SECTIONS = (
     "units",
     "outputs",
     "values",
+    "simulations",
     "verdicts",
     "step_time",
     "methods",

@@ -24,6 +24,7 @@ class Problem:
     limits: tuple[np.ndarray, np.ndarray] | None = None
     linear: bool = True  # whether all limits are
     certified: Callable | None = None  # whether x has the published digits
+    data: np.ndarray | float = 0.0  # that have been taken from the model's outputs
 
     def cost(self, y) -> float:
         return float(y @ y if self.limits is None else y[0])
@@ -52,14 +53,14 @@ class Problem:
 
         oracle, keywords = [
             (pair, self._rows),
-            (lambda x: (outputs(x), self.jacobian(x)), self._terms),
-            (outputs, self._terms),
+            (lambda x: (outputs(x), self.jacobian(x)), self.terms),
+            (outputs, self.terms),
             (lambda x: self.cost(outputs(x)), self._rows),
         ][KINDS.index(kind)]
         options |= {"lower": self.lower, "upper": self.upper, "gradient": "alone" not in kind}
         return nsocore.minimize(oracle, x0, **keywords(x0), **options)
 
-    def _terms(self, x0) -> dict:
+    def terms(self, x0) -> dict:
         size = self.outputs(x0).size
         if self.limits is None:
             return {"outputs": Outputs(size, [Term("square")])}

@@ -26,6 +26,9 @@ EXACT, EXACT_WIDENING = 0.01, 1e3  # ... and more, if the prediction was right t
 NARROWEST, WIDEST = 0.25, 0.5  # of a refused step, for the next
 DISCOUNT, DISCOUNTS = 0.01, 8  # of the Hessian, in the search for a long step
 
+# The subproblem
+THINNING = 8  # the factor from one sample of very many kinks to the next; a power of two
+
 # The limits
 FIRST_PENALTY = 10.0  # against the cost's slope
 PENALTY_RISE = 10.0

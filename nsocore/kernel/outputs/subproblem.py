@@ -24,6 +24,7 @@ from ..constants import INFINITY, NONE
 from ..master.constants import DEPENDENT, LOOSEST, VIOLATED
 from ..master.factors import project_out, solve_transposed, solve_triangle
 from ..workspace import Workspace
+from .constants import THINNING
 from .hessian import unwhiten, whiten
 from .model import HINGE, INSIDE, MAX, PAST, SQUARE, Model, gather_prices, largest_of_group, outside
 from .working_set import enter, factor_next, leave, price_range, resume, shortfall, sum_base
@@ -38,9 +39,52 @@ def solve_subproblem(ws: Workspace, own: Model) -> None:
 
 @kernel
 def solve_within_sides(ws: Workspace, own: Model) -> None:
-    """The same, for a caller that has stated the sides of the rows and bounds itself."""
+    """The same, for a caller that has stated the sides of the rows and bounds itself.
+
+    Each kink on the way takes a pivot, and each pivot a search. So if there are thousands, and the
+    last solution is not near, the way is found on ever larger samples of them.
+    """
+    patience, many = (
+        20 * own.pieces + 100,
+        own.filled > THINNING * _window(ws) and not ws.max_pivots,
+    )
+    _pivot(ws, own, _window(ws) if many else patience)
+    if many and not ws.solved:
+        thinning = 1
+        while own.filled > thinning * _window(ws):
+            thinning *= THINNING
+        while thinning > 1:
+            _solve_thinned(ws, own, thinning, patience)
+            thinning //= THINNING
+        _pivot(ws, own, patience)
+
+
+@kernel
+def _window(ws: Workspace) -> int:
+    """The pieces among which the next pivot is chosen."""
+    return 200 + 10 * ws.n
+
+
+@kernel
+def _solve_thinned(ws: Workspace, own: Model, thinning: int, patience: int) -> None:
+    """Let one hinge of the cost stand for several, and then put each where that step has it."""
+    for j in range(own.filled):
+        if own.kind[j] == HINGE:
+            kept = j & (thinning - 1) == 0
+            own.weight[j] *= thinning if kept else -1.0  # a negative one is passed over
+            own.state[j] *= kept
+    _pivot(ws, own, patience)
+    for j in range(own.filled):
+        if own.kind[j] == HINGE:
+            own.weight[j] /= thinning if j & (thinning - 1) == 0 else -1.0
+            excess = outside(own, j, own.trial[own.source[j]])
+            own.state[j] = PAST if excess > 0.0 else -PAST if excess < 0.0 else INSIDE
+
+
+@kernel
+def _pivot(ws: Workspace, own: Model, patience: int) -> None:
     resume(ws, own)
-    tolerance, patience = 10.0 * VIOLATED, 20 * own.pieces + 100
+    tolerance = 10.0 * VIOLATED
     entered, sign, changed, ws.solved = NONE, 0.0, False, 0
     for _ in range(patience):
         ws.pivots += 1
@@ -172,11 +216,12 @@ def _find_violated(ws: Workspace, own: Model, tolerance: float) -> tuple[int, fl
     chosen, way, worst = NONE, 0.0, 0.0
     group, top, top_steepness, top_size = NONE, 0.0, 0.0, 0.0
     for count in range(own.pieces):
-        if chosen != NONE and count >= 200 + 10 * ws.n:
+        if chosen != NONE and count >= _window(ws):
             break
         j = own.cursor = own.cursor + 1 if own.cursor + 1 < own.pieces else 0
         kind, state = own.kind[j], own.state[j]
         free = own.low[j] == -INFINITY and own.high[j] == INFINITY
+        free |= kind == HINGE and own.weight[j] < 0.0
         if not ((kind == HINGE or kind == MAX) and (state == INSIDE or abs(state) == PAST)) or free:
             continue
         level, steepness, size = _level(ws, own, j)

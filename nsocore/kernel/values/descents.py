@@ -10,7 +10,7 @@ from ..workspace import Workspace
 from .constants import BOX, CRUDE, DESCENTS, FIRST_LENGTH, FIRST_WIDTH, SLIGHT, WILD
 from .evidence import claim_certified, claim_infeasible, claim_return, level_gap
 from .learning import weigh_outputs
-from .region import begin_region, move_to, place, store_sample
+from .region import begin_region, is_idle, move_to, place, store_sample
 from .samples import ASIDE, Samples, draw
 from .sizing import begin_sizing, first_width
 
@@ -44,6 +44,7 @@ def place_aside(ws: Workspace, own: Model, s: Samples) -> None:
     for i in range(ws.n):
         least = min(ws.least_size[i], INFINITY if missed else WILD * s.width[i])  # if x is about 0
         s.u[i] = draw(s) * first_width(ws, s, i, max(abs(own.best[i]), least))
+        s.u[i] *= missed or not is_idle(ws, s, i)
     place(ws, s, own.best, (1.0 / FIRST_WIDTH if missed else BOX) / (1 + ws.failures) ** 2, s.u)
     s.purpose, s.caution = ASIDE, 1.0
 

@@ -141,6 +141,10 @@ def level_gap(ws: Workspace, own: Model, s: Samples) -> float:
     """Costs that differ by less are at one level. What the limits allow has its price too."""
     gap, leeway = wanted(ws, s), size_of_terms(own.limit_prices, own.allowed, own.size)
     gap = min(EXCUSED * gap + 2.0 * leeway, 0.5 * CRUDE * gap)
+    for i in range(ws.n):  # x itself is rounded
+        gap += (
+            4.0 * EPSILON * abs(own.best[i]) * min(abs(s.response[i]), s.usual) / s.first_width[i]
+        )
     return max(EXCUSED * known_noise(ws, s), gap)
 
 

@@ -10,10 +10,11 @@ from ...arrays import Vector
 from ...machine.eigen import diagonalize
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, multiply
+from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm
 from ..constants import INFINITY
 from ..outputs.limits import merit_of
 from ..outputs.model import SQUARE, Model, is_limited
+from ..workspace import Workspace
 from .constants import (
     DEVIATIONS,
     FIRST_LENGTH,
@@ -26,7 +27,7 @@ from .constants import (
     VAGUE,
     WILD,
 )
-from .region import combine, extremes, locate, stretch
+from .region import combine, is_idle, locate, stretch
 from .regression import blend, covariance_slope, factor, predict, solve
 from .samples import Samples, magnitude, separation
 from .trial import merit
@@ -152,7 +153,7 @@ def _leave_out(s: Samples, j: int) -> float:
 
 
 @kernel
-def measure_errors(own: Model, s: Samples) -> None:
+def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
     """From how well each of the nearest samples is foreseen by the others. After `linearize`."""
     size, error, level = s.size, s.work, merit(own, own.y)
     count, lagrangian, odd, even, bias = 0, 0.0, 0.0, 0.0, 0.0
@@ -187,7 +188,10 @@ def measure_errors(own: Model, s: Samples) -> None:
             s.squared_error += 2.0 * own.weight[j] * s.deviations[own.source[j]] ** 2
     curvature, bias = magnitude(s, s.deviations), bias / count
     s.amplitude = math.sqrt(max(lagrangian / count, SLIGHT * apart))
-    s.sharpness = s.gauge * curvature / extremes(s)[0] ** 2
+    s.sharpness = 0.0
+    for i in range(s.n):
+        if ws.lower[i] < ws.upper[i] and not is_idle(ws, s, i):
+            s.sharpness += s.gauge * curvature * (s.first_width[i] * norm(s.inverse[i], s.n)) ** 2
     s.variation = math.sqrt(slope) + max(curvature, math.sqrt(s.misfit)) * (1.0 + s.nugget)
     share = min(loudest(s) / (s.nugget * curvature), 1.0) if s.nugget * curvature > 0.0 else 0.0
     scatter = (odd + even) / count - bias * bias * (1.0 - 1.0 / size)

@@ -11,7 +11,7 @@ from ...machine.vectors import clear, copy, dot, scaled_square, set_multiple, su
 from ..constants import EPSILON, GOLDEN
 from ..outputs.model import Model, cost_of
 from ..workspace import Workspace
-from .constants import AUDIBLE, CLEAN, KEPT, PACE, SLIGHT, WILD
+from .constants import AUDIBLE, CLEAN, GOOD, KEPT, PACE, SLIGHT, WILD
 from .region import place, store_sample
 from .samples import BISECTING, LISTENING, Samples, draw, magnitude
 
@@ -54,7 +54,8 @@ def bisect(ws: Workspace, own: Model, s: Samples) -> bool:
             most, at = (turn, k) if turn > most else (most, at)
         kept = most > (0.5 * KEPT if s.hearings == 2 else 0.125) * s.turn
         if not kept or s.hearings > 2:
-            s.kinked, s.turn = kept and most > AUDIBLE * s.noise, most
+            inside = abs(s.position + (at - 2) * s.pace) < GOOD  # a wall bends most at its end
+            s.kinked, s.turn = kept and inside and most > AUDIBLE * s.noise, most
             return False
         f[0], f[2], f[4] = f[at - 1], f[at], f[at + 1]
         s.position, s.pace = s.position + (at - 2) * s.pace, 0.5 * s.pace

@@ -3,6 +3,7 @@
 import math
 
 from ...machine.eigen import diagonalize
+from ...machine.elementary import exp
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm, set_multiple
 from ..constants import INFINITY, LARGEST
@@ -13,7 +14,7 @@ from ..workspace import Workspace
 from .constants import AUDIBLE, BOX, DEVIATIONS, SLIGHT
 from .region import place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
-from .samples import Samples
+from .samples import Samples, draw
 from .trial import find_curvature, merit, set_curvature, solve_step, state_sides
 
 
@@ -62,9 +63,10 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
     """The most that the merit may fall in the certificate's box, if the model errs as it may.
 
     Its curvature is lowered by its error, and its slope is tilted by each error in turn. The step
-    under the worst tilt is left in `deferred`, and the merit's rise along it in `promised`.
+    under the worst tilt is left in `deferred`, and the merit's rise along it in `promised`. Under
+    noise one sample settles little, so chance has a say in which that is.
     """
-    n, spread, lower, worst = ws.n, 0.0, s.v, -INFINITY
+    n, spread, lower, worst, chosen = ws.n, 0.0, s.v, 0.0, -INFINITY
     clear(s.move, n)
     linearize(own, s, s.move)
     amplitude = max(s.amplitude, find_curvature(own, s))
@@ -85,11 +87,12 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
         set_multiple(own.tilt, sign * error, own.tilt, n)
         gain = -solve_step(ws, own, s)
         solved &= ws.solved > 0 and gain == gain
-        if not gain <= worst:
-            worst, s.promised = gain, merit(own, own.trial) - merit(own, own.y)
+        worst, gain = max(worst, gain), gain * exp(s.noisy * DEVIATIONS * draw(s))
+        if not gain <= chosen:
+            chosen, s.promised = gain, merit(own, own.trial) - merit(own, own.y)
             copy(s.deferred, ws.direction, n)
     clear(own.tilt, n)
-    gap = max(worst, -solve_step(ws, own, s), 0.0)
+    gap = max(worst, -solve_step(ws, own, s))
     use_scales(ws, ws.reach)
     own.radius = 1.0
     form_certificate(ws, own)
@@ -97,16 +100,19 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
 
 
 @kernel
-def place_doubt(ws: Workspace, s: Samples, noise: float) -> float:
+def place_doubt(ws: Workspace, s: Samples, noise: float, material: bool) -> float:
     """After `measure_doubt`: along the step that it has left. Returns how far that would lead.
 
     Under noise a sample tells little unless the merit rises clearly, and the region makes room.
+    If the noise is `material`, the model may be wrong about that, and the sample is at the edge.
     """
     n, move, bend, room = ws.n, s.deferred, 0.0, LARGEST
     for i in range(n):
         bend += 0.5 * s.bends[i] * dot(s.normals[i], move, n) ** 2
         room = min(room, ws.reach[i] / abs(move[i])) if move[i] else room
-    farther = max(min(math.sqrt(AUDIBLE * noise / max(bend, s.promised, 1e-300)), room), 1.0)
+    wanted = place_move(ws, s, 1.0, move)
+    farther = math.sqrt(AUDIBLE * noise / max(bend, s.promised, 1e-300))
+    farther = max(min(max(farther, material * s.radius / max(wanted, 1e-300)), room), 1.0)
     wanted = place_move(ws, s, farther, move)
     s.radius = max(s.radius, min(wanted, 2.0 * s.radius)) if noise else s.radius
     if wanted > s.radius:

@@ -60,6 +60,7 @@ class Samples(Block):
     # Sizing
     variable: int
     response: Vector = reals("n")  # of the cost: NaN before it is known, 0 if nothing moves
+    last_response: Vector = reals("n")  # ... before its width was changed
     resized: Indices = integers("n")
     usual: float  # response
     sized_at: int  # the count of moves then

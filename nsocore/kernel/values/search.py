@@ -6,7 +6,7 @@ from ...machine.jit import kernel
 from ...machine.vectors import norm, set_multiple, size_of_terms
 from ..constants import EPSILON, NAN, SERIOUS_STEP, STALLED
 from ..outputs.limits import is_penalty_huge, meets_limits, merit_of
-from ..outputs.model import Model
+from ..outputs.model import Model, is_least_squares
 from ..verdict.constants import HORIZON
 from ..workspace import Workspace
 from .constants import (
@@ -17,6 +17,7 @@ from .constants import (
     GOOD,
     PATIENCE,
     POISED,
+    RESIZINGS,
     SHARPER,
     SLIGHT,
     WILD,
@@ -64,7 +65,7 @@ def _fit(ws: Workspace, own: Model, s: Samples) -> None:
     fit_prior(s, surprised)
     set_anchor(s)
     state_problem(ws, own, s)
-    measure_errors(own, s)
+    measure_errors(ws, own, s)
     if s.freedom > 3.0 and s.sharpness > 0.0:
         s.mildest, s.last_sharpness = (
             min(s.mildest, s.sharpness),
@@ -85,12 +86,16 @@ def _is_spent(ws: Workspace, s: Samples) -> bool:
 
 
 @kernel
-def _wake_idle(ws: Workspace, s: Samples) -> bool:
-    """A variable that had no effect may have one at the new centre."""
-    s.side = 1.0
-    for i in range(ws.n if ws.iterations > s.sized_at else 0):
-        s.response[i] = NAN if is_idle(ws, s, i) else s.response[i]
-    s.sized_at = max(ws.iterations, 1)
+def _probe_variables(ws: Workspace, s: Samples, due: bool) -> bool:
+    """One without effect may have one at a new centre. And noise may have hidden that it has none,
+    if the region keeps growing its way.
+    """
+    due &= ws.iterations > s.sized_at
+    for i in range(ws.n):
+        roams = s.noisy and s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]
+        if due if is_idle(ws, s, i) else roams:
+            s.response[i], s.resized[i] = NAN, s.resized[i] + roams * (1 + s.resized[i] - RESIZINGS)
+    s.side, s.sized_at = (1.0, max(ws.iterations, 1)) if due else (s.side, s.sized_at)
     return place_sizing(ws, s)
 
 
@@ -116,18 +121,18 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
     waited = ws.evals - s.gained_at > 0.25 * (s.gained_at - s.began) + 3 * (ws.n + 1)
     material = allowed > CRUDE * target
     if not (gap <= allowed and (not material or (waited and not s.kinked))):
-        s.promised = place_doubt(ws, s, noise * (allowed > target))
+        s.promised = place_doubt(ws, s, noise * (allowed > target), material)
         if s.promised == 0.0:
             place_poising(ws, own, s, s.radius)
         return _ask(ws, s, PROBE)
-    if _wake_idle(ws, s) or (feasible and leave_plateau(ws, own, s, target)):
+    if _probe_variables(ws, s, True) or (feasible and leave_plateau(ws, own, s, target)):
         return True
     if s.kinked and not (s.noisy or s.rounds):
         begin_listening(ws, s, 0.0)
         return True
     # A smooth model takes the floor of a kink for a minimum, and noise can keep that from showing.
     smooth = not s.kinked and (allowed == target or s.sharpness < CRUDE * s.mildest)
-    smooth &= s.size > 1 or not material
+    smooth &= is_least_squares(own) or not material
     sound = smooth and feasible and abs(own.best_cost - own.cost) <= allowed + DEVIATIONS * noise
     if not (sound and claim_gap(ws, own, min(ws.aggregate_error, gap), gap, allowed)):
         end_descent(ws, own, s)
@@ -199,7 +204,7 @@ def go_on(ws: Workspace, own: Model, s: Samples, failed: float) -> None:
     """
     if extremes(s)[1] > HORIZON**4:
         ws.status = STALLED
-    elif not (ws.iterations > 2 * s.sized_at and _wake_idle(ws, s)):
+    elif not _probe_variables(ws, s, ws.iterations > 2 * s.sized_at):
         while not _propose(ws, own, s, failed):
             failed = 0.0
 
@@ -217,7 +222,9 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     ratio, along = (decrease + noise) / (s.promised + noise), 1.0
     if s.purpose == PROBE and s.noisy:  # noisy samples tell more from afar, and exact ones nearby
         foreseen = not audible or error < 0.3 * separation(s, own.new_y, s.centre_y)
-        s.radius *= 2.0 if foreseen and s.promised > s.radius else 1.0
+        hidden = abs(decrease) < 0.5 * AUDIBLE * noise and length > GOOD * s.radius
+        s.radius *= 2.0 if hidden or (foreseen and s.promised > 1.1 * s.radius) else 1.0
+        s.radius *= GOOD if -decrease > WILD * noise and not s.promised > 1.1 * s.radius else 1.0
     elif s.purpose == PROBE and s.promised:
         s.radius *= 2.0 if decrease > 0.0 and s.promised > s.radius else 0.5
     elif s.purpose == TRIAL and ratio < SLIGHT:
@@ -226,7 +233,13 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         least = GOOD * s.radius if s.promised > AUDIBLE * noise else s.radius
         s.radius, along = max(least, length * (1 + (ratio > GOOD))), 1.0 + 0.3 * min(length, 1.0)
     set_multiple(s.step, 1.0 / length, s.step, s.n)  # the model has shown its worth only this way
-    s.radius /= stretch(s, s.step, max(along, math.sqrt(s.radius / before)))
+    s.radius /= stretch(
+        s,
+        s.step,
+        math.sqrt(s.radius / before)
+        if s.noisy and s.purpose == PROBE
+        else max(along, math.sqrt(s.radius / before)),
+    )
     if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
         move_to(ws, s, ws.query, own.new_y, cost)
     go_on(ws, own, s, failed)

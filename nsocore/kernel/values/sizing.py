@@ -6,9 +6,9 @@ from ...machine.vectors import clear
 from ..constants import AS_ZERO, INFINITY, LEAP, NAN, NONE
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import FIRST_WIDTH, LOPSIDED, RESIZINGS, SLIGHT, WIDE_BOUNDS, WILD
-from .region import is_in_rows, place_roomier
-from .samples import SIZING, Samples, separation
+from .constants import DEVIATIONS, FIRST_WIDTH, LOPSIDED, RESIZINGS, SLIGHT, WIDE_BOUNDS, WILD
+from .region import is_idle, is_in_rows, place_roomier
+from .samples import SIZING, Samples, magnitude, separation
 
 
 @kernel
@@ -43,7 +43,9 @@ def begin_sizing(ws: Workspace, s: Samples) -> None:
         s.width[i] = s.first_width[i] = s.caution * first_width(
             ws, s, i, max(abs(s.centre[i]), common)
         )
-        s.response[i], s.resized[i] = NAN, 0
+        idle = s.descents > 0 and s.caution == 1.0 and is_idle(ws, s, i)  # as in the last descent
+        s.response[i], s.resized[i] = (0.0, RESIZINGS) if idle else (NAN, 0)
+        s.last_response[i] = 0.0
 
 
 @kernel
@@ -52,31 +54,36 @@ def take_response(own: Model, s: Samples, has_value: bool) -> None:
     response = s.gauge * separation(s, own.new_y, s.centre_y)
     for k in range(own.size if response == 0.0 else 0):
         response = -1.0 if own.new_y[k] != s.centre_y[k] else response
+    if s.heard_at >= 0.0 and response < 3.0 * DEVIATIONS * s.gauge * magnitude(s, s.heard):
+        response = 0.0
     s.response[s.variable] = response if has_value else NAN if s.side > 0.0 else INFINITY
     s.side = 1.0 if has_value else -s.side
 
 
 @kernel
 def usual_response(s: Samples) -> float:
-    """The median of those that are known and not zero, or 0. The cost's own size breaks a tie."""
-    usual = 0.0
-    for i in range(s.n):
-        if 0.0 < s.response[i] < INFINITY and not 0.0 < usual <= s.response[i]:
-            balance = 0.5 if FIRST_WIDTH * abs(s.centre_cost) <= s.response[i] else -0.5
+    """The lower median of those that are known and not zero, and of the cost's own size. Or 0."""
+    usual, own_size, felt = 0.0, FIRST_WIDTH * abs(s.centre_cost), False
+    for i in range(-1, s.n):
+        response = s.response[i] if i >= 0 else own_size
+        if 0.0 < response < INFINITY and not 0.0 < usual <= response:
+            balance = 0 if own_size == 0.0 else 1 if own_size <= response else -1
             for k in range(s.n):
                 if 0.0 < s.response[k] < INFINITY:
-                    balance += 1 if s.response[k] <= s.response[i] else -1
-            usual = s.response[i] if balance >= 0 else usual
-    return usual
+                    balance, felt = balance + (1 if s.response[k] <= response else -1), True
+            usual = response if balance >= 0 else usual
+    return usual if felt else 0.0
 
 
 @kernel
 def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
     """True if the variable has to be probed again."""
-    response, x, factor, again = s.response[i], abs(s.centre[i]), 1.0, True
+    response, x, factor = s.response[i], abs(s.centre[i]), 1.0
     if s.resized[i] >= RESIZINGS:
         return False
-    if response == INFINITY:
+    if s.width[i] > s.first_width[i] and 0.0 <= response < 3.0 * s.last_response[i] and usual:
+        s.width[i], s.resized[i] = s.first_width[i], RESIZINGS  # that was noise, or a plateau
+    elif response == INFINITY:
         factor = SLIGHT
     elif (
         s.resized[i] == 0 and 0.0 < x < AS_ZERO and 0.0 <= response <= AS_ZERO * abs(s.centre_cost)
@@ -88,12 +95,12 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
         s.width[i] = s.first_width[i]
     elif usual > 0.0 and response > 0.0 and not usual / LOPSIDED < response < usual * LOPSIDED:
         factor = min(max((usual / response) ** 0.5, 1.0 / LEAP), 1.0 / SLIGHT if x > 0.0 else LEAP)
-        again = factor < 1.0 or factor == LEAP
     width = min(factor * s.width[i], 0.5 * (ws.upper[i] - ws.lower[i]))
     if not abs(width - s.width[i]) > 0.5 * s.width[i] or width == 0.0:
         return False
-    s.width[i], s.resized[i] = width, s.resized[i] + 1 if again else RESIZINGS
-    return again
+    s.last_response[i] = response
+    s.width[i], s.resized[i] = width, s.resized[i] + 1
+    return True
 
 
 @kernel
@@ -120,7 +127,7 @@ def place_sizing(ws: Workspace, s: Samples) -> bool:
             return False
         clear(s.u, ws.n)
         clear(s.v, ws.n)
-        s.u[i] = s.first_width[i] if s.sized_at else s.width[i]
+        s.u[i] = s.first_width[i] / (SLIGHT if s.noisy else 1.0) if s.sized_at else s.width[i]
         s.v[i], s.variable, s.response[i] = 1.0 / s.u[i], i, NAN
         if place_roomier(ws, s, s.centre, s.side, s.u, s.v) > 1.0 / LEAP:
             s.purpose = SIZING

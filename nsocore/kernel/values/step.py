@@ -1,7 +1,7 @@
 """One step on an answer y."""
 
 from ...machine.jit import kernel
-from ...machine.vectors import copy, norm
+from ...machine.vectors import copy, norm, subtract
 from ..constants import (
     FIRST,
     INFEASIBLE,
@@ -33,7 +33,7 @@ from .evidence import known_noise, limits_hold, priced_noise
 from .learning import weigh_outputs
 from .lines import begin_listening, bisect, listen
 from .region import begin_region, move_to, rescale, store_sample
-from .samples import ASIDE, BASE, BISECTING, LISTENING, PROBE, SIZING, Samples, separation
+from .samples import ASIDE, BASE, BISECTING, LISTENING, PROBE, SIZING, Samples
 from .search import go_on, judge
 from .sizing import place_sizing, take_response, usual_response
 
@@ -105,9 +105,8 @@ def _end_sizing(ws: Workspace, own: Model, s: Samples) -> None:
 def _take_sizing(ws: Workspace, own: Model, s: Samples) -> None:
     if place_sizing(ws, s):
         return
-    if s.sized_at:  # only idle variables were probed again
-        _move_to_best_sample(ws, own, s)
-        s.sized_at = max(ws.iterations, 1)
+    if s.sized_at:  # only some variables were probed again
+        s.purpose = PROBE
         go_on(ws, own, s, 0.0)
     else:
         _end_sizing(ws, own, s)
@@ -173,8 +172,9 @@ def _has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
         return False
     usual = max(ws.origin_value, s.centre_cost)
     known = cost == s.crash and cost > s.centre_cost + abs(s.centre_cost)
-    for j in range(s.count if cost > usual + abs(usual) + s.usual else 0):
-        known |= s.costs[j] == cost and separation(s, own.new_y, s.values[j]) == 0.0
+    for j in range(s.count if cost - usual > abs(usual) + s.usual > 0.0 else 0):
+        subtract(s.work, own.new_y, s.values[j], s.size)
+        known |= norm(s.work, s.size) == 0.0
     size = abs(s.centre_cost) + abs(own.best_cost) + s.gauge * s.variation + s.noise
     leapt = cost - s.centre_cost > LEAP * size > 0.0
     first = s.purpose == SIZING and s.side > 0.0 and s.resized[s.variable] == 0

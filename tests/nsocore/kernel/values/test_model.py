@@ -1,0 +1,151 @@
+"""What one model of the outputs promises: few simulations, a prompt stop, and no false noise."""
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares, linprog, minimize, rosen
+from scipy.sparse import eye_array, hstack
+
+import nsocore
+from benchmarks.outside.problem import perturbed
+from benchmarks.report import geometric_mean
+from nsocore import Outputs, Solver, Status, Term
+from tests.nsocore.kernel.test_verdicts import FITS, fit, printed, squares
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+T = np.linspace(0, 6, 40)
+SHAPE = [2, 0.4, 2.5, 0.3]
+
+
+def solve(function, x0, **keywords):
+    return nsocore.minimize(function, x0, gradient=False, **keywords)
+
+
+def ringing(p, t=T):
+    return p[0] * np.exp(-p[1] * t) * np.cos(p[2] * t + p[3])
+
+
+def recorded(function):
+    def call(x):
+        call.points.append(np.array(x))
+        return function(x)
+
+    call.points = []
+    return call
+
+
+DATA = ringing(SHAPE) + np.random.default_rng(0).normal(0, 0.02, T.size)
+STARTS = perturbed("ringing", np.array([1.5, 0.6, 2.2, 0.1]), 8, 0)
+LEAST = 2 * least_squares(lambda p: ringing(p) - DATA, SHAPE, ftol=1e-14).cost
+
+
+def test_fits_take_fewer_simulations_than_differences_would():
+    ratios = []
+    for problem, _ in map(fit, FITS):
+        for x0 in problem.starts:
+            residuals = recorded(problem.outputs)
+            least_squares(residuals, x0, method="lm")
+            ratios.append(problem.solve("outputs alone", x0).nfev / len(residuals.points))
+    assert geometric_mean(ratios) < 0.9
+
+
+def test_a_smooth_cost_takes_fewer_simulations_than_cobyqa():
+    def calls(run, x0):
+        cost = recorded(lambda p: ((ringing(p) - DATA) ** 2).sum())
+        run(cost, x0)
+        return next(k for k, p in enumerate(cost.points) if cost(p) < 1.0001 * LEAST)
+
+    def cobyqa(cost, x0):
+        minimize(cost, x0, method="COBYQA")
+
+    assert geometric_mean([calls(solve, x0) / calls(cobyqa, x0) for x0 in STARTS[:4]]) < 0.9
+
+
+def test_the_stop_follows_the_last_gain():
+    ratios = []
+    for x0 in STARTS:
+        model = recorded(ringing)
+        result = solve(model, x0, outputs=squares(DATA))
+        assert result.success and result.fun == pytest.approx(LEAST, rel=1e-5)
+        assert result.details["noise"] == 0
+        costs = ((np.array([*map(ringing, model.points)]) - DATA) ** 2).sum(axis=1)
+        ratios.append(result.nfev / (1 + np.argmax(costs < result.fun * (1 + 1e-6))))
+    assert geometric_mean(ratios) < 1.5
+
+
+@pytest.mark.parametrize("digits", [6, 9])
+def test_printed_digits_cost_little(digits):
+    exact, rounded = (
+        [solve(model, x0, outputs=squares(DATA)) for x0 in STARTS]
+        for model in (ringing, printed(ringing, digits))
+    )
+    assert all(r.success and r.fun == pytest.approx(LEAST, rel=3e-4) for r in rounded)
+    assert geometric_mean([r.nfev / e.nfev for r, e in zip(rounded, exact, strict=True)]) < 1.3
+
+
+def test_the_noise_is_reported_within_a_factor(rng):
+    for x0 in STARTS[:4]:
+        result = solve(lambda p: ringing(p) + rng.normal(0, 1e-3, T.size), x0, outputs=squares(DATA))
+        deviation = 2 * LEAST**0.5 * 1e-3
+        assert result.success and deviation / 4 < result.details["noise"] < 4 * deviation
+        assert ((ringing(result.x) - DATA) ** 2).sum() < LEAST + 4 * deviation
+
+
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_a_curved_valley_is_no_kink_and_no_noise(n):
+    for x0 in perturbed("valley", np.full(n, 0.5), 3, 0):
+        result = solve(lambda x: 1 + rosen(x), x0)
+        assert result.status == Status.STATIONARY and result.fun < 1 + 1e-5
+        assert result.details["noise"] == 0 and result.nfev < 90 * n
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_an_unused_variable_stays_near(noise, rng):
+    def model(p):
+        return ringing(p) + rng.normal(0, noise, T.size)
+
+    ends = [solve(model, [*x0, 7], outputs=squares(DATA)).x[4] for x0 in STARTS]
+    assert np.median(abs(np.array(ends) - 7)) <= (7 if noise else 0)
+
+
+def test_a_variable_without_effect_at_the_start_is_taken_up():
+    result = solve(ringing, [0, 0.6, 2.3, 0.1], outputs=squares(DATA))
+    assert result.success and result.fun == pytest.approx(LEAST, rel=1e-5)
+
+
+@pytest.mark.parametrize("height", [1e3, 1e30])
+def test_one_wild_sample_leaves_no_trace(height):
+    for x0 in STARTS[:4]:
+        model = recorded(ringing)
+        result = solve(
+            lambda p, model=model: model(p) + height * (len(model.points) == 8),
+            x0,
+            outputs=squares(DATA),
+        )
+        assert result.success and result.fun == pytest.approx(LEAST, rel=1e-5)
+        assert result.nfev < solve(ringing, x0, outputs=squares(DATA)).nfev + 15
+
+
+def test_wide_positive_bounds_are_crossed_by_factors():
+    """A power law is linear in the logarithms, so each step may go twice as far as the last."""
+    powers, goal = np.array([[1, 1, 0], [0, 1, -1], [1, 0, 2.0]]), np.array([3e4, 2e-3, 50])
+    outputs = squares(powers @ np.log(goal))
+    result = solve(lambda x: powers @ np.log(x), [1, 1, 1], lower=1e-6, upper=1e6, outputs=outputs)
+    assert result.success and result.x == pytest.approx(goal, rel=1e-4) and result.nfev < 16
+    result = solve(lambda x: x[0] - x[1], [1, 1], lower=0.01, upper=70)
+    assert result.x.tolist() == [0.01, 70]
+
+
+@pytest.mark.parametrize("gradient", [True, False])
+def test_thousands_of_kinks_give_the_optimum_of_the_lp(gradient, rng):
+    columns = np.vander(np.linspace(-1, 1, 4000), 3)
+    data = columns @ [1, -2, 3] + rng.standard_t(2, len(columns))
+    slack = eye_array(len(data))
+    lp = linprog(
+        np.r_[0, 0, 0, np.ones(2 * len(data))],
+        A_eq=hstack([columns, slack, -slack]),
+        b_eq=data,
+        bounds=[(None, None)] * 3 + [(0, None)] * (2 * len(data)),
+    )
+    solver = Solver([5, 5, 5], outputs=Outputs(4000, [Term("abs", target=data)]), gradient=gradient)
+    result = nsocore.drive(solver, lambda p: (columns @ p, columns) if gradient else columns @ p)
+    assert result.success and result.fun == pytest.approx(lp.fun, rel=1e-5)
