@@ -52,7 +52,9 @@ def beside_peers(pool, halves: dict) -> None:
         means = [geometric_mean(c) for c in np.where(solved, runs[:, :2], runs[:, 2:]).T]
         both = geometric_mean(np.divide(*runs[solved.all(axis=1), :2].T))
         counts = solved.sum(axis=0)
-        rows.append([answer, half, counts[0], means[0], counts[1], means[1], means[0] / means[1], both])
+        rows.append(
+            [answer, half, counts[0], means[0], counts[1], means[1], means[0] / means[1], both]
+        )
     heads = ["answer", "half", "solved", "simulations", "peer: solved", "simulations", "ratio"]
     table("Systems of residuals, to 1e-5", [*heads, "where both solve"], rows)
 
@@ -118,7 +120,11 @@ def main(nist_folder: str | None) -> None:
             runs = np.vstack(list(pool.map(beside_lm, names, [nist_folder] * len(names))))
             row = [len(runs), runs[:, 0].sum(), geometric_mean(runs[:, 2])]
             row += [runs[:, 1].sum(), geometric_mean(runs[:, 3])]
-            table("NIST, to the stop", ["runs", "solved", "stops at", "`lm`: solved", "stops at"], [row])
+            table(
+                "NIST, to the stop",
+                ["runs", "solved", "stops at", "`lm`: solved", "stops at"],
+                [row],
+            )
             sets["NIST"] = names, False, (0, 2)
             sets["NIST, from the cost"] = names, True, (2,)
         if s2mpj.folder() and importlib.util.find_spec("dfols"):

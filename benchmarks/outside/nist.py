@@ -60,7 +60,14 @@ def regression(name: str, model, x, y, starts, certified=None) -> Problem:
 
     box = np.full(len(starts[0]), np.inf)
     return Problem(
-        name, lambda b: model(b, x) - y, jacobian, np.array(starts), -box, box, certified=certified, data=y
+        name,
+        lambda b: model(b, x) - y,
+        jacobian,
+        np.array(starts),
+        -box,
+        box,
+        certified=certified,
+        data=y,
     )
 
 

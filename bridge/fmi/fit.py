@@ -118,18 +118,23 @@ def _cost(error: str, experiment: Experiment) -> Outputs:
     return Outputs(weights.size, [Term(ERRORS[error], weight=weights, target=measured[known])])
 
 
-def _without_idle(result: Result, free: list[Slot], start: Vector, simulate: Any) -> Result:
-    """A parameter that the data do not depend on has drifted, and goes back to its start."""
+def _without_idle(
+    result: Result, free: list[Slot], start: Vector, box: tuple[Vector, Vector], simulate: Any
+) -> Result:
+    """Name the parameters that the data do not depend on. One that has drifted goes back."""
     x, idle = result.x, []
-    moved = np.flatnonzero(x != start)
-    for i in moved:
-        back = np.where(np.arange(x.size) == i, start, x)
-        if np.array_equal(simulate(back), result.outputs):  # type: ignore[arg-type]
-            x = back
+    step = 0.1 * np.where(x == 0, 1.0, abs(x))
+    nudged = np.clip(x + np.where(x < box[1], step, -step), *box)
+    other = np.where(x == start, nudged, start)
+    tried = np.flatnonzero(other != x)
+    for i in tried:
+        chosen = np.arange(x.size) == i
+        if np.array_equal(simulate(np.where(chosen, other, x)), result.outputs):  # type: ignore[arg-type]
+            x = np.where(chosen, start, x)
             idle.append(free[i].name)
     if idle:
         _log.warning("the data say nothing of %s", printable(", ".join(idle)))
-    return replace(result, x=x, nfev=result.nfev + moved.size)
+    return replace(result, x=x, nfev=result.nfev + tried.size)
 
 
 def _fit(
@@ -150,7 +155,7 @@ def _fit(
         fitted[known] = result.outputs
         try:
             if result.success and given.get("constraints") is None:
-                result = _without_idle(result, free, start, oracle.value)
+                result = _without_idle(result, free, start, session.solver.bounds, oracle.value)
             if not (known.all() or interrupted):
                 whole = experiment.simulate(oracle.starts(result.x))
                 fitted = fitted if fmu.failure else whole

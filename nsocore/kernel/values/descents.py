@@ -62,7 +62,7 @@ def leave_plateau(ws: Workspace, own: Model, s: Samples, target: float) -> bool:
             effect += s.gauge * s.importance[k] * abs(own.jacobian[k, i]) * ws.reach[i]
         for k in range(ws.n):
             effect += s.bends[k] * (s.normals[k, i] * ws.reach[i]) ** 2
-        lost = effect < min(CRUDE * target, s.response[i] / CRUDE)
+        lost = effect < min(target, s.response[i] / CRUDE)
         s.v[i], faded = ws.origin[i] if lost else s.centre[i], faded or lost
         s.u[i] = draw(s) * s.first_width[i]
     if faded:

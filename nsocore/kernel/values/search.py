@@ -131,7 +131,7 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
         begin_listening(ws, s, 0.0)
         return True
     # A smooth model takes the floor of a kink for a minimum, and noise can keep that from showing.
-    smooth = not s.kinked and (allowed == target or s.sharpness < CRUDE * s.mildest)
+    smooth = not s.kinked and s.sharpness <= CRUDE * (CRUDE if allowed == target else 1) * s.mildest
     smooth &= is_least_squares(own) or not material
     sound = smooth and feasible and abs(own.best_cost - own.cost) <= allowed + DEVIATIONS * noise
     if not (sound and claim_gap(ws, own, min(ws.aggregate_error, gap), gap, allowed)):
@@ -226,7 +226,8 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         s.radius *= 2.0 if hidden or (foreseen and s.promised > 1.1 * s.radius) else 1.0
         s.radius *= GOOD if -decrease > WILD * noise and not s.promised > 1.1 * s.radius else 1.0
     elif s.purpose == PROBE and s.promised:
-        s.radius *= 2.0 if decrease > 0.0 and s.promised > s.radius else 0.5
+        nearer = 0.5 if abs(decrease) > wanted(ws, s) else 1.0
+        s.radius *= 2.0 if decrease > 0.0 and s.promised > s.radius else nearer
     elif s.purpose == TRIAL and ratio < SLIGHT:
         failed = length if audible else -length
     elif s.purpose == TRIAL:

@@ -55,7 +55,8 @@ def _begin(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
 
 @kernel
 def _move_to_best_sample(ws: Workspace, own: Model, s: Samples) -> None:
-    best, least = NONE, merit_of(own, s.centre_cost, s.centre_y) - DEVIATIONS * known_noise(ws, s)
+    luck = 2.0 * DEVIATIONS * known_noise(ws, s)
+    best, least = NONE, merit_of(own, s.centre_cost, s.centre_y) - luck
     for j in range(s.count):
         merit = merit_of(own, s.costs[j], s.values[j])
         best, least = (j, merit) if merit < least else (best, least)
@@ -107,6 +108,7 @@ def _take_sizing(ws: Workspace, own: Model, s: Samples) -> None:
         return
     if s.sized_at:  # only some variables were probed again
         s.purpose = PROBE
+        _move_to_best_sample(ws, own, s)
         go_on(ws, own, s, 0.0)
     else:
         _end_sizing(ws, own, s)
@@ -148,7 +150,7 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         place_aside(ws, own, s)
     elif purpose == SIZING:
         if ws.answers > 1 or not has_value:
-            take_response(own, s, has_value)
+            take_response(own, s, cost)
         _take_sizing(ws, own, s)
     elif purpose <= PROBE:
         judge(ws, own, s, cost)

@@ -84,7 +84,9 @@ def test_printed_digits_cost_little(digits):
 
 def test_the_noise_is_reported_within_a_factor(rng):
     for x0 in STARTS[:4]:
-        result = solve(lambda p: ringing(p) + rng.normal(0, 1e-3, T.size), x0, outputs=squares(DATA))
+        result = solve(
+            lambda p: ringing(p) + rng.normal(0, 1e-3, T.size), x0, outputs=squares(DATA)
+        )
         deviation = 2 * LEAST**0.5 * 1e-3
         assert result.success and deviation / 4 < result.details["noise"] < 4 * deviation
         assert ((ringing(result.x) - DATA) ** 2).sum() < LEAST + 4 * deviation
