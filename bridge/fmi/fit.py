@@ -155,7 +155,7 @@ def _fit(
         fitted[known] = result.outputs
         try:
             if result.success and given.get("constraints") is None:
-                result = _without_idle(result, free, start, session.solver.bounds, oracle.value)
+                result = _without_idle(result, free, start, session.solver.box, oracle.value)
             if not (known.all() or interrupted):
                 whole = experiment.simulate(oracle.starts(result.x))
                 fitted = fitted if fmu.failure else whole
