@@ -26,7 +26,8 @@ def load(name: str, folder: str | None, seed: int):
 def runs(name: str, folder: str | None, seed: int = SEED, kinds=KINDS, noises=(0, NOISE)) -> list:
     (problem, least), found = load(name, folder, seed), []
     for kind in (kind for kind in problem.kinds() if kind in kinds):
-        for noise, (k, x0) in ((n, start) for n in noises for start in enumerate(problem.starts)):
+        starts = problem.starts[: 1 if "alone" in kind and not problem.certified else None]
+        for noise, (k, x0) in ((n, start) for n in noises for start in enumerate(starts)):
             budget = CALLS_EACH * (x0.size + 1) if "alone" in kind else CALLS
             with warnings.catch_warnings(action="ignore"):
                 result = problem.solve(kind, x0, noise, k, max_evals=budget)

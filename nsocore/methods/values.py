@@ -121,4 +121,5 @@ class Values(Signals):
         if result.status in (Status.STATIONARY, Status.STALLED):
             _, mark, limits = result.message.partition("; no point has met")
             result = replace(result, message=self._explain(result.status) + mark + limits)
-        return replace(result, details={"noise": self.samples.noise if self.ws.answers else 0.0})
+        heard = self.samples.noisy * self.samples.noise if self.ws.answers else 0.0
+        return replace(result, details={"noise": max(heard, 0.5 * self.ws.noise)})

@@ -31,6 +31,8 @@ POISED = 3.0  # ... unless a slope errs by this many times what the curvature wo
 # The evidence
 DEVIATIONS = 2.0  # that an error is taken to have
 AUDIBLE = 10.0  # ... and a change that noise does not hide
+BOLD = 4.0  # a tilt is this many times that error, and its gain is divided by the square:
+# the same where the merit is smooth, and stricter where a bound or a kink holds x
 BOX = 0.5  # the model's gap holds for this share of each variable's size
 LEAST_BOX = 1e-3  # ... and any other for at least this
 CRUDE = 100.0  # a gap of up to this many times the one that was asked for is excused by rounding

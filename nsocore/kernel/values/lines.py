@@ -12,7 +12,7 @@ from ..constants import EPSILON, GOLDEN
 from ..outputs.model import Model, cost_of
 from ..workspace import Workspace
 from .constants import AUDIBLE, CLEAN, GOOD, KEPT, PACE, SLIGHT, WILD
-from .region import place, store_sample
+from .region import locate, place, store_sample
 from .samples import BISECTING, LISTENING, Samples, draw, magnitude
 
 
@@ -85,6 +85,7 @@ def begin_listening(ws: Workspace, s: Samples, suspected: float) -> None:
         pace = max(pace, 1e3 * EPSILON * abs(s.centre[i]) / s.width[i])  # x itself is rounded
     place(ws, s, s.centre, 1.0, s.u)
     subtract(s.step, ws.query, s.centre, ws.n)
+    pace /= max(locate(s, s.u, ws.query), 1.0) ** 0.5 if suspected else 1.0  # the region is no box
     copy(s.expected, s.centre_y, s.size)
     clear(s.heard, s.size)
     copy(s.heard_y, s.centre_y, s.size)

@@ -5,13 +5,13 @@ import math
 from ...machine.eigen import diagonalize
 from ...machine.elementary import exp
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm, set_multiple
+from ...machine.vectors import add_multiple, clear, dot, multiply, norm, set_multiple
 from ..constants import INFINITY, LARGEST
 from ..metric.metric import use_scales
 from ..outputs.model import Model
 from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
-from .constants import AUDIBLE, BOX, DEVIATIONS, SLIGHT
+from .constants import AUDIBLE, BOLD, BOX, DEVIATIONS, SLIGHT
 from .region import place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
 from .samples import Samples, draw
@@ -83,16 +83,16 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
     for k in range(2 * n):
         i, sign = k >> 1, 1.0 - 2.0 * (k & 1)
         multiply(own.tilt, s.inverse, 0, n, s.vectors[i], n)
-        error = DEVIATIONS * amplitude * math.sqrt(max(s.bend[i, i], 0.0))
+        error = BOLD * DEVIATIONS * amplitude * math.sqrt(max(s.bend[i, i], 0.0))
         set_multiple(own.tilt, sign * error, own.tilt, n)
-        gain = -solve_step(ws, own, s)
+        gain = -solve_step(ws, own, s) / BOLD**2
         solved &= ws.solved > 0 and gain == gain
         worst, gain = max(worst, gain), gain * exp(s.noisy * DEVIATIONS * draw(s))
         if not gain <= chosen:
-            chosen, s.promised = gain, merit(own, own.trial) - merit(own, own.y)
-            copy(s.deferred, ws.direction, n)
+            chosen, s.promised = gain, (merit(own, own.trial) - merit(own, own.y)) / BOLD**2
+            set_multiple(s.deferred, 1.0 / BOLD, ws.direction, n)
     clear(own.tilt, n)
-    gap = max(worst, -solve_step(ws, own, s))
+    gap = worst + max(-solve_step(ws, own, s), 0.0)
     use_scales(ws, ws.reach)
     own.radius = 1.0
     form_certificate(ws, own)

@@ -67,10 +67,8 @@ def _fit(ws: Workspace, own: Model, s: Samples) -> None:
     state_problem(ws, own, s)
     measure_errors(ws, own, s)
     if s.freedom > 3.0 and s.sharpness > 0.0:
-        s.mildest, s.last_sharpness = (
-            min(s.mildest, s.sharpness),
-            min(s.last_sharpness, s.sharpness),
-        )
+        s.mildest = min(s.mildest, s.sharpness)
+        s.last_sharpness = min(s.last_sharpness, s.sharpness)
     if s.noisy > s.rounded or (meets_limits(own, own.y) and s.centre_cost < ws.best_value):
         believe(ws, own, s)
 
@@ -90,7 +88,6 @@ def _probe_variables(ws: Workspace, s: Samples, due: bool) -> bool:
     """One without effect may have one at a new centre. And noise may have hidden that it has none,
     if the region keeps growing its way.
     """
-    due &= ws.iterations > s.sized_at
     for i in range(ws.n):
         roams = s.noisy and s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]
         if due if is_idle(ws, s, i) else roams:
@@ -107,7 +104,7 @@ def _ask(ws: Workspace, s: Samples, purpose: int) -> bool:
     if is_new(ws, s) or (s.noisy and norm(s.step, s.n) > 0.0):
         reshape_region(s)
         return True
-    s.radius *= GOOD
+    s.radius *= 0.5
     return False
 
 
@@ -125,7 +122,8 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
         if s.promised == 0.0:
             place_poising(ws, own, s, s.radius)
         return _ask(ws, s, PROBE)
-    if _probe_variables(ws, s, True) or (feasible and leave_plateau(ws, own, s, target)):
+    moved = ws.iterations > (1.5 if s.noisy else 1.0) * s.sized_at  # noise keeps the centre moving
+    if _probe_variables(ws, s, moved) or (feasible and leave_plateau(ws, own, s, target)):
         return True
     if s.kinked and not (s.noisy or s.rounds):
         begin_listening(ws, s, 0.0)
@@ -168,6 +166,9 @@ def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
     gain = s.anchor_cost - own.cost + own.penalty * (s.anchor_violation - own.violation)
     if gain > tolerated(target, noise):
         s.gained_at, s.anchor_cost, s.anchor_violation = ws.evals, own.cost, own.violation
+    short, long = extremes(s)
+    if s.size == 1 and long > CRUDE * short and not s.noisy:
+        target /= CRUDE  # a narrow valley that bends shows its slope only right on its floor
     if _is_spent(ws, s):
         end_descent(ws, own, s)
         return True
@@ -205,8 +206,23 @@ def go_on(ws: Workspace, own: Model, s: Samples, failed: float) -> None:
     if extremes(s)[1] > HORIZON**4:
         ws.status = STALLED
     elif not _probe_variables(ws, s, ws.iterations > 2 * s.sized_at):
-        while not _propose(ws, own, s, failed):
-            failed = 0.0
+        for attempt in range(PATIENCE):
+            if _propose(ws, own, s, 0.0 if attempt else failed):
+                return
+        end_descent(ws, own, s)
+
+
+@kernel
+def _after_probe(ws: Workspace, own: Model, s: Samples, decrease: float, error: float) -> float:
+    """The factor on the radius. Exact samples tell more nearby, and noisy ones from afar."""
+    noise, cut_short = known_noise(ws, s), s.promised > (1.0 + SLIGHT) * s.radius
+    if not s.noisy:
+        felt = s.promised > 0.0 and abs(decrease) > wanted(ws, s)
+        return 2.0 if cut_short and decrease > 0.0 else 0.5 if felt else 1.0
+    hidden = abs(decrease) < 0.5 * AUDIBLE * noise and norm(s.step, s.n) > GOOD * s.radius
+    if hidden or (cut_short and error < 0.3 * separation(s, own.new_y, s.centre_y)):
+        return 2.0
+    return GOOD if -decrease > WILD * noise and not cut_short else 1.0
 
 
 @kernel
@@ -220,27 +236,16 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     decrease, error = s.level - merit_of(own, cost, own.new_y), separation(s, own.new_y, s.expected)
     audible = not s.noisy or error > 2.0 * DEVIATIONS * magnitude(s, s.deviations)
     ratio, along = (decrease + noise) / (s.promised + noise), 1.0
-    if s.purpose == PROBE and s.noisy:  # noisy samples tell more from afar, and exact ones nearby
-        foreseen = not audible or error < 0.3 * separation(s, own.new_y, s.centre_y)
-        hidden = abs(decrease) < 0.5 * AUDIBLE * noise and length > GOOD * s.radius
-        s.radius *= 2.0 if hidden or (foreseen and s.promised > 1.1 * s.radius) else 1.0
-        s.radius *= GOOD if -decrease > WILD * noise and not s.promised > 1.1 * s.radius else 1.0
-    elif s.purpose == PROBE and s.promised:
-        nearer = 0.5 if abs(decrease) > wanted(ws, s) else 1.0
-        s.radius *= 2.0 if decrease > 0.0 and s.promised > s.radius else nearer
-    elif s.purpose == TRIAL and ratio < SLIGHT:
+    if s.purpose == PROBE:
+        s.radius *= _after_probe(ws, own, s, decrease, audible * error)
+        along = 0.0 if s.noisy else 1.0
+    elif ratio < SLIGHT:
         failed = length if audible else -length
-    elif s.purpose == TRIAL:
+    else:
         least = GOOD * s.radius if s.promised > AUDIBLE * noise else s.radius
         s.radius, along = max(least, length * (1 + (ratio > GOOD))), 1.0 + 0.3 * min(length, 1.0)
-    set_multiple(s.step, 1.0 / length, s.step, s.n)  # the model has shown its worth only this way
-    s.radius /= stretch(
-        s,
-        s.step,
-        math.sqrt(s.radius / before)
-        if s.noisy and s.purpose == PROBE
-        else max(along, math.sqrt(s.radius / before)),
-    )
+    set_multiple(s.step, 1.0 / length, s.step, s.n)  # what it has shown holds mostly along itself
+    s.radius /= stretch(s, s.step, max(along, math.sqrt(s.radius / before)))
     if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
         move_to(ws, s, ws.query, own.new_y, cost)
     go_on(ws, own, s, failed)
