@@ -51,7 +51,7 @@ from .constants import (
 from .evidence import claim_certified, claim_infeasible, priced_noise, take_certificate, wanted
 from .lines import begin_listening
 from .region import is_new, move_to, place, place_roomier, rescale, size_of, store_sample
-from .samples import BASE, CHECK, DIFFERENCE, LISTENING, Samples, draw, magnitude
+from .samples import BASE, CHECK, DIFFERENCE, LISTENING, Samples, draw, is_outgrown, magnitude
 
 
 @kernel
@@ -254,7 +254,7 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
         own.allowed[k] = model.allowed[k] + s.least_shift * kinked * size_of_terms(
             model.jacobian[k], s.width, ws.n
         )
-    if s.span and s.calm >= CALM:
+    if s.span and s.calm >= CALM and not is_outgrown(s):
         return False
     if inner.status != RUNNING or s.misled > EXCUSED - 0.5 or s.quiet > PATIENCE + 3 * ws.n:
         return False

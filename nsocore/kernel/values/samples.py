@@ -183,3 +183,9 @@ def separation(s: Samples, y: Vector, other: Vector) -> float:
     for k in range(s.size):
         total += (s.importance[k] * (y[k] - other[k])) ** 2
     return total**0.5
+
+
+@kernel
+def is_outgrown(s: Samples) -> bool:
+    """Whether the samples are all in use, and too few for the curvature that a cost alone needs."""
+    return s.size == 1 and s.count >= s.capacity and s.n * s.n > 2 * s.capacity

@@ -4,7 +4,7 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import norm, set_multiple, size_of_terms
-from ..constants import EPSILON, NAN, SERIOUS_STEP, STALLED
+from ..constants import EPSILON, INFINITY, NAN, SERIOUS_STEP, STALLED
 from ..outputs.limits import is_penalty_huge, meets_limits, merit_of
 from ..outputs.model import Model, is_least_squares
 from ..verdict.constants import HORIZON
@@ -37,7 +37,7 @@ from .lines import begin_bisecting, begin_listening
 from .probes import measure_doubt, place_doubt, place_poising
 from .region import extremes, is_idle, is_new, move_to, place_move, rescale, size_of, stretch
 from .regression import predict
-from .samples import PROBE, SIZING, TRIAL, Samples, magnitude, separation
+from .samples import PROBE, SIZING, TRIAL, Samples, is_outgrown, magnitude, separation
 from .sizing import place_sizing
 from .trial import descend, state_problem
 
@@ -171,6 +171,10 @@ def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
         target /= CRUDE  # a narrow valley that bends shows its slope only right on its floor
     if _is_spent(ws, s):
         end_descent(ws, own, s)
+        return True
+    if is_outgrown(s) and not (s.noisy or s.rounds):
+        s.turn = INFINITY  # no kink is in question
+        begin_listening(ws, s, 0.0)
         return True
     if failed and s.purpose == TRIAL and _look_for_kinks(ws, own, s):
         return True
