@@ -23,7 +23,7 @@ from ..status import Status
 from . import container
 
 # Raise this when a field of the workspace is added or changes its meaning.
-RULES = 4
+RULES = 5
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
 _DIMENSIONS = (

@@ -100,6 +100,7 @@ class Model(Block):
 
     # The bundle method, which takes over where outputs have kinks
     kinked: int
+    smooth: int  # whether a single output is taken to have none, until it shows them
     cut_prices: Matrix = reals("cuts", "size")  # the limits' share in each cut
 
     # Scratch, with no meaning between steps

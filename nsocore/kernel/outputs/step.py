@@ -37,7 +37,7 @@ from .trust import begin_smooth, judge_step, rein_in, take_step, watch_for_kinks
 @kernel
 def is_plain(own: Model) -> bool:
     """One output under `sum` has no structure, so it gets the plain method."""
-    return own.added == 1 and own.kind[0] == SUM and not own.limited
+    return own.added == 1 and own.kind[0] == SUM and not (own.limited or own.smooth)
 
 
 @kernel

@@ -42,8 +42,8 @@ DESCENTS = 8  # ... and this many of those a run, where one without a gain count
 # Kinks
 SHARPER = 12.0  # a line is searched for one when the curvature has grown by this factor
 KEPT = 0.6  # ... and has one if this share of its turn lies within half of it, twice over
-PACE = 3e-3  # the longest step, against the region, between points that are to show noise
-CLEAN = 1e-4  # differences serve while the noise is less than this share of the variation
+PACE = 1e-2  # the longest step, against the region, between points that are to show noise
+CLEAN = 3e-4  # differences serve while the noise is less than this share of the variation
 DIFFERENCE_POWER = 0.55  # of that share, for their step
 SAFE = 1e3  # a base that is shifted by fewer such steps needs a check
 CALM = 6  # after this many of their steps in a row that fit a parabola, the model goes on

@@ -10,7 +10,7 @@ from ..workspace import Workspace
 from .constants import BOX, CRUDE, DESCENTS, FIRST_LENGTH, FIRST_WIDTH, SLIGHT, WILD
 from .evidence import claim_certified, claim_infeasible, claim_return, level_gap
 from .learning import weigh_outputs
-from .region import begin_region, is_idle, move_to, place, store_sample
+from .region import begin_region, is_idle, move_to, place, size_of, store_sample, travel
 from .samples import ASIDE, Samples, draw
 from .sizing import begin_sizing, first_width
 
@@ -41,34 +41,36 @@ def place_aside(ws: Workspace, own: Model, s: Samples) -> None:
     """Some way from the best point, and nearer after each query there that had no value."""
     move_to(ws, s, own.best, own.best_y, own.best_cost)
     missed = own.best_violation > 0.0  # then it has to be far enough for the violation to change
+    share = (1.0 / FIRST_WIDTH if missed else BOX) / (1 + ws.failures) ** 2
     for i in range(ws.n):
         least = min(ws.least_size[i], INFINITY if missed else WILD * s.width[i])  # if x is about 0
-        s.u[i] = draw(s) * first_width(ws, s, i, max(abs(own.best[i]), least))
-        s.u[i] *= missed or not is_idle(ws, s, i)
-    place(ws, s, own.best, (1.0 / FIRST_WIDTH if missed else BOX) / (1 + ws.failures) ** 2, s.u)
+        move = share * draw(s) * first_width(ws, s, i, max(size_of(ws, s, own.best, i), least))
+        s.u[i] = travel(s, i, move) if missed or not is_idle(ws, s, i) else 0.0
+    place(ws, s, own.best, 1.0, s.u)
     s.purpose, s.caution = ASIDE, 1.0
 
 
 @kernel
 def leave_plateau(ws: Workspace, own: Model, s: Samples, target: float) -> bool:
-    """Once, if variables have lost their effect, as when a peak has left the data.
+    """Once, if a variable has lost its effect, as when a peak has left the data.
 
-    They go back to where they began, and the next descent is more cautious. After `measure_doubt`.
+    All that have faded go back to where they began, and the next descent is more cautious.
+    It reads the Jacobian and the curvature at the centre.
     """
-    faded = False
-    for i in range(0 if s.descents or is_zero(ws, abs(own.cost)) else ws.n):
-        effect = 0.0
+    lost = False
+    for i in range(0 if s.descents or is_zero(ws, abs(s.centre_cost)) else ws.n):
+        effect, side = 0.0, BOX * size_of(ws, s, s.centre, i)
         for k in range(s.size):
-            effect += s.gauge * s.importance[k] * abs(own.jacobian[k, i]) * ws.reach[i]
-        for k in range(ws.n):
-            effect += s.bends[k] * (s.normals[k, i] * ws.reach[i]) ** 2
-        lost = effect < min(target, s.response[i] / CRUDE)
-        s.v[i], faded = ws.origin[i] if lost else s.centre[i], faded or lost
+            effect += s.gauge * s.importance[k] * abs(own.jacobian[k, i]) * side
+        for k in range(s.span):
+            effect += s.bends[k] * (s.normals[k, i] * side) ** 2
+        faded = effect < s.response[i] / CRUDE
+        s.v[i], lost = ws.origin[i] if faded else s.centre[i], lost or (faded and effect < target)
         s.u[i] = draw(s) * s.first_width[i]
-    if faded:
+    if lost:
         place(ws, s, s.v, SLIGHT**2, s.u)
         s.purpose, s.caution, s.descents, s.descended = ASIDE, SLIGHT, 1, own.best_cost
-    return faded
+    return lost
 
 
 @kernel

@@ -31,7 +31,7 @@ from ..constants import (
     STATIONARY,
 )
 from ..outputs.limits import keep_best
-from ..outputs.model import Model
+from ..outputs.model import Model, is_least_squares
 from ..outputs.step import outputs_step
 from ..run import begin
 from ..verdict.constants import EXCUSED
@@ -48,6 +48,7 @@ from .constants import (
     SLIGHT,
     WILD,
 )
+from .descents import leave_plateau
 from .evidence import claim_certified, claim_infeasible, priced_noise, take_certificate, wanted
 from .lines import begin_listening
 from .region import is_new, move_to, place, place_roomier, rescale, size_of, store_sample
@@ -104,10 +105,21 @@ def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> 
 
 
 @kernel
+def widen_for_differences(own: Model, s: Samples) -> None:
+    """A kink has made the region small. In one of the first size the noise may be slight."""
+    factor, variation = _roughness(s) / CLEAN, s.variation
+    if factor * own.radius < 1.0:
+        s.radius, s.noisy, own.radius = factor, 0, factor * own.radius
+        rescale(s)
+        s.variation = factor * variation
+
+
+@kernel
 def begin_differences(ws: Workspace, own: Model, s: Samples) -> None:
     """At the query, whose answer is then to be taken as a base."""
     inner, bits = Workspace(s.fine), log(_roughness(s))
     _copy_problem(ws, own, inner, Model(inner.extra))
+    Model(inner.extra).smooth = is_outgrown(s) and not s.kinked
     s.difference = exp(DIFFERENCE_POWER * bits)
     for i in range(ws.n):
         s.difference = max(s.difference, 100.0 * EPSILON * abs(s.centre[i]) / s.width[i])
@@ -307,6 +319,11 @@ def end_differences(ws: Workspace, own: Model, s: Samples) -> bool:
     if magnitude(s, s.centre_y) > WILD * (s.heard_at + s.variation):  # so has their rounding
         spent = False
     elif sound and (inner.status == CONVERGED or inner.status == STATIONARY):
+        for k in range(s.size):
+            copy(own.jacobian[k], model.jacobian[k], s.n)
+        clear(s.bends, s.span)
+        if is_least_squares(own) and leave_plateau(ws, own, s, wanted(ws, s)):
+            return True
         doubtful = take_certificate(ws, own, s, inner)
         # Shorter differences give more digits, for as long as they stand out from the noise.
         factor = max(10.0 * s.least_shift, 2.0 * _roughness(s) / CLEAN, 1e-3)

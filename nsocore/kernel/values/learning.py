@@ -10,7 +10,17 @@ from ...arrays import Vector
 from ...machine.eigen import diagonalize
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, multiply, norm
+from ...machine.layout import tail
+from ...machine.vectors import (
+    add_multiple,
+    clear,
+    copy,
+    dot,
+    multiply,
+    norm,
+    rotate_in,
+    set_multiple,
+)
 from ..constants import INFINITY
 from ..outputs.limits import merit_of
 from ..outputs.model import SQUARE, Model, is_limited
@@ -89,7 +99,8 @@ def choose_samples(own: Model, s: Samples) -> None:
 @kernel
 def loudest(s: Samples) -> float:
     """The most noise that a fit may assume, after what a line has shown."""
-    return 2.0 * DEVIATIONS * magnitude(s, s.heard) if s.heard_at >= 0.0 else INFINITY
+    slack = 1.0 + 1.5 * DEVIATIONS / math.sqrt(max(s.voices, 1.0))
+    return slack * magnitude(s, s.heard) if s.heard_at >= 0.0 else INFINITY
 
 
 @kernel
@@ -130,6 +141,17 @@ def fit_prior(s: Samples, surprised: bool) -> None:
         for share in (1e-4, 1e-2, 1.0):
             score = _attempt(s, score, s.length, share * s.squares[2])
     factor(s)
+
+
+@kernel
+def state_equalities(ws: Workspace, s: Samples) -> None:
+    """No sample tells the slope across one, and that doubt would drown all others in rounding."""
+    for r in range(ws.m):
+        if ws.row_lower[r] == ws.row_upper[r]:
+            combine(s.u, ws.rows[r], s.axes, s.n)
+            s.linear[0] = 0.0
+            set_multiple(tail(s.linear, 1), 1.0 / (norm(s.u, s.n) + 1e-300), s.u, s.n)
+            rotate_in(s.triangle, s.linear, s.terms, s.terms)
 
 
 @kernel

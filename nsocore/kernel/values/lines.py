@@ -6,14 +6,15 @@ The measure of noise is that of Moré and Wild, Estimating Computational Noise.
 
 import math
 
+from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, dot, scaled_square, set_multiple, subtract
 from ..constants import EPSILON, GOLDEN
 from ..outputs.model import Model, cost_of
 from ..workspace import Workspace
-from .constants import AUDIBLE, CLEAN, GOOD, KEPT, PACE, SLIGHT, WILD
+from .constants import AUDIBLE, CLEAN, CRUDE, GOOD, KEPT, PACE, SLIGHT, WILD
 from .region import locate, place, store_sample
-from .samples import BISECTING, LISTENING, Samples, draw, magnitude
+from .samples import AGAIN, BISECTING, LISTENING, Samples, draw, magnitude, separation
 
 
 @kernel
@@ -89,7 +90,7 @@ def begin_listening(ws: Workspace, s: Samples, suspected: float) -> None:
     copy(s.expected, s.centre_y, s.size)
     clear(s.heard, s.size)
     copy(s.heard_y, s.centre_y, s.size)
-    s.promised, s.heard_at = suspected, magnitude(s, s.centre_y)
+    s.promised, s.heard_at, s.voices = suspected, magnitude(s, s.centre_y), 1.0
     s.pace, s.position, s.hearings, s.purpose = min(pace, SLIGHT), 0.0, 0, LISTENING
     if s.rounds > 0 and not suspected:  # away from the centre, which may be on a kink
         s.position, s.hearings = SLIGHT**2, -1
@@ -103,11 +104,11 @@ def _place_on_line(ws: Workspace, s: Samples) -> None:
 
 
 @kernel
-def _is_frozen(own: Model, s: Samples) -> bool:
-    """Whether most of the outputs that vary across the region have kept every digit."""
+def _is_frozen(own: Model, s: Samples, weights: Vector) -> bool:
+    """Whether the outputs that have kept every digit outweigh the others."""
     balance = 0.0
     for k in range(s.size):
-        weight = s.importance[k] * (own.steepness[k] if s.size > 1 else 1.0)
+        weight = (s.importance[k] * weights[k]) ** 2 + 1e-300
         balance += weight if own.new_y[k] == s.expected[k] else -weight
     return balance >= 0.0
 
@@ -116,7 +117,7 @@ def _is_frozen(own: Model, s: Samples) -> bool:
 def listen(ws: Workspace, own: Model, s: Samples) -> bool:
     """Take an answer, and place the next point. False once `heard` and `noisy` have the verdict."""
     suspected, count = s.promised, s.hearings
-    if count == 0 and _is_frozen(own, s):
+    if count == 0 and _is_frozen(own, s, own.steepness):
         s.rounded = 1
         if s.pace < SLIGHT and not s.pace * s.variation > SLIGHT * suspected > 0.0:
             s.pace = min(max(WILD * s.pace, _pace(s, suspected)), SLIGHT)
@@ -126,9 +127,15 @@ def listen(ws: Workspace, own: Model, s: Samples) -> bool:
             s.heard[k] = s.deviations[k] if suspected else SLIGHT * s.pace * s.variation
         s.noisy = 1
         return False
+    if count == 0 and suspected and s.pace <= _pace(s, suspected):
+        if _is_frozen(own, s, s.deviations):  # the coarsest outputs have not been heard
+            s.pace = min(WILD * s.pace, SLIGHT)
+            _place_on_line(ws, s)
+            return True
     if s.pace > PACE**2:
         store_sample(ws, own, s, cost_of(own, own.new_y))
-    ratio = GOLDEN if count & 1 else 1.0 / GOLDEN
+    ratio, first = GOLDEN if count & 1 else 1.0 / GOLDEN, magnitude(s, s.rise)
+    lone = first > max(CRUDE * separation(s, own.new_y, s.expected), SLIGHT**2 * s.heard_at)
     for k in range(s.size):
         rise = own.new_y[k] - s.expected[k]
         if count > 0:
@@ -143,9 +150,17 @@ def listen(ws: Workspace, own: Model, s: Samples) -> bool:
     else:
         s.noisy = heard > CLEAN * s.variation
         unsure = heard > SLIGHT**2 * CLEAN * s.variation and count < 5
+    if count == 1 and lone and separation(s, own.new_y, s.centre_y) > 0.5 * first:
+        copy(ws.query, s.centre, ws.n)
+        s.purpose = AGAIN
+        return True
     if count <= 0 or unsure:
         _place_on_line(ws, s)
         return True
-    if s.noisy and heard < 0.5 * suspected:
-        set_multiple(s.heard, 0.5 * suspected / heard, s.heard, s.size)
+    shares = 0.0
+    for k in range(s.size if heard > 0.0 and not s.rounded else 0):
+        shares += (s.importance[k] * s.heard[k] / heard) ** 4
+    s.voices = 1.0 / shares if shares > 0.0 else 1.0
+    if s.noisy and heard * s.voices < 0.5 * suspected:
+        set_multiple(s.heard, 0.5 * suspected / (heard * s.voices), s.heard, s.size)
     return False

@@ -69,7 +69,7 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
     n, spread, lower, worst, chosen = ws.n, 0.0, s.v, 0.0, -INFINITY
     clear(s.move, n)
     linearize(own, s, s.move)
-    amplitude = max(s.amplitude, find_curvature(own, s))
+    amplitude = max(s.amplitude, find_curvature(ws, own, s))
     for i in range(n):
         error = amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
         error += s.squared_error * slope_variance(s, s.vectors[i])

@@ -62,6 +62,13 @@ def offset(s: Samples, i: int, x: float) -> float:
 
 
 @kernel
+def travel(s: Samples, i: int, d: float) -> float:
+    """The inverse: by how much the move d changes variable i."""
+    x = s.centre[i]
+    return x * exp(min(d / x, 100.0)) - x if s.by_factors[i] else d
+
+
+@kernel
 def locate(s: Samples, z: Vector, x: Vector) -> float:
     """The coordinates of x, and their square."""
     clear(z, s.span)
@@ -110,8 +117,7 @@ def place_roomier(
 def place_move(ws: Workspace, s: Samples, factor: float, move: Vector) -> float:
     """At the end of factor·move from the centre. Sets `step`, and returns its length."""
     for i in range(ws.n):
-        x, d = s.centre[i], 0.0 if is_idle(ws, s, i) else factor * move[i]
-        s.w[i] = x * exp(d / x) - x if s.by_factors[i] else d
+        s.w[i] = 0.0 if is_idle(ws, s, i) else travel(s, i, factor * move[i])
         s.w[i] *= 1.0 + 32.0 * EPSILON  # a move to a bound has to be clipped exactly
     place(ws, s, s.centre, 1.0, s.w)
     return locate(s, s.step, ws.query) ** 0.5

@@ -12,9 +12,10 @@ TRIAL = 2  # the minimum of the model
 PROBE = 3  # a point where the model's error matters
 BISECTING = 4  # a point on the line of a failed trial, which may cross a kink
 LISTENING = 5  # a point on a very short line, which shows the noise
-BASE = 6  # a query of the method with derivatives
-DIFFERENCE = 7  # ... and one column of its Jacobian
-CHECK = 8  # ... and a point that shows whether a kink has spoilt that
+AGAIN = 6  # the centre, if that line has not borne it out
+BASE = 7  # a query of the method with derivatives
+DIFFERENCE = 8  # ... and one column of its Jacobian
+CHECK = 9  # ... and a point that shows whether a kink has spoilt that
 
 
 class Samples(Block):
@@ -82,6 +83,7 @@ class Samples(Block):
     noise: float  # of the merit, by the fit
     deviations: Vector = reals("size")  # ... and of each output
     heard: Vector = reals("size")  # as a line has shown it
+    voices: float  # the count of outputs that this is made of, in effect
     heard_y: Vector = reals("size")  # the outputs then
     heard_at: float  # ... and their size, or -1 if it no longer holds
     rounded: int  # whether it is rounding, so that no sample is a lucky one

@@ -2,6 +2,7 @@
 
 import math
 
+from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import norm, set_multiple, size_of_terms
 from ..constants import EPSILON, INFINITY, NAN, SERIOUS_STEP, STALLED
@@ -31,6 +32,7 @@ from .learning import (
     measure_errors,
     reshape_region,
     set_anchor,
+    state_equalities,
     weigh_outputs,
 )
 from .lines import begin_bisecting, begin_listening
@@ -63,6 +65,7 @@ def _fit(ws: Workspace, own: Model, s: Samples) -> None:
     _forget_stale_noise(own, s)
     choose_samples(own, s)
     fit_prior(s, surprised)
+    state_equalities(ws, s)
     set_anchor(s)
     state_problem(ws, own, s)
     measure_errors(ws, own, s)
@@ -115,8 +118,10 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
     allowed, s.certified = tolerated(target, noise), NAN
     gap = measure_doubt(ws, own, s, allowed)
     # Noise may hide more than it seems to, so a gain has to be given the time to show.
-    waited = ws.evals - s.gained_at > 0.25 * (s.gained_at - s.began) + 3 * (ws.n + 1)
-    material = allowed > CRUDE * target
+    wait = (SLIGHT * (s.gained_at - s.began) + ws.n + 1) * (3.0 if s.size == 1 else 1.0)
+    waited = ws.evals - s.gained_at > wait
+    exact_fit = s.rounded and abs(s.level) < CRUDE * noise
+    material = allowed > CRUDE * target and not exact_fit
     if not (gap <= allowed and (not material or (waited and not s.kinked))):
         s.promised = place_doubt(ws, s, noise * (allowed > target), material)
         if s.promised == 0.0:
@@ -222,7 +227,8 @@ def _after_probe(ws: Workspace, own: Model, s: Samples, decrease: float, error: 
     noise, cut_short = known_noise(ws, s), s.promised > (1.0 + SLIGHT) * s.radius
     if not s.noisy:
         felt = s.promised > 0.0 and abs(decrease) > wanted(ws, s)
-        return 2.0 if cut_short and decrease > 0.0 else 0.5 if felt else 1.0
+        frozen = separation(s, own.new_y, s.centre_y) == 0.0  # so it was lost in the rounding
+        return 2.0 if cut_short and (decrease > 0.0 or frozen) else 0.5 if felt else 1.0
     hidden = abs(decrease) < 0.5 * AUDIBLE * noise and norm(s.step, s.n) > GOOD * s.radius
     if hidden or (cut_short and error < 0.3 * separation(s, own.new_y, s.centre_y)):
         return 2.0
@@ -249,7 +255,8 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         least = GOOD * s.radius if s.promised > AUDIBLE * noise else s.radius
         s.radius, along = max(least, length * (1 + (ratio > GOOD))), 1.0 + 0.3 * min(length, 1.0)
     set_multiple(s.step, 1.0 / length, s.step, s.n)  # what it has shown holds mostly along itself
-    s.radius /= stretch(s, s.step, max(along, math.sqrt(s.radius / before)))
+    along = stretch(s, s.step, max(along, math.sqrt(s.radius / min(before, 1.0))))
+    s.radius /= along if s.noisy and s.purpose == PROBE else exp(log(along) * min(2.0 / s.n, 1.0))
     if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
         move_to(ws, s, ws.query, own.new_y, cost)
     go_on(ws, own, s, failed)

@@ -7,7 +7,7 @@ from ..constants import AS_ZERO, INFINITY, LEAP, NAN, NONE
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import DEVIATIONS, FIRST_WIDTH, LOPSIDED, RESIZINGS, SLIGHT, WIDE_BOUNDS, WILD
-from .region import is_idle, is_in_rows, place_roomier
+from .region import is_idle, is_in_rows, offset, place_roomier, travel
 from .samples import SIZING, Samples, magnitude, separation
 
 
@@ -18,7 +18,7 @@ def first_width(ws: Workspace, s: Samples, i: int, size: float) -> float:
     if ws.first_step > 0.0 or ws.given_scale[i] > 0.0:
         width = (ws.first_step if ws.first_step > 0.0 else 1.0) * abs(ws.given_scale[i])
     elif s.by_factors[i]:
-        width = x * exp(0.25 * FIRST_WIDTH * log(ws.upper[i] / ws.lower[i])) - x
+        width = x * FIRST_WIDTH**2 * log(ws.upper[i] / ws.lower[i])
     elif 0.0 < box < INFINITY:  # between the size and the box
         size = min(size, box) if size > 0.0 else box
         width = FIRST_WIDTH * size * exp(FIRST_WIDTH * log(FIRST_WIDTH * box / size))
@@ -99,7 +99,7 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
         s.width[i] = s.first_width[i]
     elif usual > 0.0 and response > 0.0 and not usual / LOPSIDED < response < usual * LOPSIDED:
         factor = min(max((usual / response) ** 0.5, 1.0 / LEAP), 1.0 / SLIGHT if x > 0.0 else LEAP)
-    width = min(factor * s.width[i], 0.5 * (ws.upper[i] - ws.lower[i]))
+    width = min(factor * s.width[i], 0.5 * (offset(s, i, ws.upper[i]) - offset(s, i, ws.lower[i])))
     if not abs(width - s.width[i]) > 0.5 * s.width[i] or width == 0.0:
         return False
     s.last_response[i] = response
@@ -131,7 +131,9 @@ def place_sizing(ws: Workspace, s: Samples) -> bool:
             return False
         clear(s.u, ws.n)
         clear(s.v, ws.n)
-        s.u[i] = s.first_width[i] / (SLIGHT if s.noisy else 1.0) if s.sized_at else s.width[i]
+        width = s.first_width[i] / (SLIGHT if s.noisy else 1.0) if s.sized_at else s.width[i]
+        way = s.side if s.centre[i] + travel(s, i, 0.5 * width) <= ws.upper[i] else -1.0
+        s.u[i] = abs(travel(s, i, way * width))
         s.v[i], s.variable, s.response[i] = 1.0 / s.u[i], i, NAN
         if place_roomier(ws, s, s.centre, s.side, s.u, s.v) > 1.0 / LEAP:
             s.purpose = SIZING

@@ -28,12 +28,12 @@ from ..verdict.gate import claim
 from ..workspace import Workspace
 from .constants import AUDIBLE, CALM, DEVIATIONS, FIRST_WIDTH, GOOD, LOPSIDED, RESIZINGS, WILD
 from .descents import begin_descent, end_descent, place_aside
-from .differences import begin_differences, end_differences, take_differences
+from .differences import begin_differences, end_differences, take_differences, widen_for_differences
 from .evidence import known_noise, limits_hold, priced_noise
 from .learning import weigh_outputs
 from .lines import begin_listening, bisect, listen
 from .region import begin_region, move_to, rescale, store_sample
-from .samples import ASIDE, BASE, BISECTING, LISTENING, PROBE, SIZING, Samples
+from .samples import AGAIN, ASIDE, BASE, BISECTING, LISTENING, PROBE, SIZING, Samples, separation
 from .search import go_on, judge
 from .sizing import place_sizing, take_response, usual_response
 
@@ -122,14 +122,23 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, has_value: bool) -> 
 
 
 @kernel
-def _take_listening(ws: Workspace, own: Model, s: Samples, has_value: bool) -> None:
-    if not has_value:
+def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+    if cost != cost:
         s.radius *= GOOD
         rescale(s)
         begin_listening(ws, s, s.promised)
-    elif not listen(ws, own, s):
+    elif s.purpose == AGAIN and separation(s, own.new_y, s.centre_y) > GOOD * separation(
+        s, s.expected, s.centre_y
+    ):  # its first answer was wild
+        own.best_cost = own.best_violation = s.descended = INFINITY
+        keep_best(ws, own, cost)
+        begin_descent(ws, own, s, cost)
+        _take_sizing(ws, own, s)
+    elif s.purpose == AGAIN or not listen(ws, own, s):
         if not s.promised and s.span and AUDIBLE * priced_noise(ws, own, s) > s.turn:
             s.kinked, s.noisy = 0, 1  # that was taken for a kink
+        if s.kinked and s.noisy and not (s.promised or s.rounds):
+            widen_for_differences(own, s)
         if s.span and (s.promised or s.noisy):
             go_on(ws, own, s, 0.0)
         else:
@@ -154,8 +163,8 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         _take_sizing(ws, own, s)
     elif purpose <= PROBE:
         judge(ws, own, s, cost)
-    elif purpose == LISTENING:
-        _take_listening(ws, own, s, has_value)
+    elif LISTENING <= purpose <= AGAIN:
+        _take_listening(ws, own, s, cost)
     elif purpose >= BASE:
         _take_difference(ws, own, s, has_value)
     elif not (has_value and bisect(ws, own, s)):

@@ -27,6 +27,7 @@ from ..outputs.smooth import solve_with_limits
 from ..outputs.subproblem import solve_within_sides
 from ..region.feasible import centre_constraints
 from ..workspace import Workspace
+from .constants import CRUDE
 from .region import combine, is_idle, offset
 from .regression import fit_lagrangian, linearize, predict
 from .samples import Samples
@@ -64,7 +65,7 @@ def state_problem(ws: Workspace, own: Model, s: Samples) -> None:
 
 
 @kernel
-def find_curvature(own: Model, s: Samples) -> float:
+def find_curvature(ws: Workspace, own: Model, s: Samples) -> float:
     """That of the Lagrangian and the squares, along its own axes. Returns the Lagrangian's scale.
 
     Negative curvature is dropped only from their sum, as a valley's floor is far flatter than
@@ -76,6 +77,12 @@ def find_curvature(own: Model, s: Samples) -> float:
             combine(s.u, own.jacobian[own.source[j]], s.axes, n)
             for i in range(n):
                 add_multiple(s.bend[i], 2.0 * own.weight[j] * s.u[i], s.u, n)
+    for r in range(ws.m):  # no sample leaves an equality, so its normal has to be an axis
+        if ws.row_lower[r] == ws.row_upper[r]:
+            combine(s.u, ws.rows[r], s.axes, n)
+            stiffness = CRUDE * s.gauge * s.variation / (dot(s.u, s.u, n) + 1e-300)
+            for i in range(n):
+                add_multiple(s.bend[i], stiffness * s.u[i], s.u, n)
     diagonalize(s.bend, s.vectors, n)
     for i in range(n):
         most = max(most, abs(s.bend[i, i]))
@@ -193,7 +200,7 @@ def descend(ws: Workspace, own: Model, s: Samples, best: Vector) -> float:
                 linearize(own, s, s.step)
             elif attempt:
                 gather_prices(own, own.y)
-            find_curvature(own, s)
+            find_curvature(ws, own, s)
             damping, expected = _step_within(ws, own, s, radius, damping)
             first = first if iteration else norm(s.step, n)
             predict(s, s.step, s.expected)
