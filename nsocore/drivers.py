@@ -5,9 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .arrays import Oracle
 from .errors import OracleError, OutsideError
 from .options import takes_values
+from .region import read_side
 from .result import Result
 from .scipy_forms import ScipyProblem
 from .solver import Solver
@@ -30,6 +33,14 @@ def without_oracle(
     if deadline is not None and deadline():
         return cut_short(solver, Status.DEADLINE)
     return cut_short(solver, Status.ORACLE_FAILED, error)
+
+
+def confined(oracle: Any, solver: Solver) -> Oracle:
+    """The oracle with its finite differences within the bounds, and within `max_step` of each x."""
+    (lower, upper), room = solver.box, 0.5 * solver.max_step
+    if np.isinf(room).all():
+        return oracle.within(lower, upper)
+    return lambda x: oracle.within(np.maximum(lower, x - room), np.minimum(upper, x + room))(x)
 
 
 def drive(
@@ -62,7 +73,7 @@ def _drive(
     if not solver.form.gradient:
         oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle  # type: ignore[attr-defined]
     elif hasattr(oracle, "within"):  # finite differences have to respect the bounds
-        oracle = oracle.within(*solver.box)
+        oracle = confined(oracle, solver)
     split = solver.form.split
     while not solver.done:
         if deadline is not None and deadline():
@@ -108,6 +119,10 @@ def minimize(
     if x0 is not None:
         described["x0"] = x0
     given = described | keywords
+    if described.get("max_step") is not None:  # the oracle's own limit holds in any case
+        sides = (part.get("max_step") for part in (described, keywords))
+        n = np.size(given.get("x0", 0))
+        given["max_step"] = np.minimum(*(read_side(side, "max_step", n, np.inf) for side in sides))
     if getattr(oracle, "has_gradient", True) is False and takes_values(given):
         given.setdefault("gradient", False)
     with patience.until(deadline):

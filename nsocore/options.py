@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import as_count, as_size
+from .arrays import LARGEST, as_count, as_number, as_size
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Options:
     max_pivots: int | None = None
     first_step: float | None = None
     feasibility_cuts: int = 0
+    f_target: float | None = None
 
     def __post_init__(self) -> None:
         if self.convex is not None:
@@ -40,6 +41,10 @@ class Options:
         self.feasibility_cuts = as_count(self.feasibility_cuts, "feasibility_cuts", 0, 10**6)
         if self.first_step is not None:
             self.first_step = as_size(self.first_step, "first_step")
+        if self.f_target is not None:
+            self.f_target = as_number(self.f_target, "f_target")
+            if not abs(self.f_target) < LARGEST:
+                raise ValueError(f"f_target: expected a finite number, got {self.f_target}")
 
 
 def as_choice(value: Any, name: str, known: Iterable[str]) -> str:

@@ -74,12 +74,26 @@ def _checked(term: Any, name: str, size: int) -> Term:
 class Outputs:
     """An oracle returns `size` outputs y. The cost is the sum of `terms`, and lower ≤ y ≤ upper.
 
-    The result meets these limits, but the queries on the way may violate them.
+    The result meets these limits, but the queries on the way may violate them. With `keep_feasible`
+    they keep a margin once a point has met them. That is caution, and no guarantee.
     """
 
+    keep_feasible = False  # for one that was pickled without it
+
     def __init__(
-        self, size: int, terms: Sequence[Term], lower: Any = None, upper: Any = None
+        self,
+        size: int,
+        terms: Sequence[Term],
+        lower: Any = None,
+        upper: Any = None,
+        *,
+        keep_feasible: bool = False,
     ) -> None:
+        if not isinstance(keep_feasible, bool | np.bool_):
+            raise TypeError(
+                f"outputs.keep_feasible: expected True or False, got {reprlib.repr(keep_feasible)}"
+            )
+        self.keep_feasible = bool(keep_feasible)
         self.size = as_count(size, "outputs.size", 1, MAX_OUTPUTS)
         if not isinstance(terms, list | tuple) or len(terms) > MAX_TERMS:
             raise (ValueError if isinstance(terms, list | tuple) else TypeError)(

@@ -25,6 +25,7 @@ class Region:
     outputs: Any = None  # the Outputs that the oracle returns, with their limits
     gradient: bool = True  # whether it returns a derivative too
     scale: Vector | None = None  # the size of a change that matters, if the user has said it
+    max_step: Vector | None = None
 
     def violation(self, x: Vector) -> float:
         values = self.rows @ x
@@ -64,6 +65,16 @@ def read_scale(value: Any, size: int) -> Vector | None:
             f"{MAX_SCALE:g}, got {scale[bad][0]:g}"
         )
     return scale
+
+
+def read_max_step(value: Any, size: int) -> Vector | None:
+    """None or infinity leaves a variable free."""
+    steps = read_side(value, "max_step", size, np.inf)
+    if (bad := ~(steps >= 1 / MAX_SCALE)).any():
+        raise ValueError(
+            f"max_step[{bad.argmax()}]: expected a positive number, got {steps[bad][0]:g}"
+        )
+    return steps if np.isfinite(steps).any() else None
 
 
 def read_box(

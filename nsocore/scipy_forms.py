@@ -27,6 +27,7 @@ class _Constraint:
     jacobian: Callable[[Vector], Any] | None
     lower: Any
     upper: Any
+    keep_feasible: bool = False
 
     def values(self, x: Vector) -> Vector:
         return np.array(as_reals(self.function(x.copy()), "constraints fun"), float).ravel()
@@ -48,7 +49,11 @@ class _Constraint:
 
 def _nonlinear(item: Any) -> _Constraint | None:
     if hasattr(item, "fun"):
-        return _Constraint(item.fun, item.jac if callable(item.jac) else None, item.lb, item.ub)
+        jacobian, cautious = (
+            item.jac if callable(item.jac) else None,
+            getattr(item, "keep_feasible", False),
+        )
+        return _Constraint(item.fun, jacobian, item.lb, item.ub, bool(np.any(cautious)))
     if not isinstance(item, dict):
         return None
     kind, args, jac = str(item.get("type")).lower(), item.get("args", ()), item.get("jac")
@@ -60,14 +65,19 @@ def _nonlinear(item: Any) -> _Constraint | None:
     )
 
 
+def _warn(message: str) -> None:
+    """From the line that has called SciPy."""
+    from scipy.optimize import OptimizeWarning
+
+    warnings.warn(message, OptimizeWarning, 6)
+
+
 def _known_options(keywords: dict[str, Any]) -> dict[str, Any]:
     """SciPy asks a custom method to accept the options of others. Its own warn of them."""
     method = METHODS.get(keywords.get("method", "bundle"), METHODS["bundle"])
-    known = _OURS | {"deadline", *(field.name for field in fields(method.options_type))}
+    known = _OURS | {"deadline", "max_step", *(field.name for field in fields(method.options_type))}
     if ignored := [name for name in keywords if name not in known]:
-        from scipy.optimize import OptimizeWarning
-
-        warnings.warn(f"Unknown solver options: {', '.join(ignored)}", OptimizeWarning, 5)
+        _warn(f"Unknown solver options: {', '.join(ignored)}")
     return {name: value for name, value in keywords.items() if name in known}
 
 
@@ -107,7 +117,14 @@ class ScipyProblem:
             lower.append(read_side(constraint.lower, "constraints lb", values.size, -np.inf))
             upper.append(read_side(constraint.upper, "constraints ub", values.size, np.inf))
         sides = np.concatenate(lower), np.concatenate(upper)
-        self.keywords["outputs"] = Outputs(sides[0].size, [Term("sum", stop=1)], *sides)
+        if cautious := any(constraint.keep_feasible for constraint in self._constraints):
+            _warn(
+                "keep_feasible: nsocore keeps a margin to all nonlinear constraints once they "
+                "are met, but that is no guarantee"
+            )
+        self.keywords["outputs"] = Outputs(
+            sides[0].size, [Term("sum", stop=1)], *sides, keep_feasible=cautious
+        )
         self.oracle = self._outputs
 
     def _value(self, x: Vector) -> float:

@@ -12,7 +12,7 @@ from .kernel.workspace import Workspace
 from .methods import find_method
 from .options import read_options
 from .outputs import Form, Outputs
-from .region import read_region, read_scale, read_side, read_start
+from .region import read_max_step, read_region, read_scale, read_side, read_start
 from .result import Result
 from .snapshots import state
 from .sparse.linear_part import LinearPart
@@ -44,7 +44,7 @@ class Solver:
         result = solver.result()
 
     The options are `convex`, `tol`, `max_evals`, `bundle_size`, `noise`, `max_pivots`,
-    `first_step`, and those of the chosen method. A new solver is ready: nothing is
+    `first_step`, `f_target`, and those of the chosen method. A new solver is ready: nothing is
     compiled, loaded or allocated in a step.
     """
 
@@ -59,6 +59,7 @@ class Solver:
         constraints: Any = None,
         linear: LinearPart | None = None,
         scale: Any = None,
+        max_step: Any = None,
         outputs: Outputs | None = None,
         gradient: bool = True,
         max_bytes: int = MAX_BYTES,
@@ -78,6 +79,7 @@ class Solver:
             outputs=None if outputs is None else _as_outputs(outputs),
             gradient=bool(gradient),
             scale=read_scale(scale, start.size),
+            max_step=read_max_step(max_step, start.size),
         )
         kind = find_method(method, region)
         checked = read_options(kind.options_type, options)
@@ -298,6 +300,11 @@ class Solver:
     def box(self) -> tuple[Vector, Vector]:
         """Copies of the lower and upper bounds."""
         return self._ws.lower.copy(), self._ws.upper.copy()
+
+    @property
+    def max_step(self) -> Vector:
+        """A copy, which is infinite for a variable that may move freely."""
+        return self._ws.max_step.copy() if self._ws.capped else np.full(self._shape, np.inf)
 
     @property
     def nbytes(self) -> int:

@@ -20,6 +20,7 @@ class Status(IntEnum):
     INTERRUPTED = 11
     ORACLE_FAILED = 12
     BELOW_OPTIMUM = 13
+    REACHED = 14
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -29,7 +30,7 @@ class Status(IntEnum):
 
     @property
     def success(self) -> bool:
-        return self in (Status.CONVERGED, Status.STATIONARY)
+        return self in (Status.CONVERGED, Status.STATIONARY, Status.REACHED)
 
     @property
     def message(self) -> str:
@@ -40,6 +41,7 @@ _MESSAGES = {
     Status.CONVERGED: "converged: the certificate bounds the gap to the minimum",
     Status.RUNNING: "waiting for the answer to the pending query",
     Status.STATIONARY: "stationary: f is not convex, so a lower minimum may lie elsewhere",
+    Status.REACHED: "reached: the cost is at or below f_target",
     Status.MAX_EVALS: "the call budget is used up",
     Status.INFEASIBLE: "the bounds and constraints have no point in common",
     Status.UNBOUNDED: "the objective seems to have no lower bound on the feasible set",

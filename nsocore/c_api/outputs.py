@@ -32,7 +32,14 @@ from .plain import (
     set_up,
 )
 
-FUNCTIONS = ("init_outputs", "add_term", "limit_outputs", "step_outputs", "result_outputs")
+FUNCTIONS = (
+    "init_outputs",
+    "add_term",
+    "limit_outputs",
+    "set_keep_feasible",
+    "step_outputs",
+    "result_outputs",
+)
 
 _HEADER_WORDS = len(Model.fields)
 _model_dimensions = kernel(model_dimensions)
@@ -153,6 +160,15 @@ def limit_outputs(memory: Vector, lower: Vector, upper: Vector) -> int:
     own.limited = 0
     for k in range(own.size):
         set_limit(own, k, _side(lower, k, -INFINITY), _side(upper, k, INFINITY))
+    return Workspace(memory).status
+
+
+@kernel
+def set_keep_feasible(memory: Vector, keep: int) -> int:
+    error = _check_unbegun(memory)
+    if error:
+        return error
+    Model(Workspace(memory).extra).keep_feasible = keep != 0
     return Workspace(memory).status
 
 

@@ -2,7 +2,7 @@
 
 from ..arrays import Vector
 from ..kernel.bundle.proximal import bundle_step
-from ..kernel.constants import ASSUMED, INFINITY, LARGEST, REFUTED
+from ..kernel.constants import ASSUMED, INFINITY, LARGEST, MOST_COUNTED, REFUTED
 from ..kernel.run import begin
 from ..kernel.verdict.certificate import error_at_best, radius_of_box
 from ..kernel.workspace import Workspace, derived_dimensions
@@ -25,7 +25,17 @@ _HEADER_WORDS = len(Workspace.fields)
 _derived_dimensions = kernel(derived_dimensions)
 
 
-FUNCTIONS = ("init", "query", "step", "result", "reset", "set_scale", "reach")
+FUNCTIONS = (
+    "init",
+    "query",
+    "step",
+    "result",
+    "reset",
+    "set_scale",
+    "reach",
+    "set_max_step",
+    "set_f_target",
+)
 
 
 class COptions(Block):
@@ -164,9 +174,9 @@ def set_up(
     ws.tol, ws.max_evals = _DEFAULT_TOL, _DEFAULT_MAX_EVALS
     if has_options:
         ws.tol = given.tol if given.tol > 0.0 else ws.tol
-        ws.max_evals = given.max_evals if given.max_evals > 0 else ws.max_evals
+        ws.max_evals = min(given.max_evals, MOST_COUNTED) if given.max_evals > 0 else ws.max_evals
         ws.noise, ws.first_step = given.noise, given.first_step
-        ws.max_pivots, ws.declared = given.max_pivots, given.convex
+        ws.max_pivots, ws.declared = min(given.max_pivots, MOST_COUNTED >> 4), given.convex
     copy_given(ws.rows[0], rows, m * n)
     for i in range(n):
         ws.lower[i], ws.upper[i], ws.given_scale[i] = -INFINITY, INFINITY, -1.0
@@ -220,6 +230,34 @@ def set_scale(memory: Vector, scale: Vector, x0: Vector) -> int:
         ws.given_scale[i] = scale[i] if address(scale) else -1.0
     copy(ws.query, x0, ws.n)
     return begin(ws, False)
+
+
+@kernel
+def set_max_step(memory: Vector, steps: Vector) -> int:
+    error = check(memory)
+    if error:
+        return error
+    ws = Workspace(memory)
+    for i in range(ws.n if address(steps) else 0):
+        if not steps[i] >= 1.0 / MAX_SCALE:
+            return ERROR_VALUE
+    if ws.evals:
+        return ERROR_KIND
+    copy_given(ws.max_step, steps, ws.n)
+    ws.capped = 0
+    for i in range(ws.n if address(steps) else 0):
+        ws.capped |= steps[i] < INFINITY
+    return ws.status
+
+
+@kernel
+def set_f_target(memory: Vector, target: float) -> int:
+    error = check(memory) if target < LARGEST else ERROR_VALUE
+    if error:
+        return error
+    ws = Workspace(memory)
+    ws.f_target, ws.aimed = target, 1
+    return ws.status
 
 
 @kernel

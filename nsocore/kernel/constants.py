@@ -6,6 +6,7 @@ from ..status import Status
 INFINITY = float("inf")
 NAN = float("nan")
 NONE = -1  # in place of an index
+MOST_COUNTED = 2**31 - 1  # a microcontroller counts in 32 bits
 GOLDEN = 1.618033988749895  # its multiples fall into no pattern
 
 # Answers
@@ -45,3 +46,4 @@ NO_VALUE_AT_START = int(Status.NO_VALUE_AT_START)
 NO_VALUE = int(Status.NO_VALUE)
 NOT_CONVEX = int(Status.NOT_CONVEX)
 STALLED = int(Status.STALLED)
+REACHED = int(Status.REACHED)

@@ -41,7 +41,7 @@ from .region.repeats import forget_queries, remember
 from .verdict.accuracy import note_centre, note_start, set_least_sizes, size_at
 from .verdict.certificate import forget_certificate
 from .verdict.constants import HORIZON, ROUNDING, VISIBLE
-from .verdict.gate import claim
+from .verdict.gate import claim, claim_target
 from .workspace import Workspace
 
 
@@ -128,7 +128,7 @@ def count_failure(ws: Workspace) -> None:
 @kernel
 def retry_start(ws: Workspace) -> bool:
     """Once, a little way inside, as a root or a logarithm fails just on the edge of its domain."""
-    if ws.status != NO_VALUE_AT_START or ws.evals > 1 or not step_inside(ws):
+    if ws.status != NO_VALUE_AT_START or ws.evals > 1 or ws.capped or not step_inside(ws):
         return False
     empty_working_set(ws)
     empty_bundle(ws)
@@ -178,6 +178,7 @@ def move_centre(ws: Workspace, f: float) -> None:
 @kernel
 def finish_step(ws: Workspace, patience: int) -> int:
     """Stop a run that is out of calls, has run away, or has idled for `patience` steps."""
+    claim_target(ws)
     if ws.status != RUNNING:
         return ws.status
     # A model that predicts nothing of note works only on the certificate, and gets less time.

@@ -40,6 +40,10 @@ class Workspace(RegionState, MetricState, BundleState, MasterState, VerdictState
     noise: float
     given_scale: Vector = reals("n")  # negated if it is not the user's
     first_step: float  # 0 takes it from the data
+    max_step: Vector = reals("n")
+    capped: int  # whether that holds
+    f_target: float
+    aimed: int  # whether that holds
     max_evals: int
     max_pivots: int  # 0 for no limit
     declared: int  # what the user said of convexity

@@ -197,7 +197,7 @@ class Aggregation(ConvexMethod):
     options_type = AggregationOptions
     state_type = Surrogate
     asking_restarts = False
-    refuses = ("noise", "max_pivots", "bundle_size")
+    refuses = ("noise", "max_pivots", "bundle_size", "f_target")
 
     @classmethod
     def dimensions(cls, region: Region, options: Any) -> tuple[int, int, int]:

@@ -33,6 +33,7 @@ class Method:
     entry: ClassVar[Any]  # takes the workspace, the method's own state if it has one, and f
     state_type: ClassVar[type[Block] | None] = None
     excludes: ClassVar[bool] = False  # whether it takes feasibility cuts
+    caps_steps: ClassVar[bool] = False  # whether it honours `max_step`
     asking_restarts: ClassVar[bool] = True  # false where `ask_at` keeps the run's state
     refuses: ClassVar[tuple[str, ...]] = ()  # shared options that it cannot honour
     lasting: ClassVar[tuple[str, ...]] = ()  # own arrays that hold under any step rules
@@ -42,8 +43,12 @@ class Method:
         self.options, self.region = options, region
         self.form = Form(region.lower.size)
         for name in (*self.refuses, *([] if self.excludes else ["feasibility_cuts"])):
-            if getattr(options, name):
+            if getattr(options, name) != getattr(Options, name):
                 raise ValueError(f"{name}: this method does not support it")
+        if region.max_step is not None and not self.caps_steps:
+            raise ValueError(
+                "max_step: only 'bundle' and 'kiwiel84' honour it, with no linear part"
+            )
         self.check(region)
         n, m, capacity = self.dimensions(region, options)
         self._check_size(max_bytes)
@@ -54,6 +59,10 @@ class Method:
         ws.tol, ws.noise, ws.max_evals = options.tol, options.noise, options.max_evals
         ws.first_step, ws.max_pivots = options.first_step or 0.0, options.max_pivots or 0
         ws.given_scale[:] = -1.0 if region.scale is None else region.scale
+        if region.max_step is not None:
+            ws.max_step[:], ws.capped = region.max_step, 1
+        if options.f_target is not None:
+            ws.f_target, ws.aimed = options.f_target, 1
         ws.declared = _CONVEXITY[options.convex]
         self.state: Any = self.state_type and self.state_type.new(
             **self.state_dimensions(region, options)

@@ -13,7 +13,7 @@ from .base import ConvexMethod, Method
 class Bundle(Method):
     entry: ClassVar[Any] = entries.advance
     asking_restarts = False
-    excludes = True
+    excludes = caps_steps = True
 
     def configure(self) -> None:
         super().configure()
@@ -26,7 +26,7 @@ class Bundle(Method):
         """There is no value at the query, nor anywhere that h + slope·(z - query) > 0."""
         ws = self.ws
         ws.answer[:] = slope
-        if self._exclude(ws.memory, self.given_rows, h):
+        if (ws.answers or not ws.capped) and self._exclude(ws.memory, self.given_rows, h):
             if ws.answers:
                 ws.foreign = 0
                 self.propose_again()

@@ -90,6 +90,7 @@ class LinearBundle(Bundle):
     lasting = ("best_y", "query_y")
     _piqp: InteriorMaster | None
     refuses = ("max_pivots",)
+    caps_steps = False
 
     @classmethod
     def state_dimensions(cls, region: Region, options: Any) -> dict[str, int]:

@@ -111,6 +111,7 @@ class Signals(Bundle):
                 "outputs: expected the size and the terms' ranges that it was made with"
             )
         self._set_limits(own.memory, self.ws.m, outputs.lower, outputs.upper)
+        own.keep_feasible = int(outputs.keep_feasible)
         for term in outputs.terms:
             self._add_term(own.memory, KINDS.index(term.kind), term.start, term.weight, term.target)
 

@@ -1,18 +1,28 @@
 """The default method for an oracle that gives values alone: f, or outputs."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Vector, as_count
 from ..kernel.outputs.model import TABLE, Model
-from ..kernel.values.constants import MODELLED
-from ..kernel.values.samples import BASE, CHECK, DIFFERENCE, SCRATCH, Samples, samples_dimensions
+from ..kernel.values.constants import MODELLED, MOST_SAMPLES
+from ..kernel.values.samples import (
+    AGAIN,
+    BASE,
+    CHECK,
+    DIFFERENCE,
+    HANDOVER,
+    SCRATCH,
+    Samples,
+    samples_dimensions,
+)
 from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import entry
+from ..options import Options
 from ..outputs import Form, Outputs, Term
 from ..region import Region
 from ..result import Result
@@ -28,7 +38,18 @@ def _step(memory: Vector, f: float) -> int:
     return values_step(ws, Model(ws.extra))
 
 
+@dataclass
+class ValuesOptions(Options):
+    samples: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.samples is not None:
+            self.samples = as_count(self.samples, "samples", 1, MOST_SAMPLES)
+
+
 class Values(Signals):
+    options_type = ValuesOptions
     entry = _step
     final = ("samples.noise", "samples.noisy")
 
@@ -43,21 +64,41 @@ class Values(Signals):
         inner = all_dimensions(*cls.dimensions(region, options))
         inner["extra_len"] = Model.words(**model)
         names = "capacity", "span", "terms", "mixtures", "columns"
-        samples = dict(zip(names, samples_dimensions(model["n"]), strict=True))
+        samples = dict(
+            zip(names, samples_dimensions(model["n"], options.samples or 0), strict=True)
+        )
         samples |= {"n": model["n"], "size": model["size"]}
-        return [samples | {"fine_len": Workspace.words(**inner)}, inner, model]
+        return [
+            samples | {"fine_len": 0 if options.samples else Workspace.words(**inner)},
+            inner,
+            model,
+        ]
 
     @classmethod
     def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
         samples, _, model = cls._nested(region, options)
-        return model | {"extra_len": Samples.words(**samples)}
+        return (
+            model
+            | {"extra_len": Samples.words(**samples)}
+            | ({"cuts": 0} if options.samples else {})
+        )
+
+    def check(self, region: Region) -> None:
+        n, kept = region.lower.size, self.options.samples
+        if kept and n > MODELLED:
+            raise ValueError(f"samples: expected at most {MODELLED} variables with it, got {n:,}")
+        if kept and kept < 2 * n + 4:
+            raise ValueError(
+                f"samples: expected at least {2 * n + 4} for {n} variables, got {kept}"
+            )
 
     def configure(self) -> None:
         super().configure()
         samples, inner, model = self._nested(self.region, self.options)
         self.samples = Samples.within(self.model.extra, **samples)
-        self.inner = Workspace.within(self.samples.fine, **inner)
-        self.inner_model = Model.within(self.inner.extra, **model)
+        if self.samples.fine_len:
+            self.inner = Workspace.within(self.samples.fine, **inner)
+            self.inner_model = Model.within(self.inner.extra, **model)
         self.form = Form(self.ws.n, self.region.outputs and self.region.outputs.size, False)
 
     def put(self, f: Any, g: Any = None) -> float:
@@ -75,26 +116,41 @@ class Values(Signals):
             ws.query[:], ws.foreign = x, 1
 
     def own_arrays(self) -> dict[str, Any]:
-        model = self.inner_model
         parts = {
             "samples": {
                 k: v for k, v in self.samples.views().items() if k not in (*SCRATCH, "fine")
-            },
-            "fine": {k: v for k, v in self.inner.views().items() if k != "extra"},
-            "fine.model": model_arrays(model) | {"new_y": model.new_y, "new_J": model.new_jacobian},
+            }
         }
+        if self.samples.fine_len:
+            model = self.inner_model
+            parts["fine"] = {k: v for k, v in self.inner.views().items() if k != "extra"}
+            parts["fine.model"] = model_arrays(model) | {
+                "new_y": model.new_y,
+                "new_J": model.new_jacobian,
+            }
         named = {f"{part}.{k}": v for part, views in parts.items() for k, v in views.items()}
         return super().own_arrays() | named
 
     def restored(self) -> list[Workspace]:
-        s, inner = self.samples, self.inner_model.views()
-        for name in TABLE:
-            inner[name][...] = self.model.views()[name]
+        s = self.samples
+        for name in TABLE if s.fine_len else ():
+            self.inner_model.views()[name][...] = self.model.views()[name]
         sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= s.rank <= s.n
         due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        if not (sound and 0 <= s.purpose <= CHECK and s.rank + due <= s.n):
+        last = (
+            AGAIN
+            if self.options.samples
+            else HANDOVER
+            if self.ws.status != Status.RUNNING
+            else CHECK
+        )
+        if not (sound and 0 <= s.purpose <= last and s.rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
-        return [self.ws, self.inner] if s.rounds or s.purpose >= BASE else [self.ws]
+        return (
+            [self.ws, self.inner]
+            if s.fine_len and (s.rounds or BASE <= s.purpose <= CHECK)
+            else [self.ws]
+        )
 
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         count = int(own["samples.count"][0]) if state["answers"] else 0
@@ -105,11 +161,15 @@ class Values(Signals):
         s = self.samples
         if status == Status.STATIONARY:
             noise = f", which are noisy by about {s.noise:.2g}" if s.noisy else ""
-            return f"stationary: no better point is near, as far as the values show{noise}"
+            idle = ", ".join(f"x[{i}]" for i in np.flatnonzero(s.response == 0)[:5])
+            unfelt = f"; {idle} had no effect at the sizes that were tried" if idle else ""
+            return f"stationary: no better point is near, as far as the values show{noise}{unfelt}"
         if not (s.usual or s.rounds or s.descents or s.response.any()):
             cause = "the values never changed: is x used at all, and are enough digits printed?"
         elif s.noisy and s.n > MODELLED:
             cause = f"noisy values need at most {MODELLED} variables"
+        elif self.model.keep_feasible and self.model.best_violation == 0:
+            cause = "keep_feasible rules out the descents from other points that could confirm x"
         elif s.descents > 1:
             cause = "descents from points near x have not come back to its cost"
         else:
@@ -121,5 +181,15 @@ class Values(Signals):
         if result.status in (Status.STATIONARY, Status.STALLED):
             _, mark, limits = result.message.partition("; no point has met")
             result = replace(result, message=self._explain(result.status) + mark + limits)
-        heard = self.samples.noisy * self.samples.noise if self.ws.answers else 0.0
-        return replace(result, details={"noise": max(heard, 0.5 * self.ws.noise)})
+        s = self.samples
+        details = {"noise": max(s.noisy * s.noise if self.ws.answers else 0.0, 0.5 * self.ws.noise)}
+        if result.status in (Status.RUNNING, Status.MAX_EVALS) and self.ws.answers and s.sized_at:
+            error = s.noise * (s.unaveraged if s.noisy > s.rounded else 1.0)
+            if not s.noisy and s.heard_at >= 0:  # too slight to have mattered so far
+                error = float(np.linalg.norm(self.model.prices * s.heard))
+            details |= {"fun_error": max(error, 0.5 * self.ws.noise), "expected_gain": s.hoped}
+            if result.status == Status.MAX_EVALS and s.purpose < BASE:
+                known = f"known to about {error:.2g}" if error else "that of one sample"
+                belief = f"; the cost at x is {known}, and the next step promises {s.hoped:.2g}"
+                result = replace(result, message=result.message + belief)
+        return replace(result, details=details)

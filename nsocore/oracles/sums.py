@@ -93,8 +93,9 @@ class SumOracle:
             merged["convex"] = True
         if noise := float(abs(self.weights) @ [words.get("noise", 0.0) for words in said]):
             merged["noise"] = noise
-        if scales := [words["scale"] for words in said if words.get("scale") is not None]:
-            merged["scale"] = np.min(np.broadcast_arrays(*scales), axis=0)
+        for key in ("scale", "max_step"):
+            if sizes := [words[key] for words in said if words.get(key) is not None]:
+                merged[key] = np.min(np.broadcast_arrays(*sizes), axis=0)
         if not starts:
             return merged
         regions = [

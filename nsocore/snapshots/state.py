@@ -60,6 +60,7 @@ def _output_arrays(outputs: Outputs) -> dict[str, Any]:
         "outputs.targets": np.concatenate([[], *(term.target for term in outputs.terms)]),
         "outputs.lower": outputs.lower,
         "outputs.upper": outputs.upper,
+        "outputs.keep_feasible": int(outputs.keep_feasible),
     }
 
 
@@ -71,6 +72,7 @@ def save(name: str, method: Method) -> bytes:
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
     arrays |= {} if region.scale is None else {"problem.scale": region.scale}
+    arrays |= {} if region.max_step is None else {"problem.max_step": region.max_step}
     arrays |= matrix_arrays("problem.rows", region.rows)
     arrays |= _output_arrays(region.outputs) if region.outputs else {}
     for key, value in vars(region.linear).items() if region.linear else ():
@@ -134,6 +136,7 @@ class Snapshot:
             "outputs": self._outputs() if "outputs.terms" in self.arrays else None,
             "gradient": self.header.get("gradient", True),
             "scale": self.arrays.get("problem.scale"),
+            "max_step": self.arrays.get("problem.max_step"),
             "linear": self._linear_part() if "linear.c" in self.arrays else None,
         } | given
 
@@ -144,7 +147,13 @@ class Snapshot:
         for kind, start, stop in ranges[: MAX_TERMS + 1].tolist():
             chosen, end = slice(end, end + stop - start), end + stop - start
             terms.append(Term(KINDS[kind], start, stop, weights[chosen], targets[chosen]))
-        outputs = Outputs(lower.size, terms, lower, upper)
+        outputs = Outputs(
+            lower.size,
+            terms,
+            lower,
+            upper,
+            keep_feasible=bool(self.arrays.get("outputs.keep_feasible")),
+        )
         # Step rules 1 and 2 took those as a cost of zero.
         return Outputs(lower.size, [Term("square", weight=0)]) if outputs.is_empty else outputs
 

@@ -47,7 +47,7 @@ def _lengthen(ws: Workspace) -> None:
 
 @kernel
 def begin_long_steps(ws: Workspace) -> bool:
-    if not (ws.long_steps < _tries(ws) and _slope_goes_on(ws) and _descends(ws)):
+    if ws.capped or not (ws.long_steps < _tries(ws) and _slope_goes_on(ws) and _descends(ws)):
         return False
     ws.held_weight, ws.long_range = ws.weight, LONG_RANGE * max(ws.length_scale, travelled(ws))
     _lengthen(ws)

@@ -59,3 +59,8 @@ BESIDE = 1e-6  # the best point is not asked twice, but missed by this share of 
 ASIDE, FARTHER = 0.1, 5.0  # from a least violation: against x's size, and the second time
 MUCH_FARTHER = 1e3  # ... and after a move that the violation has not felt
 LESSENED = 0.99  # a violation has fallen if no more than this share is left
+
+# keep_feasible
+DOUBTED = 2.0  # the margin, against the error that the curvature seen so far would make
+DOUBT_DECAY = 0.3  # ... which is remembered at this rate
+RETREATS = 8  # halvings of a step that has too little left of its gain beside that margin

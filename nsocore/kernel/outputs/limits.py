@@ -11,6 +11,7 @@ from ..constants import DOUBLE_PRECISION, INFINITY, SINGLE_PRECISION
 from ..metric.metric import scaled_distance
 from ..verdict.accuracy import own_size
 from ..workspace import Workspace
+from .caution import margin_of
 from .constants import HUGE_PENALTY, MET, MET_AT_LEAST, STRAYING, UNIT_DECAY
 from .model import Model, is_limited, outside
 
@@ -59,7 +60,8 @@ def violation_of(own: Model, y: Vector) -> float:
     """The sum of the violations, as lengths."""
     total = 0.0
     for k in range(own.size if own.limited else 0):
-        total += abs(outside(own, own.filled + k, y[k])) / own.units[k]
+        j, margin = own.filled + k, margin_of(own, k, 0.0) if own.standing > 0.0 else 0.0
+        total += max(y[k] - own.high[j] + margin, own.low[j] - y[k] + margin, 0.0) / own.units[k]
     return total
 
 

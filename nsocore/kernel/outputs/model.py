@@ -59,6 +59,10 @@ class Model(Block):
     noise: Vector = reals("size")  # of each output, where it has been measured
     penalty: float  # the price of such a length
     first_penalty: float
+    keep_feasible: int
+    doubt: Vector = reals("size")  # see caution.py
+    standing: float  # ... in deviations of the noise
+    spread: float  # ... for the subproblem; 0 between steps
     violation: float  # at the centre, as such a length
 
     # The best point: the cheapest that meets the limits, or else the nearest to them
@@ -120,7 +124,7 @@ class Model(Block):
     extra: Vector = reals("extra_len")  # room for a machine that drives this one
 
 
-TABLE = ("filled", "added", "kind", "source", "group", "limited")
+TABLE = ("filled", "added", "kind", "source", "group", "limited", "keep_feasible")
 SCRATCH = (
     "factor",
     "members",

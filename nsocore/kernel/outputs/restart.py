@@ -21,8 +21,11 @@ from .model import Model
 
 @kernel
 def _ask_afresh(ws: Workspace, own: Model) -> None:
-    """At the feasible point nearest to the query. Without a value there, towards the centre."""
-    copy(own.step, ws.centre, ws.n)
+    """At the feasible point nearest to the query. Without a value there, towards the centre.
+
+    The query is near the best point, so `max_step` is measured from that.
+    """
+    copy(own.step, own.best if ws.capped else ws.centre, ws.n)
     project(ws)
     empty_working_set(ws)
     empty_bundle(ws)

@@ -3,15 +3,17 @@
 from ...machine.jit import kernel
 from ...machine.vectors import (
     add_multiple,
+    clear,
     copy,
     dot,
     multiply,
+    scaled_square,
     set_multiple,
     size_of_terms,
     subtract,
 )
 from ..bundle.constants import LONG_RANGE
-from ..constants import CONVERGED, EPSILON, SINGLE_PRECISION
+from ..constants import CONVERGED, EPSILON, NONE, SINGLE_PRECISION
 from ..metric.metric import travelled
 from ..region.repeats import place_new_query
 from ..verdict.accuracy import excused
@@ -19,10 +21,12 @@ from ..verdict.certificate import measure_gap
 from ..verdict.constants import FAR, LONG_GAIN, TERM_ROUNDING
 from ..verdict.gate import claim
 from ..workspace import Workspace
+from .caution import is_cautious, worst_excess
 from .constants import (
     ACCEPTED,
     DISCOUNT,
     DISCOUNTS,
+    DOUBTED,
     HUGE_PENALTY,
     LEAST_PENALTY,
     LESSENED,
@@ -30,6 +34,8 @@ from .constants import (
     PENALTY_MARGIN,
     PENALTY_RISE,
     PENALTY_RISES,
+    POOR,
+    RETREATS,
     UNFINISHED,
 )
 from .hessian import factor_hessian
@@ -128,7 +134,8 @@ def place_step(ws: Workspace, own: Model) -> bool:
 @kernel
 def _begin_long_step(ws: Workspace, own: Model) -> bool:
     """Whether the model promises several targets far away, once its curvature is discounted."""
-    if own.probed or ws.aggregate_error + ws.beyond <= LONG_GAIN * ws.target or ws.max_pivots > 0:
+    barred = own.probed or ws.max_pivots > 0 or ws.capped or is_cautious(own)
+    if barred or ws.aggregate_error + ws.beyond <= LONG_GAIN * ws.target:
         return False
     radius, own.probing = own.radius, 1.0
     own.radius = max(radius, LONG_RANGE * max(ws.length_scale, travelled(ws)))
@@ -182,10 +189,35 @@ def propose_smooth(ws: Workspace, own: Model) -> bool:
     if not feasible and _is_least_violation(ws, own):
         leave_least_violation(ws, own)
         return True
+    if is_cautious(own):
+        _keep_margin(ws, own)
     own.unfinished = 0 if ws.solved else own.unfinished + 1
     return own.unfinished <= UNFINISHED and (
         place_step(ws, own) or (not ws.solved and _stopgap(ws))
     )
+
+
+@kernel
+def _spread(ws: Workspace) -> float:
+    clear(ws.column, ws.n)
+    return DOUBTED * scaled_square(ws.direction, ws.column, ws.scale, ws.n)
+
+
+@kernel
+def _keep_margin(ws: Workspace, own: Model) -> None:
+    """Solve again within the margins of that step, or else in a smaller region."""
+    for _ in range(1 if ws.max_pivots > 0 else RETREATS):
+        promised, spread = predict(ws, own, 1.0), _spread(ws)
+        if worst_excess(own, own.trial, spread)[0] == NONE:
+            return
+        own.spread = spread
+        solve_subproblem(ws, own)
+        own.spread = 0.0
+        worthwhile = predict(ws, own, 1.0) > POOR * promised
+        if worthwhile and worst_excess(own, own.trial, _spread(ws) / DOUBTED)[0] == NONE:
+            return
+        own.radius = 0.5 * min(own.radius, (spread / DOUBTED) ** 0.5)
+        solve_subproblem(ws, own)
 
 
 @kernel

@@ -24,6 +24,7 @@ from .answers import (
     note_change,
     note_precision,
 )
+from .caution import note_doubts
 from .constants import ASIDE, CALM, CALM_EACH, JUMPS, REFUSALS, RESTARTS, UNFINISHED
 from .hessian import update_hessian
 from .kinks import begin_bundle, bundle_step_on_outputs, set_subgradient
@@ -89,6 +90,7 @@ def _smooth_step(ws: Workspace, own: Model, cost: float) -> None:
         keep_best(ws, own, cost)
     else:
         keep_best(ws, own, cost)
+        note_doubts(ws, own)
         accepted = judge_step(ws, own, cost)
         if accepted or not (own.probing > 0.0 or leap(ws, merit_of(own, cost, own.new_y)) > 0.0):
             watch_for_kinks(ws, own)

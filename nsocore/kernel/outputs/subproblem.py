@@ -23,7 +23,9 @@ from ...machine.vectors import (
 from ..constants import INFINITY, NONE
 from ..master.constants import DEPENDENT, LOOSEST, VIOLATED
 from ..master.factors import project_out, solve_transposed, solve_triangle
+from ..region.steps import step_limit
 from ..workspace import Workspace
+from .caution import shift_of
 from .constants import THINNING
 from .hessian import unwhiten, whiten
 from .model import HINGE, INSIDE, MAX, PAST, SQUARE, Model, gather_prices, largest_of_group, outside
@@ -116,13 +118,18 @@ def _pivot(ws: Workspace, own: Model, patience: int) -> None:
 
 
 @kernel
+def _trusted(ws: Workspace, own: Model, i: int) -> float:
+    return min(own.radius * ws.scale[i], step_limit(ws, ws.centre, i))
+
+
+@kernel
 def _state_sides(ws: Workspace, own: Model) -> None:
     """The rows, and the bounds within the trust region, as limits on the step."""
     rows = own.filled + own.size
     for r in range(ws.m):
         own.low[rows + r], own.high[rows + r] = ws.low[ws.capacity + r], ws.high[ws.capacity + r]
     for i in range(ws.n):
-        j, side = rows + ws.m + i, own.radius * ws.scale[i]
+        j, side = rows + ws.m + i, _trusted(ws, own, i)
         own.low[j] = max(ws.lower[i] - ws.centre[i], -side)
         own.high[j] = min(ws.upper[i] - ws.centre[i], side)
 
@@ -133,6 +140,7 @@ def _solve_on_working_set(ws: Workspace, own: Model) -> int:
     n, k, levels, pull = ws.n, ws.factored, ws.levels, ws.pull
     for position in range(k):
         levels[position] = shortfall(own, own.members[position])
+        levels[position] -= shift_of(own, own.members[position])
     solve_transposed(ws, levels, 0)
     set_multiple(ws.column, -1.0, own.base, n)
     whiten(own, ws.column)
@@ -198,7 +206,8 @@ def _level(ws: Workspace, own: Model, j: int) -> tuple[float, float, float]:
     """Of piece j at the end of the step, with its steepness and the size of its fixed terms."""
     k = own.source[j]
     if k < own.size:
-        return own.y[k] + dot(own.jacobian[k], ws.direction, ws.n), own.steepness[k], abs(own.y[k])
+        level = own.y[k] + shift_of(own, j) + dot(own.jacobian[k], ws.direction, ws.n)
+        return level, own.steepness[k], abs(own.y[k])
     k -= own.size
     if k < ws.m:
         return dot(ws.rows[k], ws.direction, ws.n), ws.norms[ws.capacity + k], ws.row_size[k]
@@ -280,7 +289,7 @@ def form_certificate(ws: Workspace, own: Model) -> None:
     for c in range(ws.m + n):
         price = own.price[rows + c]
         side = own.high[rows + c] if price > 0.0 else own.low[rows + c]
-        if c >= ws.m and abs(side) == own.radius * ws.scale[c - ws.m]:
+        if c >= ws.m and abs(side) == _trusted(ws, own, c - ws.m):
             price = 0.0
         if price != 0.0:
             error += price * side

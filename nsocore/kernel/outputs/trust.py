@@ -6,7 +6,7 @@ centres, as one along a curved kink or limit may have to rise before it falls.
 
 from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import add_terms, clear, dot, subtract
+from ...machine.vectors import add_terms, clear, dot, set_multiple, subtract
 from ..constants import FIRST_STEP, INFINITY, NULL_STEP
 from ..metric.metric import overrule_scale, remeasure
 from ..region.feasible import centre_constraints
@@ -63,6 +63,7 @@ def begin_smooth(ws: Workspace, own: Model) -> None:
         own.penalty *= HUGE_PENALTY if own.wary else 1.0
         reset_hessian(ws, own, own.first_curvature)
     measure_outputs(ws, own, True)
+    set_multiple(own.doubt, 1.0 / ws.length_scale, own.steepness, own.size)
     price_at(own, own.y)
 
 

@@ -10,6 +10,7 @@ from ..master.working_set import empty_working_set, enter, first_bound
 from ..metric.metric import from_metric, overrule_scale, remeasure, scaled_distance
 from ..workspace import Workspace
 from .constants import INSIDE, PROJECTIONS, ROW_LIMIT, ROW_ROUNDING
+from .steps import allowed_share, shorten
 
 
 @kernel
@@ -69,16 +70,13 @@ def _feasible_share(ws: Workspace, moving: bool) -> float:
 
 @kernel
 def place_query(ws: Workspace, fraction: float) -> None:
-    """Put the query at `fraction` of the direction, or as far as the constraints allow."""
+    """Put the query at `fraction` of the direction, or as far as it is allowed to go."""
     if not norm(ws.direction, ws.n) < INFINITY:  # whatever went wrong, NaN reaches no oracle
         clear(ws.direction, ws.n)
         ws.status, ws.solved = STALLED if ws.status == RUNNING else ws.status, 0
     _move_within_bounds(ws, fraction)
-    share = _feasible_share(ws, True)
-    if share < 1.0:
-        for i in range(ws.n):
-            inside = ws.centre[i] + share * (ws.query[i] - ws.centre[i])
-            ws.query[i] = min(max(inside, ws.lower[i]), ws.upper[i])
+    share = min(_feasible_share(ws, True), allowed_share(ws, ws.centre))
+    shorten(ws, ws.centre, share)
     ws.fraction = fraction * share
 
 

@@ -3,6 +3,7 @@
 # Memory
 MODELLED = 100  # variables; with more, a fit would take too long and learn too little
 SAMPLES = 60  # are kept, and two more for each variable
+MOST_SAMPLES = 1000  # if the user states their number
 MIXTURES = 8  # of the outputs, from which the prior is learnt; a power of two
 NEIGHBOURS = 8  # samples, whose errors stand for the model's
 
@@ -10,7 +11,7 @@ NEIGHBOURS = 8  # samples, whose errors stand for the model's
 FIRST_WIDTH = 0.3  # against the size of a variable
 WIDE_BOUNDS = 10.0  # positive bounds with this ratio make a variable move by factors
 LOPSIDED = 256.0  # a response this far from the usual one changes the variable's width
-RESIZINGS = 4  # ... at most this many times
+RESIZINGS = 6  # ... at most this many times
 
 # The prior. Variances are against that of the curvature, and lengths against the radius.
 VAGUE = 1e6  # the deviation of a slope, of which nothing is assumed
@@ -38,6 +39,8 @@ LEAST_BOX = 1e-3  # ... and any other for at least this
 CRUDE = 100.0  # a gap of up to this many times the one that was asked for is excused by rounding
 PATIENCE = 20  # simulations for each of N+1, or Jacobians, without a gain end a descent
 DESCENTS = 8  # ... and this many of those a run, where one without a gain counts twice
+
+CAUTION = 3.0  # deviations that `keep_feasible` keeps to a limit
 
 # Kinks
 SHARPER = 12.0  # a line is searched for one when the curvature has grown by this factor

@@ -3,6 +3,7 @@
 from ...machine.jit import kernel
 from ...machine.vectors import clear
 from ..constants import INFINITY, NAN, NO_VALUE, STALLED
+from ..outputs.caution import is_cautious
 from ..outputs.limits import set_penalty
 from ..outputs.model import Model
 from ..verdict.accuracy import is_zero
@@ -20,7 +21,9 @@ def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     """At the query, with nothing left of the sizes and the samples that led there."""
     s.count = s.rounds = s.noisy = s.rounded = s.kinked = s.sized_at = 0
     s.anchor_cost = s.mildest = s.last_sharpness = INFINITY
-    s.nugget = s.noise = s.variation = s.anchor_violation = s.most_missed = 0.0
+    own.standing = s.hoped = s.nugget = s.noise = s.variation = s.anchor_violation = (
+        s.most_missed
+    ) = 0.0
     s.began = s.gained_at = ws.evals
     s.length, s.side, s.heard_at = FIRST_LENGTH, 1.0, -1.0
     s.crash = NAN if cost == s.crash else s.crash
@@ -57,8 +60,11 @@ def leave_plateau(ws: Workspace, own: Model, s: Samples, target: float) -> bool:
     All that have faded go back to where they began, and the next descent is more cautious.
     It reads the Jacobian and the curvature at the centre.
     """
-    lost = False
-    for i in range(0 if s.descents or is_zero(ws, abs(s.centre_cost)) else ws.n):
+    lost, barred = (
+        False,
+        s.descents or is_zero(ws, abs(s.centre_cost)) or ws.capped or is_cautious(own),
+    )
+    for i in range(0 if barred else ws.n):
         effect, side = 0.0, BOX * size_of(ws, s, s.centre, i)
         for k in range(s.size):
             effect += s.gauge * s.importance[k] * abs(own.jacobian[k, i]) * side
@@ -83,7 +89,7 @@ def end_descent(ws: Workspace, own: Model, s: Samples) -> None:
     gain = s.descended - own.best_cost if own.best_violation == 0.0 else 0.0
     s.descents += 1 if gain > level_gap(ws, own, s) else 2
     s.descended = own.best_cost if gain > 0.0 else s.descended
-    if s.descents > DESCENTS and ws.returns != 1:
+    if (s.descents > DESCENTS and ws.returns != 1) or is_cautious(own):  # a new one has no model
         ws.status = NO_VALUE if ws.failures else STALLED
     else:
         place_aside(ws, own, s)

@@ -24,6 +24,7 @@ from ..constants import (
     CONVERGED,
     EPSILON,
     INFEASIBLE,
+    MOST_COUNTED,
     NAN,
     REFUTED,
     RUNNING,
@@ -33,6 +34,7 @@ from ..constants import (
 from ..outputs.limits import keep_best
 from ..outputs.model import Model, is_least_squares
 from ..outputs.step import outputs_step
+from ..region.steps import allowed_share, shorten
 from ..run import begin
 from ..verdict.constants import EXCUSED
 from ..workspace import Workspace
@@ -95,7 +97,9 @@ def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> 
     for r in range(ws.m):
         copy(inner.rows[r], ws.rows[r], ws.n)
         inner.row_lower[r], inner.row_upper[r] = ws.row_lower[r], ws.row_upper[r]
-    inner.tol, inner.max_pivots, inner.max_evals = ws.tol, ws.max_pivots, 2**62
+    copy(inner.max_step, ws.max_step, ws.n)
+    inner.capped, model.keep_feasible = ws.capped, own.keep_feasible
+    inner.tol, inner.max_pivots, inner.max_evals = ws.tol, ws.max_pivots, MOST_COUNTED
     inner.declared = REFUTED if ws.declared == REFUTED else ASSUMED  # differences may err
     inner.proximal = inner.learning = 1
     model.filled, model.added, model.limited = own.filled, own.added, own.limited
@@ -140,6 +144,7 @@ def _place_base(ws: Workspace, s: Samples, inner: Workspace) -> None:
         inside = ws.lower[i] < inner.query[i] < ws.upper[i]
         s.u[i] = draw(s) * s.width[i] if inside or s.shifts else 0.0
     place(ws, s, inner.query, s.shift, s.u)
+    shorten(ws, inner.centre, allowed_share(ws, inner.centre))
     copy(inner.query, ws.query, ws.n)
     s.purpose = BASE
 

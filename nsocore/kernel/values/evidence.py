@@ -129,6 +129,8 @@ def take_certificate(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
 @kernel
 def claim_certified(ws: Workspace, own: Model, s: Samples, at_last: bool) -> bool:
     """With that certificate, unless a much better point has been found since."""
+    if s.certified != s.certified:
+        return False
     target, noise = wanted(ws, s), priced_noise(ws, Model(Workspace(s.fine).extra), s)
     if at_last:
         target = min(max(target, 2.0 * WILD**2 * noise), CRUDE * target)

@@ -22,6 +22,7 @@ from ...machine.vectors import (
     set_multiple,
 )
 from ..constants import INFINITY
+from ..outputs.constants import FIRST_PENALTY
 from ..outputs.limits import merit_of
 from ..outputs.model import SQUARE, Model, is_limited
 from ..workspace import Workspace
@@ -159,7 +160,7 @@ def set_anchor(s: Samples) -> None:
     """At the centre no output strays from its sample by more than the noise that was heard."""
     clear(s.u, s.n)
     clear(s.anchor, s.size)
-    predict(s, s.u, s.work)
+    s.unaveraged = min(math.sqrt(predict(s, s.u, s.work)) / (s.nugget + 1e-300), 1.0)
     for k in range(s.size):
         most = s.noisy * 2.0 * DEVIATIONS * s.heard[k]
         s.anchor[k] = s.centre_y[k] - (s.work[k] - min(max(s.work[k], -most), most))
@@ -199,11 +200,14 @@ def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
             odd, even = odd + (above - below) ** 2 / 4.0, even + (above + below) ** 2 / 4.0
             bias += (above + below) / 2.0
     count, apart, slope = max(count, 1), 0.0, 0.0
+    unseen = 0.2 * min(own.radius, 1.0) / (1.0 + max(s.freedom, 0.0)) ** 2
     for k in range(size):
         s.deviations[k] = math.sqrt(s.deviations[k] / count)
         apart += (own.prices[k] * s.deviations[k]) ** 2
         combine(s.u, own.jacobian[k], s.axes, s.n)
         slope += s.importance[k] ** 2 * dot(s.u, s.u, s.n)
+        # Until the samples have shown an output's curvature, its slope stands for that.
+        own.doubt[k] = s.deviations[k] + unseen * norm(s.u, s.n)
     s.squared_error = 0.0
     for j in range(own.filled):
         if own.kind[j] == SQUARE:
@@ -218,6 +222,8 @@ def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
     share = min(loudest(s) / (s.nugget * curvature), 1.0) if s.nugget * curvature > 0.0 else 0.0
     scatter = (odd + even) / count - bias * bias * (1.0 - 1.0 / size)
     s.noise = share * max(math.sqrt(max(scatter, 0.0)), s.nugget * s.amplitude)
+    if own.limited:  # a penalty that is far too high would excuse any gap
+        s.noise *= min(FIRST_PENALTY * own.first_penalty / own.penalty, 1.0)
     s.level = level + s.noisy * share * share * bias
     for k in range(size):
         s.deviations[k] *= share * s.nugget

@@ -10,6 +10,7 @@ from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, dot, scaled_square, set_multiple, subtract
 from ..constants import EPSILON, GOLDEN
+from ..outputs.caution import is_cautious
 from ..outputs.model import Model, cost_of
 from ..workspace import Workspace
 from .constants import AUDIBLE, CLEAN, CRUDE, GOOD, KEPT, PACE, SLIGHT, WILD
@@ -25,7 +26,7 @@ def begin_bisecting(ws: Workspace, own: Model, s: Samples) -> None:
     s.position, s.pace, s.hearings, s.purpose = 0.0, 0.5, 0, BISECTING
     place(ws, s, s.centre, -1.0, s.step)
     subtract(s.u, s.centre, s.step, ws.n)
-    if scaled_square(ws.query, s.u, s.width, ws.n) > PACE**4:  # the constraints are in the way
+    if scaled_square(ws.query, s.u, s.width, ws.n) > PACE**4 or is_cautious(own):  # no way there
         s.position, s.pace = 0.5, 0.25
         place(ws, s, s.centre, s.position, s.step)
 

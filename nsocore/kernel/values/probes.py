@@ -12,7 +12,7 @@ from ..outputs.model import Model
 from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
 from .constants import AUDIBLE, BOLD, BOX, DEVIATIONS, SLIGHT
-from .region import place_move, size_of
+from .region import longest_move, place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
 from .samples import Samples, draw
 from .trial import find_curvature, merit, set_curvature, solve_step, state_sides
@@ -67,6 +67,7 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
     noise one sample settles little, so chance has a say in which that is.
     """
     n, spread, lower, worst, chosen = ws.n, 0.0, s.v, 0.0, -INFINITY
+    box = BOX * (BOLD if own.standing > 0.0 else 1.0)  # no other descent will confirm it then
     clear(s.move, n)
     linearize(own, s, s.move)
     amplitude = max(s.amplitude, find_curvature(ws, own, s))
@@ -74,7 +75,7 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
         error = amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
         error += s.squared_error * slope_variance(s, s.vectors[i])
         lower[i] = max(s.bends[i] - DEVIATIONS * error, 1e-12 * s.bends[i])
-        ws.reach[i] = BOX * size_of(ws, s, s.centre, i)
+        ws.reach[i] = min(box * size_of(ws, s, s.centre, i), longest_move(ws, s, i))
         spread += (ws.reach[i] * norm(s.inverse[i], n)) ** 2
     set_curvature(own, s, lower, SLIGHT**2 * target / spread + 1e-200)
     state_sides(ws, own, s, 1.0, ws.reach)

@@ -9,6 +9,7 @@ from ..metric.metric import use_scales
 from ..outputs.limits import missed_by
 from ..outputs.model import Model
 from ..region.feasible import project
+from ..region.steps import allowed_share, shorten, step_limit
 from ..workspace import Workspace
 from .constants import FIRST_WIDTH, OBLONG, SLIGHT
 from .samples import Samples
@@ -69,6 +70,13 @@ def travel(s: Samples, i: int, d: float) -> float:
 
 
 @kernel
+def longest_move(ws: Workspace, s: Samples, i: int) -> float:
+    """By `max_step`, either way."""
+    limit = step_limit(ws, s.centre, i)
+    return offset(s, i, s.centre[i] + limit) if s.by_factors[i] and limit < LARGEST else limit
+
+
+@kernel
 def locate(s: Samples, z: Vector, x: Vector) -> float:
     """The coordinates of x, and their square."""
     clear(z, s.span)
@@ -79,7 +87,10 @@ def locate(s: Samples, z: Vector, x: Vector) -> float:
 
 @kernel
 def place(ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector) -> None:
-    """Put the query at the feasible point that is nearest to start + factor·step."""
+    """Put the query at the feasible point that is nearest to start + factor·step.
+
+    It lies within `max_step` of the start.
+    """
     for i in range(ws.n):
         ws.query[i] = start[i] + factor * step[i]
         if not abs(ws.query[i]) < LARGEST:
@@ -90,6 +101,7 @@ def place(ws: Workspace, s: Samples, start: Vector, factor: float, step: Vector)
             copy(ws.query, start, ws.n)
     for i in range(ws.n):
         ws.query[i] = min(max(ws.query[i], ws.lower[i]), ws.upper[i])
+    shorten(ws, start, allowed_share(ws, start))
 
 
 @kernel

@@ -37,6 +37,13 @@ def _covariance(s: Samples, inner: float, squares: float) -> float:
 
 
 @kernel
+def _unrelated(s: Samples, square: float) -> float:
+    """The variance at |z|² of which no other sample tells."""
+    order = square / s.length**2
+    return square * (square * order * (UNRELATED + 0.25 * order * order) + ROUGH * s.kinked)
+
+
+@kernel
 def covariance_slope(s: Samples, inner: float) -> float:
     order = inner * (1.0 / s.length**2)
     return inner * (2.0 + order * (3.0 + 2.0 * order))
@@ -59,9 +66,9 @@ def factor(s: Samples) -> float:
         for k in range(j):
             lower[k] = (lower[k] - dot(lower, gram[k], k)) * gram[k, k]
         subtract_rows(row, lower, s.whitened, j, s.columns)
-        prior, order = _covariance(s, square, square * square), square / s.length**2
+        prior = _covariance(s, square, square * square)
         pivot = max(prior - dot(lower, lower, j), 0.0) + 1e-13 * prior + 1e-40 + s.nugget**2
-        pivot += square * (square * order * (UNRELATED + 0.25 * order * order) + ROUGH * s.kinked)
+        pivot += _unrelated(s, square)
         lower[j], logs = 1.0 / math.sqrt(pivot), logs + log(pivot)
         set_multiple(row, lower[j], row, columns)
         copy(s.linear, row, columns)
@@ -125,13 +132,15 @@ def blend(s: Samples, out: Vector) -> None:
 
 
 @kernel
-def predict(s: Samples, z: Vector, y: Vector) -> None:
+def predict(s: Samples, z: Vector, y: Vector) -> float:
+    """Returns its variance, against each output's scale."""
     square = dot(z, z, s.n)
     for j in range(s.used_len):
         s.data[j] = _covariance(s, dot(s.z[j], z, s.n), square * s.squares[j])
-    solve(s, s.data, 1.0, 1.0, z)
+    variance = _covariance(s, square, square * square) + solve(s, s.data, 1.0, 1.0, z)
     blend(s, y)
     add_multiple(y, 1.0, s.anchor, s.size)
+    return max(variance, 0.0) + _unrelated(s, square)
 
 
 @kernel

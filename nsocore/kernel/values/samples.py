@@ -16,6 +16,7 @@ AGAIN = 6  # the centre, if that line has not borne it out
 BASE = 7  # a query of the method with derivatives
 DIFFERENCE = 8  # ... and one column of its Jacobian
 CHECK = 9  # ... and a point that shows whether a kink has spoilt that
+HANDOVER = 10  # within a step: the answer is to be its first base
 
 
 class Samples(Block):
@@ -27,7 +28,7 @@ class Samples(Block):
     terms: int  # of its linear part
     mixtures: int
     columns: int  # those two together
-    fine_len: int
+    fine_len: int  # 0 if there are no differences
 
     # The pending query
     purpose: int
@@ -75,6 +76,8 @@ class Samples(Block):
     gauge: float  # turns that measure into one of the merit
     variation: float  # of the outputs across the region
     level: float  # the merit at the centre, with what noise adds on average
+    unaveraged: float  # the share of the noise that is left in that
+    hoped: float  # the decrease that it promises in the region
     sharpness: float  # the outputs' curvature, in units of the first widths
     mildest: float  # ... the least in this descent
     last_sharpness: float  # ... and since the last search for a kink
@@ -155,9 +158,9 @@ class Samples(Block):
 SCRATCH = tuple(Samples.fields)[tuple(Samples.fields).index("used") :]
 
 
-def samples_dimensions(n: int) -> tuple[int, int, int, int, int]:
-    """From `capacity` to `columns`. The C header's size macro has them too."""
-    capacity, span = (SAMPLES + 2 * n, n) if n <= MODELLED else (1, 0)
+def samples_dimensions(n: int, kept: int) -> tuple[int, int, int, int, int]:
+    """From `capacity` to `columns`. The C header's size macros have them too."""
+    capacity, span = (kept if kept else SAMPLES + 2 * n, n) if n <= MODELLED else (1, 0)
     return capacity, span, span + 1, MIXTURES, span + 1 + MIXTURES
 
 
@@ -190,4 +193,4 @@ def separation(s: Samples, y: Vector, other: Vector) -> float:
 @kernel
 def is_outgrown(s: Samples) -> bool:
     """Whether the samples are all in use, and too few for the curvature that a cost alone needs."""
-    return s.size == 1 and s.count >= s.capacity and s.n * s.n > 2 * s.capacity
+    return s.size == 1 and s.fine_len > 0 and s.count >= s.capacity and s.n * s.n > 2 * s.capacity

@@ -6,12 +6,15 @@ from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import norm, set_multiple, size_of_terms
 from ..constants import EPSILON, INFINITY, NAN, SERIOUS_STEP, STALLED
+from ..outputs.caution import is_cautious
 from ..outputs.limits import is_penalty_huge, meets_limits, merit_of
 from ..outputs.model import Model, is_least_squares
 from ..verdict.constants import HORIZON
 from ..workspace import Workspace
+from .caution import heed_limits
 from .constants import (
     AUDIBLE,
+    CAUTION,
     CLEAN,
     CRUDE,
     DEVIATIONS,
@@ -41,7 +44,7 @@ from .region import extremes, is_idle, is_new, move_to, place_move, rescale, siz
 from .regression import predict
 from .samples import PROBE, SIZING, TRIAL, Samples, is_outgrown, magnitude, separation
 from .sizing import place_sizing
-from .trial import descend, state_problem
+from .trial import descend, merit, state_problem
 
 
 @kernel
@@ -59,10 +62,11 @@ def _forget_stale_noise(own: Model, s: Samples) -> None:
 
 @kernel
 def _fit(ws: Workspace, own: Model, s: Samples) -> None:
-    surprised = s.purpose != TRIAL or s.radius < 1.0
+    surprised = s.purpose != TRIAL or s.radius < 1.0 or s.count < 2 * s.n + 5
     rescale(s)
     weigh_outputs(own, s)
     _forget_stale_noise(own, s)
+    own.standing = is_cautious(own) * s.noisy * CAUTION
     choose_samples(own, s)
     fit_prior(s, surprised)
     state_equalities(ws, s)
@@ -87,11 +91,11 @@ def _is_spent(ws: Workspace, s: Samples) -> bool:
 
 
 @kernel
-def _probe_variables(ws: Workspace, s: Samples, due: bool) -> bool:
+def _probe_variables(ws: Workspace, own: Model, s: Samples, due: bool) -> bool:
     """One without effect may have one at a new centre. And noise may have hidden that it has none,
     if the region keeps growing its way.
     """
-    for i in range(ws.n):
+    for i in range(0 if s.noisy and is_cautious(own) else ws.n):
         roams = s.noisy and s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]
         if due if is_idle(ws, s, i) else roams:
             s.response[i], s.resized[i] = NAN, s.resized[i] + roams * (1 + s.resized[i] - RESIZINGS)
@@ -100,8 +104,10 @@ def _probe_variables(ws: Workspace, s: Samples, due: bool) -> bool:
 
 
 @kernel
-def _ask(ws: Workspace, s: Samples, purpose: int) -> bool:
+def _ask(ws: Workspace, own: Model, s: Samples, purpose: int) -> bool:
     """Keep what the model expects of the query. False if that has been asked before."""
+    if purpose == PROBE and is_cautious(own):
+        heed_limits(ws, own, s, True)
     predict(s, s.step, s.expected)
     s.purpose = purpose
     if is_new(ws, s) or (s.noisy and norm(s.step, s.n) > 0.0):
@@ -118,24 +124,26 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
     allowed, s.certified = tolerated(target, noise), NAN
     gap = measure_doubt(ws, own, s, allowed)
     # Noise may hide more than it seems to, so a gain has to be given the time to show.
-    wait = (SLIGHT * (s.gained_at - s.began) + ws.n + 1) * (3.0 if s.size == 1 else 1.0)
+    wait = (SLIGHT * (s.gained_at - s.began) + ws.n + 1) * (
+        1.0 if is_least_squares(own) else 10.0 if is_cautious(own) else 3.0
+    )
     waited = ws.evals - s.gained_at > wait
-    exact_fit = s.rounded and abs(s.level) < CRUDE * noise
+    exact_fit = s.rounded and not own.limited and s.level**2 < AUDIBLE * s.size * noise**2
     material = allowed > CRUDE * target and not exact_fit
     if not (gap <= allowed and (not material or (waited and not s.kinked))):
         s.promised = place_doubt(ws, s, noise * (allowed > target), material)
         if s.promised == 0.0:
             place_poising(ws, own, s, s.radius)
-        return _ask(ws, s, PROBE)
+        return _ask(ws, own, s, PROBE)
     moved = ws.iterations > (1.5 if s.noisy else 1.0) * s.sized_at  # noise keeps the centre moving
-    if _probe_variables(ws, s, moved) or (feasible and leave_plateau(ws, own, s, target)):
+    if _probe_variables(ws, own, s, moved) or (feasible and leave_plateau(ws, own, s, target)):
         return True
     if s.kinked and not (s.noisy or s.rounds):
         begin_listening(ws, s, 0.0)
         return True
     # A smooth model takes the floor of a kink for a minimum, and noise can keep that from showing.
     smooth = not s.kinked and s.sharpness <= CRUDE * (CRUDE if allowed == target else 1) * s.mildest
-    smooth &= is_least_squares(own) or not material
+    smooth &= is_least_squares(own) or is_cautious(own) or not material
     sound = smooth and feasible and abs(own.best_cost - own.cost) <= allowed + DEVIATIONS * noise
     if not (sound and claim_gap(ws, own, min(ws.aggregate_error, gap), gap, allowed)):
         end_descent(ws, own, s)
@@ -189,8 +197,8 @@ def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
         s.radius = s.radius if failed < 0.0 else max(GOOD * failed, 0.4) if poised else nearer
         if not poised:
             s.promised = 0.0
-            return _ask(ws, s, PROBE)
-    promised = descend(ws, own, s, s.deferred)
+            return _ask(ws, own, s, PROBE)
+    promised = s.hoped = descend(ws, own, s, s.deferred)
     if not s.noisy and promised < 3.0 * s.noise and (DEVIATIONS * s.noise > target or not feasible):
         begin_listening(ws, s, magnitude(s, s.deviations))
         return True
@@ -203,7 +211,15 @@ def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
         return _settle(ws, own, s, target, feasible)
     place_move(ws, s, 1.0, s.deferred)
     s.promised = promised
-    return _ask(ws, s, TRIAL)
+    if is_cautious(own):
+        heed_limits(ws, own, s, False)
+        s.promised = s.level - merit(own, s.expected)
+        if not s.promised > SLIGHT * promised:  # the margin has taken the gain
+            if s.noisy:
+                return _settle(ws, own, s, target, feasible)
+            s.radius, s.promised = GOOD * s.radius, 0.0
+            return _ask(ws, own, s, PROBE)
+    return _ask(ws, own, s, TRIAL)
 
 
 @kernel
@@ -214,8 +230,8 @@ def go_on(ws: Workspace, own: Model, s: Samples, failed: float) -> None:
     """
     if extremes(s)[1] > HORIZON**4:
         ws.status = STALLED
-    elif not _probe_variables(ws, s, ws.iterations > 2 * s.sized_at):
-        for attempt in range(PATIENCE):
+    elif not _probe_variables(ws, own, s, ws.iterations > 2 * s.sized_at):
+        for attempt in range(4 if ws.max_pivots > 0 else PATIENCE):
             if _propose(ws, own, s, 0.0 if attempt else failed):
                 return
         end_descent(ws, own, s)
@@ -253,7 +269,10 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         failed = length if audible else -length
     else:
         least = GOOD * s.radius if s.promised > AUDIBLE * noise else s.radius
-        s.radius, along = max(least, length * (1 + (ratio > GOOD))), 1.0 + 0.3 * min(length, 1.0)
+        s.radius, along = (
+            max(least, length * (1 + (ratio > GOOD))),
+            1.0 + 0.3 * min(length, 1.0),
+        )
     set_multiple(s.step, 1.0 / length, s.step, s.n)  # what it has shown holds mostly along itself
     along = stretch(s, s.step, max(along, math.sqrt(s.radius / min(before, 1.0))))
     s.radius /= along if s.noisy and s.purpose == PROBE else exp(log(along) * min(2.0 / s.n, 1.0))

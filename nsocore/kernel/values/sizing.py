@@ -6,8 +6,17 @@ from ...machine.vectors import clear
 from ..constants import AS_ZERO, INFINITY, LEAP, NAN, NONE
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import DEVIATIONS, FIRST_WIDTH, LOPSIDED, RESIZINGS, SLIGHT, WIDE_BOUNDS, WILD
-from .region import is_idle, is_in_rows, offset, place_roomier, travel
+from .constants import (
+    CRUDE,
+    DEVIATIONS,
+    FIRST_WIDTH,
+    LOPSIDED,
+    RESIZINGS,
+    SLIGHT,
+    WIDE_BOUNDS,
+    WILD,
+)
+from .region import is_idle, is_in_rows, longest_move, offset, place_roomier, travel
 from .samples import SIZING, Samples, magnitude, separation
 
 
@@ -24,6 +33,7 @@ def first_width(ws: Workspace, s: Samples, i: int, size: float) -> float:
         width = FIRST_WIDTH * size * exp(FIRST_WIDTH * log(FIRST_WIDTH * box / size))
     else:
         width = FIRST_WIDTH * (size if size > 0.0 else 1.0)
+    width = min(width, max(longest_move(ws, s, i), 1e-100))
     return min(width, 0.5 * box) if box > 0.0 else width
 
 
@@ -81,29 +91,32 @@ def usual_response(s: Samples) -> float:
 
 @kernel
 def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
-    """True if the variable has to be probed again."""
-    response, x, factor = s.response[i], abs(s.centre[i]), 1.0
-    if s.resized[i] >= RESIZINGS:
+    """True if the variable has to be probed again. One that has a size is moved with more care."""
+    response, x, factor, count = s.response[i], abs(s.centre[i]), 1.0, s.resized[i] + 1
+    sized = x > AS_ZERO or ws.given_scale[i] > 0.0 or ws.first_step > 0.0
+    growth, unit = 1.0 / SLIGHT if sized else WILD, first_width(ws, s, i, 0.0) / s.width[i]
+    if count > RESIZINGS:
         return False
     if s.width[i] > s.first_width[i] and 0.0 <= response < 3.0 * s.last_response[i] and usual:
         s.width[i], s.resized[i] = s.first_width[i], RESIZINGS  # that was noise, or a plateau
     elif response == INFINITY:
         factor = SLIGHT
-    elif (
-        s.resized[i] == 0 and 0.0 < x < AS_ZERO and 0.0 <= response <= AS_ZERO * abs(s.centre_cost)
-    ):
-        factor = first_width(ws, s, i, 0.0) / s.width[i]  # it begins too small to tell its unit
-    elif response == 0.0 and (usual == 0.0 or s.resized[i] == 0):  # it may have been rounded away
-        factor = 1.0 / SLIGHT if x > 0.0 and usual > 0.0 else LEAP
+    elif x > 0.0 and not sized and unit > 2.0 and 0.0 <= response <= AS_ZERO * abs(s.centre_cost):
+        factor, count = (
+            unit if x < AS_ZERO**2 else min(unit, CRUDE),
+            0,
+        )  # too small to tell its unit
+    elif response == 0.0 and count <= (1 if sized else 2) * (1 if usual else 2):
+        factor = growth  # it may have been rounded away
     elif response == 0.0:
-        s.width[i] = s.first_width[i]
+        s.width[i], s.resized[i] = s.first_width[i], RESIZINGS
     elif usual > 0.0 and response > 0.0 and not usual / LOPSIDED < response < usual * LOPSIDED:
-        factor = min(max((usual / response) ** 0.5, 1.0 / LEAP), 1.0 / SLIGHT if x > 0.0 else LEAP)
-    width = min(factor * s.width[i], 0.5 * (offset(s, i, ws.upper[i]) - offset(s, i, ws.lower[i])))
+        factor = min(max((usual / response) ** 0.5, 1.0 / LEAP), growth)
+    room = 0.5 * (offset(s, i, ws.upper[i]) - offset(s, i, ws.lower[i]))
+    width = min(factor * s.width[i], room, longest_move(ws, s, i))
     if not abs(width - s.width[i]) > 0.5 * s.width[i] or width == 0.0:
         return False
-    s.last_response[i] = response
-    s.width[i], s.resized[i] = width, s.resized[i] + 1
+    s.last_response[i], s.width[i], s.resized[i] = response, width, count
     return True
 
 

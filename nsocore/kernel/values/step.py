@@ -24,7 +24,7 @@ from ..outputs.model import Model, cost_of, price_at
 from ..run import count_failure, retry_start
 from ..verdict.accuracy import note_centre, note_start, set_least_sizes
 from ..verdict.certificate import state_certificate
-from ..verdict.gate import claim
+from ..verdict.gate import claim, claim_target
 from ..workspace import Workspace
 from .constants import AUDIBLE, CALM, DEVIATIONS, FIRST_WIDTH, GOOD, LOPSIDED, RESIZINGS, WILD
 from .descents import begin_descent, end_descent, place_aside
@@ -33,7 +33,18 @@ from .evidence import known_noise, limits_hold, priced_noise
 from .learning import weigh_outputs
 from .lines import begin_listening, bisect, listen
 from .region import begin_region, move_to, rescale, store_sample
-from .samples import AGAIN, ASIDE, BASE, BISECTING, LISTENING, PROBE, SIZING, Samples, separation
+from .samples import (
+    AGAIN,
+    ASIDE,
+    BASE,
+    BISECTING,
+    HANDOVER,
+    LISTENING,
+    PROBE,
+    SIZING,
+    Samples,
+    separation,
+)
 from .search import go_on, judge
 from .sizing import place_sizing, take_response, usual_response
 
@@ -137,20 +148,21 @@ def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     elif s.purpose == AGAIN or not listen(ws, own, s):
         if not s.promised and s.span and AUDIBLE * priced_noise(ws, own, s) > s.turn:
             s.kinked, s.noisy = 0, 1  # that was taken for a kink
+        if not (s.promised or s.fine_len):
+            s.rounds, s.last_sharpness = 1, s.sharpness
         if s.kinked and s.noisy and not (s.promised or s.rounds):
             widen_for_differences(own, s)
-        if s.span and (s.promised or s.noisy):
+        if s.span and (s.promised or s.noisy or not s.fine_len):
             go_on(ws, own, s, 0.0)
         else:
-            begin_differences(ws, own, s)
-            _take_difference(ws, own, s, True)
+            s.purpose = HANDOVER
 
 
 @kernel
 def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     """Give the answer to the part that has asked for it. `cost` is NaN if it has no value."""
     has_value, purpose = cost == cost, s.purpose
-    if has_value and ws.answers > 1 and (SIZING <= purpose <= BISECTING or purpose == BASE):
+    if has_value and ws.answers > 1 and SIZING <= purpose <= BISECTING:
         store_sample(ws, own, s, cost)
     if purpose == ASIDE and has_value:
         begin_descent(ws, own, s, cost)
@@ -165,8 +177,6 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         judge(ws, own, s, cost)
     elif LISTENING <= purpose <= AGAIN:
         _take_listening(ws, own, s, cost)
-    elif purpose >= BASE:
-        _take_difference(ws, own, s, has_value)
     elif not (has_value and bisect(ws, own, s)):
         _move_to_best_sample(ws, own, s)
         go_on(ws, own, s, 1.0)
@@ -232,20 +242,21 @@ def _take_foreign(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
 
 
 @kernel
-def values_step(ws: Workspace, own: Model) -> int:
-    """Take `new_y` at the query, place the next, and return the status."""
-    if ws.status != RUNNING:
-        return ws.status
-    s, best = Samples(own.extra), ws.best_value
-    cost = _screen_values(ws, own, s)
+def _is_due(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
+    """Whether the answer is still to be taken, by the part that has asked for it."""
     if retry_start(ws):
-        pass
-    elif ws.foreign:
-        ws.foreign = 0
-        if not (cost == cost and _take_foreign(ws, own, s, cost)):
-            copy(ws.query, s.deferred, ws.n)
-    elif ws.status == RUNNING:
-        _dispatch(ws, own, s, cost)
+        return False
+    if not ws.foreign:
+        return ws.status == RUNNING
+    ws.foreign = 0
+    if not (cost == cost and _take_foreign(ws, own, s, cost)):
+        copy(ws.query, s.deferred, ws.n)
+    return False
+
+
+@kernel
+def _finish(ws: Workspace, own: Model, s: Samples, best: float) -> int:
+    claim_target(ws)
     if ws.status == RUNNING and ws.best_value < best:
         note_centre(ws, ws.best, ws.best_value)
         use_scales(ws, s.first_width)
@@ -254,3 +265,34 @@ def values_step(ws: Workspace, own: Model) -> int:
     if ws.status == RUNNING and ws.evals >= ws.max_evals:
         ws.status = MAX_EVALS
     return ws.status
+
+
+@kernel
+def values_step(ws: Workspace, own: Model) -> int:
+    """Take `new_y` at the query, place the next, and return the status."""
+    s = Samples(own.extra)
+    if ws.status != RUNNING or ws.answers == 0 or ws.foreign or s.purpose < BASE:
+        model_step(ws, own)
+        if ws.status == RUNNING and ws.answers > 0 and s.purpose == HANDOVER:
+            begin_differences(ws, own, s)
+            _take_difference(ws, own, s, True)
+        return ws.status
+    best = ws.best_value
+    cost = _screen_values(ws, own, s)
+    if s.purpose == BASE and cost == cost:
+        store_sample(ws, own, s, cost)
+    if ws.status == RUNNING:
+        _take_difference(ws, own, s, cost == cost)
+    return _finish(ws, own, s, best)
+
+
+@kernel
+def model_step(ws: Workspace, own: Model) -> int:
+    """All of that but the differences, so that firmware need not link them."""
+    if ws.status != RUNNING:
+        return ws.status
+    s, best = Samples(own.extra), ws.best_value
+    cost = _screen_values(ws, own, s)
+    if _is_due(ws, own, s, cost):
+        _dispatch(ws, own, s, cost)
+    return _finish(ws, own, s, best)

@@ -19,16 +19,16 @@ from ...machine.vectors import (
 from ..constants import INFINITY
 from ..metric.metric import remeasure
 from ..outputs.answers import measure_outputs
-from ..outputs.constants import FIRST_PENALTY
+from ..outputs.constants import FIRST_PENALTY, PENALTY_RISE
 from ..outputs.hessian import whiten
-from ..outputs.limits import merit_of
+from ..outputs.limits import merit_of, set_penalty
 from ..outputs.model import HELD, SQUARE, Model, cost_of, gather_prices
 from ..outputs.smooth import solve_with_limits
-from ..outputs.subproblem import solve_within_sides
+from ..outputs.subproblem import solve_subproblem, solve_within_sides
 from ..region.feasible import centre_constraints
 from ..workspace import Workspace
 from .constants import CRUDE
-from .region import combine, is_idle, offset
+from .region import combine, is_idle, longest_move, offset
 from .regression import fit_lagrangian, linearize, predict
 from .samples import Samples
 
@@ -59,8 +59,11 @@ def state_problem(ws: Workspace, own: Model, s: Samples) -> None:
             multiply(own.hessian[i], s.inverse, 0, n, s.inverse[i], n)
             set_multiple(own.hessian[i], damping, own.hessian[i], n)
         clear(own.tilt, n)
-        ws.pivots = 0
+        ws.pivots, most = 0, PENALTY_RISE * max(own.penalty, own.first_penalty)
         solve_with_limits(ws, own)
+        if own.penalty > most:  # one fit may be wrong that the limits are out of reach
+            set_penalty(own, most)
+            solve_subproblem(ws, own)
     gather_prices(own, own.y)
 
 
@@ -109,7 +112,8 @@ def state_sides(ws: Workspace, own: Model, s: Samples, share: float, box: Vector
         value = dot(ws.rows[r], s.centre, ws.n) + dot(ws.rows[r], s.move, ws.n)
         own.low[rows + r], own.high[rows + r] = ws.row_lower[r] - value, ws.row_upper[r] - value
     for i in range(ws.n):
-        j, side = rows + ws.m + i, 0.0 if is_idle(ws, s, i) else share * box[i]
+        j, side = rows + ws.m + i, min(share * box[i], longest_move(ws, s, i))
+        side = 0.0 if is_idle(ws, s, i) else side
         own.low[j] = max(offset(s, i, ws.lower[i]), -side) - s.move[i]
         own.high[j] = min(offset(s, i, ws.upper[i]), side) - s.move[i]
 
@@ -149,7 +153,7 @@ def _step_within(
     least = low = 1e-9 * scale
     high, last, last_length, damping = INFINITY, 0.0, 0.0, max(damping, least)
     state_sides(ws, own, s, radius, s.width)
-    for attempt in range(12):
+    for attempt in range(4 if ws.max_pivots > 0 else 12):
         set_curvature(own, s, s.bends, damping)
         combine(s.u, s.move, s.inverse, n)
         multiply(own.tilt, s.inverse, 0, n, s.u, n)
@@ -190,7 +194,7 @@ def descend(ws: Workspace, own: Model, s: Samples, best: Vector) -> float:
     """
     n, radius, most, damping, level = ws.n, s.radius, 0.0, 0.0, 0.0
     clear(best, n)
-    for attempt in range(4):
+    for attempt in range(2 if ws.max_pivots > 0 else 4):
         clear(s.move, n)
         clear(s.step, n)
         linearize(own, s, s.step)

@@ -1,4 +1,4 @@
-"""The one gate that `converged`, `stationary`, `infeasible` and `unbounded` have to pass.
+"""The one gate that a success, `infeasible` and `unbounded` have to pass.
 
 A method gathers evidence about its best point in the workspace, and makes a claim. The gate knows
 nothing of how that point was found. If it refuses, the status stays as it was, and the method
@@ -6,7 +6,7 @@ goes on from its best point or ends with a status that claims nothing.
 """
 
 from ...machine.jit import kernel
-from ..constants import DECLARED, INFEASIBLE, INFINITY, REFUTED, STATIONARY, UNBOUNDED
+from ..constants import DECLARED, INFEASIBLE, INFINITY, REACHED, REFUTED, STATIONARY, UNBOUNDED
 from ..metric.metric import scaled_distance
 from ..workspace import Workspace
 from .accuracy import own_size, size_at
@@ -71,6 +71,13 @@ def claim(ws: Workspace, status: int, proved: bool) -> bool:
     if upheld:
         ws.status = status
     return upheld
+
+
+@kernel
+def claim_target(ws: Workspace) -> None:
+    """A cost that is good enough for the user needs no other evidence."""
+    if ws.aimed and ws.best_value <= ws.f_target:
+        ws.status = REACHED
 
 
 @kernel

@@ -8,6 +8,7 @@ from scipy.sparse import eye_array, hstack
 import nsocore
 from benchmarks.outside.problem import perturbed
 from benchmarks.report import geometric_mean
+from firmware_sim.hot_plate import HotPlate, ceiling
 from nsocore import Outputs, Solver, Status, Term
 from tests.nsocore.kernel.test_verdicts import FITS, fit, printed, squares
 
@@ -125,6 +126,47 @@ def test_one_wild_sample_leaves_no_trace(height):
         )
         assert result.success and result.fun == pytest.approx(LEAST, rel=1e-5)
         assert result.nfev < solve(ringing, x0, outputs=squares(DATA)).nfev + 15
+
+
+@pytest.mark.parametrize(("call", "value"), [(1, -5), (2, 0.5), (11, -50), (26, -1e6), (41, -50)])
+def test_one_wild_low_sample_is_asked_again(call, value):
+    cost = recorded(lambda x: value if len(cost.points) == call else 1 + rosen(x))
+    result = solve(cost, [-0.5, 1])
+    assert result.success and result.fun == 1 + rosen(result.x) < 1 + 1e-4
+
+
+@pytest.mark.parametrize("digits", [9, 17])
+@pytest.mark.parametrize("n", [3, 5, 7])
+def test_an_equality_does_not_delay_the_stop(n, digits):
+    costs = np.arange(n) / 2
+    region = {"lower": 1e-9, "constraints": ([np.ones(n)], 1, 1)}
+    result = solve(lambda x: float(f"{x @ (np.log(x) + costs):.{digits}g}"), [1 / n] * n, **region)
+    assert result.fun == pytest.approx(-np.log(np.exp(-costs).sum()), rel=1e-4)
+    assert result.success and result.nfev < 20 * n
+
+
+@pytest.mark.parametrize("kind", ["abs", "max_abs", "square"])
+def test_an_exact_fit_ends_at_its_rounding(kind):
+    outputs = Outputs(T.size, [Term(kind, target=ringing(SHAPE))])
+    exact, rounded = (
+        [solve(model, x0, outputs=outputs) for x0 in STARTS[:4]]
+        for model in (ringing, printed(ringing, 6))
+    )
+    assert all(r.success and r.x == pytest.approx(SHAPE, rel=1e-3) for r in rounded)
+    assert geometric_mean([r.nfev / e.nfev for r, e in zip(rounded, exact, strict=True)]) < 2
+
+
+def test_a_success_names_the_variables_that_it_could_not_feel():
+    result = solve(lambda x: float(f"{1 + (x[0] / 1e12 - 1) ** 2 + (x[1] - 1) ** 2:g}"), [0, 0])
+    assert "x[0] had no effect" in result.message and result.reach[0] < 1e3
+
+
+def test_noisy_limits_do_not_excuse_any_gap():
+    """One fit to noise may find them out of reach, and a huge penalty would magnify that noise."""
+    outputs = Outputs(200, [Term("abs", weight=1 / 200, target=80)], upper=ceiling(3))
+    results = [nsocore.minimize(HotPlate(seed=k), outputs=outputs, max_evals=40) for k in range(8)]
+    assert all(r.details["noise"] < 0.3 and (r.fun < 4.1 or not r.success) for r in results)
+    assert np.median([r.fun for r in results]) < 4
 
 
 def test_wide_positive_bounds_are_crossed_by_factors():

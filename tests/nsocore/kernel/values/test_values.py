@@ -53,16 +53,15 @@ AWKWARD = {  # the function, the start, and a value that has to be reached
 def test_awkward_values(name):
     function, x0, reached = AWKWARD[name]
     result = scipy_minimize(function, x0, method=nsocore.scipy_method)
-    assert function(result.x) < reached
-    if "Unix" not in name:  # there x is rounded on the kink, and the descents may fail to agree
-        assert result.success and result.nfev < (1000 if name == "float32" else 500)
+    assert result.success and function(result.x) < reached
+    assert result.nfev < {"a Unix time": 4000, "float32": 1000}.get(name, 500)  # x is rounded there
 
 
 @pytest.mark.parametrize("n", [16, 20])
 def test_a_smooth_cost_with_more_curvature_than_the_samples_hold(n):
     weights = np.arange(1, n + 1)
     result = solve(lambda x: 1 + weights @ (x - 1) ** 2, np.zeros(n))
-    assert result.success and result.fun < 1 + 1e-4
+    assert result.success and result.fun < 1 + 1e-4 and result.nfev < 80 * n
 
 
 @pytest.mark.parametrize("name", [name for name in AWKWARD if name != "a tie"])
