@@ -65,6 +65,7 @@ _layout_options = shell.options(
 @shell.journal_option
 @shell.start_option
 @shell.bound_options
+@shell.step_options
 @click.option("--tol", type=float, help="Relative accuracy, 1e-6 by default.")
 @click.option("--max-evals", type=int, help="Simulations, 10000 by default.")
 @click.option("--time-limit", type=shell.POSITIVE, metavar="S", help="Stop with the best fit then.")

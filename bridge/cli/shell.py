@@ -18,6 +18,7 @@ from nsocore.status import Status
 
 from .. import system
 from ..protocol.codec import Message, printable
+from ..protocol.problem import one_or_all
 from ..storage.lp_file import read_linear_part
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
@@ -40,6 +41,10 @@ def numbers(context: click.Context, parameter: click.Parameter, text: str | None
         )
     except ValueError:
         raise click.BadParameter(f"expected numbers with commas between, got {text!r}") from None
+
+
+def steps(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    return None if text is None else one_or_all(numbers(context, parameter, text))
 
 
 def names(context: Any, parameter: Any, text: str | None) -> list[str] | None:
@@ -115,6 +120,15 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 bound_options = options(
     click.option("--lower", callback=numbers, metavar="A,B,...", help="One for all, or for each."),
     click.option("--upper", callback=numbers, metavar="A,B,...", help="Likewise; inf is none."),
+)
+step_options = options(
+    click.option(
+        "--max-step",
+        callback=steps,
+        metavar="A,B,...",
+        help="No query lies farther from an earlier one; one for all, or for each.",
+    ),
+    click.option("--f-target", type=float, metavar="F", help="Stop at a cost this low."),
 )
 link_options = options(
     click.option(

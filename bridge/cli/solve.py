@@ -108,7 +108,11 @@ def finish(report: Message, as_json: bool) -> None:
                 calls += f", {report['resumed']} of them from the journal"
             rows |= shell.point_rows(report)
             rows |= {"y": report["y"]} if report.get("y") is not None else {}
-            rows |= {} if report["gap"] is None else {"gap": f"{report['gap']:.1e}"}
+            rows |= (
+                {}
+                if report["gap"] is None or status == Status.REACHED
+                else {"gap": f"{report['gap']:.1e}"}
+            )
             rows["calls"] = calls
         if (report["violation"] or 0) > 1e-9:
             rows["violation"] = f"{report['violation']:.1e}"
@@ -143,6 +147,7 @@ def finish(report: Message, as_json: bool) -> None:
 )
 @shell.start_option
 @shell.scale_option
+@shell.step_options
 @click.option(
     "--method",
     help="bundle (the default), kiwiel84, kiwiel85, subgradient, cutting_plane, centroid, "

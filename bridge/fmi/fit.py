@@ -154,7 +154,9 @@ def _fit(
     if result.outputs is not None:
         fitted[known] = result.outputs
         try:
-            if result.success and given.get("constraints") is None:
+            if result.success and all(
+                given.get(key) is None for key in ("constraints", "max_step")
+            ):
                 result = _without_idle(result, free, start, session.solver.box, oracle.value)
             if not (known.all() or interrupted):
                 whole = experiment.simulate(oracle.starts(result.x))

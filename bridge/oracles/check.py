@@ -1,7 +1,7 @@
 """Tells the author of an oracle what is wrong with it. Every query is feasible."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,11 @@ class _Examination:
         }
         self.region = read_region(x0.size, bounds=None, **self.limits)
         self.limits["linear"] = self.keywords.get("linear")
+        if (steps := self.keywords.get("max_step")) is not None:  # all stays near the first point
+            self.x0, room = self.feasible(x0), 0.999 * steps
+            lower = self.limits["lower"] = np.maximum(self.region.lower, self.x0 - room)
+            upper = self.limits["upper"] = np.minimum(self.region.upper, self.x0 + room)
+            self.region = replace(self.region, lower=lower, upper=upper)
         size, width = _sizes(x0, self.keywords.get("scale")), self.region.upper - self.region.lower
         self.scale = np.where(width < _PLAUSIBLE_BOX * size, width / 2, size)
         self.rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector
 from nsocore.errors import OutsideError
-from nsocore.region import read_scale, read_start
+from nsocore.region import read_max_step, read_scale, read_start
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
@@ -36,6 +36,7 @@ class OracleService:
         name: str | None = None,
         gradient: bool = True,
         scale: Any = None,
+        max_step: Any = None,
         **region: Any,
     ) -> None:
         if unknown := set(region) - {
@@ -55,6 +56,7 @@ class OracleService:
             "name": name,
         }
         optional["scale"] = read_scale(scale, start.size)
+        optional["max_step"] = read_max_step(max_step, start.size)
         self._description = (
             {"n": start.size, "x0": start, "gradient": gradient}
             | region_fields(start.size, region)

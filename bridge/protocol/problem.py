@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nsocore.outputs import MAX_OUTPUTS, MAX_TERMS, Form, Outputs, Term
-from nsocore.region import read_region, read_scale, read_side
+from nsocore.region import read_max_step, read_region, read_scale, read_side
 from nsocore.result import Result
 from nsocore.sparse.linear_part import LinearPart
 
@@ -15,11 +15,16 @@ from . import fields
 from .codec import Message, ProtocolError, printable
 
 REGION_KEYS = ("lower", "upper", "constraints", "linear", "outputs")
-DESCRIPTION_KEYS = (*REGION_KEYS, *"v op id n x0 scale convex noise name gradient bin".split())
+STEP_KEYS = ("scale", "max_step", "f_target")
+DESCRIPTION_KEYS = (
+    *REGION_KEYS,
+    *STEP_KEYS,
+    *"v op id n x0 convex noise name gradient bin".split(),
+)
 INNER_KEYS = {
     "constraints": ("A", "lower", "upper"),
     "linear": ("c", "A", "B", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant"),
-    "outputs": ("size", "terms", "lower", "upper"),
+    "outputs": ("size", "terms", "lower", "upper", "keep_feasible"),
 }
 
 
@@ -91,8 +96,9 @@ def read_outputs(given: Message) -> Outputs:
         raise fields.bad_field("outputs.terms", f"an array of at most {MAX_TERMS:,} maps", terms)
     read = [_read_term(term, f"outputs.terms[{k}]") for k, term in enumerate(terms)]
     sides = [fields.side(given.get(key), f"outputs.{key}", size) for key in ("lower", "upper")]
+    cautious = bool(fields.flag(given.get("keep_feasible"), "outputs.keep_feasible"))
     try:
-        return Outputs(size, read, *sides)
+        return Outputs(size, read, *sides, keep_feasible=cautious)
     except ValueError as error:
         raise ProtocolError("bad_field", str(error)) from None
 
@@ -100,7 +106,8 @@ def read_outputs(given: Message) -> Outputs:
 def outputs_field(outputs: Outputs) -> Message:
     """The inverse of `read_outputs`."""
     terms = [dict(vars(term)) for term in outputs.terms]
-    return {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
+    message = {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
+    return message | ({"keep_feasible": True} if outputs.keep_feasible else {})
 
 
 def form_of(n: int, keywords: dict[str, Any]) -> Form:
@@ -109,16 +116,20 @@ def form_of(n: int, keywords: dict[str, Any]) -> Form:
     return Form(n, outputs and outputs.size, keywords.get("gradient") is not False)
 
 
-def read_scale_field(message: Message, n: int) -> dict[str, Any]:
-    """The keyword `scale`, if the message has it."""
-    value = message.get("scale")
-    if value is None:
-        return {}
-    numbers = fields.numbers(value, "scale", n)
+def read_step_fields(message: Message, n: int) -> dict[str, Any]:
+    """The keywords `scale`, `max_step` and `f_target` that the message has."""
+    keywords: dict[str, Any] = {}
     try:
-        return {"scale": read_scale(numbers, n)}
+        if message.get("scale") is not None:
+            keywords["scale"] = read_scale(fields.numbers(message["scale"], "scale", n), n)
+        steps = read_max_step(fields.side(message.get("max_step"), "max_step", n), n)
+    except ProtocolError:
+        raise
     except ValueError as error:
         raise ProtocolError("bad_field", str(error)) from None
+    if message.get("f_target") is not None:
+        keywords["f_target"] = fields.number(message["f_target"], "f_target")
+    return keywords | ({} if steps is None else {"max_step": steps})
 
 
 def _read_linear(given: Message, n: int) -> LinearPart:
@@ -142,9 +153,10 @@ def _read_linear(given: Message, n: int) -> LinearPart:
 
 
 def narrowed(keywords: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
-    """Both sets of keywords, with the bounds and the rows of both in force."""
+    """Both sets of keywords, with the bounds, the rows and the `max_step` of both in force."""
     merged = keywords | more
-    for key, tighter, none in (("lower", np.maximum, -np.inf), ("upper", np.minimum, np.inf)):
+    for key in ("lower", "upper", "max_step"):
+        tighter, none = (np.maximum, -np.inf) if key == "lower" else (np.minimum, np.inf)
         if key in keywords and key in more:
             n = max(np.size(keywords[key]), np.size(merged.get("x0", more[key])))
             merged[key] = tighter(keywords[key], read_side(one_or_all(more[key]), key, n, none))
@@ -188,7 +200,7 @@ def read_description(reply: Message) -> dict[str, Any]:
     """The reply to `describe`, as keywords. A missing start is the origin."""
     n = fields.variable_count(reply.get("n"), "n")
     x0 = np.zeros(n) if reply.get("x0") is None else fields.vector(reply["x0"], "x0", n)
-    keywords = {"x0": x0} | read_region_fields(reply, n) | read_scale_field(reply, n)
+    keywords = {"x0": x0} | read_region_fields(reply, n) | read_step_fields(reply, n)
     if reply.get("convex") is not None:
         keywords["convex"] = fields.flag(reply["convex"], "convex")
     if reply.get("noise") is not None:

@@ -32,11 +32,12 @@ from ..protocol.codec import (
 from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
 from ..protocol.problem import (
     REGION_KEYS,
+    STEP_KEYS,
     ignored_keys,
     narrowed,
     read_outputs,
     read_region_fields,
-    read_scale_field,
+    read_step_fields,
     result_fields,
     with_limits,
 )
@@ -54,11 +55,11 @@ _PLAIN_KEYS = {
     "lower",
     "upper",
     "constraints",
-    "scale",
+    *STEP_KEYS,
     "options",
     "bin",
 }
-_PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step"}
+_PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
 _OPEN_KEYS = {*_PLAIN_KEYS, *REGION_KEYS, "gradient"}
 _NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", "gradient", *REGION_KEYS}
 
@@ -265,11 +266,13 @@ class Service:
         for name, value in options.items():
             if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
-        region = read_region_fields(request, x0.size) | read_scale_field(request, x0.size)
+        region = read_region_fields(request, x0.size) | read_step_fields(request, x0.size)
         region["gradient"] = fields.flag(request.get("gradient"), "gradient") is not False
         if self._shared and "linear" not in region:
             fields.vector(request["x0"], "x0", self._shared["lower"].size)
             region = narrowed(region, self._shared)
+        if twice := region.keys() & options.keys():
+            raise ProtocolError("bad_field", f"{twice.pop()}: expected it once, not in options too")
         solver = Solver(x0, **region, **options, max_bytes=self._room())
         return self._add(solver, request, ignored_keys(request, _OPEN_KEYS))
 

@@ -11,7 +11,7 @@ import numpy as np
 import nsocore
 from nsocore import FiniteDifferences, OracleError, Result, Solver, Status
 from nsocore.arrays import Vector
-from nsocore.drivers import cut_short, without_oracle
+from nsocore.drivers import confined, cut_short, without_oracle
 from nsocore.options import Options, takes_values
 
 from ..protocol import fields
@@ -56,9 +56,9 @@ class Session:
             raise ValueError("outputs: only the default method takes them, and no --differences")
         elif difference_step or not oracle.has_gradient:
             step = {"step": difference_step} if difference_step else {}
-            self._oracle = FiniteDifferences(self._value, *self.solver.box, **step)
+            self._oracle = confined(FiniteDifferences(self._value, **step), self.solver)
         else:
-            self._oracle = oracle.within(*self.solver.box)
+            self._oracle = confined(oracle, self.solver)
         self._checks = Checks(oracle, keywords)
         self._replayed: list[Answer] = []
         self._calls: dict[bytes, int] = {}  # the index in the journal of each x that was answered

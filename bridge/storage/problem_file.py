@@ -11,13 +11,13 @@ from nsocore.options import suggestion
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError
 from ..protocol.printed import decode_text
-from ..protocol.problem import INNER_KEYS, read_region_fields, read_scale_field
+from ..protocol.problem import INNER_KEYS, STEP_KEYS, read_region_fields, read_step_fields
 from .command_line import BACKSLASH_HINT, refuse_escaped_paths, split_command
 
 MAX_BYTES = 2**24
 _OPTIONS = ("convex", "noise", "tol", "max_evals")
 _KEYS = {
-    "": (*"run name x0 names lower upper scale constraints outputs".split(), *_OPTIONS),
+    "": (*"run name x0 names lower upper constraints outputs".split(), *STEP_KEYS, *_OPTIONS),
     **{table: INNER_KEYS[table] for table in ("constraints", "outputs")},
 }
 
@@ -53,7 +53,7 @@ class ProblemFile:
         """For `nsocore.Solver`, but for the start."""
         options = {key: self.content[key] for key in _OPTIONS if key in self.content}
         try:
-            return read_region_fields(self.content, n) | read_scale_field(self.content, n) | options
+            return read_region_fields(self.content, n) | read_step_fields(self.content, n) | options
         except ProtocolError as error:
             raise ValueError(f"{self.path}: {error}") from None
 

@@ -121,4 +121,5 @@ def test_tuning_over_zeromq(tmp_path):
     tuned = run_json("firmware-sim", "tune", "--overshoot", "2", "--plot", tmp_path / "tune.png")
     assert tuned["before"]["overshoot"] > 20 and tuned["after"]["overshoot"] < 2.8
     assert tuned["after"]["error"] < 0.7 * tuned["before"]["error"]
+    assert tuned["nfev"] <= 40
     assert (tmp_path / "tune.png").stat().st_size > 10_000
