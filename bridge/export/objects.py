@@ -1,7 +1,9 @@
-"""From the kernel's LLVM IR to an object file."""
+"""From the kernel's LLVM IR to object files, which share their code."""
 
 import inspect
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -10,9 +12,13 @@ from numba import types
 
 from nsocore.c_api import outputs, plain, values
 
+from .archives import Members
+from .compaction import compact
 from .targets import Target
 
-PARTS = {"plain": plain, "outputs": outputs, "values": values}  # the members of the library
+PARTS = {"plain": plain, "outputs": outputs, "values": values}
+# Each of these brings much code, which a program that does not call it should not link.
+_APART = ("nsocore_step", "nsocore_step_outputs", "nsocore_step_lean", "nsocore_step_values")
 
 _INT, _WORD, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _POINTER = _REAL.as_pointer()
@@ -74,14 +80,14 @@ def _parse(text: str, machine: Any, attributes: str) -> Any:
     return module
 
 
-def compile_object(target: Target, part: str) -> bytes:
-    """An object that defines the part's symbols and keeps all else to itself."""
-    machine, shims = _machine(target), ir.Module("nsocore")
+def _optimized(target: Target, parts: list[str], machine: Any) -> Any:
+    """One module that defines the parts' symbols and keeps all else to itself."""
+    shims, public = ir.Module("nsocore"), {name for part in parts for name in symbols(part)}
     # Without nounwind the object would ask for a C++ unwinder.
     attributes = "nounwind optsize minsize" if target.bare_metal else "nounwind"
     if target.system == "Windows":  # GCC and MSVC name their stack probes differently
         attributes += ' uwtable "no-stack-arg-probe"'
-    texts = [_add_shim(shims, part, name, target) for name in PARTS[part].FUNCTIONS]
+    texts = [_add_shim(shims, p, name, target) for p in parts for name in PARTS[p].FUNCTIONS]
     module = _parse(str(shims), machine, attributes)
     for text in texts:
         if target.bare_metal:
@@ -91,8 +97,10 @@ def compile_object(target: Target, part: str) -> bytes:
             if not function.is_declaration:
                 function.linkage = "weak_odr"  # several pieces hold the same function
         module.link_in(piece)
+    if target.pointer_bits == 32:
+        module = llvm.parse_assembly(compact(str(module), attributes))
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name not in symbols(part):
+        if not value.is_declaration and value.name not in public:
             value.linkage = "internal"
     options = llvm.create_pipeline_tuning_options(speed_level=2 if target.bare_metal else 3)
     options.loop_unrolling = options.loop_vectorization = not target.bare_metal
@@ -100,4 +108,49 @@ def compile_object(target: Target, part: str) -> bytes:
         builder = llvm.create_pass_builder(machine, options)
         builder.getModulePassManager().run(module, builder)
     module.verify()
-    return bytes(machine.emit_object(module))
+    return module
+
+
+def _grouped(calls: dict[str, set[str]], parts: list[str]) -> list[set[str]]:
+    """The functions, put together where the same parts of the interface need them."""
+    users: dict[str, set[str]] = defaultdict(set)
+    entries = {name: name if name in _APART else part for part in parts for name in symbols(part)}
+    for entry, user in entries.items():
+        waiting = [entry]
+        while waiting:
+            if user not in users[name := waiting.pop()]:
+                users[name].add(user)
+                waiting += calls[name]
+    groups: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    for name, needers in users.items():
+        groups[tuple(sorted(needers))].add(name)
+    return [groups[key] for key in sorted(groups)]
+
+
+def compile_objects(target: Target, parts: Iterable[str] = PARTS) -> Members:
+    """No function is in two of them, and a program links only those that it needs."""
+    machine, chosen = _machine(target), list(parts)
+    whole = _optimized(target, chosen, machine)
+    defined = [function for function in whole.functions if not function.is_declaration]
+    for k, function in enumerate(defined):
+        if not function.name.startswith("nsocore_"):
+            function.name = f"nsocore_internal_{k}"
+    calls = {f.name: set(re.findall(r"@(nsocore_\w+)", str(f))) - {f.name} for f in defined}
+    members: Members = {}
+    for k, group in enumerate(_grouped(calls, chosen)):
+        module, public = whole.clone(), []
+        wanted = {callee for name in calls.keys() - group for callee in calls[name]}
+        used = group.union(*map(calls.__getitem__, group))
+        for function in module.functions:
+            name = function.name
+            if name not in calls or (name in group - wanted and "internal" in name):
+                continue
+            function.linkage = "external" if name in group else "available_externally"
+            function.visibility = "hidden" if "internal" in name and name in used else "default"
+            public += [name] * (name in group)
+        cleaner = llvm.create_new_module_pass_manager()
+        cleaner.add_global_dead_code_eliminate_pass()
+        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options())
+        cleaner.run(module, builder)
+        members[f"nsocore_{k}"] = bytes(machine.emit_object(module)), public
+    return members

@@ -23,8 +23,8 @@ from nsocore.machine.layout import Block
 from nsocore.outputs import KINDS
 from nsocore.status import Status
 
-from .archives import archive
-from .objects import PARTS, compile_object, symbols
+from .archives import Members, archive
+from .objects import PARTS, compile_objects
 from .targets import Target
 
 _C_DIMENSIONS = {
@@ -80,10 +80,10 @@ def _members(block: type[Block]) -> str:
     return "\n".join(f"    {kinds[field.dtype]} {name};" for name, field in block.fields.items())
 
 
-def _link_shared(objects: dict[str, bytes], path: Path) -> None:
+def _link_shared(members: Members, path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        sources = [Path(folder, f"{part}.o") for part in objects]
-        for source, code in zip(sources, objects.values(), strict=True):
+        sources = [Path(folder, f"{part}.o") for part in members]
+        for source, (code, _) in zip(sources, members.values(), strict=True):
             source.write_bytes(code)
         compiler = shlex.split(os.environ.get("CC", "cc"))
         command = [*compiler, "-shared", "-o", str(path), *map(str, sources), "-lm"]
@@ -104,6 +104,9 @@ def render(name: str, target: Target) -> str:
         "size": _size_formula(Workspace, _C_DIMENSIONS),
         "model_size": _size_formula(Model, _MODEL_DIMENSIONS),
         "samples_size": _size_formula(Samples, _SAMPLES_DIMENSIONS),
+        "lean_size": _size_formula(Model, _MODEL_DIMENSIONS | {"cuts": "0"})
+        + " \\\n     + "
+        + _size_formula(Samples, _SAMPLES_DIMENSIONS | {"capacity": "(samples)"}),
         "kinds": "\n".join(f"    NSOCORE_{name.upper()} = {k}," for k, name in enumerate(KINDS)),
         "statuses": "\n".join(
             f"    NSOCORE_{status.name} = {status.value},"
@@ -138,8 +141,7 @@ def export(target: Target, folder: Path, parts: Iterable[str] = PARTS) -> list[P
     for name in ("nsocore.h", "nsocore.mk", "example.c", "Makefile", "CMakeLists.txt", *crossing):
         if name.startswith("nsocore") or not (folder / name).exists():
             write(name, render(name, target).encode())
-    objects = {part: compile_object(target, part) for part in parts}
-    members = {part: (code, symbols(part)) for part, code in objects.items()}
+    members = compile_objects(target, parts)
     library = archive(members, bsd=target.system == "Darwin")
     write("libnsocore.a", library)
     if target.system == "Windows":
@@ -149,5 +151,5 @@ def export(target: Target, folder: Path, parts: Iterable[str] = PARTS) -> list[P
         write(f"matlab/{file.name}", file.read_bytes())
     if not target.triple and target.system != "Windows":
         written.append(folder / f"libnsocore.{'dylib' if target.system == 'Darwin' else 'so'}")
-        _link_shared(objects, written[-1])
+        _link_shared(members, written[-1])
     return written

@@ -89,7 +89,7 @@ def test_macos_as_far_as_llvm_can_tell(processor, tmp_path):
     need_tools("llvm-nm", "lld")
     export(TARGETS[f"macos-{processor}"], tmp_path, ["plain"])
     index = run("llvm-nm", "--print-armap", tmp_path / "libnsocore.a").stdout
-    assert all(f"_{name} in plain.o" in index for name in symbols("plain"))
+    assert all(f"_{name} in nsocore_" in index for name in symbols("plain"))
     linker = (
         "lld",
         "-flavor",
@@ -146,6 +146,10 @@ for gradient = [true, false]
   assert(r.success && abs(r.fun + sqrt(2)) < 1e-5);
   assert(abs(r.output_multipliers(2) - sqrt(0.5)) < 1e-2);
 end
+outputs.keep_feasible = true;
+r = nsocore_minimize(@disc, [0; 0], 'outputs', outputs, 'max_step', 0.1, 'f_target', -1);
+assert(r.success && strcmp(r.status, 'reached') && r.nfev >= 6 && r.fun >= -1.2);
+refused(@() nsocore_solver([1, 1], 'max_step', 0), 'max_step');
 s = nsocore_solver([3, 5], 'max_evals', 3);
 s.step(11, [1, 6]);
 s.step(NaN);
@@ -165,7 +169,7 @@ refused(@() nsocore_solver([1, 1], 'scale', -1), 'scale');
 with_term = @(varargin) struct('size', 2, 'terms', struct('kind', 'abs', varargin{:}));
 refused(@() nsocore_solver(1, 'outputs', with_term('range', 2:3)), 'range');
 refused(@() nsocore_solver(1, 'outputs', with_term('weight', -1)), 'negative');
-refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], zeros(1, 7), [], [9; 9; 9], 1, 1), 'terms');
+refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 9), 1], [], [9; 9; 9], 1, 1), 'terms');
 refused(@() nsocore_mex('step', {}), 'id');
 refused(@() nsocore_minimize('kinked', 1), 'function handle');
 disp('all is well');

@@ -1,6 +1,7 @@
 """The C library, on this machine and on emulated ones."""
 
 import ctypes
+import itertools
 import json
 import re
 import subprocess
@@ -11,13 +12,14 @@ import pytest
 
 import nsocore
 from benchmarks.awkward import in_units
-from benchmarks.embedded import text_bytes
+from benchmarks.embedded import FIT_KINDS, code_bytes, decay
 from benchmarks.exact_control import best_plan, exact_loop
 from benchmarks.simulators import smooth_set
 from bridge import RemoteOracle
 from bridge.export.package import export
 from bridge.export.targets import TARGETS
 from firmware_sim import TwoMass, chip
+from firmware_sim.hot_plate import HotPlate, ceiling
 from firmware_sim.world import World
 from nsocore import OracleError, Solver
 from nsocore.methods.signals import count_pieces
@@ -31,7 +33,9 @@ ALLOWED = re.compile(r"sqrt|mem(set|cpy|move)|__aeabi_\w+")
 
 def assert_freestanding(library):
     symbols = [line.split()[-2:] for line in run("nm", library).stdout.splitlines() if " " in line]
-    assert all(ALLOWED.fullmatch(name) for kind, name in symbols if kind == "U")
+    defined = [name for kind, name in symbols if kind == "T"]
+    assert len(set(defined)) == len(defined)
+    assert all(ALLOWED.fullmatch(name) or name in defined for kind, name in symbols if kind == "U")
     assert all(name.startswith("nsocore_") for kind, name in symbols if kind == "T")
     assert {kind for kind, _ in symbols} <= set("TtrU")  # so nothing that can be written
 
@@ -185,22 +189,61 @@ def test_the_soft_float_abi_links(tmp_path):
 def firmware(request, tmp_path_factory):
     need(not chip.missing_tools(), chip.missing_tools())
     folder = tmp_path_factory.mktemp(request.param)
-    chip.build(request.param, folder)
+    chip.build(request.param, folder, chip.IMAGES)
     return request.param, folder
 
 
 def test_chip_reaches_the_reference_optima_within_its_memory(firmware):
     target, folder = firmware
     assert_freestanding(folder / "libnsocore.a")
+    sizes = {use: code_bytes(folder, use) for use in ("plain", "lean", "values", "all")}
+    assert sizes["plain"] <= (44_000 if target == "cortex-m7" else 64 * 1024)
     assert (
-        text_bytes(folder / "libnsocore.a") <= 64 * 1024 and Solver(np.zeros(10)).nbytes < 10 * 1024
+        sizes["plain"] < sizes["lean"] < 0.8 * sizes["values"]
+        and sizes["all"] < 1.05 * sizes["values"]
     )
+    assert Solver(np.zeros(10)).nbytes < 11 * 1024
     run("make", cwd=folder)
     with chip.running(target, folder / "probe.elf") as board:
         for problem in REFERENCE.values():
             steps = chip.probe(board, problem.oracle, problem.x0)
             assert problem.solved(steps[:, 0].min()) and nsocore.Status(steps[-1, 1]).success
             assert 0 < steps[:, 3].max() <= 2048
+
+
+def test_chip_makes_the_same_queries(firmware):
+    """Its code counts in 32 bits."""
+
+    def follow(solver, oracle, *rest):
+        def answer(x):
+            assert x.tobytes() == solver.query.tobytes()
+            solver.step(*(parts := oracle(x)))
+            return parts
+
+        assert chip.probe(board, answer, solver.query.copy(), *rest)[-1, 1] == solver.status
+
+    with chip.running(firmware[0], firmware[1] / "probe_all.elf") as board:
+        for problem in [p for p in REFERENCE.values() if len(p.x0) <= 5]:
+            follow(Solver(problem.x0), problem.oracle, 0, (0, 1, 0, 0))
+        for (kind, samples), term, noise in itertools.product(
+            FIT_KINDS.values(), ("abs", "square", "max_abs"), (0, 0.003)
+        ):
+            more = {"samples": samples} if samples else {}
+            outputs = nsocore.Outputs(40, [nsocore.Term(term)])
+            solver = Solver(np.ones(3), outputs=outputs, gradient=kind == 1, **more)
+            oracle = decay(0, kind == 1, noise * (kind > 1))
+            follow(solver, oracle, 0, (kind, 40, KINDS.index(term), samples))
+        kinked = REFERENCE["cb2"]
+        follow(Solver(kinked.x0, gradient=False), lambda x: kinked.oracle(x)[:1], 0, (2, 1, 0, 0))
+
+
+def test_chip_tunes_itself(firmware):
+    with chip.running(firmware[0], firmware[1] / "tune.elf") as board:
+        trace = chip.tuning_trace(board)
+        assert board.process.wait(30) == 0
+    readings = HotPlate()(trace[-1, 1:4])
+    assert len(trace) <= 41 and abs(readings - 80).mean() < 4.1 and readings.max() < ceiling(3.5)
+    assert trace[-1, 4] == pytest.approx(abs(readings - 80).mean(), abs=0.2)
 
 
 def test_chip_controls_the_plant(firmware):
@@ -260,6 +303,32 @@ def test_host_with_outputs(host):
         multipliers, result = np.zeros(y.size), solver.result()
         assert library("result_outputs", memory, y, multipliers) == result.status
         assert (y == result.outputs).all() and (multipliers == result.output_multipliers).all()
+
+
+def test_host_with_bounded_steps_and_few_samples(host):
+    outputs = nsocore.Outputs(2, [nsocore.Term("sum", stop=1)], upper=[None, 1], keep_feasible=True)
+    options = {"gradient": False, "samples": 9, "max_step": [0.1, np.inf], "f_target": -1.4}
+    library, x, solver = Library(host), np.zeros(2), Solver([0, 0], outputs=outputs, **options)
+    memory, size = library.memory, solver.nbytes
+
+    def init(size, samples):
+        return library(
+            "init_lean", memory, ctypes.c_size_t(size), 2, 0, x, *[None] * 6, 2, 1, samples
+        )
+
+    assert [init(size, 7), init(size - 8, 9), init(size, 9)] == [-3, -4, 1]
+    assert library("set_max_step", memory, x) == library("set_f_target", memory, np.nan) == -5
+    library("add_term", memory, 0, 0, 1, 1.0, 0.0, None, None)
+    library("limit_outputs", memory, None, outputs.upper)
+    library("set_keep_feasible", memory, 1)
+    library("set_max_step", memory, solver.max_step)
+    library("set_f_target", memory, -1.4)
+    while library("query", memory, x) == 1:
+        assert x.tobytes() == solver.query.tobytes()
+        assert library("step_lean", memory, y := np.array([x.sum(), x @ x])) == solver.step(y)
+    assert solver.status == nsocore.Status.REACHED and library("set_max_step", memory, None) == -7
+    check = f'_Static_assert(8 * NSOCORE_LEAN_DOUBLES(2, 0, 2, 1, 9) == {size}, "size");'
+    run("cc", "-fsyntax-only", "-xc", "-", input=f'#include "nsocore.h"\n{check}', cwd=host)
 
 
 def test_values_alone_in_c(host):

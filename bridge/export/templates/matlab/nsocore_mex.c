@@ -82,7 +82,7 @@ static double open_run(const mxArray **in) {
     const double *x0 = numbers(in[0], n, "x0"), *lower = numbers(in[1], n, "lower"),
                  *upper = numbers(in[2], n, "upper"), *rows = numbers(in[3], (size_t)m * n, "A"),
                  *row_lower = numbers(in[4], m, "row_lower"), *row_upper = numbers(in[5], m, "row_upper"),
-                 *settings = numbers(in[6], 7, "options"),
+                 *settings = numbers(in[6], 9 + n, "options"), /* the last n are max_step */
                  *scale = numbers(in[7], count(in[7]) ? n : 0, "scale"),
                  *table = numbers(in[8], count(in[8]), "terms"),
                  *y_lower = numbers(in[9], size, "outputs.lower"),
@@ -107,6 +107,8 @@ static double open_run(const mxArray **in) {
     const char *fault =
         status < 0 ? "expected a finite x0 and A, no NaN in the bounds, and options in their range"
         : scale && nsocore_set_scale(memory, scale, x0) < 0 ? "scale: expected positive numbers"
+        : nsocore_set_max_step(memory, settings + 9) < 0 ? "max_step: expected positive numbers"
+        : nsocore_set_f_target(memory, settings[7]) < 0 ? "f_target: expected a finite number"
         : size && walk_terms(table, count(in[8]), size, memory) < 0
             ? "terms: expected finite numbers, and no negative weight outside 'sum'"
         : size && nsocore_limit_outputs(memory, y_lower, y_upper) < 0
@@ -115,6 +117,7 @@ static double open_run(const mxArray **in) {
         forget(run);
         refuse(fault);
     }
+    if (size) nsocore_set_keep_feasible(memory, settings[8] != 0);
     run->n = n, run->size = size, run->gradient = gradient;
     return run->id = ++last_id;
 }
@@ -148,7 +151,8 @@ static void result(Run *run, int wanted, mxArray **out) {
 
 void mexFunction(int wanted, mxArray *out[], int given, const mxArray *in[]) {
     static const char *statuses[] = {"converged", "running", "stationary", "max_evals", "infeasible",
-                                     "unbounded", "no_value_at_start", "no_value", "not_convex", "stalled"};
+                                     "unbounded", "no_value_at_start", "no_value", "not_convex", "stalled",
+                                     [NSOCORE_REACHED] = "reached"};
     char command[8] = "";
     if (given < 2 || !mxIsChar(in[0]) || mxGetString(in[0], command, sizeof command))
         refuse("use nsocore_solver or nsocore_minimize");

@@ -5,9 +5,9 @@ classdef nsocore_solver < handle
 %   r = s.result();   % x, fun, status, success, nfev, nit, gap; outputs, output_multipliers
 %
 %   Options, as in Python: lower, upper, scale, gradient, convex, tol, max_evals, noise, max_pivots,
-%   first_step; rows A with row_lower and row_upper; and outputs, a struct with the fields size and
-%   terms, and optionally lower and upper. Each term has a kind, and optionally a range such as
-%   1:200, a weight and a target. NaN in an answer means that there is no value.
+%   first_step, max_step, f_target; rows A with row_lower and row_upper; and outputs, a struct with
+%   the fields size and terms, and optionally lower, upper and keep_feasible. Each term has a kind,
+%   and optionally a range such as 1:200, a weight and a target. NaN in an answer means no value.
 
     properties (SetAccess = private)
         gradient = true
@@ -35,11 +35,13 @@ classdef nsocore_solver < handle
             end
             names = {'tol', 'noise', 'first_step', 'max_evals', 'max_pivots'};
             settings = cellfun(@(name) numbers(given.(name), name, 1), names);
-            [terms, y_lower, y_upper] = read_outputs(given.outputs);
+            [terms, y_lower, y_upper, cautious] = read_outputs(given.outputs);
+            settings = [settings, convex, self.gradient, numbers(given.f_target, 'f_target', 1), ...
+                cautious, numbers(given.max_step, 'max_step', n).'];
             self.id = nsocore_mex('open', numbers(x0, 'x0', n), ...
                 numbers(given.lower, 'lower', n), numbers(given.upper, 'upper', n), ...
                 numbers(given.A.', 'A', m * n), numbers(given.row_lower, 'row_lower', m), ...
-                numbers(given.row_upper, 'row_upper', m), [settings, convex, self.gradient], ...
+                numbers(given.row_upper, 'row_upper', m), settings, ...
                 numbers(given.scale, 'scale', n * ~isempty(given.scale)), terms, y_lower, y_upper);
         end
 
@@ -71,7 +73,7 @@ classdef nsocore_solver < handle
             [x, figures, y, multipliers] = nsocore_mex('result', self.id);
             status = nsocore_mex('status', self.id);
             r = struct('x', reshape(x, self.shape), 'fun', figures(1), 'status', status, ...
-                'success', any(strcmp(status, {'converged', 'stationary'})), ...
+                'success', any(strcmp(status, {'converged', 'stationary', 'reached'})), ...
                 'nfev', figures(2), 'nit', figures(3), 'gap', figures(4));
             if self.has_outputs
                 r.outputs = y;
@@ -128,16 +130,20 @@ for k = 1:2:numel(pairs)
 end
 options = with_defaults(given, struct('lower', -Inf, 'upper', Inf, 'A', [], 'row_lower', -Inf, ...
     'row_upper', Inf, 'scale', [], 'outputs', [], 'gradient', true, 'convex', [], 'tol', 0, ...
-    'noise', 0, 'first_step', 0, 'max_evals', 0, 'max_pivots', 0), 'options');
+    'noise', 0, 'first_step', 0, 'max_evals', 0, 'max_pivots', 0, 'max_step', Inf, ...
+    'f_target', -Inf), 'options');
 end
 
-function [table, lower, upper] = read_outputs(outputs)
+function [table, lower, upper, cautious] = read_outputs(outputs)
 % The table has the kind, the start and the stop of each term, and then its weights and targets.
 [table, lower, upper] = deal([]);
+cautious = 0;
 if isempty(outputs)
     return
 end
-outputs = with_defaults(outputs, struct('size', 0, 'terms', [], 'lower', -Inf, 'upper', Inf), 'outputs');
+outputs = with_defaults(outputs, struct('size', 0, 'terms', [], 'lower', -Inf, 'upper', Inf, ...
+    'keep_feasible', false), 'outputs');
+cautious = numbers(outputs.keep_feasible, 'outputs.keep_feasible', 1);
 count = numbers(outputs.size, 'outputs.size', 1);
 if ~(count >= 1 && count <= 1e6 && count == round(count))
     error('nsocore:input', 'outputs.size: expected a whole number from 1 to 1,000,000');
