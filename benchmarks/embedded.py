@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 import nsocore
-from bridge.export.objects import PARTS, compile_object
 from bridge.export.package import export
 from bridge.export.targets import TARGETS
 from firmware_sim import chip
+from nsocore.outputs import KINDS
 from nsocore.problems import generate
 
 from .recording import Recording
@@ -20,6 +20,15 @@ from .report import table
 
 SIZES = (2, 10, 30)
 FAMILIES = ("quadratics", "l1_fit", "minimax_fit", "composite")
+USES = {  # the functions that a firmware calls, beside those that all do
+    "plain": "init step",
+    "outputs": "init_outputs add_term limit_outputs step_outputs",
+    "lean": "init_lean add_term limit_outputs step_lean",
+    "values": "init_values add_term limit_outputs step_values",
+}
+USES["all"] = " ".join(USES.values())
+TIMES = np.linspace(0, 5, 40)
+FIT_KINDS = {"outputs": (1, 0), "values": (2, 0), "lean, 16 samples": (3, 16)}  # see probe.c
 
 
 def text_bytes(path: Path) -> int:
@@ -32,8 +41,7 @@ def text_bytes(path: Path) -> int:
 def on_chips(folder: Path) -> None:
     rows = []
     for target in chip.BOARDS:
-        chip.build(target, folder / target)
-        flash = [text_bytes(folder / target / name) for name in ("libnsocore.a", "probe.elf")]
+        chip.build(target, folder / target, chip.IMAGES)
         with chip.running(target, folder / target / "probe.elf") as board:
             for n in SIZES:
                 problems = [generate(family, n) for family in FAMILIES]
@@ -46,7 +54,6 @@ def on_chips(folder: Path) -> None:
                     [
                         target,
                         n,
-                        *flash,
                         nsocore.Solver(np.zeros(n)).nbytes,
                         int(free[:, 3].max()),
                         *work,
@@ -55,26 +62,68 @@ def on_chips(folder: Path) -> None:
     heads = [
         "target",
         "N",
-        "library",
-        "linked firmware",
         "workspace",
         "stack",
         "mean step",
         "slowest",
         "slowest with `max_pivots=4`",
     ]
-    table("Bytes and instructions on Cortex-M", heads, rows)
+    table("The plain method on Cortex-M, in bytes and instructions", heads, rows)
 
 
-def parts(folder: Path) -> None:
-    rows = []
+def code_bytes(folder: Path, use: str) -> int:
+    """What the linker takes from the archive."""
+    wanted = [f"--undefined=nsocore_{name}" for name in f"query result {USES[use]}".split()]
+    command = ["arm-none-eabi-ld", "-r", *wanted, "libnsocore.a", "-o", "used.o"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return text_bytes(folder / "used.o")
+
+
+def linked(folder: Path) -> None:
+    rows = [[t, *(code_bytes(folder / t, use) for use in USES)] for t in chip.BOARDS]
+    table("Bytes of code that are linked", ["target", *USES], rows)
+
+
+def decay(seed: int, jacobian: bool, noise: float = 0.0):
+    """The oracle of a fit with three parameters and 40 outputs."""
+    rng = np.random.default_rng(seed)
+    gain, rate, offset = rng.uniform(0.5, 2, 3)
+    data = gain * np.exp(-rate * TIMES) + offset + rng.normal(0, 0.02, TIMES.size)
+
+    def oracle(p):
+        fall = np.exp(-p[1] * TIMES)
+        y = p[0] * fall + p[2] - data + rng.normal(0, noise, TIMES.size)
+        return (y, np.column_stack([fall, -p[0] * TIMES * fall, fall**0])) if jacobian else (y,)
+
+    return oracle
+
+
+def fits(folder: Path) -> None:
+    rows, outputs = [], nsocore.Outputs(TIMES.size, [nsocore.Term("abs")])
     for target in chip.BOARDS:
-        row: list = [target]
-        for part in PARTS:
-            (folder / "part.o").write_bytes(compile_object(TARGETS[target], part))
-            row.append(text_bytes(folder / "part.o"))
-        rows.append(row)
-    table("Bytes of code in each member", ["target", *PARTS], rows)
+        with chip.running(target, folder / target / "probe_all.elf") as board:
+            for name, (kind, samples) in FIT_KINDS.items():
+                given, steps = (kind, TIMES.size, KINDS.index("abs"), samples), {}
+                for limit in (0, 4):
+                    oracles = [decay(k, kind == 1, 0.003 * (k & 1) * (kind > 1)) for k in range(4)]
+                    runs = [chip.probe(board, f, np.ones(3), limit, given) for f in oracles]
+                    steps[limit] = np.vstack(runs)[:, 2:]
+                more = {"samples": samples} if samples else {}
+                size = nsocore.Solver(
+                    np.ones(3), outputs=outputs, gradient=kind == 1, **more
+                ).nbytes
+                work = steps[0][:, 0].mean(), steps[0][:, 0].max(), steps[4][:, 0].max()
+                rows.append([target, name, size, int(steps[0][:, 1].max()), *work])
+    heads = [
+        "target",
+        "answer",
+        "workspace",
+        "stack",
+        "mean step",
+        "slowest",
+        "with `max_pivots=4`",
+    ]
+    table("Fits with N = 3 and 40 outputs under `abs`", heads, rows)
 
 
 def on_host(folder: Path) -> None:
@@ -124,4 +173,5 @@ def main(tr48: str | None) -> None:
             print(f"\nSkipped: {missing}.")
         else:
             on_chips(Path(folder))
-            parts(Path(folder))
+            linked(Path(folder))
+            fits(Path(folder))

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,13 @@ from bridge.export.targets import TARGETS
 from bridge.storage.files import write_all
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
+from nsocore.status import Status
 
 BOARDS = {"cortex-m7": "mps2-an500", "cortex-m4": "mps2-an386"}
 INSTRUCTIONS_PER_TICK = 40  # QEMU counts 1 ns an instruction, and the timer runs at 25 MHz
 CONTROLLER_TICKS = 39
+PLAIN_IMAGES = ("controller", "oracle", "probe")
+IMAGES = (*PLAIN_IMAGES, "tune", "probe_all")
 
 _SOURCE = Path(__file__).with_name("firmware")
 _PACKAGES = {
@@ -37,17 +40,18 @@ def missing_tools() -> str:
     return f"the emulated chip needs Debian's {', '.join(missing)}" if missing else ""
 
 
-def build(target: str, folder: Path) -> None:
-    """Export the solver to `folder`, and build controller.elf, oracle.elf and probe.elf there."""
+def build(target: str, folder: Path, images: Sequence[str] = PLAIN_IMAGES) -> None:
+    """Export as much of the solver to `folder` as they need, and build NAME.elf there for each."""
+    from bridge.export.objects import PARTS
     from bridge.export.package import export
 
     if missing := missing_tools():
         raise ValueError(missing)
-    export(TARGETS[target], folder, ["plain"])
+    export(TARGETS[target], folder, ["plain"] if set(images) <= set(PLAIN_IMAGES) else PARTS)
     # make cannot take a path with a space in it.
     shutil.copytree(_SOURCE, folder / "firmware", copy_function=shutil.copyfile, dirs_exist_ok=True)
     (folder / "firmware").chmod(0o755)
-    command = ["make", "-f", "firmware/Makefile", "controller.elf", "oracle.elf", "probe.elf"]
+    command = ["make", "-f", "firmware/Makefile", *(f"{image}.elf" for image in images)]
     made = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
     if made.returncode:
         raise ValueError(f"the firmware does not build: {made.stderr[-900:]}")
@@ -99,7 +103,7 @@ def running(target: str, image: Path) -> Iterator[Chip]:
         "-monitor",
         "none",
         "-serial",
-        "none" if image.stem == "probe" else "stdio",
+        "none" if image.stem.startswith("probe") else "stdio",
         "-nic",
         "none",
         "-semihosting",
@@ -117,13 +121,28 @@ def controller_trace(chip: Chip) -> Any:
     return chip.receive(7 * CONTROLLER_TICKS).reshape(CONTROLLER_TICKS, 7)
 
 
-def probe(chip: Chip, oracle: Any, x0: Vector, max_pivots: int = 0) -> Any:
-    """Be the oracle of probe.elf. For each step: f, the status, instructions and stack bytes."""
-    chip.send(x0.size, max_pivots, x0)
+def tuning_trace(chip: Chip) -> Any:
+    """What tune.elf reports for each experiment: the status, 3 gains, error, peak and 40 means."""
+    rows = [chip.receive(46)]
+    while rows[-1][0] == Status.RUNNING:
+        rows.append(chip.receive(46))
+    if rows[-1][0] < 0:
+        raise OracleError(f"the solver on the chip has returned the error {rows[-1][0]:.0f}")
+    return np.array(rows)
+
+
+def probe(
+    chip: Chip, oracle: Any, x0: Vector, max_pivots: int = 0, kind: Sequence[int] = ()
+) -> Any:
+    """Be the oracle of probe.elf. For each step: y[0], the status, instructions and stack bytes.
+
+    probe_all.elf needs the four numbers `kind`. The oracle returns a tuple, even of y alone.
+    """
+    chip.send(x0.size, max_pivots, x0, kind)
     report, steps = chip.receive(3 + x0.size), []
-    while report[0] == 1:
-        f, g = oracle(report[3:])
-        chip.send(f, g)
+    while report[0] == Status.RUNNING:
+        answer = [np.ravel(part) for part in oracle(report[3:])]
+        chip.send(*answer)
         report = chip.receive(3 + x0.size)
-        steps.append([f, report[0], INSTRUCTIONS_PER_TICK * report[1], report[2]])
+        steps.append([answer[0][0], report[0], INSTRUCTIONS_PER_TICK * report[1], report[2]])
     return np.array(steps)

@@ -67,6 +67,19 @@ _device_options = shell.options(
 )
 
 
+def _print_tuning(
+    status: nsocore.Status, message: str, count: int, x: Any, runs: dict[str, Any], as_json: bool
+) -> None:
+    gains = dict(zip(hot_plate.GAINS, x.tolist(), strict=True))
+    if as_json:
+        shell.print_json({"status": str(status), "nfev": count, "gains": gains} | runs)
+        return
+    line = "mean error {error:.2f} K, overshoot {overshoot:.1f}%"
+    rows: dict[str, object] = {"status": message, "experiments": count}
+    rows |= {name: f"{gain:.4g}" for name, gain in gains.items()}
+    shell.print_table(rows | {name: line.format(**run) for name, run in runs.items()})
+
+
 def _orphaned(end_with_parent: bool) -> Callable[[], bool]:
     return system.watch_parent() if end_with_parent else lambda: False
 
@@ -234,10 +247,13 @@ def serve_hot_plate(endpoint: str, end_with_parent: bool, sensor_noise: float, s
 @click.option(
     "--overshoot", type=click.FloatRange(0, 100), default=3.0, metavar="PERCENT", help="Its limit."
 )
-@click.option("--max-evals", type=click.IntRange(1), default=400, help="Experiments at most.")
 @click.option(
-    "--plot", type=shell.FILE, callback=shell.output_file, help="Draw before and after here."
+    "--max-evals",
+    type=click.IntRange(1),
+    default=hot_plate.EXPERIMENTS,
+    help="Experiments at most.",
 )
+@click.option("--plot", type=shell.FILE, callback=shell.output_file, help="Draw the tuning here.")
 @_plate_options
 @shell.json_option
 def tune(plot: Path | None, as_json: bool, **given: Any) -> None:
@@ -255,22 +271,15 @@ def tune(plot: Path | None, as_json: bool, **given: Any) -> None:
     with progress(lambda solver: f"experiment {solver.nfev:>4}   {solver.fun:.4g} K") as on_step:
         tuning = hot_plate.tune(callback=on_step, **given)
     result = tuning.result
-    gains = dict(zip(hot_plate.GAINS, result.x.tolist(), strict=True))
     runs = {name: tuning.figures(getattr(tuning, name)) for name in ("before", "after")}
-    if as_json:
-        shell.print_json({"status": str(result.status), "nfev": result.nfev, "gains": gains} | runs)
-    else:
-        line = "mean error {error:.2f} K, overshoot {overshoot:.1f}%"
-        rows: dict[str, object] = {"status": result.message, "experiments": result.nfev}
-        rows |= {name: f"{gain:.4g}" for name, gain in gains.items()}
-        shell.print_table(rows | {name: line.format(**run) for name, run in runs.items()})
+    _print_tuning(result.status, result.message, result.nfev, result.x, runs, as_json)
     if plot:
         tuning.plot(plot)
     sys.exit(shell.UNSOLVED if "no point" in result.message else shell.SOLVED)
 
 
 @main.command()
-@click.argument("role", type=click.Choice(["controller", "oracle"]))
+@click.argument("role", type=click.Choice(["controller", "oracle", "tune"]))
 @click.option(
     "--target", type=click.Choice(list(emulator.BOARDS)), default="cortex-m7", help="The processor."
 )
@@ -279,7 +288,8 @@ def chip(role: str, target: str, as_json: bool) -> None:
     """Build bare-metal firmware and run it on QEMU.
 
     As the controller, the chip runs the solver and brings the two masses to rest. As the
-    oracle, it answers the host's solver on its UART.
+    oracle, it answers the host's solver on its UART. With `tune` it runs the solver, a PID and the
+    hot plate, and tunes its own gains.
 
     \b
     Example:
@@ -288,13 +298,22 @@ def chip(role: str, target: str, as_json: bool) -> None:
     click.echo(f"building the firmware for {target}", err=True)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        emulator.build(target, folder)
+        emulator.build(target, folder, [role])
         board = stack.enter_context(emulator.running(target, folder / f"{role}.elf"))
         if role == "oracle":
             oracle = stack.enter_context(
                 RemoteOracle(f"serial:{board.port}", timeout=2.0, retries=5)
             )
             finish(run(oracle, {}), as_json)
+        if role == "tune":
+            trace = emulator.tuning_trace(board)
+            runs = {
+                name: {"error": row[4], "overshoot": hot_plate.overshoot_at(row[5])}
+                for name, row in (("before", trace[0]), ("after", trace[-1]))
+            }
+            status = nsocore.Status(int(trace[-1, 0]))
+            _print_tuning(status, status.message, len(trace) - 1, trace[-1, 1:4], runs, as_json)
+            return
         trace = emulator.controller_trace(board)
     solved = int((trace[:, 0] == nsocore.Status.CONVERGED).sum())
     summary = {

@@ -1,6 +1,7 @@
 """A hot plate under PID firmware, and the tuning of its gains from the ADC's readings alone."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import nsocore
 from bridge import RemoteOracle
 from nsocore.arrays import Vector, as_size
-from nsocore.errors import import_extra
+from nsocore.errors import OracleError, import_extra
 from nsocore.outputs import Outputs, Term
 from nsocore.result import Result
 
@@ -23,6 +24,7 @@ LOAD_AT = 700  # the tick at which a cold pan is put on
 SENSOR_NOISE = 0.15  # K
 _ADC_STEP = 150 / 2**10  # K
 _DELAY = 10  # ticks
+EXPERIMENTS = 40  # of ten minutes each
 TIMES = TICK * np.arange(0, TICKS, LOGGED)
 
 
@@ -60,22 +62,42 @@ def ceiling(overshoot: float) -> float:
     return SET_POINT + overshoot / 100 * (SET_POINT - AMBIENT)
 
 
+def overshoot_at(temperature: float) -> float:
+    """The inverse."""
+    return float(100 * (temperature - SET_POINT) / (SET_POINT - AMBIENT))
+
+
 @dataclass(frozen=True)
 class Tuning:
-    """`before` and `after` are experiments of their own, at the first and at the tuned gains."""
+    """`before` is the first of the `experiments`, and `after` one more, at the tuned gains."""
 
     result: Result
     outputs: Outputs
     before: Vector
     after: Vector
+    experiments: Sequence[Vector] = ()
 
     def figures(self, readings: Vector) -> dict[str, float]:
-        peak = 100 * (readings.max() - SET_POINT) / (SET_POINT - AMBIENT)
-        return {"error": self.outputs.cost(readings), "overshoot": peak}
+        return {"error": self.outputs.cost(readings), "overshoot": overshoot_at(readings.max())}
 
     def plot(self, path: Path) -> None:
-        figure = import_extra("matplotlib.figure", "plot").Figure((8, 3.8), layout="constrained")
-        axes = figure.subplots()
+        figure = import_extra("matplotlib.figure", "plot").Figure((8, 6), layout="constrained")
+        panels = figure.subplot_mosaic("rr;ep", height_ratios=(3, 2))
+        self._draw_responses(panels["r"])
+        self._draw_experiments(panels["e"], "error", "mean error (K)")
+        self._draw_experiments(panels["p"], "overshoot", "peak (% overshoot)")
+        limit = overshoot_at(self.outputs.upper[0])
+        panels["p"].axhline(limit, color="tab:red", lw=0.8, ls="dashed")
+        figure.savefig(path, dpi=100)
+
+    def _draw_experiments(self, axes: Any, key: str, label: str) -> None:
+        values = [self.figures(readings)[key] for readings in self.experiments]
+        axes.plot(range(1, len(values) + 1), values, ".", color="black")
+        axes.axhline(self.figures(self.after)[key], color="tab:blue", lw=0.8)
+        axes.set(xlabel="experiment", ylabel=label)
+        axes.grid(alpha=0.3)
+
+    def _draw_responses(self, axes: Any) -> None:
         for name, colour in (("before", "gray"), ("after", "tab:blue")):
             readings = getattr(self, name)
             label = "{}: mean error {error:.1f} K, overshoot {overshoot:.1f}%"
@@ -91,7 +113,6 @@ class Tuning:
         axes.set_title(f"PID gains tuned in {self.result.nfev} noisy experiments")
         axes.legend(loc="lower right")
         axes.grid(alpha=0.3)
-        figure.savefig(path, dpi=100)
 
 
 def tune(overshoot: float, sensor_noise: float, seed: int, **keywords: Any) -> Tuning:
@@ -103,6 +124,15 @@ def tune(overshoot: float, sensor_noise: float, seed: int, **keywords: Any) -> T
         device_process(*settings, command="hot-plate") as link,
         RemoteOracle(link, timeout=10.0) as plate,
     ):
-        before = plate.value(plate.describe()["x0"])
-        result = nsocore.minimize(plate, outputs=outputs, **keywords)
-        return Tuning(result, outputs, before, plate.value(result.x))
+        experiments: list[Vector] = []
+
+        def experiment(gains: Vector) -> Vector:
+            experiments.append(plate.value(gains))
+            return experiments[-1]
+
+        given: dict[str, Any] = plate.describe() | {"outputs": outputs, "gradient": False}
+        given |= keywords
+        result = nsocore.minimize(experiment, **given)
+        if not experiments:
+            raise OracleError(result.message)
+        return Tuning(result, outputs, experiments[0], plate.value(result.x), experiments)
