@@ -14,6 +14,7 @@ SECTIONS = (
     "outputs",
     "values",
     "simulations",
+    "benches",
     "verdicts",
     "step_time",
     "methods",
