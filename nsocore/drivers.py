@@ -1,13 +1,16 @@
 """Loops around `Solver.step`, for an oracle that is a Python callable."""
 
 import inspect
+import logging
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
-from .arrays import Oracle
+from .arrays import Oracle, Vector
 from .errors import OracleError, OutsideError
 from .options import takes_values
 from .region import read_side
@@ -15,9 +18,12 @@ from .result import Result
 from .scipy_forms import ScipyProblem
 from .solver import Solver
 from .sparse import patience
+from .starts import Race
 from .status import Status
+from .teams import OnExecutor, Team, arrivals, is_lost
 
 Callback = Callable[[Solver], object]
+_log = logging.getLogger("nsocore")
 
 
 def cut_short(solver: Solver, status: Status, cause: object = None) -> Result:
@@ -40,7 +46,11 @@ def confined(oracle: Any, solver: Solver) -> Oracle:
     (lower, upper), room = solver.box, 0.5 * solver.max_step
     if np.isinf(room).all():
         return oracle.within(lower, upper)
-    return lambda x: oracle.within(np.maximum(lower, x - room), np.minimum(upper, x + room))(x)
+    return partial(_call_near, oracle, lower, upper, room)
+
+
+def _call_near(oracle: Any, lower: Vector, upper: Vector, room: Vector, x: Vector) -> Any:
+    return oracle.within(np.maximum(lower, x - room), np.minimum(upper, x + room))(x)
 
 
 def drive(
@@ -49,31 +59,43 @@ def drive(
     *,
     callback: Callback | None = None,
     deadline: Callable[[], bool] | None = None,
+    executor: Any = None,
 ) -> Result:
     """Answer the solver's queries until it stops, or `deadline()` says that time is up.
 
-    `callback(solver)` follows each step, and may raise StopIteration. A run that is cut
+    `callback(solver)` follows each answer, and may raise StopIteration. A run that is cut
     short returns its best point, and the solver can go on from there. A remote oracle
-    does not wait past a `bridge.Deadline`.
+    does not wait past a `bridge.Deadline`. The queries of a round go to `executor` together.
     """
     if not hasattr(oracle, "until"):
-        return _drive(solver, oracle, callback, deadline)
+        return _drive(solver, oracle, callback, deadline, executor)
     oracle.until(deadline if hasattr(deadline, "remaining") else None)
     try:
-        return _drive(solver, oracle, callback, deadline)
+        return _drive(solver, oracle, callback, deadline, executor)
     finally:
         oracle.until(None)
 
 
 def _drive(
-    solver: Solver, oracle: Oracle, callback: Callback | None, deadline: Callable[[], bool] | None
+    solver: Solver,
+    oracle: Any,
+    callback: Callback | None,
+    deadline: Callable[[], bool] | None,
+    executor: Any,
 ) -> Result:
     if hasattr(oracle, "check_box"):  # limits of its own, which no query may leave
         oracle.check_box(*solver.box)
+    if hasattr(oracle, "launch") and getattr(oracle, "has_gradient", None) in (
+        None,
+        solver.form.gradient,
+    ):
+        return _drive_team(solver, oracle, callback, deadline)
     if not solver.form.gradient:
-        oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle  # type: ignore[attr-defined]
+        oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle
     elif hasattr(oracle, "within"):  # finite differences have to respect the bounds
         oracle = confined(oracle, solver)
+    if executor is not None:
+        return _drive_team(solver, OnExecutor(oracle, executor), callback, deadline)
     split = solver.form.split
     while not solver.done:
         if deadline is not None and deadline():
@@ -81,9 +103,7 @@ def _drive(
         try:
             answer = oracle(solver.query.copy())
         except OutsideError as error:
-            if not solver.takes_cuts:
-                raise
-            answer = error.answer()
+            answer = _as_cut(solver, error)
         except OracleError as error:
             return without_oracle(solver, error, deadline)
         if deadline is None:
@@ -91,13 +111,61 @@ def _drive(
         else:
             with patience.until(deadline):
                 solver.step(*split(answer))
-        if callback is not None:
-            try:
-                callback(solver)
-            except StopIteration:
-                if not solver.done:
-                    return cut_short(solver, Status.INTERRUPTED)
+        if callback is not None and _is_stopped(solver, callback):
+            return cut_short(solver, Status.INTERRUPTED)
     return solver.result()
+
+
+def _as_cut(solver: Solver, error: OutsideError) -> Any:
+    if not solver.takes_cuts:
+        raise error
+    return error.answer()
+
+
+def _is_stopped(solver: Solver, callback: Callback) -> bool:
+    try:
+        callback(solver)
+    except StopIteration:
+        return not solver.done
+    return False
+
+
+def _drive_team(
+    solver: Solver, team: Team, callback: Callback | None, deadline: Callable[[], bool] | None
+) -> Result:
+    """A call that raises ends the run, but only once the others of its round are in."""
+    while not solver.done:
+        if deadline is not None and deadline():
+            return cut_short(solver, Status.DEADLINE)
+        failure: BaseException | None = None
+        try:
+            with closing(arrivals(team, solver.queries, deadline)) as ended:
+                for x, future in ended:
+                    try:
+                        answer = team.collect(x, future)
+                    except OutsideError as error:
+                        answer = _as_cut(solver, error)
+                    except Exception as error:
+                        failure = failure or error
+                        continue
+                    with patience.until(deadline):
+                        solver.learn(x, *solver.form.split(answer))
+                    if callback is not None and _is_stopped(solver, callback):
+                        return cut_short(solver, Status.INTERRUPTED)
+            if failure is not None and is_lost(failure):
+                raise OracleError(f"the executor has lost a call: {failure!r}")
+            if failure is not None:
+                raise failure
+        except OracleError as error:
+            return without_oracle(solver, error, deadline)
+    return solver.result()
+
+
+def new_run(starts: Any = None, seed: Any = None, **keywords: Any) -> Solver:
+    """A solver, or for several starts what stands in for one."""
+    if starts is None:
+        return Solver(**keywords)
+    return cast(Solver, Race(starts=starts, seed=seed, **keywords))
 
 
 def minimize(
@@ -106,11 +174,13 @@ def minimize(
     *,
     callback: Callback | None = None,
     deadline: Callable[[], bool] | None = None,
+    executor: Any = None,
     **keywords: Any,
 ) -> Result:
     """Minimize `oracle`, which maps x to (f, g) or (y, J), or to f or y with `gradient=False`.
 
-    The keywords are those of `Solver`. An oracle with a `describe()` method supplies defaults.
+    The keywords are those of `Solver`, with `starts` and `seed` for several starts. An oracle with
+    a `describe()` method supplies defaults.
     """
     described = dict(oracle.describe()) if hasattr(oracle, "describe") else {}
     if keywords.get("bounds") is not None:
@@ -126,8 +196,12 @@ def minimize(
     if getattr(oracle, "has_gradient", True) is False and takes_values(given):
         given.setdefault("gradient", False)
     with patience.until(deadline):
-        solver = Solver(**given)
-    return drive(solver, oracle, callback=callback, deadline=deadline)
+        solver = new_run(**given)
+    if solver.workers > 1 and executor is None and not hasattr(oracle, "launch"):
+        _log.warning("nsocore: without an executor the workers' calls are made one by one")
+    elif solver.workers == 1 and executor is not None:
+        _log.warning("nsocore: the executor gets one call at a time, unless you give workers")
+    return drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
 
 
 def scipy_method(

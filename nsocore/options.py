@@ -9,6 +9,8 @@ import numpy as np
 
 from .arrays import LARGEST, as_count, as_number, as_size
 
+MAX_WORKERS = 10_000
+
 
 @dataclass
 class Options:
@@ -23,6 +25,7 @@ class Options:
     first_step: float | None = None
     feasibility_cuts: int = 0
     f_target: float | None = None
+    workers: int = 1
 
     def __post_init__(self) -> None:
         if self.convex is not None:
@@ -39,12 +42,17 @@ class Options:
         if self.max_pivots is not None:
             self.max_pivots = as_count(self.max_pivots, "max_pivots", 1)
         self.feasibility_cuts = as_count(self.feasibility_cuts, "feasibility_cuts", 0, 10**6)
+        self.workers = as_workers(self.workers)
         if self.first_step is not None:
             self.first_step = as_size(self.first_step, "first_step")
         if self.f_target is not None:
             self.f_target = as_number(self.f_target, "f_target")
             if not abs(self.f_target) < LARGEST:
                 raise ValueError(f"f_target: expected a finite number, got {self.f_target}")
+
+
+def as_workers(value: Any) -> int:
+    return 1 if value is None else as_count(value, "workers", 1, MAX_WORKERS)
 
 
 def as_choice(value: Any, name: str, known: Iterable[str]) -> str:

@@ -8,6 +8,17 @@ from .status import Status
 
 
 @dataclass(frozen=True)
+class Minimum:
+    """Where `starts` of several starts have ended. It is `interrupted` if all were given up."""
+
+    x: Vector
+    fun: float
+    starts: int
+    status: Status
+    violation: float
+
+
+@dataclass(frozen=True)
 class Result:
     """The best point with its certificate. For convex f and every feasible z,
 
@@ -39,6 +50,8 @@ class Result:
     outputs: Vector | None = None
     output_multipliers: Vector | None = None
     y_by_name: dict[str, float] | None = None
+    rounds: int | None = None
+    minima: list[Minimum] | None = None
 
     @property
     def success(self) -> bool:

@@ -75,7 +75,14 @@ def _warn(message: str) -> None:
 def _known_options(keywords: dict[str, Any]) -> dict[str, Any]:
     """SciPy asks a custom method to accept the options of others. Its own warn of them."""
     method = METHODS.get(keywords.get("method", "bundle"), METHODS["bundle"])
-    known = _OURS | {"deadline", "max_step", *(field.name for field in fields(method.options_type))}
+    known = _OURS | {
+        "deadline",
+        "max_step",
+        "executor",
+        "starts",
+        "seed",
+        *(field.name for field in fields(method.options_type)),
+    }
     if ignored := [name for name in keywords if name not in known]:
         _warn(f"Unknown solver options: {', '.join(ignored)}")
     return {name: value for name, value in keywords.items() if name in known}

@@ -1,16 +1,17 @@
 """The state machine: one pending query, and one step from its answer to the next query."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_count, as_number, as_vector, read_answer, require_finite
+from .arrays import Matrix, Vector, as_count, as_number, as_vector, read_answer, require_finite
 from .kernel.workspace import Workspace
 from .methods import find_method
-from .options import read_options
+from .options import as_workers, read_options
 from .outputs import Form, Outputs
 from .region import read_max_step, read_region, read_scale, read_side, read_start
 from .result import Result
@@ -44,8 +45,8 @@ class Solver:
         result = solver.result()
 
     The options are `convex`, `tol`, `max_evals`, `bundle_size`, `noise`, `max_pivots`,
-    `first_step`, `f_target`, and those of the chosen method. A new solver is ready: nothing is
-    compiled, loaded or allocated in a step.
+    `first_step`, `f_target`, `workers`, and those of the chosen method. A new solver is ready:
+    nothing is compiled, loaded or allocated in a step.
     """
 
     def __init__(
@@ -81,7 +82,7 @@ class Solver:
             scale=read_scale(scale, start.size),
             max_step=read_max_step(max_step, start.size),
         )
-        kind = find_method(method, region)
+        kind = find_method(method, region, as_workers(options.get("workers")))
         checked = read_options(kind.options_type, options)
         self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)
         self._adopt(kind(region, checked, self._max_bytes))
@@ -94,7 +95,7 @@ class Solver:
         self._words = ws.integers.data
         self._advance = self._method.advance
         self._scalar = self.form == Form(ws.n)
-        self._query = ws.query
+        self._query = method.query.view()
         self._query.flags.writeable = False
 
     def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
@@ -117,6 +118,21 @@ class Solver:
             self._take_inequalities(h, dh)
         self._answer[...] = g
         return _STATUSES[self._advance(self._memory, f)]
+
+    def step_all(self, answers: Iterable[Any]) -> Status:
+        """Take what the oracle has returned for each row of `queries`, in their order."""
+        if not isinstance(answers, Iterable):
+            raise TypeError(f"answers: expected one for each query, got {type(answers).__name__}")
+        given, count = [self.form.split(answer) for answer in answers], len(self.queries)
+        if self.done:
+            return self.status
+        if len(given) != count:
+            raise ValueError(f"answers: expected {count}, one for each query, got {len(given)}")
+        for parts in given:  # so that a bad one changes nothing
+            self.form.read(*parts[:2])
+        for parts in given:
+            self.step(*parts)
+        return self.status
 
     def _exclude(self, h: Any, dh: Any) -> Status:
         excess, slope = as_number(h, "h"), as_vector(dh, "dh", self._shape[0])
@@ -188,10 +204,14 @@ class Solver:
         self._method.start(start, bool(warm))
 
     def learn(self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
-        """Like `step`, for an answer at any feasible point, such as one from an earlier run."""
+        """Like `step`, for an answer at any feasible point, such as one from an earlier run.
+
+        The rows of `queries` may be answered this way in any order, with the same outcome.
+        """
         point = as_vector(x, "x", self._shape[0])
         require_finite(point, "x")
         answer = self.form.read(f, g)
+        self._method.turn_to(point)
         if self.done or np.array_equal(point, self._query):
             return self.step(f, g, h, dh)
         if h is not None and self._method.excludes and not math.isfinite(answer[0]):
@@ -241,6 +261,20 @@ class Solver:
         return self._query
 
     @property
+    def queries(self) -> Matrix:
+        """A copy of the points that wait for an answer: up to `workers`, and none once done."""
+        return self._method.queries()[: 0 if self.done else None]
+
+    @property
+    def workers(self) -> int:
+        return self._method.options.workers
+
+    @property
+    def rounds(self) -> int:
+        """The batches of `queries` that have been answered."""
+        return self._method.rounds()
+
+    @property
     def form(self) -> Form:
         """What `step` takes: `n`, the `size` of y or None for f, and whether a `gradient`."""
         return self._method.form
@@ -269,8 +303,16 @@ class Solver:
         return self._method.best_value()
 
     @property
+    def _standing(self) -> tuple[float, float]:
+        """By how much `x` misses the limits on outputs, and its value: less is better."""
+        if not (self._ws.answers and self._method.region.outputs):
+            return 0.0 if self._ws.answers else math.inf, self.fun
+        own = self._method.model
+        return own.best_violation and self._method.region.outputs.violation(own.best_y), self.fun
+
+    @property
     def nfev(self) -> int:
-        return self._ws.evals
+        return self._method.calls()
 
     @property
     def nit(self) -> int:
@@ -313,4 +355,6 @@ class Solver:
     @property
     def workspace(self) -> Vector:
         """The buffer that `nsocore.compiled` works on, for use in a compiled loop."""
+        if self.workers > 1:
+            raise ValueError("workers: a compiled loop takes one query at a time")
         return self._memory

@@ -15,6 +15,7 @@ from .cutting_plane import CuttingPlane
 from .eps_subgradient import EpsSubgradient
 from .kiwiel85 import Kiwiel85
 from .linear import LinearBundle, LinearKiwiel84
+from .rounds import Rounds
 from .signals import Signals
 from .subgradient import Subgradient
 from .values import Values
@@ -32,7 +33,7 @@ METHODS: dict[str, type[Method]] = {
 _WITH_LINEAR_PART: dict[str, type[Method]] = {"bundle": LinearBundle, "kiwiel84": LinearKiwiel84}
 
 
-def find_method(name: Any, region: Region) -> type[Method]:
+def find_method(name: Any, region: Region, workers: int = 1) -> type[Method]:
     as_choice(name, "method", METHODS)
     if not region.gradient:
         if name != "bundle" or region.linear is not None:
@@ -40,7 +41,7 @@ def find_method(name: Any, region: Region) -> type[Method]:
                 "gradient: only the default method works on values alone, and with no linear "
                 "part; for the others wrap f in nsocore.FiniteDifferences"
             )
-        return Values
+        return Rounds if workers > 1 else Values
     if region.outputs is not None:
         if name != "bundle" or region.linear is not None:
             raise ValueError("outputs: only the default method takes them, and no linear part")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 from ..errors import TooLargeError
 from ..kernel import constants, entries
 from ..kernel.workspace import Workspace, all_dimensions
@@ -70,6 +70,7 @@ class Method:
         self._error = ready(entries.certified_error, ws.memory)
         self._start = ready(entries.start, ws.memory, True)
         self._claim = ready(entries.claim_proved, ws.memory, 0)
+        self.query = ws.query  # the point that the next answer is for
         self.configure()
         self.advance = self.load_step()
         # From here on the sides live in the workspace, so that a reset writes them in place.
@@ -176,6 +177,22 @@ class Method:
         self.ask_at(x)
         self.advance(self.ws.memory, self.put(*answer))
 
+    def queries(self) -> Matrix:
+        """All points that wait for an answer."""
+        return self.query[None].copy()
+
+    def turn_to(self, x: Vector) -> None:
+        """Make x the query, if it is one of those."""
+
+    def narrow(self, workers: int) -> None:
+        """From the next round on there are only so many."""
+
+    def calls(self) -> int:
+        return self.ws.evals
+
+    def rounds(self) -> int:
+        return self.ws.evals
+
     def best_value(self) -> float:
         return self.ws.best_value
 
@@ -217,8 +234,9 @@ class Method:
             fun=ws.best_value,
             status=status,
             message=explain(ws, status),
-            nfev=ws.evals,
+            nfev=self.calls(),
             nit=ws.iterations,
+            rounds=self.rounds(),
             aggregate_subgradient=ws.aggregate.copy(),
             aggregate_error=self._error(ws.memory),
             radius=max(ws.radius, float(ws.reach.min())),

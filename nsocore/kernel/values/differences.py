@@ -81,7 +81,7 @@ def _new_part(s: Samples, z: Vector) -> float:
 
 
 @kernel
-def _extend_basis(s: Samples, z: Vector) -> None:
+def extend_basis(s: Samples, z: Vector) -> None:
     """By a vector that `_new_part` has left."""
     row = s.basis[s.rank]
     set_multiple(row, 1.0 / norm(z, s.n), z, s.n)
@@ -150,7 +150,7 @@ def _place_base(ws: Workspace, s: Samples, inner: Workspace) -> None:
 
 
 @kernel
-def _place_check(ws: Workspace, s: Samples, inner: Workspace) -> bool:
+def place_check(ws: Workspace, s: Samples, inner: Workspace) -> bool:
     """Amid the differences, unless the shift was so long that no kink is likely to cross them."""
     if s.purpose != DIFFERENCE or ws.n == 1 or not 0.0 < s.shift < SAFE * s.difference:
         return False
@@ -172,7 +172,7 @@ def _is_spoilt(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
 
 
 @kernel
-def _place_difference(ws: Workspace, s: Samples, inner: Workspace) -> bool:
+def place_difference(ws: Workspace, s: Samples, inner: Workspace) -> bool:
     """False once the Jacobian is complete."""
     n, base = ws.n, inner.query
     while s.rank < n:
@@ -193,7 +193,7 @@ def _place_difference(ws: Workspace, s: Samples, inner: Workspace) -> bool:
                 ws.query[i] = base[i] + step / aim * (ws.query[i] - base[i])
             s.purpose = DIFFERENCE
             return True
-        _extend_basis(s, s.step)
+        extend_basis(s, s.step)
     return False
 
 
@@ -206,14 +206,14 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
         s.u[i] = s.w[i] / s.width[i]
     length = _new_part(s, s.u)
     if not length > 0.0:
-        _extend_basis(s, s.step)
+        extend_basis(s, s.step)
         return
     for i in range(n):
         s.v[i] = s.u[i] / (length * length * s.width[i])
     for k in range(s.size):
         row = model.new_jacobian[k]
         add_multiple(row, own.new_y[k] - model.new_y[k] - dot(row, s.w, n), s.v, n)
-    _extend_basis(s, s.u)
+    extend_basis(s, s.u)
 
 
 @kernel
@@ -303,7 +303,7 @@ def take_differences(ws: Workspace, own: Model, s: Samples, has_value: bool) -> 
     elif s.purpose == BASE or s.side < 0.0:
         model.new_y[0], s.rank, s.shift = NAN, ws.n, 0.0
     s.side = -s.side if not has_value and s.rank < ws.n else 1.0
-    if _place_difference(ws, s, inner) or _place_check(ws, s, inner):
+    if place_difference(ws, s, inner) or place_check(ws, s, inner):
         return True
     return _step_inner(ws, own, s, inner)
 

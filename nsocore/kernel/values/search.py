@@ -61,7 +61,7 @@ def _forget_stale_noise(own: Model, s: Samples) -> None:
 
 
 @kernel
-def _fit(ws: Workspace, own: Model, s: Samples) -> None:
+def fit(ws: Workspace, own: Model, s: Samples) -> None:
     surprised = s.purpose != TRIAL or s.radius < 1.0 or s.count < 2 * s.n + 5
     rescale(s)
     weigh_outputs(own, s)
@@ -173,7 +173,7 @@ def _look_for_kinks(ws: Workspace, own: Model, s: Samples) -> bool:
 @kernel
 def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
     """False if the region has changed instead."""
-    _fit(ws, own, s)
+    fit(ws, own, s)
     noise, target, feasible = known_noise(ws, s), wanted(ws, s), meets_limits(own, own.y)
     target = target if feasible else max(target, CRUDE * ws.tol * own.penalty * own.violation)
     gain = s.anchor_cost - own.cost + own.penalty * (s.anchor_violation - own.violation)

@@ -204,7 +204,7 @@ def _has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
 
 
 @kernel
-def _screen_values(ws: Workspace, own: Model, s: Samples) -> float:
+def screen_values(ws: Workspace, own: Model, s: Samples) -> float:
     """Count the answer and keep the best point. Returns the cost, or NaN if it has no value."""
     ws.evals, ws.pivots, own.is_best = ws.evals + 1, 0, 0
     cost = cost_of(own, own.new_y)
@@ -278,7 +278,7 @@ def values_step(ws: Workspace, own: Model) -> int:
             _take_difference(ws, own, s, True)
         return ws.status
     best = ws.best_value
-    cost = _screen_values(ws, own, s)
+    cost = screen_values(ws, own, s)
     if s.purpose == BASE and cost == cost:
         store_sample(ws, own, s, cost)
     if ws.status == RUNNING:
@@ -292,7 +292,7 @@ def model_step(ws: Workspace, own: Model) -> int:
     if ws.status != RUNNING:
         return ws.status
     s, best = Samples(own.extra), ws.best_value
-    cost = _screen_values(ws, own, s)
+    cost = screen_values(ws, own, s)
     if _is_due(ws, own, s, cost):
         _dispatch(ws, own, s, cost)
     return _finish(ws, own, s, best)

@@ -1,0 +1,144 @@
+"""The rows of a round. Beside a step of the model they are other lengths of it, and the points
+that the model will lack most once the centre has moved to one of those.
+"""
+
+from ...arrays import Vector
+from ...machine.jit import kernel
+from ...machine.vectors import copy, dot, norm
+from ..outputs.caution import is_cautious
+from ..outputs.model import Model
+from ..region.steps import allowed_share, shorten
+from ..values.caution import heed_limits
+from ..values.learning import choose_samples, set_anchor, state_equalities
+from ..values.probes import place_poising
+from ..values.region import is_new, locate, move_to, place_move
+from ..values.regression import factor, predict
+from ..values.samples import BASE, BISECTING, DIFFERENCE, LISTENING, PROBE, SIZING, TRIAL, Samples
+from ..values.search import fit
+from ..values.trial import descend, merit
+from ..workspace import Workspace
+from .ahead import plan_bisecting, plan_differences, plan_listening, plan_sizing, plan_start
+from .state import SPARE, Round, add_row
+
+
+@kernel
+def _add_length(ws: Workspace, own: Model, s: Samples, r: Round, radius: float) -> None:
+    """The model's step in a region of this radius. One that ends inside is drawn out."""
+    s.radius = radius
+    if descend(ws, own, s, s.deferred) > 0.0:
+        length = place_move(ws, s, 1.0, s.deferred)
+        if length < 0.5 * radius and s.purpose == TRIAL:
+            place_move(ws, s, min(r.tune[1], radius / length), s.deferred)
+        if is_new(ws, s) and add_row(ws, s, r, TRIAL):
+            r.radii[r.count - 1] = max(norm(s.step, s.n), min(radius, 1.0))
+    s.radius = 1.0
+
+
+@kernel
+def _foresee(s: Samples, x: Vector) -> None:
+    """Add a sample to the fit. What it will leave unknown does not depend on its answer."""
+    j = s.used_len
+    s.squares[j], s.used_len = locate(s, s.z[j], x), j + 1
+    for k in range(j):
+        s.gram[k, j] = dot(s.z[k], s.z[j], s.n)
+
+
+@kernel
+def _add_neighbours(
+    ws: Workspace, own: Model, s: Samples, r: Round, known: int, count: int, distance: float
+) -> None:
+    """Around the centre, where the nearest `known` samples and the rows leave most doubt."""
+    s.used_len = 0
+    for j in range(known):
+        _foresee(s, s.points[s.used[j]])
+    for k in range(r.count):
+        _foresee(s, r.rows[k])
+    for _ in range(min(count, r.width - r.count)):
+        factor(s)
+        state_equalities(ws, s)
+        place_poising(ws, own, s, distance)
+        shorten(ws, r.kept, allowed_share(ws, r.kept))
+        if not (is_new(ws, s) and add_row(ws, s, r, SPARE)):
+            return
+        _foresee(s, ws.query)
+
+
+@kernel
+def _state_hopes(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
+    """What the model expects of each row. Under `keep_feasible` all have to heed the limits."""
+    choose_samples(own, s)
+    factor(s)
+    state_equalities(ws, s)
+    set_anchor(s)
+    count, r.count = r.count, 0
+    for k in range(count):
+        copy(ws.query, r.rows[k], ws.n)
+        locate(s, s.step, ws.query)
+        if k and is_cautious(own):
+            heed_limits(ws, own, s, True)
+        radius, j = r.radii[k], r.count
+        if add_row(ws, s, r, r.purposes[k]):
+            predict(s, s.step, r.expected[j])
+            r.radii[j], r.promises[j] = radius, s.level - merit(own, r.expected[j])
+    r.promises[0] = s.promised
+
+
+@kernel
+def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
+    iterations, outcome, n = ws.iterations, ws.outcome, ws.n
+    fit(ws, own, s)
+    length, r.width = locate(s, s.u, r.rows[0]) ** 0.5, min(r.width, s.capacity >> 1)
+    lengths = min(int(r.tune[2] + r.tune[3] * r.width / (n + r.tune[4])), 4)
+    for k in range(lengths):
+        if s.purpose == TRIAL:
+            ratio = (r.tune[5], r.tune[6], r.tune[5] ** 2, r.tune[6] ** 2)[k]
+            _add_length(ws, own, s, r, length * ratio)
+        elif k == 0:
+            _add_length(ws, own, s, r, 1.0)
+    known, anchors = min(s.used_len, s.capacity - r.width), r.count
+    copy(r.kept, s.centre, n)
+    for k in range(anchors + 1):
+        x = r.rows[k if k < anchors else 0] if k or s.purpose == TRIAL else r.kept
+        move_to(ws, s, r.kept, s.centre_y, s.centre_cost)
+        distance = locate(s, s.u, r.rows[k if k < anchors else 0]) ** 0.5
+        distance *= r.tune[7] if s.purpose == TRIAL else r.tune[8]
+        distance = max(distance, r.tune[9] * s.nugget**0.5 * s.noisy)
+        move_to(ws, s, x, s.centre_y, s.centre_cost)
+        last = k == anchors
+        _add_neighbours(
+            ws,
+            own,
+            s,
+            r,
+            known,
+            r.width if last else n,
+            min(distance * (r.tune[10] if last else 1.0), max(length, 1.0)),
+        )
+    move_to(ws, s, r.kept, s.centre_y, s.centre_cost)
+    ws.iterations, ws.outcome = iterations, outcome
+    _state_hopes(ws, own, s, r)
+
+
+@kernel
+def plan(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
+    """From the pending query, which stays that. No row may lean on the lead under `max_step`."""
+    width, purpose, r.count = r.width, s.purpose, 0
+    r.width = 1 if ws.foreign else min(width, ws.max_evals - ws.evals)
+    add_row(ws, s, r, purpose if ws.answers else BASE)
+    if r.width <= 1:
+        pass
+    elif ws.answers == 0:
+        if not ws.capped:
+            plan_start(ws, own, s, r)
+    elif purpose == SIZING:
+        plan_sizing(ws, own, s, r)
+    elif purpose == TRIAL or purpose == PROBE:
+        _plan_steps(ws, own, s, r)
+    elif purpose == LISTENING:
+        plan_listening(ws, s, r)
+    elif purpose == BISECTING:
+        plan_bisecting(ws, s, r)
+    elif purpose == DIFFERENCE or (purpose == BASE and not ws.capped):
+        plan_differences(ws, s, r)
+    r.width = width
+    copy(ws.query, r.rows[0], ws.n)

@@ -1,0 +1,211 @@
+"""The starts take turns by the cost that each may still hope for.
+
+That is its cost, less a multiple of what it has lately gained. One whose hope is no better than the
+best cost lags, and gets no more turns. One that comes near a better one is counted with that.
+"""
+
+import itertools
+import math
+from collections import deque
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Matrix, Vector, as_count, as_vector
+from ..errors import TooLargeError
+from ..options import Options
+from ..result import Minimum, Result
+from ..solver import MAX_BYTES, Solver
+from ..status import Status
+from .spread import Spread
+
+MAX_STARTS = 10_000
+HOPE = 4.0  # times the gain of the last N + LATELY calls
+LATELY = 2
+LAST_SHARE = 0.25  # of the budget, in which the best start goes first
+_FINAL = (Status.REACHED, Status.UNBOUNDED)  # no other start could add to these
+
+
+@dataclass(eq=False)
+class _Start:
+    solver: Solver
+    rank: tuple[float, float] = math.inf, math.inf  # its violation and its cost
+    hope: float = -math.inf
+    leader: "_Start | None" = None  # that it has come near to
+    history: deque[tuple[int, float]] = field(default_factory=deque)  # calls, and the cost then
+
+    def review(self) -> None:
+        """The first calls only find the scales, so they say nothing of its pace."""
+        solver, history = self.solver, self.history
+        self.rank, lately = solver._standing, solver.query.size + LATELY
+        cost = math.inf if self.rank[0] else self.rank[1]
+        if solver.nfev > (1 if solver.form.gradient else solver.query.size):
+            history.append((solver.nfev, cost))
+        while len(history) > 2 and history[1][0] <= solver.nfev - lately:
+            history.popleft()
+        if history and history[0][0] <= solver.nfev - lately and cost < math.inf:
+            self.hope = cost - HOPE * max(history[0][1] - cost, 0.0)
+
+
+class Race:
+    """To a driver and a callback it is like one `Solver`, whose keywords it takes."""
+
+    def __init__(self, x0: Any = None, *, starts: Any, seed: Any = None, **keywords: Any) -> None:
+        count = as_count(starts, "starts", 1, MAX_STARTS)
+        seed = 0 if seed is None else as_count(seed, "seed", 0)
+        first = Solver(x0, **keywords)
+        region = first._method.region
+        if count > 1 and (
+            region.max_step is not None or (region.outputs and region.outputs.keep_feasible)
+        ):
+            raise ValueError("starts: they lie far apart, which max_step and keep_feasible forbid")
+        if (size := count * first.nbytes) > (most := keywords.get("max_bytes", MAX_BYTES)):
+            raise TooLargeError(f"starts: {count:,} need {size:,} bytes, and the limit is {most:,}")
+        self.form, self.takes_cuts, self.workers = first.form, first.takes_cuts, first.workers
+        self.box, self.max_step, self.outcome = first.box, first.max_step, first.outcome
+        self._keywords, self._spread = keywords, Spread(region, first.query)
+        self._budget = keywords.get("max_evals") or Options.max_evals
+        others = [] if first.done else self._spread.points(count - 1, seed)
+        self._starts = [_Start(first), *(_Start(Solver(x, **keywords)) for x in others)]
+        self._stored: _Start | None = None  # takes the answers that no start has asked for
+        self._points = np.array([start.solver.query for start in self._starts])  # their best
+        self._best, self.nfev, self.rounds = self._starts[0], 0, 0
+        self._turns: list[_Start] = []
+        self._open: list[tuple[_Start, Vector]] = []
+        self._begin_round()
+
+    def _contenders(self) -> list[_Start]:
+        """The most hopeful first."""
+        best, bar = self._best, math.inf if self._best.rank[0] else self._best.rank[1]
+        free = [s for s in self._starts if not (s.solver.done or s.leader)]
+        late = self.nfev >= (1 - LAST_SHARE) * self._budget
+        hopeful = [s for s in free if s.hope < bar or s is best]
+        return sorted(hopeful, key=lambda s: (not (late and s is best), s.hope))
+
+    def _begin_round(self) -> None:
+        ended = self._best.solver.status in _FINAL
+        contenders = [] if ended else self._contenders()
+        room, self._open, self._turns = min(self.workers, self._budget - self.nfev), [], []
+        for start in contenders:
+            if len(self._open) < room:
+                start.solver._method.narrow(max(self.workers // len(contenders), 1))
+                self._open += [(start, x) for x in start.solver.queries[: room - len(self._open)]]
+                self._turns.append(start)
+
+    def _review(self, starts: list[_Start]) -> None:
+        for start in starts:
+            start.review()
+            self._points[self._starts.index(start)] = start.solver.x
+        self._best = min(self._starts, key=lambda start: start.rank)
+        for start in starts:
+            for k in np.flatnonzero(self._spread.are_near(self._points, start.solver.x)):
+                other = self._starts[k]
+                if other.rank < start.rank and other.rank[0] == 0 and other.solver.nit > 1:
+                    start.leader = start.leader or other
+
+    def learn(self, x: Any, *parts: Any) -> Status:
+        """An answer that is not of this round comes from a run with other settings."""
+        x = as_vector(x, "x", self.form.n)
+        for k, (start, row) in enumerate(self._open):
+            if np.array_equal(row, x):
+                self._give(start, x, parts)
+                del self._open[k]
+                self.rounds += not self._open
+                break
+        else:
+            start = self._taker(x)
+            self._give(start, x, parts)
+            self._open, self._turns = [], [*self._turns, start]
+        if not self._open:
+            self._review(self._turns)
+            self._begin_round()
+        return self.status
+
+    def _taker(self, x: Vector) -> _Start:
+        for start in self._starts:
+            if (start.solver.queries == x).all(axis=1).any():
+                return start
+        if self._stored is None or self._stored.solver.done:
+            self._stored = _Start(Solver(x, **self._keywords))
+            self._starts, self._points = [*self._starts, self._stored], np.vstack([self._points, x])
+        self._stored.leader = None
+        return self._stored
+
+    def _give(self, start: _Start, x: Vector, parts: tuple[Any, ...]) -> None:
+        start.solver.learn(x, *parts)
+        self.nfev, self.outcome = self.nfev + 1, start.solver.outcome
+
+    def step(self, *parts: Any) -> Status:
+        return self.status if self.done else self.learn(self.query, *parts)
+
+    @property
+    def queries(self) -> Matrix:
+        return np.array([x for _, x in self._open]).reshape(-1, self.form.n)
+
+    @property
+    def query(self) -> Vector:
+        return self._open[0][1] if self._open else self.x
+
+    @property
+    def done(self) -> bool:
+        return not self._open
+
+    @property
+    def status(self) -> Status:
+        return self.result().status if self.done else Status.RUNNING
+
+    @property
+    def x(self) -> Vector:
+        return self._best.solver.x
+
+    @property
+    def fun(self) -> float:
+        return self._best.solver.fun
+
+    @property
+    def gap(self) -> float:
+        return self._best.solver.gap
+
+    @property
+    def nit(self) -> int:
+        return sum(start.solver.nit for start in self._starts)
+
+    def _minima(self, results: dict[_Start, Result]) -> list[Minimum]:
+        """`results` has the best first. Of the starts at one place the best gives x."""
+        groups: dict[_Start, list[_Start]] = {}
+        homes: dict[_Start | None, _Start] = {}
+        for start, result in results.items():
+            if math.isfinite(result.fun):
+                heads = np.array([results[head].x for head in groups]).reshape(-1, self.form.n)
+                near = itertools.compress(groups, self._spread.are_near(heads, result.x))
+                homes[start] = homes.get(start.leader) or next(near, start)
+                groups.setdefault(homes[start], []).append(start)
+        minima = []
+        for head, group in groups.items():
+            end = results[head]
+            status = self._local(end.status) if head.solver.done else Status.INTERRUPTED
+            minima.append(Minimum(end.x, end.fun, len(group), status, end.violation))
+        return minima
+
+    def _local(self, status: Status) -> Status:
+        """Several starts are for a function that may have several minima."""
+        assumed = status == Status.CONVERGED and not self._keywords.get("convex")
+        return Status.STATIONARY if assumed and len(self._starts) > 1 else status
+
+    def result(self) -> Result:
+        results = {start: start.solver.result() for start in self._starts}
+        ranks = {s: (r.fun == math.inf, s.solver._standing[0], r.fun) for s, r in results.items()}
+        results = dict(sorted(results.items(), key=lambda item: ranks[item[0]]))
+        best, minima = next(iter(results.values())), self._minima(results)
+        status = self._local(best.status) if self.done else Status.RUNNING
+        status = Status.MAX_EVALS if status == Status.RUNNING and self.done else status
+        message = best.message if status == best.status else status.message
+        unfinished = 0 if status in _FINAL else len(self._contenders())
+        if minima and len(results) > 1 and self.done and status not in _FINAL:
+            message += f"; {minima[0].starts} of {len(results)} starts led here"
+            message += f", the budget cut {unfinished} short" * bool(unfinished)
+            message += ", and a lower minimum may exist" * (status != Status.CONVERGED)
+        counts: dict[str, Any] = {"nfev": self.nfev, "nit": self.nit, "rounds": self.rounds, "minima": minima}
+        details = best.details | {"unfinished_starts": unfinished}
+        return replace(best, status=status, message=message, details=details, **counts)
