@@ -9,12 +9,16 @@ import itertools
 import re
 
 _HEAD = re.compile(r"^define [^@]*@([\w.$]+)\((.*)\)[^()]*\{$")
-_KERNEL = "_ZN7nsocore"
+_COMPILED = "_ZN"  # begins the name of each function that Numba has compiled, ours or its own
 # What needs all 64 bits: the sizes that a user states, a number's own bits, and long constants.
-_WIDE_NAME = re.compile(r"5c_api|_dimensions")
+_WIDE_NAME = re.compile(r"5c_api|_dimensions|scalar_view")
 _WIDE_BODY = re.compile(
-    r"bitcast .*i64|ptrtoint|inttoptr|[{\[<][^\n%]*i64[^\n%]*[}\]>]"
+    r"bitcast .*i64|scalar_view|ptrtoint|inttoptr|[{\[<][^\n%]*i64[^\n%]*[}\]>]"
     r"|(shl|[al]shr) [a-z ]*i64 \S+, (?!\d$|[12]\d$)",
+    re.M,
+)
+_SQUARE = re.compile(  # x ** 2, which Numba computes by a loop
+    r"^  (%\S+) = call i32 @\S+int_power\S+\(ptr [a-z ]*(%\S+), ptr [^,]*, double (\S+), i64 2\).*$",
     re.M,
 )
 _names = itertools.count()
@@ -32,6 +36,12 @@ def _widen_store(match: re.Match[str]) -> str:
     return f"  {word} = sext i32 {match[1]} to WORD\n  store WORD {word},"
 
 
+def _square(match: re.Match[str]) -> str:
+    (status, result, x), square = match.groups(), f"%square.{next(_names)}"
+    product = f"  {square} = fmul double {x}, {x}\n  store double {square}, ptr {result}"
+    return f"{product}\n  {status} = add i32 0, 0"
+
+
 def _narrow(body: str) -> str:
     """The low half of a word comes first, so a load needs no other address."""
     body = re.sub(r"^  store i64 (\S+),", _widen_store, body, flags=re.M)
@@ -39,7 +49,7 @@ def _narrow(body: str) -> str:
     body = re.sub(r"= (mul|shl) [a-z ]*i64", r"= \1 i64", body)  # a random number may wrap
     body = re.sub(r"range\(i64 [^)]*\) ", "", body).replace("i64", "i32").replace("WORD", "i64")
     body = re.sub(r"= (?:trunc|[sz]ext) [a-z ]*i32 (\S+) to i32", r"= bitcast i32 \1 to i32", body)
-    return re.sub(rf"@({_KERNEL}[\w.$]+)\(", r"@\1.32(", body)
+    return re.sub(rf"@({_COMPILED}[\w.$]+)\(", r"@\1.32(", body)
 
 
 def _call(function: str, given: list[str], wanted: list[str], first: str = "") -> str:
@@ -62,15 +72,15 @@ def _rewrite(head: str, body: str, attributes: str, shared: bool) -> str:
     wide = [parameter.split()[0] for parameter in parameters]
     narrow = [kind.replace("i64", "i32") for kind in wide]
     own = wide if _needs_64_bits(name, body) else narrow
-    stored = set(re.findall(r"store (\w+) [^\n]*, ptr %retptr,", body))
-    if body.count("%retptr") != len(re.findall(r"store \w+ [^\n]*, ptr %retptr,", body)):
-        stored = {"tuple"}
-    kind = "void" if stored <= {"ptr"} else stored.pop()
+    stored = re.findall(r"store (ptr null|\w+)[^\n]*, ptr %retptr,", body)
+    kind = next((kind for kind in stored if kind != "ptr null"), "void")
+    kind = kind if body.count("%retptr") == len(stored) else "tuple"
     if own is narrow:
         body = _narrow(body)
     named = [f"{k} {parameter.split()[-1]}" for k, parameter in zip(own, parameters, strict=True)]
     both = "ptr %retptr", "ptr %excinfo"
     inlined, kept = f"alwaysinline {attributes}", f"{'noinline ' * shared}{attributes}"
+    kept = inlined if name.startswith("_ZN5numba") else kept  # so constant arguments fold
     text = (
         f"define internal i32 @{name}.body({', '.join([*both, *named])}) {inlined} {{\n{body}}}\n"
     )
@@ -98,11 +108,12 @@ def _rewrite(head: str, body: str, attributes: str, shared: bool) -> str:
 
 def compact(module: str, attributes: str) -> str:
     """`module` is the text of a linked one, in which the inner loops are `noinline`."""
+    module = _SQUARE.sub(_square, module)
     shared = set(re.findall(r"^attributes (#\d+) = .*noinline", module, re.M))
 
     def rewrite(match: re.Match[str]) -> str:
         head, body = match[1], match[2]
-        if f"@{_KERNEL}" not in head:
+        if f"@{_COMPILED}" not in head:
             return match[0]
         return _rewrite(head, body, attributes, bool(shared & set(head.split())))
 

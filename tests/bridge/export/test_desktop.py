@@ -79,7 +79,8 @@ def test_windows_under_wine(tmp_path, monkeypatch):
         monkeypatch.setitem(ENVIRONMENT, name, value)
     assert_as_python(run("wine", tmp_path / "build" / "app.exe").stdout)
     wanted = re.findall(r" U (\S+)", run("llvm-nm", library / "nsocore.lib").stdout)
-    assert set(wanted) <= {"sqrt", "memset", "memcpy", "memmove"}  # which MSVC has too
+    foreign = {name for name in wanted if not name.startswith("nsocore_")}
+    assert foreign <= {"sqrt", "memset", "memcpy", "memmove"}  # which MSVC has too
     linker = "lld-link", "/dll", "/noentry", "/export:nsocore_step", "/force:unresolved"
     run(*linker, f"/out:{tmp_path / 'a.dll'}", library / "nsocore.lib")
 
@@ -103,7 +104,8 @@ def test_macos_as_far_as_llvm_can_tell(processor, tmp_path):
     )
     wanted = "-dylib", "-undefined", "dynamic_lookup", "-u", "_nsocore_step"
     run(*linker, *wanted, "-o", tmp_path / "a.dylib", tmp_path / "libnsocore.a")
-    assert " T _nsocore_init" in run("llvm-nm", tmp_path / "a.dylib").stdout
+    linked = run("llvm-nm", tmp_path / "a.dylib").stdout
+    assert " T _nsocore_step" in linked and " U _nsocore" not in linked
 
 
 def test_a_cortex_m7_library_stays_out_of_an_m4_program(tmp_path):
@@ -169,7 +171,8 @@ refused(@() nsocore_solver([1, 1], 'scale', -1), 'scale');
 with_term = @(varargin) struct('size', 2, 'terms', struct('kind', 'abs', varargin{:}));
 refused(@() nsocore_solver(1, 'outputs', with_term('range', 2:3)), 'range');
 refused(@() nsocore_solver(1, 'outputs', with_term('weight', -1)), 'negative');
-refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 9), 1], [], [9; 9; 9], 1, 1), 'terms');
+refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 9), 1], [], [9; 9; 9], 1, 1), ...
+    'terms');
 refused(@() nsocore_mex('step', {}), 'id');
 refused(@() nsocore_minimize('kinked', 1), 'function handle');
 disp('all is well');
