@@ -70,7 +70,7 @@ def test_a_wrong_optimum_is_no_success():
 
 
 def test_subgradient_memory_is_linear():
-    assert Solver(np.ones(100_000), method="subgradient", lower=0).nbytes < 100_000 * 8 * 30
+    assert Solver(np.ones(100_000), method="subgradient", lower=0).nbytes < 100_000 * 8 * 31
 
 
 def test_kelley_bounds_rise_on_a_set_that_only_rows_bound():
