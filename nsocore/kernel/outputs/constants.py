@@ -63,4 +63,4 @@ LESSENED = 0.99  # a violation has fallen if no more than this share is left
 # keep_feasible
 DOUBTED = 2.0  # the margin, against the error that the curvature seen so far would make
 DOUBT_DECAY = 0.3  # ... which is remembered at this rate
-RETREATS = 8  # halvings of a step that has too little left of its gain beside that margin
+RETREATS = 16  # halvings of a step that has too little left of its gain beside that margin

@@ -172,7 +172,8 @@ def judge_step(ws: Workspace, own: Model, cost: float) -> bool:
     elif ratio < POOR or ws.fraction < 1.0:
         own.radius = length / ws.fraction**0.5
     elif ratio > GOOD:
-        widening = EXACT_WIDENING if abs(1.0 - ratio) < EXACT else WIDENING
+        exact = abs(1.0 - ratio) < EXACT and not own.keep_feasible  # it says nothing of the limits
+        widening = EXACT_WIDENING if exact else WIDENING
         own.radius = max(own.radius, widening * length)
     return accepted
 

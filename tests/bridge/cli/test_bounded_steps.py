@@ -35,9 +35,9 @@ def test_a_problem_file_and_a_resumed_run_with_shorter_steps(tmp_path):
     assert "max_step[0]" in run(*command, "--max-step", "0", status=2).stderr
 
 
-def test_an_oracle_states_its_own_limit_which_no_flag_or_check_lifts():
+def test_an_oracle_states_its_own_limit_which_no_flag_or_check_lifts(endpoint):
     walk = Walk(lambda x: (abs(x - 2).sum(), np.sign(x - 2)), 0.3)
-    with oracle_thread(walk, [0, 0], max_step=0.3) as endpoint:
+    with oracle_thread(walk, endpoint, [0, 0], max_step=0.3):
         assert (
             run_json("nsocore", "solve", endpoint, "--max-step", "5", "--f-target", "1")["fun"] <= 1
         )

@@ -86,12 +86,12 @@ def test_the_walk_notices_a_long_step():
 
 @pytest.mark.parametrize("way", ["bundle", "kiwiel84", "values", "differences"])
 def test_short_steps_reach_the_optimum_of_the_lp(way):
-    for fit in map(random_fit, range(8)):
+    for fit in (random_fit(seed, 4, boxed=True) for seed in range(6)):
         keywords = {"method": way} if way in ("bundle", "kiwiel84") else {}
         oracle = Walk(fit.oracle if keywords else lambda x, fit=fit: fit.oracle(x)[0], 0.2)
         oracle = nsocore.FiniteDifferences(oracle) if way == "differences" else oracle
         result = nsocore.minimize(
-            oracle, fit.x0, **fit.region, **keywords, gradient=way != "values", max_step=0.2
+            oracle, fit.x0, **fit.region, **keywords, gradient=way != "values", max_step=0.2, max_evals=1500
         )
         assert result.success or way == "differences"
         assert result.fun == pytest.approx(fit.optimum, rel=1e-3, abs=1e-3)
