@@ -18,7 +18,8 @@ _WIDE_BODY = re.compile(
     re.M,
 )
 _SQUARE = re.compile(  # x ** 2, which Numba computes by a loop
-    r"^  (%\S+) = call i32 @\S+int_power\S+\(ptr [a-z ]*(%\S+), ptr [^,]*, double (\S+), i64 2\).*$",
+    r"^  (%\S+) = call i32 @\S+int_power\S+"
+    r"\(ptr [a-z ]*(%\S+), ptr [^,]*, double (\S+), i64 2\).*$",
     re.M,
 )
 _names = itertools.count()

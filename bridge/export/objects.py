@@ -3,14 +3,17 @@
 import inspect
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
+import msgpack
 from llvmlite import ir
 from numba import types
 
 from nsocore.c_api import outputs, plain, values
+from nsocore.machine.cache import kept
 
 from .archives import Members
 from .compaction import compact
@@ -28,20 +31,34 @@ def symbols(part: str) -> list[str]:
     return [f"nsocore_{name}" for name in PARTS[part].FUNCTIONS]
 
 
-def _add_shim(module: ir.Module, part: str, name: str, target: Target) -> Any:
-    """Define nsocore_NAME, with C's calling convention. Returns the kernel's IR that it calls."""
-    function = getattr(PARTS[part], name)
-    kinds = {int: (types.int64, _WORD), float: (types.float64, _REAL)}
-    parameters = inspect.signature(function.py_func).parameters.values()
-    numba_types, inner = zip(
-        *(kinds.get(p.annotation, (types.CPointer(types.float64), _POINTER)) for p in parameters),
-        strict=True,
-    )
-    function.compile(numba_types)
-    compiled = function.overloads[numba_types]
+def _kept(key: object, make: Callable[[], Any]) -> Any:
+    """In the compilation cache, for as long as the code that makes it stays the same."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    key = key, sources, llvm.llvm_version_info
+    return msgpack.unpackb(kept(key, lambda: msgpack.packb(make())))
+
+
+def _parameters(part: str, name: str) -> list[inspect.Parameter]:
+    return list(inspect.signature(getattr(PARTS[part], name).py_func).parameters.values())
+
+
+def _translate(part: str, name: str) -> tuple[str, str]:
+    """The name that a function has in LLVM, and its IR with that of all that it calls."""
+    kinds, function = {int: types.int64, float: types.float64}, getattr(PARTS[part], name)
+    pointer = types.CPointer(types.float64)
+    signature = tuple(kinds.get(p.annotation, pointer) for p in _parameters(part, name))
+    function.compile(signature)
+    compiled = function.overloads[signature]
+    return compiled.fndesc.llvm_func_name, compiled.library.get_llvm_str()
+
+
+def _add_shim(module: ir.Module, part: str, name: str, inner_name: str, target: Target) -> None:
+    """Define nsocore_NAME, with C's calling convention."""
+    parameters = _parameters(part, name)
+    inner = [{int: _WORD, float: _REAL}.get(p.annotation, _POINTER) for p in parameters]
     # Numba's convention: pointers for the result and for an exception come first.
     callee_type = ir.FunctionType(_INT, [_WORD.as_pointer(), _POINTER, *inner])
-    callee = ir.Function(module, callee_type, compiled.fndesc.llvm_func_name)
+    callee = ir.Function(module, callee_type, inner_name)
     outer = [
         ir.IntType(target.pointer_bits) if p.name == "size" else _INT if kind is _WORD else kind
         for p, kind in zip(parameters, inner, strict=True)
@@ -57,7 +74,6 @@ def _add_shim(module: ir.Module, part: str, name: str, target: Target) -> Any:
     returned, exception = builder.alloca(_WORD), builder.alloca(_REAL)
     builder.call(callee, [returned, exception, *arguments])
     builder.ret(builder.trunc(builder.load(returned), _INT))
-    return compiled.library.get_llvm_str()
 
 
 def _machine(target: Target) -> Any:
@@ -87,7 +103,11 @@ def _optimized(target: Target, parts: list[str], machine: Any) -> Any:
     attributes = "nounwind optsize minsize" if target.bare_metal else "nounwind"
     if target.system == "Windows":  # GCC and MSVC name their stack probes differently
         attributes += ' uwtable "no-stack-arg-probe"'
-    texts = [_add_shim(shims, p, name, target) for p in parts for name in PARTS[p].FUNCTIONS]
+    functions = [(part, name) for part in parts for name in PARTS[part].FUNCTIONS]
+    # Numba's names differ between processes, so the parts cannot be kept one by one.
+    names, texts = zip(*_kept(parts, lambda: [_translate(*f) for f in functions]), strict=True)
+    for (part, name), inner_name in zip(functions, names, strict=True):
+        _add_shim(shims, part, name, inner_name, target)
     module = _parse(str(shims), machine, attributes)
     for text in texts:
         if target.bare_metal:
@@ -129,7 +149,13 @@ def _grouped(calls: dict[str, set[str]], parts: list[str]) -> list[set[str]]:
 
 def compile_objects(target: Target, parts: Iterable[str] = PARTS) -> Members:
     """No function is in two of them, and a program links only those that it needs."""
-    machine, chosen = _machine(target), list(parts)
+    chosen = list(parts)
+    members = _kept((target, chosen), lambda: _compile(target, chosen))
+    return {name: (code, public) for name, (code, public) in members.items()}
+
+
+def _compile(target: Target, chosen: list[str]) -> Members:
+    machine = _machine(target)
     whole = _optimized(target, chosen, machine)
     defined = [function for function in whole.functions if not function.is_declaration]
     for k, function in enumerate(defined):

@@ -71,6 +71,12 @@ def _announce() -> None:
     )
 
 
+def _processor() -> str:
+    """Two kinds of processor may share a home folder, and must not share a file."""
+    codegen = registry.cpu_target.target_context.codegen()
+    return hashlib.sha256(repr(codegen.magic_tuple()).encode()).hexdigest()[:12]
+
+
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Any, path: str) -> None:
         self._py_file = path
@@ -82,9 +88,7 @@ class _Locator(caching._CacheLocator):
         return fingerprint()
 
     def get_disambiguator(self) -> str:
-        """Two kinds of processor may share a home folder, and must not share a file."""
-        codegen = registry.cpu_target.target_context.codegen()
-        return hashlib.sha256(repr(codegen.magic_tuple()).encode()).hexdigest()[:12]
+        return _processor()
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
@@ -95,19 +99,40 @@ class _Store(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
 
-class _CheckedFile(caching.IndexDataCacheFile):
+def _sealed(content: bytes) -> bytes:
     """Damaged machine code would crash every later run, so a digest stands before it."""
+    return hashlib.sha256(content).digest() + content
 
+
+def _unsealed(stored: bytes) -> bytes:
+    if _sealed(stored[32:]) != stored:
+        raise ValueError("the cache is damaged")
+    return stored[32:]
+
+
+def kept(key: object, make: Callable[[], bytes]) -> bytes:
+    """Something else that follows from the package, the processor and `key`."""
+    if (folder := cache_folder()) is None:
+        return make()
+    path = folder / f"{hashlib.sha256(repr((key, _processor())).encode()).hexdigest()[:24]}.kept"
+    with contextlib.suppress(OSError, ValueError):
+        return _unsealed(path.read_bytes())
+    content, draft = make(), path.with_suffix(f".{os.getpid()}")
+    with contextlib.suppress(OSError):
+        draft.write_bytes(_sealed(content))
+        draft.replace(path)
+    return content
+
+
+class _CheckedFile(caching.IndexDataCacheFile):
     def _save_data(self, name: str, data: Any) -> None:
-        content = self._dump(data)
+        content = _sealed(self._dump(data))
         with self._open_for_write(self._data_path(name)) as file:
-            file.write(hashlib.sha256(content).digest() + content)
+            file.write(content)
 
     def _load_data(self, name: str) -> Any:
-        stored = Path(self._data_path(name)).read_bytes()
-        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-            raise ValueError("the cache is damaged")
-        return pickle.loads(stored[32:])  # our own file, as Numba has written it
+        content = _unsealed(Path(self._data_path(name)).read_bytes())
+        return pickle.loads(content)  # our own file, as Numba has written it
 
 
 class _DiskCache(caching.FunctionCache):

@@ -2,6 +2,7 @@
 
 import shutil
 
+from nsocore.machine import cache
 from tests.support.processes import ROOT, python
 
 
@@ -41,3 +42,15 @@ for path in pathlib.Path({str(package)!r}).rglob("*.py"):
     print(fingerprint.__wrapped__())
 """
     assert len(set(python(code).stdout.split())) == len(list(package.rglob("*.py"))) > 40
+
+
+def test_other_products_are_kept_until_they_are_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    assert [cache.kept(key, lambda v=v: v) for key, v in ((1, b"a"), (1, b"b"), (2, b"c"))] == [
+        b"a",
+        b"a",
+        b"c",
+    ]
+    for path in tmp_path.iterdir():
+        path.write_bytes(path.read_bytes() + b"!")
+    assert cache.kept(1, lambda: b"d") == b"d"
