@@ -43,7 +43,7 @@ from .probes import measure_doubt, place_doubt, place_poising
 from .region import extremes, is_idle, is_new, move_to, place_move, rescale, size_of, stretch
 from .regression import predict
 from .samples import PROBE, SIZING, TRIAL, Samples, is_outgrown, magnitude, separation
-from .sizing import place_sizing
+from .sizing import place_return, place_sizing
 from .trial import descend, merit, state_problem
 
 
@@ -137,6 +137,8 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
         return _ask(ws, own, s, PROBE)
     moved = ws.iterations > (1.5 if s.noisy else 1.0) * s.sized_at  # noise keeps the centre moving
     if _probe_variables(ws, own, s, moved) or (feasible and leave_plateau(ws, own, s, target)):
+        return True
+    if not is_cautious(own) and place_return(ws, s):
         return True
     if s.kinked and not (s.noisy or s.rounds):
         begin_listening(ws, s, 0.0)

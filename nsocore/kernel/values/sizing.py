@@ -2,7 +2,7 @@
 
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
-from ...machine.vectors import clear
+from ...machine.vectors import clear, copy
 from ..constants import AS_ZERO, INFINITY, LEAP, NAN, NONE
 from ..outputs.model import Model
 from ..workspace import Workspace
@@ -16,7 +16,7 @@ from .constants import (
     WIDE_BOUNDS,
     WILD,
 )
-from .region import is_idle, is_in_rows, longest_move, offset, place_roomier, travel
+from .region import is_idle, is_in_rows, longest_move, move_to, offset, place_roomier, travel
 from .samples import SIZING, Samples, magnitude, separation
 
 
@@ -152,3 +152,26 @@ def place_sizing(ws: Workspace, s: Samples) -> bool:
             s.purpose = SIZING
             return True
         s.response[i] = -1.0
+
+
+@kernel
+def place_return(ws: Workspace, s: Samples) -> bool:
+    """Noise has moved a variable before it proved to have no effect. Try it where it began."""
+    for i in range(ws.n if s.noisy and not ws.capped else 0):
+        if is_idle(ws, s, i) and s.centre[i] != ws.origin[i] and s.last_response[i] >= 0.0:
+            copy(ws.query, s.centre, ws.n)
+            ws.query[i], s.last_response[i], s.variable, s.purpose = ws.origin[i], -1.0, i, SIZING
+            return True
+    return False
+
+
+@kernel
+def take_return(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+    """If it has none there either, the samples move along, so that the model stays the same."""
+    i = s.variable
+    if s.response[i] == 0.0 and ws.query[i] == ws.origin[i] and s.last_response[i] < 0.0:
+        for j in range(s.count):
+            x, old, new = s.points[j, i], s.centre[i], ws.origin[i]
+            moved = x * new / old if s.by_factors[i] else x - old + new
+            s.points[j, i] = min(max(moved, ws.lower[i]), ws.upper[i]) if x != new else new
+        move_to(ws, s, ws.query, own.new_y, cost)

@@ -26,7 +26,17 @@ from ..verdict.accuracy import note_centre, note_start, set_least_sizes
 from ..verdict.certificate import state_certificate
 from ..verdict.gate import claim, claim_target
 from ..workspace import Workspace
-from .constants import AUDIBLE, CALM, DEVIATIONS, FIRST_WIDTH, GOOD, LOPSIDED, RESIZINGS, WILD
+from .constants import (
+    AUDIBLE,
+    CALM,
+    CRUDE,
+    DEVIATIONS,
+    FIRST_WIDTH,
+    GOOD,
+    LOPSIDED,
+    RESIZINGS,
+    WILD,
+)
 from .descents import begin_descent, end_descent, place_aside
 from .differences import begin_differences, end_differences, take_differences, widen_for_differences
 from .evidence import known_noise, limits_hold, priced_noise
@@ -43,10 +53,11 @@ from .samples import (
     PROBE,
     SIZING,
     Samples,
+    magnitude,
     separation,
 )
 from .search import go_on, judge
-from .sizing import place_sizing, take_response, usual_response
+from .sizing import place_sizing, take_response, take_return, usual_response
 
 
 @kernel
@@ -133,6 +144,13 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, has_value: bool) -> 
 
 
 @kernel
+def _is_aliased(s: Samples) -> bool:
+    """Whether a smooth line is far steeper than the region: a width was many waves too large."""
+    steep = magnitude(s, s.rise) > CRUDE * s.pace * s.variation > 0.0
+    return steep and s.purpose == LISTENING and not (s.noisy or s.descents or s.rounds)
+
+
+@kernel
 def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     if cost != cost:
         s.radius *= GOOD
@@ -146,6 +164,11 @@ def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         begin_descent(ws, own, s, cost)
         _take_sizing(ws, own, s)
     elif s.purpose == AGAIN or not listen(ws, own, s):
+        if _is_aliased(s):
+            begin_descent(ws, own, s, cost)
+            s.descents = 1
+            _take_sizing(ws, own, s)
+            return
         if not s.promised and s.span and AUDIBLE * priced_noise(ws, own, s) > s.turn:
             s.kinked, s.noisy = 0, 1  # that was taken for a kink
         if not (s.promised or s.fine_len):
@@ -172,6 +195,7 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     elif purpose == SIZING:
         if ws.answers > 1 or not has_value:
             take_response(own, s, cost)
+            take_return(ws, own, s, cost)
         _take_sizing(ws, own, s)
     elif purpose <= PROBE:
         judge(ws, own, s, cost)

@@ -91,7 +91,13 @@ def test_short_steps_reach_the_optimum_of_the_lp(way):
         oracle = Walk(fit.oracle if keywords else lambda x, fit=fit: fit.oracle(x)[0], 0.2)
         oracle = nsocore.FiniteDifferences(oracle) if way == "differences" else oracle
         result = nsocore.minimize(
-            oracle, fit.x0, **fit.region, **keywords, gradient=way != "values", max_step=0.2, max_evals=1500
+            oracle,
+            fit.x0,
+            **fit.region,
+            **keywords,
+            gradient=way != "values",
+            max_step=0.2,
+            max_evals=1500,
         )
         assert result.success or way == "differences"
         assert result.fun == pytest.approx(fit.optimum, rel=1e-3, abs=1e-3)

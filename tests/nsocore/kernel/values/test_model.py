@@ -107,7 +107,7 @@ def test_an_unused_variable_stays_near(noise, rng):
         return ringing(p) + rng.normal(0, noise, T.size)
 
     ends = [solve(model, [*x0, 7], outputs=squares(DATA)).x[4] for x0 in STARTS]
-    assert np.median(abs(np.array(ends) - 7)) <= (7 if noise else 0)
+    assert np.median(abs(np.array(ends) - 7)) == 0
 
 
 def test_a_variable_without_effect_at_the_start_is_taken_up():
@@ -164,7 +164,8 @@ def test_a_success_names_the_variables_that_it_could_not_feel():
 def test_noisy_limits_do_not_excuse_any_gap():
     """One fit to noise may find them out of reach, and a huge penalty would magnify that noise."""
     outputs = Outputs(200, [Term("abs", weight=1 / 200, target=80)], upper=ceiling(3))
-    results = [nsocore.minimize(HotPlate(seed=k), outputs=outputs, max_evals=40) for k in range(8)]
+    given = {"outputs": outputs, "lower": [1e-3, 1e-6, 0], "upper": [0.5, 0.02, 5], "max_evals": 40}
+    results = [solve(HotPlate(seed=k).__call__, [0.02, 6e-4, 0.02], **given) for k in range(8)]
     assert all(r.details["noise"] < 0.3 and (r.fun < 4.1 or not r.success) for r in results)
     assert np.median([r.fun for r in results]) < 4
 
