@@ -15,6 +15,8 @@ SECTIONS = (
     "values",
     "simulations",
     "benches",
+    "workers",
+    "valleys",
     "verdicts",
     "step_time",
     "methods",

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .outputs import Outputs as Outputs
     from .outputs import Term as Term
     from .penalty import minimize_constrained as minimize_constrained
+    from .result import Minimum as Minimum
     from .result import Result as Result
     from .solver import Solver as Solver
     from .sparse.linear_part import LinearPart as LinearPart
@@ -36,6 +37,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "FiniteDifferences": "oracles.differences",
     "LinearPart": "sparse.linear_part",
+    "Minimum": "result",
     "OracleError": "errors",
     "Outputs": "outputs",
     "OutsideError": "errors",

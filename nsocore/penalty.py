@@ -130,6 +130,7 @@ def minimize_constrained(
         status=status,
         message=result.message if status == result.status else status.message,
         nfev=calls.points,
+        rounds=calls.points,
         nit=steps,
         violation=max(result.violation, violation),
         details=result.details | {"penalty_weight": used},

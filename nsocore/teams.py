@@ -20,9 +20,6 @@ class Team(Protocol):
     def collect(self, x: Vector, future: "Future[Any]") -> Any:
         """The answer, from a future that is done. It is called in the driver's thread."""
 
-    def recall(self) -> None:
-        """End the calls that are still at work, where that can be done."""
-
 
 def _call(oracle: Oracle, x: Vector, unique: str) -> Any:
     """Dask would answer a call that it has seen before from its cache, and so hide noise."""
@@ -50,14 +47,11 @@ class OnExecutor:
     def collect(self, x: Vector, future: "Future[Any]") -> Any:
         return future.result()
 
-    def recall(self) -> None:
-        """The executor is the user's, and a call that has begun on it runs to its end."""
-
 
 def arrivals(
     team: Team, rows: Matrix, deadline: Callable[[], bool] | None
 ) -> Generator[tuple[Vector, "Future[Any]"], None, None]:
-    """Launch them all, and give each as it ends. At the deadline the rest are recalled."""
+    """Launch them all, and give each as it ends. If that is cut short, no more of them begin."""
     ended: SimpleQueue[Future[Any]] = SimpleQueue()
     waiting: dict[Future[Any], Vector] = {}
     try:
@@ -80,5 +74,3 @@ def arrivals(
     finally:
         for future in waiting:
             future.cancel()
-        if waiting:
-            team.recall()

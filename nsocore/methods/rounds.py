@@ -19,8 +19,6 @@ from ..result import Result
 from ..status import Status
 from .values import Values
 
-TUNE = np.array([1.0, 2.0, 0.7, 1.3, 1.0, 2.5, 0.4, 0.1, 1.0, 1.0, 2.0, 1.0, 0, 0, 0, 0])
-
 
 @entry
 def _plan(memory: Vector, state: Vector) -> None:
@@ -50,7 +48,7 @@ class Rounds(Values):
         """More rows than half the samples, or than a Jacobian takes, would be of no use."""
         n, kept = region.lower.size, cls._nested(region, options)[0]["capacity"]
         room = min(options.workers, max(kept // 2, n + 2))
-        return {"n": n, "size": cls.outputs_of(region).size, "room": room, "tunes": 16}
+        return {"n": n, "size": cls.outputs_of(region).size, "room": room}
 
     def configure(self) -> None:
         super().configure()
@@ -59,7 +57,6 @@ class Rounds(Values):
         self._take_row = ready(_take_row, *memories, 0)
         self.query, self._row = np.zeros(self.ws.n), 0
         self.state.width = self.state.room
-        self.state.tune[:] = TUNE
 
     def load_step(self) -> Callable[[Vector, float], int]:
         self._step = ready(type(self).entry, self.ws.memory, 0.0)

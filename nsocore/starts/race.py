@@ -76,12 +76,14 @@ class Race:
         self._begin_round()
 
     def _contenders(self) -> list[_Start]:
-        """The most hopeful first."""
+        """The most hopeful first. Of those that have no pace yet, the new and then the best."""
         best, bar = self._best, math.inf if self._best.rank[0] else self._best.rank[1]
         free = [s for s in self._starts if not (s.solver.done or s.leader)]
         late = self.nfev >= (1 - LAST_SHARE) * self._budget
         hopeful = [s for s in free if s.hope < bar or s is best]
-        return sorted(hopeful, key=lambda s: (not (late and s is best), s.hope))
+        return sorted(
+            hopeful, key=lambda s: (not (late and s is best), s.hope, s.solver.nfev > 0, s.rank)
+        )
 
     def _begin_round(self) -> None:
         ended = self._best.solver.status in _FINAL
@@ -198,14 +200,19 @@ class Race:
         ranks = {s: (r.fun == math.inf, s.solver._standing[0], r.fun) for s, r in results.items()}
         results = dict(sorted(results.items(), key=lambda item: ranks[item[0]]))
         best, minima = next(iter(results.values())), self._minima(results)
-        status = self._local(best.status) if self.done else Status.RUNNING
-        status = Status.MAX_EVALS if status == Status.RUNNING and self.done else status
+        unfinished = 0 if best.status in _FINAL else len(self._contenders())
+        status = Status.MAX_EVALS if unfinished else self._local(best.status)
+        status = status if self.done else Status.RUNNING
         message = best.message if status == best.status else status.message
-        unfinished = 0 if status in _FINAL else len(self._contenders())
         if minima and len(results) > 1 and self.done and status not in _FINAL:
             message += f"; {minima[0].starts} of {len(results)} starts led here"
             message += f", the budget cut {unfinished} short" * bool(unfinished)
             message += ", and a lower minimum may exist" * (status != Status.CONVERGED)
-        counts: dict[str, Any] = {"nfev": self.nfev, "nit": self.nit, "rounds": self.rounds, "minima": minima}
+        counts: dict[str, Any] = {
+            "nfev": self.nfev,
+            "nit": self.nit,
+            "rounds": self.rounds,
+            "minima": minima,
+        }
         details = best.details | {"unfinished_starts": unfinished}
         return replace(best, status=status, message=message, details=details, **counts)

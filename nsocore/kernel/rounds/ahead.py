@@ -35,7 +35,7 @@ def plan_sizing(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     for k in range(first, r.count):
         i, s.response[r.variables[k]] = r.variables[k], NAN
         clear(s.u, ws.n)
-        s.u[i] = travel(s, i, -r.tune[0] * offset(s, i, r.rows[k, i]))
+        s.u[i] = travel(s, i, -offset(s, i, r.rows[k, i]))
         place(ws, s, s.centre, 1.0, s.u)
         if s.span and not own.keep_feasible and ws.query[i] != s.centre[i]:
             add_row(ws, s, r, SPARE)

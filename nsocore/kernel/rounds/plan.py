@@ -18,6 +18,7 @@ from ..values.search import fit
 from ..values.trial import descend, merit
 from ..workspace import Workspace
 from .ahead import plan_bisecting, plan_differences, plan_listening, plan_sizing, plan_start
+from .constants import DRAWN_OUT, LENGTHS, LONGER, NEARBY, SHORTER
 from .state import SPARE, Round, add_row
 
 
@@ -28,7 +29,7 @@ def _add_length(ws: Workspace, own: Model, s: Samples, r: Round, radius: float) 
     if descend(ws, own, s, s.deferred) > 0.0:
         length = place_move(ws, s, 1.0, s.deferred)
         if length < 0.5 * radius and s.purpose == TRIAL:
-            place_move(ws, s, min(r.tune[1], radius / length), s.deferred)
+            place_move(ws, s, min(DRAWN_OUT, radius / length), s.deferred)
         if is_new(ws, s) and add_row(ws, s, r, TRIAL):
             r.radii[r.count - 1] = max(norm(s.step, s.n), min(radius, 1.0))
     s.radius = 1.0
@@ -85,36 +86,25 @@ def _state_hopes(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
 
 @kernel
 def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
-    iterations, outcome, n = ws.iterations, ws.outcome, ws.n
+    """Each step gets a Jacobian's worth of neighbours in turn, and the lead those that are left.
+
+    A probe is no candidate for the centre, so its share lies around the present one.
+    """
+    iterations, outcome, n, is_trial = ws.iterations, ws.outcome, ws.n, s.purpose == TRIAL
     fit(ws, own, s)
     length, r.width = locate(s, s.u, r.rows[0]) ** 0.5, min(r.width, s.capacity >> 1)
-    lengths = min(int(r.tune[2] + r.tune[3] * r.width / (n + r.tune[4])), 4)
-    for k in range(lengths):
-        if s.purpose == TRIAL:
-            ratio = (r.tune[5], r.tune[6], r.tune[5] ** 2, r.tune[6] ** 2)[k]
-            _add_length(ws, own, s, r, length * ratio)
-        elif k == 0:
-            _add_length(ws, own, s, r, 1.0)
-    known, anchors = min(s.used_len, s.capacity - r.width), r.count
+    for k in range(min(1 + int(r.width / (n + 1.0)), LENGTHS) if is_trial else 1):
+        ratio = (LONGER, SHORTER, LONGER * LONGER, SHORTER * SHORTER)[k]
+        _add_length(ws, own, s, r, length * ratio if is_trial else 1.0)
+    known, steps = min(s.used_len, s.capacity - r.width), r.count
     copy(r.kept, s.centre, n)
-    for k in range(anchors + 1):
-        x = r.rows[k if k < anchors else 0] if k or s.purpose == TRIAL else r.kept
+    for k in range(steps + 1):
+        row = r.rows[k if k < steps else 0]
+        distance = locate(s, s.u, row) ** 0.5 * (NEARBY if is_trial else 1.0)
+        distance = min(max(distance, s.noisy * s.nugget**0.5), max(length, 1.0))
+        move_to(ws, s, row if is_trial or 0 < k < steps else r.kept, s.centre_y, s.centre_cost)
+        _add_neighbours(ws, own, s, r, known, n if k < steps else r.width, distance)
         move_to(ws, s, r.kept, s.centre_y, s.centre_cost)
-        distance = locate(s, s.u, r.rows[k if k < anchors else 0]) ** 0.5
-        distance *= r.tune[7] if s.purpose == TRIAL else r.tune[8]
-        distance = max(distance, r.tune[9] * s.nugget**0.5 * s.noisy)
-        move_to(ws, s, x, s.centre_y, s.centre_cost)
-        last = k == anchors
-        _add_neighbours(
-            ws,
-            own,
-            s,
-            r,
-            known,
-            r.width if last else n,
-            min(distance * (r.tune[10] if last else 1.0), max(length, 1.0)),
-        )
-    move_to(ws, s, r.kept, s.centre_y, s.centre_cost)
     ws.iterations, ws.outcome = iterations, outcome
     _state_hopes(ws, own, s, r)
 
@@ -131,7 +121,8 @@ def plan(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
         if not ws.capped:
             plan_start(ws, own, s, r)
     elif purpose == SIZING:
-        plan_sizing(ws, own, s, r)
+        if s.response[s.variable] != 0.0:  # else it is on its way back to the start
+            plan_sizing(ws, own, s, r)
     elif purpose == TRIAL or purpose == PROBE:
         _plan_steps(ws, own, s, r)
     elif purpose == LISTENING:

@@ -30,8 +30,6 @@ class Round(Block):
     answers: Matrix = reals("room", "size")
     kept: Vector = reals("n")  # scratch, for a point that is set aside
     unknown: Vector = reals("n")  # ... and for that of the differences
-    tune: Vector = reals("tunes")
-    tunes: int
 
 
 @kernel

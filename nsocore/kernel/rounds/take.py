@@ -26,18 +26,14 @@ def choose_step(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
             chosen = k
     for k in range(r.count):
         level = merit(own, r.answers[k])
-        if level < least and (r.purposes[k] != SPARE or (r.tune[11] and not s.noisy)):
+        if level < least and (r.purposes[k] != SPARE or not s.noisy):
             chosen, least = k, level
         r.purposes[k] = SPARE
     if chosen:
-        s.purpose = TRIAL if r.promises[chosen] > 0.0 or s.purpose == TRIAL else PROBE
-        s.promised = (
-            r.promises[chosen]
-            if r.promises[chosen] > 0.0
-            else s.promised
-            if s.purpose == TRIAL
-            else 0.0
-        )
+        if r.promises[chosen] > 0.0:
+            s.purpose, s.promised = TRIAL, r.promises[chosen]
+        elif s.purpose == PROBE:
+            s.promised = 0.0
         s.radius = r.radii[chosen]
         rescale(s)
     r.purposes[chosen] = s.purpose
