@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .fmi.oracle import FmuOracle as FmuOracle
     from .oracles.cluster import DaskSum as DaskSum
     from .oracles.oracle import serve_oracle as serve_oracle
+    from .oracles.pool import RemotePool as RemotePool
     from .oracles.remote import RemoteOracle as RemoteOracle
     from .storage.lp_file import read_linear_part as read_linear_part
     from .transport.keys import Keys as Keys
@@ -25,6 +26,6 @@ _HOMES = {
     "serve_oracle": "oracles.oracle",
 }
 keep_moved(__name__, *_HOMES.values())
-_HOMES |= {"FmuOracle": "fmi.oracle", "fit_fmu": "fmi.fit"}
+_HOMES |= {"FmuOracle": "fmi.oracle", "fit_fmu": "fmi.fit", "RemotePool": "oracles.pool"}
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -9,9 +9,10 @@ import click
 from .. import system
 from ..fmi.fit import ERRORS, FitInterrupt, fit_fmu
 from ..protocol.codec import Message, printable
+from ..protocol.problem import result_fields
 from ..transport.links import Deadline
 from . import shell
-from .progress import notes_shown, progress
+from .progress import notes_shown, progress, stage
 
 
 def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
@@ -66,6 +67,7 @@ _layout_options = shell.options(
 @shell.start_option
 @shell.bound_options
 @shell.step_options
+@shell.job_options
 @click.option("--tol", type=float, help="Relative accuracy, 1e-6 by default.")
 @click.option("--max-evals", type=int, help="Simulations, 10000 by default.")
 @click.option("--time-limit", type=shell.POSITIVE, metavar="S", help="Stop with the best fit then.")
@@ -92,24 +94,28 @@ def fit(
     deadline = Deadline(time_limit) if time_limit else None
     with (
         notes_shown() as warnings,
-        progress(lambda solver: f"simulation {solver.nfev:>5}   {solver.fun:.6g}") as on_step,
+        progress(lambda solver: f"{stage(solver, 'simulation')}   {solver.fun:.6g}") as on_step,
     ):
         try:
             found = fit_fmu(model, data, callback=on_step, deadline=deadline, **given)
         except FitInterrupt as interrupt:
             found = interrupt.fit
     result = found.result
+    keys = ("x", "fun", "nfev", "message", "success", "status", "rounds", "minima")
+    report = {key: value for key, value in result_fields(result).items() if key in keys}
     if as_json:
-        keys = ("x", "fun", "nfev", "message", "success")
-        report: Message = {key: getattr(result, key) for key in keys}
-        report |= {"status": str(result.status), "values": found.values}
+        report["values"] = found.values
         shell.print_json(report | {"time": found.time_column, "warnings": warnings})
     else:
         rows: Message = {"status": result.message, "time": found.time_column["message"]}
-        rows |= {"simulations": result.nfev, f"{given['error']} error": f"{result.fun:.6g}"}
+        rows |= {
+            "simulations": shell.count_in_rounds(report),
+            f"{given['error']} error": f"{result.fun:.6g}",
+        }
         shell.print_table(rows)
         click.echo()
         shell.print_table({printable(name): f"{x:.8g}" for name, x in found.values.items()})
+        shell.print_minima(report)
     if plot:
         found.plot(plot)
     sys.exit(shell.exit_status(result.status))

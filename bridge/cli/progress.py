@@ -73,3 +73,11 @@ def progress(describe: Callable[[Any], str]) -> Iterator[Callable[[Any], None]]:
                 show(describe(subject))
 
         yield update
+
+
+def stage(solver: Any, word: str) -> str:
+    """How far a run has come, with `word` for one call of its oracle."""
+    calls = f"{word} {solver.nfev:>5}"
+    if solver.workers == 1:
+        return calls
+    return f"round {solver.rounds + (not solver.done):>4}   {len(solver.queries):>3} busy   {calls}"

@@ -14,6 +14,7 @@ import click
 import numpy as np
 
 from nsocore.errors import MissingExtraError, OracleError, import_extra
+from nsocore.options import MAX_WORKERS
 from nsocore.status import Status
 
 from .. import system
@@ -32,6 +33,7 @@ journal_option = click.option(
     "--journal", type=FILE, help="Keep each answer here; the same command resumes."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_SHOWN_MINIMA, _SHOWN_VARIABLES = 10, 8
 
 
 def numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
@@ -130,6 +132,18 @@ step_options = options(
     ),
     click.option("--f-target", type=float, metavar="F", help="Stop at a cost this low."),
 )
+job_options = options(
+    click.option(
+        "--jobs",
+        "-j",
+        type=click.IntRange(1, MAX_WORKERS),
+        metavar="K",
+        help="Simulations at once.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run them on this Dask cluster."),
+    click.option("--starts", type=int, metavar="K", help="Start from K points within the bounds."),
+    click.option("--seed", type=int, help="Of those points, 0 by default."),
+)
 link_options = options(
     click.option(
         "--timeout",
@@ -207,6 +221,27 @@ def point_rows(report: Message) -> Message:
     """For `print_table`: f, and x or its values by name."""
     named = {f"  {printable(name)}": f"{x:.10g}" for name, x in report.get("values", {}).items()}
     return {"f": f"{report['fun']:.10g}"} | (named or {"x": report["x"]})
+
+
+def count_in_rounds(report: Message) -> str:
+    rounds = report.get("rounds")
+    return f"{report['nfev']}" + f" in {rounds} rounds" * (rounds not in (None, report["nfev"]))
+
+
+def print_minima(report: Message) -> None:
+    """Where several starts have ended, the best first."""
+    minima = report.get("minima") or []
+    rows: Message = {}
+    for place, end in enumerate(minima[:_SHOWN_MINIMA], 1):
+        state = "given up" if end["status"] == "interrupted" else end["status"]
+        x = ", ".join(f"{number:.6g}" for number in end["x"][:_SHOWN_VARIABLES])
+        x += ", ..." * (len(end["x"]) > _SHOWN_VARIABLES)
+        rows[str(place)] = f"{end['fun']:<14.7g}{end['starts']:<8}{state:<12}{x}"
+    if rest := sum(end["starts"] for end in minima[_SHOWN_MINIMA:]):
+        rows["others"] = f"{'':14}{rest}"
+    if rows:
+        click.echo()
+        print_table({"minimum": f"{'f':14}{'starts':8}{'status':12}x"} | rows)
 
 
 def print_table(rows: dict[str, object]) -> None:

@@ -14,6 +14,8 @@ from nsocore.result import Result
 from nsocore.sparse import patience
 from nsocore.status import Status
 
+from ..jobs.crews import hire
+from ..oracles.pool import RemotePool
 from ..oracles.program import ProgramOracle
 from ..oracles.remote import RemoteOracle, RemoteSum
 from ..protocol.codec import Message
@@ -22,13 +24,13 @@ from ..storage.history import summary
 from ..storage.journal import ChangedError, Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
-from .progress import progress, warn
+from .progress import progress, stage, warn
 from .shell import POSITIVE
 from .statement import Statement, statement_options
 
 
 def _progress_line(solver: Any) -> str:
-    return f"call {solver.nfev:>5}   f = {solver.fun:<16.10g} gap {solver.gap:.1e}"
+    return f"{stage(solver, 'call')}   f = {solver.fun:<16.10g} gap {solver.gap:.1e}"
 
 
 def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
@@ -103,7 +105,7 @@ def finish(report: Message, as_json: bool) -> None:
     else:
         rows = {"status": report["message"]}
         if report["nfev"] and report["x"] is not None:
-            calls = f"{report['nfev']} ({report['nit']} serious steps)"
+            calls = f"{shell.count_in_rounds(report)} ({report['nit']} serious steps)"
             if report["resumed"]:
                 calls += f", {report['resumed']} of them from the journal"
             rows |= shell.point_rows(report)
@@ -121,6 +123,7 @@ def finish(report: Message, as_json: bool) -> None:
                 **report["step_us"]
             )
         shell.print_table(rows)
+        shell.print_minima(report)
     if as_json and not status.success:
         warn(report["message"])
     sys.exit(shell.exit_status(status))
@@ -148,6 +151,13 @@ def finish(report: Message, as_json: bool) -> None:
 @shell.start_option
 @shell.scale_option
 @shell.step_options
+@shell.job_options
+@click.option(
+    "--send",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    help="A file or folder that the program needs on the cluster. Repeatable.",
+)
 @click.option(
     "--method",
     help="bundle (the default), kiwiel84, kiwiel85, subgradient, cutting_plane, centroid, "
@@ -181,12 +191,16 @@ def solve(
     time_limit: float | None,
     differences: float | None,
     option: Message,
+    jobs: int | None,
+    scheduler: str | None,
+    send: tuple[Path, ...],
     **given: Any,
 ) -> None:
     """Minimize the oracle that listens at ENDPOINT, the sum of several, or a program.
 
     An endpoint is tcp://HOST:PORT, ipc://PATH or serial:PORT[@BAUD]. A program gets x as one line
-    on its stdin, and prints f, or the outputs.
+    on its stdin, and prints f, or the outputs. With --jobs, several endpoints are not added up:
+    they serve the same function, and share its calls.
 
     \b
     Example:
@@ -199,21 +213,28 @@ def solve(
     keywords = {name: value for name, value in given.items() if value is not None} | option
     keys = shell.load_keys(key, server_key, "--server-key")
     keywords |= shell.load_linear_part(linear, nonlinear)
+    if (scheduler and not stated.command) or (send and not scheduler):
+        raise click.UsageError("--scheduler is for a program, and --send goes with it")
+    if jobs and weights is not None:
+        raise click.UsageError("--weights is for a sum, and with --jobs all serve one function")
+    link: dict[str, Any] = {"timeout": timeout, "retries": retries, "keys": keys}
     with contextlib.ExitStack() as stack:
-        parts = [
-            stack.enter_context(RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys))
-            for endpoint in endpoints
-        ]
+        writer = stack.enter_context(Journal(journal)) if journal else None
         oracle: Any
         if stated.command:
             problem = stated.added_to({"x0": stated.start(keywords.get("x0"))})
-            oracle = ProgramOracle(stated.command, problem, timeout=timeout, on_failure=warn)
-        elif len(parts) == 1 and weights is None:
-            oracle = parts[0]
+            oracle = ProgramOracle(
+                stated.command, problem, timeout=timeout, on_failure=warn, sent=send
+            )
+            oracle.has_worked = bool(writer and any(a.has_value for a in writer.contents.answers))
+            if crew := hire(oracle.task, jobs, scheduler, timeout):
+                stack.callback(crew.close)
+                oracle.crew, keywords["workers"] = crew, crew.workers
+        elif jobs:
+            oracle, keywords["workers"] = stack.enter_context(RemotePool(endpoints, **link)), jobs
         else:
-            oracle = RemoteSum(parts, 1.0 if weights is None else weights)
-        writer = stack.enter_context(Journal(journal)) if journal else None
-        if stated.command and writer and any(a.has_value for a in writer.contents.answers):
-            oracle.has_worked = True
+            parts = [stack.enter_context(RemoteOracle(endpoint, **link)) for endpoint in endpoints]
+            alone = len(parts) == 1 and weights is None
+            oracle = parts[0] if alone else RemoteSum(parts, 1.0 if weights is None else weights)
         report = run(oracle, keywords, writer, differences, time_limit, stated)
     finish(report, as_json)

@@ -4,8 +4,8 @@ import contextlib
 import logging
 import os
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,15 @@ from nsocore.outputs import Outputs, Term
 from nsocore.result import Result
 from nsocore.status import Status
 
+from ..jobs.crews import Crew, hire
 from ..protocol.codec import Message, printable
 from ..protocol.problem import narrowed
-from ..storage import files
 from ..storage.journal import Journal
 from ..storage.measurements import Layout
 from .experiment import Experiment
 from .model import Fmu
-from .variables import REAL_TYPES, Slot, Values, describe_slots
+from .simulations import Helpers, Simulations
+from .variables import REAL_TYPES, Slot, describe_slots
 
 ERRORS = {"abs": "abs", "square": "square", "peak": "max_abs"}
 _TITLE_WIDTH, _TITLE_LINES = 80, 4
@@ -73,39 +74,6 @@ class FitInterrupt(KeyboardInterrupt):
         self.fit = fit
 
 
-class _Simulations:
-    """The values that an experiment compares, as an oracle of the free variables."""
-
-    has_gradient = False
-
-    def __init__(self, fmu: Fmu, experiment: Experiment, free: list[Slot]) -> None:
-        self._fmu, self._experiment, self._free = fmu, experiment, free
-        self.name, self.stamps = fmu.description.modelName, files.stamps([fmu.path])
-
-    @property
-    def failure(self) -> str | None:
-        return self._fmu.failure
-
-    def until(self, deadline: Callable[[], bool] | None) -> None:
-        self._fmu.deadline = deadline
-
-    def starts(self, x: Vector) -> Values:
-        values = dict(self._fmu.variables.starts)
-        for slot, number in zip(self._free, x, strict=True):
-            self._fmu.variables.assign(values, slot, number)
-        return values
-
-    def value(self, x: Vector) -> Vector:
-        return self._experiment.simulate(self.starts(x))[self._experiment.known]
-
-    def about(self) -> Message:
-        """For a journal. It holds for other measured values, and for another kind of error."""
-        names = [slot.name for slot in self._free]
-        fixed = {variable.name: value for variable, value in self._fmu.variables.starts.items()}
-        setting = {"parameters": names, "fixed": fixed, "data": self._experiment.digest()}
-        return {"names": names} | setting
-
-
 def _cost(error: str, experiment: Experiment) -> Outputs:
     """The mean or the peak error. Several signals each count against their own size."""
     measured, known, slots = experiment.measured, experiment.known, experiment.compared
@@ -134,23 +102,32 @@ def _without_idle(
             idle.append(free[i].name)
     if idle:
         _log.warning("the data say nothing of %s", printable(", ".join(idle)))
-    return replace(result, x=x, nfev=result.nfev + tried.size)
+    return replace(
+        result, x=x, nfev=result.nfev + tried.size, rounds=(result.rounds or 0) + tried.size
+    )
 
 
 def _fit(
-    fmu: Fmu, free: list[Slot], experiment: Experiment, journal: Journal | None, given: Message
+    fmu: Fmu,
+    free: list[Slot],
+    experiment: Experiment,
+    journal: Journal | None,
+    crew: Crew | None,
+    given: Message,
 ) -> Fit:
     from ..solve import Session  # Numba loads only once there is something to solve
 
     callback, deadline = given.pop("callback", lambda solver: None), given.pop("deadline", None)
-    oracle, known = _Simulations(fmu, experiment, free), experiment.known
+    oracle, known = Simulations(fmu, experiment, free), experiment.known
+    if crew:
+        oracle.crew, given["workers"] = crew, crew.workers
     session = Session(oracle, given, journal, on_step=callback, about=oracle.about())
     start = session.solver.query.copy()
     experiment.plan(oracle.starts(start))
     result = session.run(deadline)
     interrupted, fitted = session.was_interrupted, np.full(known.shape, np.nan)
-    if result.status == Status.NO_VALUE_AT_START and fmu.failure:
-        result = replace(result, message=f"the simulation fails at the start: {fmu.failure}")
+    if result.status == Status.NO_VALUE_AT_START and oracle.failure:
+        result = replace(result, message=f"the simulation fails at the start: {oracle.failure}")
     if result.outputs is not None:
         fitted[known] = result.outputs
         try:
@@ -192,18 +169,21 @@ def fit_fmu(
     time_origin: str | float | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     **keywords: Any,
 ) -> Fit:
     """Fit `parameters`, by default all real ones, by the error "abs", "square" or "peak".
 
     A column of the CSV file `data` that is named after an input drives it, and one that is named
     after another variable is compared with it. The arguments from `time` to `decimal` say what the
-    file leaves open, and `keywords` are those of `nsocore.minimize`. On Ctrl-C the
-    `KeyboardInterrupt` has the best fit so far as `fit`.
+    file leaves open, and `keywords` are those of `nsocore.minimize`. `jobs` simulations run at
+    once, here or on the Dask cluster of `scheduler`. On Ctrl-C the `KeyboardInterrupt` has the
+    best fit so far as `fit`.
     """
     as_choice(error, "error", ERRORS)
     column, origin = (None if given is None else str(given) for given in (time, time_origin))
-    layout = Layout(column, time_unit, origin, columns or {}, decimal)
+    layout = Layout(column, time_unit, origin, dict(columns or {}), decimal)
     with contextlib.ExitStack() as stack:
         fmu = stack.enter_context(contextlib.closing(Fmu(model, fixed)))
         names = [parameters] if isinstance(parameters, str) else parameters
@@ -227,10 +207,14 @@ def fit_fmu(
             listed = ", ".join(slot.name for slot in free)
             raise ValueError(f"x0: expected {len(free)} numbers, for {listed}")
         writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
+        recipe: Message = {"model": os.path.abspath(model), "data": os.path.abspath(data)}
+        recipe |= {"fixed": dict(fixed or {}), "parameters": list(names), "layout": asdict(layout)}
+        recipe["x0"] = np.clip(given["x0"], given["lower"], given["upper"])
+        if crew := hire(Helpers(recipe), given.pop("workers", jobs), scheduler):
+            stack.callback(crew.close)
         try:
-            return _fit(
-                fmu, free, experiment, writer, given | {"outputs": _cost(error, experiment)}
-            )
+            given["outputs"] = _cost(error, experiment)
+            return _fit(fmu, free, experiment, writer, crew, given)
         except TooLargeError:
             raise TooLargeError(
                 f"{data}: {experiment.known.sum():,} measured values and {len(free):,} parameters "

@@ -2,7 +2,10 @@
 
 import logging
 import os
+import secrets
+import threading
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +19,14 @@ from .model import Fmu
 from .variables import describe_slots
 
 _log = logging.getLogger("nsocore")
+_reopened: dict[str, "FmuOracle"] = {}  # only the last one is kept
+
+
+def _reopen(token: str, opener: Callable[[], "FmuOracle"]) -> "FmuOracle":
+    if (oracle := _reopened.get(token)) is None:
+        _reopened.clear()
+        oracle = _reopened[token] = opener()
+    return oracle
 
 
 class FmuOracle:
@@ -42,6 +53,15 @@ class FmuOracle:
         difference_step: float = 1e-7,
     ) -> None:
         fmu = self._fmu = Fmu(path, fixed)
+        given: dict[str, Any] = {
+            "gradient": gradient,
+            "segments": segments,
+            "stop_time": stop_time,
+            "steps": steps,
+        }
+        given |= {"fixed": fixed, "difference_step": difference_step}
+        self._opener = partial(FmuOracle, os.path.abspath(path), variables, cost, **given)
+        self._token, self._lock = secrets.token_hex(16), threading.Lock()
         self._segments = as_count(segments, "segments", 1)
         self._free = fmu.variables.free(*([variables] if isinstance(variables, str) else variables))
         self._slots = [s for s in self._free for _ in range(self._segments if s.is_input else 1)]
@@ -66,6 +86,10 @@ class FmuOracle:
         self._box = limits["lower"], limits["upper"]
         self._differences = FiniteDifferences(self.value, *self._box, step=difference_step)
         fmu.load()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process opens the file once. Threads have to take turns."""
+        return _reopen, (self._token, self._opener)
 
     @property
     def simulations(self) -> int:
@@ -110,7 +134,8 @@ class FmuOracle:
             else:
                 self._fmu.variables.assign(starts, slot, next(numbers))
         course = Course(self._times, inputs, self._outputs, self._times == self._times[-1])
-        last = self._fmu.simulate(starts, course)[-1]
+        with self._lock:
+            last = self._fmu.simulate(starts, course)[-1]
         return float(last[0]), last[1:]
 
     def close(self) -> None:

@@ -8,9 +8,7 @@ from nsocore.arrays import Vector
 from nsocore.errors import OracleError, import_extra
 from nsocore.oracles.sums import SumOracle, Waiter
 
-
-def _keep(part: Any) -> Any:
-    return part
+from ..jobs.crews import itself
 
 
 def _evaluate(part: Any, x: Vector, box: Any) -> Any:
@@ -35,7 +33,7 @@ class DaskSum(SumOracle):
         super().__init__(parts, weights, timeout=timeout)
         self._distributed, self._client = import_extra("distributed", "dask"), client
         # A partial is opaque to Dask, which would search a plain argument for collections.
-        self._placed = [client.submit(partial(_keep, part), pure=False) for part in self.parts]
+        self._placed = [client.submit(partial(itself, part), pure=False) for part in self.parts]
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
         return self._evaluate([None] * len(self.parts), x)

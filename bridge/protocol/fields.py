@@ -135,6 +135,14 @@ def answer(message: Message, form: Form) -> tuple[Any, ...]:
         raise ProtocolError("bad_field", str(error)) from None
 
 
+def answers(message: Message, form: Form, count: int) -> list[tuple[Any, ...]]:
+    """Of a whole round."""
+    given = message["answers"]
+    if type(given) is not list or len(given) != count:
+        raise bad_field("answers", f"an array of {count}, one for each of the queries", given)
+    return [answer(mapping(item, f"answers[{k}]"), form) for k, item in enumerate(given)]
+
+
 def answer_fields(form: Form, parts: tuple[Any, ...]) -> Message:
     """The inverse of `answer`."""
     return dict(zip(("y", "J") if form.size else ("f", "g", "h", "dh"), parts, strict=False))

@@ -210,4 +210,6 @@ def read_description(reply: Message) -> dict[str, Any]:
 
 def result_fields(result: Result) -> Message:
     message = {key: value for key, value in vars(result).items() if value is not None}
+    if result.minima is not None:
+        message["minima"] = [vars(end) | {"status": str(end.status)} for end in result.minima]
     return message | {"status": str(result.status), "success": result.success}

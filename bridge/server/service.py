@@ -15,6 +15,7 @@ import msgpack
 import nsocore
 from nsocore import Solver, Status
 from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
+from nsocore.options import MAX_WORKERS
 from nsocore.sparse import patience
 
 from ..protocol import fields
@@ -60,7 +61,7 @@ _PLAIN_KEYS = {
     "bin",
 }
 _PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
-_OPEN_KEYS = {*_PLAIN_KEYS, *REGION_KEYS, "gradient"}
+_OPEN_KEYS = {*_PLAIN_KEYS, *REGION_KEYS, "gradient", "workers"}
 _NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", "gradient", *REGION_KEYS}
 
 
@@ -75,6 +76,7 @@ class Run:
 
     def __post_init__(self) -> None:
         self.heavy = self.solver.nbytes > _LIGHT_RUN_BYTES or self.solver.result().y is not None
+        self.has_workers = self.solver.workers > 1
 
 
 class _RequestDeadline:
@@ -222,9 +224,10 @@ class Service:
         status = solver.status
         x = solver.query if status is Status.RUNNING else solver.x
         vector = x.astype("<f8").tobytes() if run.binary else x.tolist()
-        return self._pack(
-            {"run": handle, "id": run.query_id, "x": vector, "status": _STATUS_NAMES[status]}
-        )
+        reply = {"run": handle, "id": run.query_id, "x": vector, "status": _STATUS_NAMES[status]}
+        if run.has_workers:
+            return encode(reply | {"queries": list(solver.queries)}, run.binary)
+        return self._pack(reply)
 
     def _room(self) -> int:
         """The bytes that a new run may take."""
@@ -268,6 +271,8 @@ class Service:
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
         region = read_region_fields(request, x0.size) | read_step_fields(request, x0.size)
         region["gradient"] = fields.flag(request.get("gradient"), "gradient") is not False
+        if request.get("workers") is not None:
+            region["workers"] = fields.whole(request["workers"], "workers", 1, MAX_WORKERS)
         if self._shared and "linear" not in region:
             fields.vector(request["x0"], "x0", self._shared["lower"].size)
             region = narrowed(region, self._shared)
@@ -299,7 +304,11 @@ class Service:
         handle, run = self._find(request)
         pending = request.get("id") == run.query_id or not self._is_repeat(request, run, "step")
         if pending and not run.solver.done:
-            run.solver.step(*fields.answer(request, run.solver.form))
+            if request.get("answers") is None:
+                run.solver.step(*fields.answer(request, run.solver.form))
+            else:
+                for parts in fields.answers(request, run.solver.form, len(run.solver.queries)):
+                    run.solver.step(*parts)
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)
 
@@ -327,6 +336,8 @@ class Service:
     def _result(self, request: Message) -> bytes:
         handle, run = self._find(request)
         reply = result_fields(run.solver.result()) | {"run": handle} | echo_id(request)
+        if not run.has_workers:
+            del reply["rounds"]
         return encode(reply, run.binary)
 
     def _snapshot(self, request: Message) -> bytes:

@@ -3,7 +3,9 @@
 import math
 import time
 from array import array
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 import nsocore
 from nsocore import FiniteDifferences, OracleError, Result, Solver, Status
 from nsocore.arrays import Vector
-from nsocore.drivers import confined, cut_short, without_oracle
+from nsocore.drivers import confined, cut_short, new_run, without_oracle
 from nsocore.options import Options, takes_values
 
 from ..protocol import fields
@@ -27,7 +29,8 @@ _CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.
 class Session:
     """Wraps the oracle and follows the steps of `nsocore.drive`.
 
-    `oracle` is a `RemoteOracle`, a sum of them, a program or a fit.
+    `oracle` is a `RemoteOracle`, a sum or a pool of them, a program or a fit. Where it can make
+    several calls at once, this is the team that the driver is given.
     With a `difference_step` only its values are used. `about` holds more of the journal's fields.
     """
 
@@ -46,7 +49,10 @@ class Session:
         begun = journal.contents.problem if journal else None
         differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
         alone = not oracle.has_gradient and not differenced and takes_values(keywords)
-        self.solver = Solver(**keywords, gradient=not alone)
+        self.solver = new_run(**keywords, gradient=not alone)
+        self._is_parallel = bool(getattr(oracle, "crew", hasattr(oracle, "launch")))
+        if self._is_parallel and (difference_step or not (alone or oracle.has_gradient)):
+            raise ValueError("--jobs: values alone need the default method, and no --differences")
         self.step_seconds, self.was_interrupted = array("d"), False
         self._remote, self._journal, self._on_step = oracle, journal, on_step
         self._oracle: Callable[[Vector], Any]
@@ -66,7 +72,8 @@ class Session:
         self._early: dict[bytes, Any] = {}  # an answer that came before its query
         self._failed = self._is_confirmed = False
         self._last_step: Message = {}
-        self._given: Any = None
+        self._given: deque[tuple[Vector, Any]] = deque(maxlen=self.solver.workers)
+        self._launched: dict[Future[Any], float] = {}  # and when
         self._asked, self._answered = self.solver.query.copy(), 0.0
         if journal:
             x0 = np.asarray(keywords["x0"], float)
@@ -96,7 +103,8 @@ class Session:
         journal = self._journal
         if journal:
             self._resume(journal)
-        result = nsocore.drive(self.solver, self._ask, callback=self._stepped, deadline=deadline)
+        asked: Any = self if self._is_parallel else self._ask
+        result = nsocore.drive(self.solver, asked, callback=self._stepped, deadline=deadline)
         if result.status in _CLAIM_NOTHING:
             return result
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
@@ -160,7 +168,9 @@ class Session:
         self._note_files()
 
     def _call(self, x: Vector) -> Any:
-        value = self._remote.value(x)
+        return self._note_failure(self._remote.value(x))
+
+    def _note_failure(self, value: Any) -> Any:
         if self._checks.failure is None:
             self._checks.has_worked = True
             return value
@@ -192,6 +202,22 @@ class Session:
         answer = self._early.pop(x.tobytes(), None) if self._early else None
         if answer is None:
             answer = self._answer(x)
+        return self._record(x, answer, start)
+
+    def launch(self, x: Vector) -> "Future[Any]":
+        if x.tobytes() in self._early:
+            (known := Future[Any]()).set_result(self._early.pop(x.tobytes()))
+            return known
+        self._launched[future := self._remote.launch(x)] = time.perf_counter()
+        return future
+
+    def collect(self, x: Vector, future: "Future[Any]") -> Any:
+        self._failed = False
+        if (start := self._launched.pop(future, None)) is None:
+            return self._record(x, future.result(), time.perf_counter())
+        return self._record(x, self._note_failure(self._remote.collect(x, future)), start)
+
+    def _record(self, x: Vector, answer: Any, start: float) -> Any:
         self._note_files()
         if self._journal:
             form = self.solver.form
@@ -201,7 +227,8 @@ class Session:
                 record | {"seconds": time.perf_counter() - start} | self._last_step
             )
         self._count += 1
-        self._asked, self._given, self._answered = x, answer, time.perf_counter()
+        self._given.append((x, answer))
+        self._asked, self._answered = x, time.perf_counter()
         return answer
 
     def _note_step(self, call: int) -> float:
@@ -217,8 +244,9 @@ class Session:
 
     def _stepped(self, solver: Solver) -> None:
         self.step_seconds.append(self._note_step(self._count - 1))
-        if self._checks.first_stamps and np.array_equal(solver.x, self._asked):
-            answer = Answer(self._asked, solver.form.split(self._given), solver.fun, 0.0)
-            if answer.has_value:
-                self._checks.note_best(answer)
+        for x, given in self._given if self._checks.first_stamps else ():
+            if np.array_equal(solver.x, x):
+                answer = Answer(x, solver.form.split(given), solver.fun, 0.0)
+                if answer.has_value:
+                    self._checks.note_best(answer)
         self._on_step(solver)
