@@ -90,6 +90,8 @@ def _drive(
         solver.form.gradient,
     ):
         return _drive_team(solver, oracle, callback, deadline)
+    if executor is not None and hasattr(oracle, "submit"):
+        raise ValueError("executor: a remote oracle takes one call at a time; use a RemotePool")
     if not solver.form.gradient:
         oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle
     elif hasattr(oracle, "within"):  # finite differences have to respect the bounds
