@@ -72,7 +72,7 @@ def read_max_step(value: Any, size: int) -> Vector | None:
     steps = read_side(value, "max_step", size, np.inf)
     if (bad := ~(steps >= 1 / MAX_SCALE)).any():
         raise ValueError(
-            f"max_step[{bad.argmax()}]: expected a positive number, got {steps[bad][0]:g}"
+            f"max_step[{bad.argmax()}]: expected at least {1 / MAX_SCALE:g}, got {steps[bad][0]:g}"
         )
     return steps if np.isfinite(steps).any() else None
 

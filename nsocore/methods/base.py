@@ -190,6 +190,10 @@ class Method:
     def calls(self) -> int:
         return self.ws.evals
 
+    def idle(self) -> Any:
+        """Whether each variable has shown no effect."""
+        return False
+
     def rounds(self) -> int:
         return self.ws.evals
 

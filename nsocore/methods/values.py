@@ -157,11 +157,14 @@ class Values(Signals):
         for j in np.argsort(own["samples.costs"][:count]):
             yield own["samples.points"][j], own["samples.values"][j]
 
+    def idle(self) -> Any:
+        return self.samples.response == 0
+
     def _explain(self, status: Status) -> str:
         s = self.samples
         if status == Status.STATIONARY:
             noise = f", which are noisy by about {s.noise:.2g}" if s.noisy else ""
-            idle = ", ".join(f"x[{i}]" for i in np.flatnonzero(s.response == 0)[:5])
+            idle = ", ".join(f"x[{i}]" for i in np.flatnonzero(self.idle())[:5])
             unfelt = f"; {idle} had no effect at the sizes that were tried" if idle else ""
             return f"stationary: no better point is near, as far as the values show{noise}{unfelt}"
         if not (s.usual or s.rounds or s.descents or s.response.any()):
@@ -187,7 +190,8 @@ class Values(Signals):
             error = s.noise * (s.unaveraged if s.noisy > s.rounded else 1.0)
             if not s.noisy and s.heard_at >= 0:  # too slight to have mattered so far
                 error = float(np.linalg.norm(self.model.prices * s.heard))
-            details |= {"fun_error": max(error, 0.5 * self.ws.noise), "expected_gain": s.hoped}
+            error, details["expected_gain"] = max(error, 0.5 * self.ws.noise), s.hoped
+            details |= {"fun_error": error} if error or s.heard_at >= 0 else {}
             if result.status == Status.MAX_EVALS and s.purpose < BASE:
                 known = f"known to about {error:.2g}" if error else "that of one sample"
                 belief = f"; the cost at x is {known}, and the next step promises {s.hoped:.2g}"

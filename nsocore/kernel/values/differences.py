@@ -211,8 +211,10 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
     for i in range(n):
         s.v[i] = s.u[i] / (length * length * s.width[i])
     for k in range(s.size):
-        row = model.new_jacobian[k]
-        add_multiple(row, own.new_y[k] - model.new_y[k] - dot(row, s.w, n), s.v, n)
+        row, change = model.new_jacobian[k], own.new_y[k] - model.new_y[k]
+        if abs(change) <= 8.0 * EPSILON * abs(own.new_y[k]):  # such a slope would set a huge scale
+            change = 0.0
+        add_multiple(row, change - dot(row, s.w, n), s.v, n)
     extend_basis(s, s.u)
 
 

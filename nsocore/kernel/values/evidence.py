@@ -52,6 +52,7 @@ def believe(ws: Workspace, own: Model, s: Samples) -> None:
     feasible, luck = meets_limits(own, y), DEVIATIONS * s.noise * s.noisy * (1 - s.rounded)
     cost = own.cost if own.limited else s.level
     if meets_limits(own, own.best_y) and (cost > s.descended or not feasible):
+        own.best_violation, ws.best_value = 0.0, own.best_cost  # now that the noise is known again
         return
     copy(own.best, s.centre, ws.n)
     copy(ws.best, s.centre, ws.n)

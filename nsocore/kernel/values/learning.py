@@ -74,11 +74,12 @@ def is_wild(own: Model, s: Samples, cost: float, y: Vector, square: float) -> bo
 
 @kernel
 def choose_samples(own: Model, s: Samples) -> None:
-    """Only noise needs them all."""
+    """Only noise needs them all. One that is all but the centre has only rounding for a slope."""
     s.used_len = 0
     for j in range(s.count):
         square, at = locate(s, s.u, s.points[j]), s.used_len
-        if square < 1e16 and not is_wild(own, s, s.costs[j], s.values[j], square):
+        apart = square < 1e16 and (s.noisy or not 0.0 < square < 1e-20)
+        if apart and not is_wild(own, s, s.costs[j], s.values[j], square):
             while at > 0 and s.squares[at - 1] > square:
                 s.squares[at], s.used[at] = s.squares[at - 1], s.used[at - 1]
                 at -= 1

@@ -16,6 +16,7 @@ from ..workspace import Workspace
 from .constants import AUDIBLE, CLEAN, CRUDE, GOOD, KEPT, PACE, SLIGHT, WILD
 from .region import locate, place, store_sample
 from .samples import AGAIN, BISECTING, LISTENING, Samples, draw, magnitude, separation
+from .trial import merit
 
 
 @kernel
@@ -64,6 +65,12 @@ def bisect(ws: Workspace, own: Model, s: Samples) -> bool:
     s.hearings += 1
     place(ws, s, s.centre, s.position + (s.pace if first else -s.pace), s.step)
     return True
+
+
+@kernel
+def ask_again(ws: Workspace, s: Samples) -> None:
+    copy(ws.query, s.centre, ws.n)
+    s.purpose = AGAIN
 
 
 @kernel
@@ -152,8 +159,8 @@ def listen(ws: Workspace, own: Model, s: Samples) -> bool:
         s.noisy = heard > CLEAN * s.variation
         unsure = heard > SLIGHT**2 * CLEAN * s.variation and count < 5
     if count == 1 and lone and separation(s, own.new_y, s.centre_y) > 0.5 * first:
-        copy(ws.query, s.centre, ws.n)
-        s.purpose = AGAIN
+        s.windfall = abs(merit(own, own.new_y) - merit(own, s.centre_y))
+        ask_again(ws, s)
         return True
     if count <= 0 or unsure:
         _place_on_line(ws, s)

@@ -12,7 +12,7 @@ from ..outputs.model import Model
 from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
 from .constants import AUDIBLE, BOLD, BOX, DEVIATIONS, SLIGHT
-from .region import longest_move, place_move, size_of
+from .region import place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
 from .samples import Samples, draw
 from .trial import find_curvature, merit, set_curvature, solve_step, state_sides
@@ -75,10 +75,10 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
         error = amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
         error += s.squared_error * slope_variance(s, s.vectors[i])
         lower[i] = max(s.bends[i] - DEVIATIONS * error, 1e-12 * s.bends[i])
-        ws.reach[i] = min(box * size_of(ws, s, s.centre, i), longest_move(ws, s, i))
+        ws.reach[i] = box * size_of(ws, s, s.centre, i)
         spread += (ws.reach[i] * norm(s.inverse[i], n)) ** 2
     set_curvature(own, s, lower, SLIGHT**2 * target / spread + 1e-200)
-    state_sides(ws, own, s, 1.0, ws.reach)
+    state_sides(ws, own, s, 1.0, False)
     _find_slope_errors(s)
     solved = s.freedom > 0.5
     for k in range(2 * n):

@@ -11,7 +11,7 @@ from ..outputs.model import Model
 from ..region.feasible import project
 from ..region.steps import allowed_share, shorten, step_limit
 from ..workspace import Workspace
-from .constants import FIRST_WIDTH, OBLONG, SLIGHT
+from .constants import FIRST_WIDTH, GOOD, OBLONG, SLIGHT
 from .samples import Samples
 
 
@@ -74,6 +74,14 @@ def longest_move(ws: Workspace, s: Samples, i: int) -> float:
     """By `max_step`, either way."""
     limit = step_limit(ws, s.centre, i)
     return offset(s, i, s.centre[i] + limit) if s.by_factors[i] and limit < LARGEST else limit
+
+
+@kernel
+def is_capped(ws: Workspace, s: Samples, move: Vector) -> bool:
+    for i in range(ws.n if ws.capped else 0):
+        if abs(move[i]) > GOOD * longest_move(ws, s, i):
+            return True
+    return False
 
 
 @kernel
@@ -170,6 +178,7 @@ def move_to(ws: Workspace, s: Samples, x: Vector, y: Vector, cost: float) -> Non
     copy(s.centre, x, s.n)
     copy(s.centre_y, y, s.size)
     s.centre_cost, ws.iterations, ws.outcome = cost, ws.iterations + 1, SERIOUS_STEP
+    s.windfall = 0.0
 
 
 @kernel

@@ -49,6 +49,7 @@ class Samples(Block):
     centre: Vector = reals("n")
     centre_y: Vector = reals("size")
     centre_cost: float
+    windfall: float  # the part of the gain at the centre that no model had foreseen
     origin_y: Vector = reals("size")
 
     # The trust region |z| ≤ radius. A move d has d[i] = axes[i]·z, and z = Σ d[i]·inverse[i].

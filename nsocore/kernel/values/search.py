@@ -38,9 +38,19 @@ from .learning import (
     state_equalities,
     weigh_outputs,
 )
-from .lines import begin_bisecting, begin_listening
+from .lines import ask_again, begin_bisecting, begin_listening
 from .probes import measure_doubt, place_doubt, place_poising
-from .region import extremes, is_idle, is_new, move_to, place_move, rescale, size_of, stretch
+from .region import (
+    extremes,
+    is_capped,
+    is_idle,
+    is_new,
+    move_to,
+    place_move,
+    rescale,
+    size_of,
+    stretch,
+)
 from .regression import predict
 from .samples import PROBE, SIZING, TRIAL, Samples, is_outgrown, magnitude, separation
 from .sizing import place_return, place_sizing
@@ -96,7 +106,10 @@ def _probe_variables(ws: Workspace, own: Model, s: Samples, due: bool) -> bool:
     if the region keeps growing its way.
     """
     for i in range(0 if s.noisy and is_cautious(own) else ws.n):
-        roams = s.noisy and s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]
+        roams = (
+            s.noisy > ws.capped
+            and s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]
+        )
         if due if is_idle(ws, s, i) else roams:
             s.response[i], s.resized[i] = NAN, s.resized[i] + roams * (1 + s.resized[i] - RESIZINGS)
     s.side, s.sized_at = (1.0, max(ws.iterations, 1)) if due else (s.side, s.sized_at)
@@ -135,6 +148,10 @@ def _settle(ws: Workspace, own: Model, s: Samples, target: float, feasible: bool
         if s.promised == 0.0:
             place_poising(ws, own, s, s.radius)
         return _ask(ws, own, s, PROBE)
+    if s.windfall > CRUDE * allowed and not s.noisy:  # one answer alone may be wild
+        s.promised = s.windfall
+        ask_again(ws, s)
+        return True
     moved = ws.iterations > (1.5 if s.noisy else 1.0) * s.sized_at  # noise keeps the centre moving
     if _probe_variables(ws, own, s, moved) or (feasible and leave_plateau(ws, own, s, target)):
         return True
@@ -209,6 +226,7 @@ def _propose(ws: Workspace, own: Model, s: Samples, failed: float) -> bool:
     # ... unless it grows with the region, which may have begun far too small.
     growing = s.purpose == SIZING or (s.purpose == TRIAL and not failed and promised > s.promised)
     slight &= not (growing and not s.noisy and place_move(ws, s, 1.0, s.deferred) > GOOD)
+    slight &= not (s.noisy and is_capped(ws, s, s.deferred))  # the gain lies in many such steps
     if (slight and (feasible or is_penalty_huge(own))) or not promised > 0.0:
         return _settle(ws, own, s, target, feasible)
     place_move(ws, s, 1.0, s.deferred)
@@ -280,4 +298,5 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     s.radius /= along if s.noisy and s.purpose == PROBE else exp(log(along) * min(2.0 / s.n, 1.0))
     if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
         move_to(ws, s, ws.query, own.new_y, cost)
+        s.windfall = decrease - s.promised * (s.purpose == TRIAL)
     go_on(ws, own, s, failed)

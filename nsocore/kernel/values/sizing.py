@@ -59,16 +59,16 @@ def begin_sizing(ws: Workspace, s: Samples) -> None:
 
 
 @kernel
-def take_response(own: Model, s: Samples, cost: float) -> None:
+def take_response(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     """It is infinite if neither side had a value, and -1 if only a limit has felt the move.
 
-    One that noise explains is 0.
+    One that noise explains is 0, unless `max_step` may have kept it so small.
     """
     response = s.gauge * separation(s, own.new_y, s.centre_y)
     for k in range(own.size if response == 0.0 else 0):
         response = -1.0 if own.new_y[k] != s.centre_y[k] else response
     noise = (1.0 + 1.5 * DEVIATIONS / s.size**0.5) * 2.0**0.5 * s.gauge * magnitude(s, s.heard)
-    unmoved = abs(cost - s.centre_cost) <= 2.0 * DEVIATIONS * s.noise
+    unmoved = abs(cost - s.centre_cost) <= 2.0 * DEVIATIONS * s.noise and not ws.capped
     response = 0.0 if s.heard_at >= 0.0 and unmoved and response < noise else response
     s.response[s.variable] = response if cost == cost else NAN if s.side > 0.0 else INFINITY
     s.side = 1.0 if cost == cost else -s.side

@@ -54,7 +54,6 @@ from .samples import (
     SIZING,
     Samples,
     magnitude,
-    separation,
 )
 from .search import go_on, judge
 from .sizing import place_sizing, take_response, take_return, usual_response
@@ -83,7 +82,9 @@ def _move_to_best_sample(ws: Workspace, own: Model, s: Samples) -> None:
         merit = merit_of(own, s.costs[j], s.values[j])
         best, least = (j, merit) if merit < least else (best, least)
     if best != NONE:
+        gain = merit_of(own, s.centre_cost, s.centre_y) - least
         move_to(ws, s, s.points[best], s.values[best], s.costs[best])
+        s.windfall = gain
 
 
 @kernel
@@ -117,7 +118,7 @@ def _end_sizing(ws: Workspace, own: Model, s: Samples) -> None:
         s.variation = usual / s.gauge
         begin_listening(ws, s, 0.0)
     else:
-        s.variation = 0.0 if own.limited else s.variation
+        s.variation, s.windfall = 0.0 if own.limited else s.variation, usual
         _move_to_best_sample(ws, own, s)
         price_at(own, s.centre_y)
         s.sized_at = max(ws.iterations, 1)
@@ -144,6 +145,14 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, has_value: bool) -> 
 
 
 @kernel
+def _was_wild(own: Model, s: Samples, cost: float) -> bool:
+    """Of the centre's first answer, now that it has been asked again."""
+    rise = merit_of(own, cost, own.new_y) - merit_of(own, s.centre_cost, s.centre_y)
+    windfall, s.windfall = s.windfall, 0.0
+    return abs(rise) > 0.5 * windfall
+
+
+@kernel
 def _is_aliased(s: Samples) -> bool:
     """Whether a smooth line is far steeper than the region: a width was many waves too large."""
     steep = magnitude(s, s.rise) > CRUDE * s.pace * s.variation > 0.0
@@ -156,9 +165,7 @@ def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         s.radius *= GOOD
         rescale(s)
         begin_listening(ws, s, s.promised)
-    elif s.purpose == AGAIN and separation(s, own.new_y, s.centre_y) > GOOD * separation(
-        s, s.expected, s.centre_y
-    ):  # its first answer was wild
+    elif s.purpose == AGAIN and _was_wild(own, s, cost):
         own.best_cost = own.best_violation = s.descended = INFINITY
         keep_best(ws, own, cost)
         begin_descent(ws, own, s, cost)
@@ -194,7 +201,7 @@ def _dispatch(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         place_aside(ws, own, s)
     elif purpose == SIZING:
         if ws.answers > 1 or not has_value:
-            take_response(own, s, cost)
+            take_response(ws, own, s, cost)
             take_return(ws, own, s, cost)
         _take_sizing(ws, own, s)
     elif purpose <= PROBE:
@@ -224,7 +231,7 @@ def _has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
     leapt = cost - s.centre_cost > LEAP * size > 0.0
     first = s.purpose == SIZING and s.side > 0.0 and s.resized[s.variable] == 0
     s.crash = cost if known or leapt else s.crash
-    return known or (leapt and (first or s.purpose >= BISECTING))
+    return known or (leapt and (first or BISECTING <= s.purpose != AGAIN))
 
 
 @kernel

@@ -105,14 +105,15 @@ def set_curvature(own: Model, s: Samples, bends: Vector, damping: float) -> None
 
 
 @kernel
-def state_sides(ws: Workspace, own: Model, s: Samples, share: float, box: Vector) -> None:
-    """Of a step from the end of `move`, which may lead `share` of the box from the centre."""
+def state_sides(ws: Workspace, own: Model, s: Samples, share: float, is_step: bool) -> None:
+    """From the end of `move`, within a share of the region, or else of the certificate's box."""
     rows = own.filled + own.size
     for r in range(ws.m):
         value = dot(ws.rows[r], s.centre, ws.n) + dot(ws.rows[r], s.move, ws.n)
         own.low[rows + r], own.high[rows + r] = ws.row_lower[r] - value, ws.row_upper[r] - value
     for i in range(ws.n):
-        j, side = rows + ws.m + i, min(share * box[i], longest_move(ws, s, i))
+        j = rows + ws.m + i
+        side = min(share * s.width[i], longest_move(ws, s, i)) if is_step else share * ws.reach[i]
         side = 0.0 if is_idle(ws, s, i) else side
         own.low[j] = max(offset(s, i, ws.lower[i]), -side) - s.move[i]
         own.high[j] = min(offset(s, i, ws.upper[i]), side) - s.move[i]
@@ -152,7 +153,7 @@ def _step_within(
     n, scale = ws.n, s.gauge * s.variation + 1e-100
     least = low = 1e-9 * scale
     high, last, last_length, damping = INFINITY, 0.0, 0.0, max(damping, least)
-    state_sides(ws, own, s, radius, s.width)
+    state_sides(ws, own, s, radius, True)
     for attempt in range(4 if ws.max_pivots > 0 else 12):
         set_curvature(own, s, s.bends, damping)
         combine(s.u, s.move, s.inverse, n)

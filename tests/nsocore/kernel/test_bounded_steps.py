@@ -244,3 +244,16 @@ def test_few_samples_still_solve_smooth_and_kinked_costs():
             solver = Solver.restore(solver.snapshot()) if solver.nfev % 20 == 0 else solver
             solver.step(function(solver.query))
         assert solver.fun < 1 + 1e-3
+
+
+def test_noise_does_not_end_a_walk_of_short_steps(rng):
+    t = np.linspace(0, 0.05, 30)
+
+    def motor(p):
+        return p[0] * (1 - np.exp(-t / p[1])) + rng.normal(0, 30, t.size)
+
+    outputs = Outputs(30, [Term("square", target=3000 * (1 - np.exp(-t / 8e-3)))])
+    given = {"lower": [0, 1e-3], "outputs": outputs, "gradient": False, "max_step": [20, 2e-4]}
+    for _ in range(4):
+        result = nsocore.minimize(motor, [2000, 2e-2], **given, max_evals=300)
+        assert result.x == pytest.approx([3000, 8e-3], rel=0.1)

@@ -1,5 +1,7 @@
 """What one model of the outputs promises: few simulations, a prompt stop, and no false noise."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares, linprog, minimize, rosen
@@ -194,3 +196,33 @@ def test_thousands_of_kinks_give_the_optimum_of_the_lp(gradient, rng):
     solver = Solver([5, 5, 5], outputs=Outputs(4000, [Term("abs", target=data)]), gradient=gradient)
     result = nsocore.drive(solver, lambda p: (columns @ p, columns) if gradient else columns @ p)
     assert result.success and result.fun == pytest.approx(lp.fun, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["square", "abs"])
+def test_a_zeroed_answer_is_no_perfect_fit(kind):
+    def residuals(p):
+        return ringing(p) - DATA + 0.01 * np.sin(9 * T)
+
+    outputs = Outputs(T.size, [Term(kind)])
+    least = solve(residuals, STARTS[0], outputs=outputs).fun
+    for wild in range(14):
+        calls = itertools.count()
+        result = solve(
+            lambda p, k=wild, c=calls: residuals(p) * (next(c) != k), STARTS[0], outputs=outputs
+        )
+        assert result.success and result.fun == pytest.approx(least, rel=1e-3)
+
+
+def test_a_noisy_equality_is_met_within_its_noise(rng):
+    def circle(x):
+        return np.array([x.sum(), x @ x]) + rng.normal(0, 1e-3, 2)
+
+    outputs = Outputs(2, [Term("sum", stop=1)], lower=[None, 1], upper=[None, 1])
+    results = [solve(circle, [1, 0], outputs=outputs) for _ in range(12)]
+    assert sum(r.success and abs(r.x @ r.x - 1) < 5e-3 and r.fun < -1.4 for r in results) >= 11
+
+
+@pytest.mark.parametrize("n", [105, 120])
+def test_a_slope_of_mere_rounding_sets_no_scale(n):
+    result = solve(lambda x: ((x - np.linspace(0, 1, n)) ** 2).sum(), np.ones(n), max_evals=2000)
+    assert result.success and result.fun < 1e-5
