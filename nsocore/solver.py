@@ -70,6 +70,8 @@ class Solver:
             raise TypeError(f"linear: expected nsocore.LinearPart, got {type(linear).__name__}")
         if not isinstance(gradient, bool | np.bool_):
             raise TypeError(f"gradient: expected True or False, got {gradient!r:.100}")
+        if "starts" in options:
+            raise TypeError("starts: a Solver has one start; nsocore.minimize takes several")
         if x0 is None and linear is None:
             raise TypeError("x0: a starting point is required")
         size = linear.B.shape[1] if linear else None

@@ -48,6 +48,14 @@ class _Start:
             self.hope = cost - HOPE * max(history[0][1] - cost, 0.0)
 
 
+def _draw_in(projected: list[Solver], first: Solver) -> None:
+    """Projections gather at corners, so each goes part of the way to their middle."""
+    middle = np.mean([solver.query for solver in (first, *projected)], axis=0)
+    for k, solver in enumerate(projected):
+        share = ((k + 1) / len(projected)) ** (1 / min(middle.size, 2))
+        solver.reset(middle + share * (solver.query - middle), warm=False)
+
+
 class Race:
     """To a driver and a callback it is like one `Solver`, whose keywords it takes."""
 
@@ -67,7 +75,9 @@ class Race:
         self._keywords, self._spread = keywords, Spread(region, first.query)
         self._budget = keywords.get("max_evals") or Options.max_evals
         others = [] if first.done else self._spread.points(count - 1, seed)
-        self._starts = [_Start(first), *(_Start(Solver(x, **keywords)) for x in others)]
+        solvers = [Solver(x, **keywords) for x in others]
+        _draw_in([s for s, x in zip(solvers, others, strict=True) if (s.query != x).any()], first)
+        self._starts = [*map(_Start, (first, *solvers))]
         self._stored: _Start | None = None  # takes the answers that no start has asked for
         self._points = np.array([start.solver.query for start in self._starts])  # their best
         self._best, self.nfev, self.rounds = self._starts[0], 0, 0
@@ -95,13 +105,18 @@ class Race:
                 self._open += [(start, x) for x in start.solver.queries[: room - len(self._open)]]
                 self._turns.append(start)
 
+    def _near(self, others: Matrix, start: _Start, x: Vector) -> Vector:
+        """A variable on a plateau is idle too, so it has to be so for the best start as well."""
+        idle = start.solver._method.idle() & self._best.solver._method.idle()
+        return self._spread.are_near(others, x, idle)
+
     def _review(self, starts: list[_Start]) -> None:
         for start in starts:
             start.review()
             self._points[self._starts.index(start)] = start.solver.x
         self._best = min(self._starts, key=lambda start: start.rank)
         for start in starts:
-            for k in np.flatnonzero(self._spread.are_near(self._points, start.solver.x)):
+            for k in np.flatnonzero(self._near(self._points, start, start.solver.x)):
                 other = self._starts[k]
                 if other.rank < start.rank and other.rank[0] == 0 and other.solver.nit > 1:
                     start.leader = start.leader or other
@@ -180,7 +195,7 @@ class Race:
         for start, result in results.items():
             if math.isfinite(result.fun):
                 heads = np.array([results[head].x for head in groups]).reshape(-1, self.form.n)
-                near = itertools.compress(groups, self._spread.are_near(heads, result.x))
+                near = itertools.compress(groups, self._near(heads, start, result.x))
                 homes[start] = homes.get(start.leader) or next(near, start)
                 groups.setdefault(homes[start], []).append(start)
         minima = []
@@ -202,8 +217,12 @@ class Race:
         best, minima = next(iter(results.values())), self._minima(results)
         unfinished = 0 if best.status in _FINAL else len(self._contenders())
         status = Status.MAX_EVALS if unfinished else self._local(best.status)
+        if any(result.status == Status.NOT_CONVEX for result in results.values()):
+            status = Status.NOT_CONVEX
         status = status if self.done else Status.RUNNING
-        message = best.message if status == best.status else status.message
+        local = "stationary: no better point is near"
+        message = local if status == Status.STATIONARY else status.message
+        message = best.message if status == best.status else message
         if minima and len(results) > 1 and self.done and status not in _FINAL:
             message += f"; {minima[0].starts} of {len(results)} starts led here"
             message += f", the budget cut {unfinished} short" * bool(unfinished)

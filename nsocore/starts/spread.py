@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -58,8 +59,8 @@ class Spread:
                 break
         return (inside + outside)[:count]
 
-    def are_near(self, others: Matrix, x: Vector) -> Vector:
+    def are_near(self, others: Matrix, x: Vector, idle: Any) -> Vector:
         """For each row, whether it is as good as the same point."""
         size = np.where(self._by_factors, abs(x), np.maximum(abs(x), self._size))
         near = np.minimum(NEAR_SPREAD * (self._high - self._low), NEAR_SIZE * size)
-        return (abs(others - x) <= near).all(axis=1)
+        return ((abs(others - x) <= near) | idle).all(axis=1)

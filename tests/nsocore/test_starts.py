@@ -9,6 +9,7 @@ import nsocore
 from benchmarks import valleys
 from nsocore import Outputs, Status, Term
 from nsocore.region import read_region
+from nsocore.starts import Race
 from nsocore.starts.spread import Spread
 
 # The four zeros of Himmelblau's function, as published
@@ -110,3 +111,20 @@ def test_starts_without_a_value_or_outside_the_limits_do_not_end_the_run():
 def test_bad_values_are_named(given):
     with pytest.raises((ValueError, TypeError), match=next(iter(given))):
         nsocore.minimize(himmelblau, [0, 0], **given)
+
+
+def test_convexity_is_neither_claimed_nor_denied_without_cause():
+    result = nsocore.minimize(lambda x: (abs(x).sum(), np.sign(x)), [1, 2], starts=2)
+    assert result.status == Status.STATIONARY and "convex" not in result.message
+    assert nsocore.minimize(himmelblau, **BOX, convex=True, starts=8).status == Status.NOT_CONVEX
+
+
+def test_a_variable_without_effect_splits_no_minimum():
+    result = nsocore.minimize(lambda x: 1 + (x[0] - 1) ** 2, **BOX, gradient=False, starts=10)
+    assert result.minima[0].starts > 5
+
+
+def test_projected_starts_lie_apart():
+    race = Race([1, 1], lower=0, upper=1, constraints=([[1, 1]], 1.95, None), starts=8, workers=8)
+    distances = np.linalg.norm(race.queries[:, None] - race.queries, axis=2) + np.eye(8)
+    assert race.queries.sum(axis=1).min() > 1.95 - 1e-9 and distances.min() > 5e-4

@@ -195,3 +195,11 @@ def test_a_target_within_a_round():
         np.exp, [0, 0], outputs=outputs, gradient=False, workers=9, f_target=1
     )
     assert result.status == Status.REACHED and result.fun <= 1
+
+
+@pytest.mark.parametrize("workers", [2, 4, 16])
+def test_steps_that_max_step_makes_equal_are_asked_once(workers, rng):
+    for x0, least in rng.uniform(-1.5, 1.5, (10, 2)):
+        given = {"gradient": False, "max_step": 0.05, "workers": workers}
+        result = nsocore.minimize(lambda x, c=least: 10 + (x[0] - c) ** 2, [x0], **given)
+        assert result.success and result.x[0] == pytest.approx(least, abs=0.01)

@@ -4,7 +4,7 @@ that the model will lack most once the centre has moved to one of those.
 
 from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import copy, dot, norm
+from ...machine.vectors import copy, dot, norm, scaled_square
 from ..outputs.caution import is_cautious
 from ..outputs.model import Model
 from ..region.steps import allowed_share, shorten
@@ -18,7 +18,7 @@ from ..values.search import fit
 from ..values.trial import descend, merit
 from ..workspace import Workspace
 from .ahead import plan_bisecting, plan_differences, plan_listening, plan_sizing, plan_start
-from .constants import DRAWN_OUT, LENGTHS, LONGER, NEARBY, SHORTER
+from .constants import APART, DRAWN_OUT, LENGTHS, LONGER, NEARBY, SHORTER
 from .state import SPARE, Round, add_row
 
 
@@ -92,6 +92,7 @@ def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     """
     iterations, outcome, n, is_trial = ws.iterations, ws.outcome, ws.n, s.purpose == TRIAL
     fit(ws, own, s)
+    r.least = APART**2 * scaled_square(r.rows[0], s.centre, s.width, n)
     length, r.width = locate(s, s.u, r.rows[0]) ** 0.5, min(r.width, s.capacity >> 1)
     for k in range(min(1 + int(r.width / (n + 1.0)), LENGTHS) if is_trial else 1):
         ratio = (LONGER, SHORTER, LONGER * LONGER, SHORTER * SHORTER)[k]
@@ -112,7 +113,7 @@ def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
 @kernel
 def plan(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     """From the pending query, which stays that. No row may lean on the lead under `max_step`."""
-    width, purpose, r.count = r.width, s.purpose, 0
+    width, purpose, r.count, r.least = r.width, s.purpose, 0, 0.0
     r.width = 1 if ws.foreign else min(width, ws.max_evals - ws.evals)
     add_row(ws, s, r, purpose if ws.answers else BASE)
     if r.width <= 1:

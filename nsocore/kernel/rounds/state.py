@@ -28,7 +28,8 @@ class Round(Block):
     expected: Matrix = reals("room", "size")
     answered: Indices = integers("room")
     answers: Matrix = reals("room", "size")
-    kept: Vector = reals("n")  # scratch, for a point that is set aside
+    least: float  # scratch, for the square of the least distance between rows
+    kept: Vector = reals("n")  # ... for a point that is set aside
     unknown: Vector = reals("n")  # ... and for that of the differences
 
 
@@ -36,7 +37,7 @@ class Round(Block):
 def add_row(ws: Workspace, s: Samples, r: Round, purpose: int) -> bool:
     """At the query. False if the round is full, or has that point."""
     for k in range(r.count):
-        if r.count >= r.width or scaled_square(ws.query, r.rows[k], s.width, ws.n) == 0.0:
+        if r.count >= r.width or scaled_square(ws.query, r.rows[k], s.width, ws.n) <= r.least:
             return False
     copy(r.rows[r.count], ws.query, ws.n)
     r.purposes[r.count], r.variables[r.count], r.radii[r.count] = purpose, s.variable, 1.0
