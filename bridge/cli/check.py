@@ -16,10 +16,12 @@ from . import shell
 @shell.json_option
 @shell.link_options
 @shell.start_option
+@shell.max_step_option
 def check(
     endpoint: str,
     as_json: bool,
     x0: Any,
+    max_step: Any,
     timeout: float,
     retries: int,
     key: Path | None,
@@ -35,7 +37,7 @@ def check(
     """
     keys = shell.load_keys(key, server_key, "--server-key")
     with RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys) as oracle:
-        report = examine(oracle, x0)
+        report = examine(oracle, x0, max_step)
     if as_json:
         shell.print_json(vars(report) | {"ok": report.ok})
     else:

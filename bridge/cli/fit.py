@@ -12,7 +12,7 @@ from ..protocol.codec import Message, printable
 from ..protocol.problem import result_fields
 from ..transport.links import Deadline
 from . import shell
-from .progress import notes_shown, progress, stage
+from .progress import best_value, notes_shown, progress, stage
 
 
 def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
@@ -94,7 +94,9 @@ def fit(
     deadline = Deadline(time_limit) if time_limit else None
     with (
         notes_shown() as warnings,
-        progress(lambda solver: f"{stage(solver, 'simulation')}   {solver.fun:.6g}") as on_step,
+        progress(
+            lambda solver: f"{stage(solver, 'simulation')}   {best_value(solver):.6g}"
+        ) as on_step,
     ):
         try:
             found = fit_fmu(model, data, callback=on_step, deadline=deadline, **given)

@@ -81,3 +81,8 @@ def stage(solver: Any, word: str) -> str:
     if solver.workers == 1:
         return calls
     return f"round {solver.rounds + (not solver.done):>4}   {len(solver.queries):>3} busy   {calls}"
+
+
+def best_value(solver: Any) -> float:
+    """Only the result counts the answers of a round that is not complete."""
+    return solver.fun if solver.workers == 1 else solver.result().fun

@@ -123,13 +123,14 @@ bound_options = options(
     click.option("--lower", callback=numbers, metavar="A,B,...", help="One for all, or for each."),
     click.option("--upper", callback=numbers, metavar="A,B,...", help="Likewise; inf is none."),
 )
+max_step_option = click.option(
+    "--max-step",
+    callback=steps,
+    metavar="A,B,...",
+    help="No query lies farther from an earlier one; one for all, or for each.",
+)
 step_options = options(
-    click.option(
-        "--max-step",
-        callback=steps,
-        metavar="A,B,...",
-        help="No query lies farther from an earlier one; one for all, or for each.",
-    ),
+    max_step_option,
     click.option("--f-target", type=float, metavar="F", help="Stop at a cost this low."),
 )
 job_options = options(

@@ -24,13 +24,13 @@ from ..storage.history import summary
 from ..storage.journal import ChangedError, Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
-from .progress import progress, stage, warn
+from .progress import best_value, progress, stage, warn
 from .shell import POSITIVE
 from .statement import Statement, statement_options
 
 
 def _progress_line(solver: Any) -> str:
-    return f"{stage(solver, 'call')}   f = {solver.fun:<16.10g} gap {solver.gap:.1e}"
+    return f"{stage(solver, 'call')}   f = {best_value(solver):<16.10g} gap {solver.gap:.1e}"
 
 
 def _before_any_call(error: BaseException, journal: Journal | None) -> Message:

@@ -62,6 +62,10 @@ class Cluster:
 
     def __init__(self, task: Task, address: str, workers: int | None, patience: float) -> None:
         distributed = import_extra("distributed", "dask")
+        try:
+            distributed.comm.get_address_host_port(address)
+        except (ValueError, KeyError, NotImplementedError):
+            raise ValueError(f"scheduler: expected tcp://HOST:PORT, got {address!r:.200}") from None
         task.pack()
         self._token, self._patience, self._closed = task.token, patience, threading.Event()
         self._trouble = f"the connection to the scheduler {printable(address)} is lost"

@@ -9,7 +9,7 @@ import numpy as np
 import nsocore
 from nsocore.arrays import Vector, as_vector
 from nsocore.errors import OracleError
-from nsocore.region import read_region
+from nsocore.region import read_max_step, read_region
 
 from ..transport.links import NoReplyError
 from .check_outputs import check_jacobian
@@ -53,8 +53,12 @@ def _sizes(x0: Vector, scale: Vector | None) -> Vector:
 
 
 class _Examination:
-    def __init__(self, oracle: RemoteOracle, report: Report, x0: Vector | None) -> None:
+    def __init__(
+        self, oracle: RemoteOracle, report: Report, x0: Vector | None, max_step: Any
+    ) -> None:
         self.oracle, self.report, self.keywords = oracle, report, oracle.describe()
+        if (limit := read_max_step(max_step, self.keywords["x0"].size)) is not None:
+            self.keywords["max_step"] = np.minimum(limit, self.keywords.get("max_step", np.inf))
         x0 = self.x0 = (
             self.keywords["x0"] if x0 is None else as_vector(x0, "x0", self.keywords["x0"].size)
         )
@@ -231,10 +235,10 @@ class _Examination:
             self.report.add(level, "nonconvex", message)
 
 
-def check(oracle: RemoteOracle, x0: Vector | None = None) -> Report:
+def check(oracle: RemoteOracle, x0: Vector | None = None, max_step: Any = None) -> Report:
     report, examination = Report(), None
     try:
-        examination = _Examination(oracle, report, x0)
+        examination = _Examination(oracle, report, x0, max_step)
         examination.run()
     except NoReplyError as error:
         report.link_failed = True

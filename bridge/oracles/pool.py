@@ -83,9 +83,19 @@ class RemotePool:
         return sum(part.calls for part in self._parts)
 
     def describe(self) -> dict[str, Any]:
-        """That of the first endpoint, once all have described the same problem."""
+        """That of the first endpoint that answers, if the others describe the same problem."""
         if self._described is None:
-            (first, name), *others = self._parts.items()
+            for part in self._parts:
+                part.until(self._deadline)
+            asked = [self._threads.submit(part.describe) for part in self._parts]
+            for part, future in zip(self._parts, asked, strict=True):
+                if isinstance(error := future.exception(), NoReplyError) and self._alive > 1:
+                    _log.warning("%s: it is left out", error)
+                    self._free.remove(part)
+                    self._alive -= 1
+                elif error:
+                    raise error
+            (first, name), *others = [(part, self._parts[part]) for part in self._free]
             for part, endpoint in others:
                 if _problem_of(part) != _problem_of(first):
                     raise ValueError(f"{endpoint} and {name} do not describe the same function")

@@ -50,7 +50,7 @@ class ProgramOracle:
         self._written: set[str] = set()
         self._before: dict[str, str] | None = None  # the stamps, until the first run has ended
         self._first: Vector | None = None
-        self.calls = 0
+        self.calls = self._ended = 0
         self.has_worked = False
         self.failure: str | None = None  # of the last run
 
@@ -91,14 +91,14 @@ class ProgramOracle:
             self._before, self._first = self.stamps, None if self.has_worked else x.copy()
 
     def _answer(self, x: Vector, run: Callable[[], tuple[bytes, str]]) -> Any:
-        self.failure = None
+        self.failure, self._ended = None, self._ended + 1
         try:
             numbers = self._read(*run())
         except RunFailedError as error:
             if self._first is not None and np.array_equal(x, self._first):
                 raise OracleError(str(error)) from None
             self.failure = str(error)
-            self._on_failure(f"no value at call {self.calls}: {error}")
+            self._on_failure(f"no value at call {self._ended}: {error}")
             numbers = [math.nan] * self._count
         if self._first is not None and np.array_equal(x, self._first):
             self._first = None

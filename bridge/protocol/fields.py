@@ -140,7 +140,13 @@ def answers(message: Message, form: Form, count: int) -> list[tuple[Any, ...]]:
     given = message["answers"]
     if type(given) is not list or len(given) != count:
         raise bad_field("answers", f"an array of {count}, one for each of the queries", given)
-    return [answer(mapping(item, f"answers[{k}]"), form) for k, item in enumerate(given)]
+    read = []
+    for k, item in enumerate(given):
+        try:
+            read.append(answer(mapping(item, "it"), form))
+        except ProtocolError as error:
+            raise ProtocolError(error.code, f"answers[{k}]: {error}") from None
+    return read
 
 
 def answer_fields(form: Form, parts: tuple[Any, ...]) -> Message:

@@ -46,13 +46,20 @@ class Session:
         stored = len(journal.contents.standing()) if journal else 0
         if 0 < (keywords.get("max_evals") or Options.max_evals) < stored:  # those are paid for
             keywords = keywords | {"max_evals": stored}
+        held = journal.contents.max_step if journal else None
+        if held is not None and keywords.get("max_step") is None:  # hardware may depend on it
+            keywords = (
+                keywords | {"max_step": held} if held.size == np.size(keywords["x0"]) else keywords
+            )
         begun = journal.contents.problem if journal else None
         differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
         alone = not oracle.has_gradient and not differenced and takes_values(keywords)
         self.solver = new_run(**keywords, gradient=not alone)
         self._is_parallel = bool(getattr(oracle, "crew", hasattr(oracle, "launch")))
         if self._is_parallel and (difference_step or not (alone or oracle.has_gradient)):
-            raise ValueError("--jobs: values alone need the default method, and no --differences")
+            raise ValueError(
+                "--jobs: it takes no differences, which --differences or --method ask for"
+            )
         self.step_seconds, self.was_interrupted = array("d"), False
         self._remote, self._journal, self._on_step = oracle, journal, on_step
         self._oracle: Callable[[Vector], Any]
@@ -79,6 +86,8 @@ class Session:
             x0 = np.asarray(keywords["x0"], float)
             problem = {"name": oracle.name, "x0": x0}
             problem |= {"gradient": False} if alone else {}
+            if held is not None or np.isfinite(self.solver.max_step).any():
+                problem["max_step"] = self.solver.max_step
             journal.begin(problem | region_fields(x0.size, keywords) | (about or {}))
 
     @property

@@ -4,8 +4,8 @@ The records, in the framing of records.py, have a "kind":
 
     problem    the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?,
                parameters?, fixed?, data?}; a fit has the last three, and `data` is a digest
-    settings   {outputs?, names?, stamps?}: what may change while the answers still hold. These are
-               the cost and the limits, the variables' names, and digests of the oracle's files
+    settings   {outputs?, names?, stamps?, max_step?}: what may change while the answers still hold.
+               The first are the cost and limits, the variables' names, and digests of the files
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
                program gave no answer at all
@@ -39,7 +39,7 @@ from .records import DamagedError, Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
 MAX_JOURNAL_BYTES = 2**32
-_SETTINGS = ("outputs", "names", "stamps")
+_SETTINGS = ("outputs", "names", "stamps", "max_step")
 
 
 class JournalError(ValueError):
@@ -83,6 +83,7 @@ class Contents:
     torn_bytes: int = 0
     settings: Message = field(default_factory=dict)  # the latest of each, as they are stored
     names: list[str] | None = None
+    max_step: Vector | None = None
 
     def standing(self) -> dict[int, Answer]:
         """The answers that have not been withdrawn, by their indices."""
@@ -96,6 +97,8 @@ def _take_settings(contents: Contents, record: Message, n: int) -> None:
         if type(names) is not list or len(names) != n:
             raise fields.bad_field("names", f"an array of {n}", names)
         contents.names = [printable(name) for name in names]
+    if record.get("max_step") is not None:
+        contents.max_step = fields.vector(record["max_step"], "max_step", n)
     if record.get("outputs") is not None:
         outputs = read_outputs(fields.mapping(record["outputs"], "outputs"))
         if contents.problem and outputs.size != (contents.outputs and contents.outputs.size):

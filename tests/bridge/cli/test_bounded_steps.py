@@ -29,8 +29,11 @@ def test_a_problem_file_and_a_resumed_run_with_shorter_steps(tmp_path):
     journal = "--journal", tmp_path / "run.journal"
     run(*command, *journal, "--max-evals", "5", status=1)
     assert_walk(journal[1], [0.2, np.inf])
-    report = run_json(*command, *journal, "--max-step", "0.05")
-    assert (report["status"], report["success"], report["resumed"]) == ("reached", True, 5)
+    run(*command, *journal, "--max-step", "0.05", "--max-evals", "7", status=1)
+    problem = tmp_path / "p.toml"
+    problem.write_text(problem.read_text().replace("max_step", "#"))  # the journal has it now
+    report = run_json(*command, *journal)
+    assert (report["status"], report["success"], report["resumed"]) == ("reached", True, 7)
     assert (assert_walk(journal[1], 0.05, 5) ** 2).sum(axis=1).max() < 1.001
     assert "max_step[0]" in run(*command, "--max-step", "0", status=2).stderr
 
@@ -42,6 +45,8 @@ def test_an_oracle_states_its_own_limit_which_no_flag_or_check_lifts(endpoint):
             run_json("nsocore", "solve", endpoint, "--max-step", "5", "--f-target", "1")["fun"] <= 1
         )
         run("nsocore", "check", endpoint)
+        walk.steps, walk.points = 0.01, [np.zeros(2)]
+        run("nsocore", "check", endpoint, "--max-step", "0.01")
 
 
 @pytest.mark.parametrize("where", [{"f_target": 1}, {"options": {"f_target": 1}}])

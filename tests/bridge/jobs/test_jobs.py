@@ -116,6 +116,8 @@ def test_endpoints_share_the_calls_and_one_may_die(endpoint):
         assert "same function" in refused.stderr
         with RemotePool(names[:3], timeout=1, retries=0) as pool:
             result = nsocore.minimize(pool, workers=3, callback=lambda solver: victim.close())
+        with RemotePool(names[2::-1], timeout=1, retries=0) as pool:
+            assert (nsocore.minimize(pool, workers=3).x == expected.x).all()
     assert (result.x == expected.x).all() and result.success
 
 
@@ -197,3 +199,4 @@ def test_a_cluster_without_workers_is_not_waited_for(solve, tmp_path):
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
         more = "--scheduler", empty.scheduler_address, "--timeout", "0.5"
         assert "no worker for 0.5 s" in run(*solve, *more, cwd=tmp_path, status=3).stderr
+    assert "HOST:PORT" in run(*solve, "--scheduler", "tcp://127.0.0.1:a", status=2).stderr
