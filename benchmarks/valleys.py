@@ -16,7 +16,7 @@ from .outside.traces import ReachedError
 from .report import table
 from .simulators import Simulated
 
-STARTS, SEEDS, BUDGET = 20, range(100, 112), 10_000
+STARTS, SEEDS, BUDGET = 20, range(200, 216), 10_000
 TIMES = np.linspace(0, 10, 120)
 
 

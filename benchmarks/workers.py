@@ -24,6 +24,7 @@ RINGING = """
 sleep {sleep}
 awk '{{ for (t = 0; t < 6; t += 0.15) printf "%.17g\\n", \\
     $1 * exp(-$2 * t) * cos($3 * t + $4) + $5 - 2 * exp(-0.4 * t) * cos(2.5 * t + 0.3) - 0.5 }}'
+: > last
 """
 
 
@@ -64,8 +65,8 @@ def _row(title: str, found: list) -> list:
 
 
 def on_the_clock(jobs: int, folder: Path) -> tuple[int, float, float]:
-    """The rounds, the seconds from the first simulation on, and those of the whole command."""
-    (folder / "model.sh").write_text(f"test -e first || touch first\n{RINGING.format(sleep=SLEEP)}")
+    """The rounds, the seconds from the first simulation to the end of the last, and all."""
+    (folder / "model.sh").write_text(f"test -e first || : > first\n{RINGING.format(sleep=SLEEP)}")
     (folder / "first").unlink(missing_ok=True)
     problem = ["--run", "sh model.sh", "--x0", "1.5,0.6,2.2,0,0.3", "--f-target", "1e-6"]
     problem += ["--outputs", 'size=40, terms=[{kind="square"}]', "--jobs", str(jobs)]
@@ -76,8 +77,9 @@ def on_the_clock(jobs: int, folder: Path) -> tuple[int, float, float]:
         check=True,
         capture_output=True,
     )
-    end = time.time()
-    return json.loads(done.stdout)["rounds"], end - (folder / "first").stat().st_mtime, end - start
+    whole = time.time() - start
+    first, last = ((folder / name).stat().st_mtime for name in ("first", "last"))
+    return json.loads(done.stdout)["rounds"], last - first, whole
 
 
 def main() -> None:
