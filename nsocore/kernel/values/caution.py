@@ -8,7 +8,7 @@ from ..constants import NONE
 from ..outputs.caution import worst_excess
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import CAUTION, GOOD, PATIENCE
+from .constants import CAUTION, FIRST_WIDTH, GOOD, PATIENCE
 from .region import combine, place_move, size_of
 from .regression import predict
 from .samples import Samples
@@ -16,10 +16,13 @@ from .samples import Samples
 
 @kernel
 def _rein_in(ws: Workspace, s: Samples) -> None:
+    """No margin foresees a cliff, so no move is much longer than a first one."""
     share = 1.0
     multiply(s.u, s.axes, 0, s.n, s.step, s.n)
     for i in range(s.n):
-        share = min(share, GOOD * size_of(ws, s, s.centre, i) / (abs(s.u[i]) + 1e-300))
+        most = FIRST_WIDTH * size_of(ws, s, s.centre, i)
+        most = most if s.by_factors[i] else max(most, s.first_width[i])
+        share = min(share, most / (abs(s.u[i]) + 1e-300))
     place_move(ws, s, share, s.u)
 
 
@@ -36,12 +39,11 @@ def _fear(own: Model, s: Samples) -> None:
 def heed_limits(ws: Workspace, own: Model, s: Samples, is_probe: bool) -> None:
     """Bend the query away from the limits, or else shorten it. Sets `expected`.
 
-    A probe promises no gain, so it is worth less risk: it stays near, and keeps a wider margin.
+    A probe promises no gain, so it is worth less risk: it keeps a wider margin.
     """
     longest, deviations = norm(s.step, s.n), CAUTION * (1.5 if is_probe else 1.0)
     for attempt in range(PATIENCE):
-        if is_probe:
-            _rein_in(ws, s)
+        _rein_in(ws, s)
         variance = predict(s, s.step, s.expected) - (s.unaveraged * s.nugget) ** 2
         _fear(own, s)
         k, excess = worst_excess(own, s.work, deviations * math.sqrt(max(variance, 0.0)))
