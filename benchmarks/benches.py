@@ -115,7 +115,38 @@ def tanks(seed, run):
     return bench(pid_loop(plant, delay, 2.5 / gain, 0.4 / gain), x0, [seed, run], 0.008)
 
 
-GROUPS = {"in view": (process, positioner), "apart": (spring, tanks)}
+def conveyor(seed, run):
+    """A delay that is longer than the lag, under PID."""
+    rng = np.random.default_rng(seed)
+    gain, lag, delay = 10 ** rng.uniform(-2, 2), rng.uniform(5, 12), int(rng.integers(12, 22))
+    kp = rng.uniform(0.08, 0.2) / gain
+
+    def plant(s, u):
+        return s[0] + (s[1] - s[0]) / lag, s[1] + (gain * u - s[1]) / 3, 0.0
+
+    x0 = [kp, rng.uniform(0.008, 0.012) / gain, kp * rng.uniform(1, 3)]
+    return bench(pid_loop(plant, delay, 3 / gain, 0.4 / gain), x0, [seed, run], 0.008)
+
+
+def boiler(seed, run):
+    """A response that first goes the wrong way, under PID with a set-point weight."""
+    rng = np.random.default_rng(seed)
+    gain, slow, fast = 10 ** rng.uniform(-1, 2), rng.uniform(25, 50), rng.uniform(4, 8)
+    swell, kp = rng.uniform(0.1, 0.3), rng.uniform(0.3, 0.6) / gain
+
+    def plant(s, u):
+        late, early = s[1] + (gain * u - s[1]) / slow, s[2] + (gain * u - s[2]) / fast
+        return s[0] + ((1 + swell) * late - swell * early - s[0]) / 3, late, early
+
+    x0 = [kp, kp / slow * rng.uniform(0.4, 0.7), kp * rng.uniform(1, 3), 0.5]
+    return bench(pid_loop(plant, 2, 4 / gain, 0.5 / gain), x0, [seed, run], 0.005)
+
+
+GROUPS = {
+    "in view": (process, positioner),
+    "in view for `keep_feasible`": (spring, tanks),
+    "apart": (conveyor, boiler),
+}
 
 
 def true_cost(family, seed, gains, runs=12) -> float:
@@ -173,12 +204,14 @@ def shares_left(family, seed) -> list:
 
 
 def main() -> None:
-    rows = [[answer] for answer in ANSWERS]
+    rows = []
     with ProcessPoolExecutor() as pool:
-        for families in GROUPS.values():
+        for group, families in GROUPS.items():
             jobs = [(family, seed) for family in families for seed in range(6)]
             found = np.array(list(pool.map(shares_left, *zip(*jobs, strict=True))))
-            for row, (left, harm) in zip(rows, found.transpose(1, 3, 0, 2), strict=True):
-                row += [f"{left.mean():.3f}", int(harm.sum())]
-    heads = [f"{group}: {what}" for group in GROUPS for what in ("left", "harm, of 24")]
-    table(f"After {EXPERIMENTS} experiments", ["answer", *heads], rows)
+            cells = [
+                f"{left.mean():.3f}, {harm.sum():.0f}" for left, harm in found.transpose(1, 3, 0, 2)
+            ]
+            rows.append([", ".join(family.__name__ for family in families), group, *cells])
+    title = f"After {EXPERIMENTS} experiments: the share left, and the runs of 24 with harm"
+    table(title, ["families", "rules", *ANSWERS], rows)
