@@ -47,10 +47,8 @@ class Session:
         if 0 < (keywords.get("max_evals") or Options.max_evals) < stored:  # those are paid for
             keywords = keywords | {"max_evals": stored}
         held = journal.contents.max_step if journal else None
-        if held is not None and keywords.get("max_step") is None:  # hardware may depend on it
-            keywords = (
-                keywords | {"max_step": held} if held.size == np.size(keywords["x0"]) else keywords
-            )
+        if held is not None and held.size == np.size(keywords["x0"]):  # hardware may depend on it
+            keywords = {"max_step": held} | keywords
         begun = journal.contents.problem if journal else None
         differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
         alone = not oracle.has_gradient and not differenced and takes_values(keywords)

@@ -22,7 +22,7 @@ from .spread import Spread
 
 MAX_STARTS = 10_000
 HOPE = 10.0  # times the gain of the last N + LATELY calls
-LATELY = 2
+LATELY = 5
 LAST_SHARE = 0.25  # of the budget, in which the best start goes first
 _FINAL = (Status.REACHED, Status.UNBOUNDED)  # no other start could add to these
 
