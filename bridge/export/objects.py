@@ -172,7 +172,9 @@ def _compile(target: Target, chosen: list[str]) -> Members:
             if name not in calls or (name in group - wanted and "internal" in name):
                 continue
             function.linkage = "external" if name in group else "available_externally"
-            function.visibility = "hidden" if "internal" in name and name in used else "default"
+            # On Windows that would be a directive which only MinGW's linker knows.
+            hidden = "internal" in name and name in used and target.system != "Windows"
+            function.visibility = "hidden" if hidden else "default"
             public += [name] * (name in group)
         cleaner = llvm.create_new_module_pass_manager()
         cleaner.add_global_dead_code_eliminate_pass()
