@@ -163,11 +163,11 @@ def _drive_team(
     return solver.result()
 
 
-def new_run(starts: Any = None, seed: Any = None, **keywords: Any) -> Solver:
+def new_run(starts: Any = None, **keywords: Any) -> Solver:
     """A solver, or for several starts what stands in for one."""
     if starts is None:
         return Solver(**keywords)
-    return cast(Solver, Race(starts=starts, seed=seed, **keywords))
+    return cast(Solver, Race(starts=starts, **keywords))
 
 
 def minimize(

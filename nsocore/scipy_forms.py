@@ -19,6 +19,7 @@ from .result import Result
 from .solver import Solver
 
 _OURS = {"method", "lower", "upper", "bounds", "constraints", "linear", "scale", "max_bytes"}
+_MORE = {"max_step", "deadline", "executor", "starts"}
 
 
 @dataclass
@@ -75,14 +76,10 @@ def _warn(message: str) -> None:
 def _known_options(keywords: dict[str, Any]) -> dict[str, Any]:
     """SciPy asks a custom method to accept the options of others. Its own warn of them."""
     method = METHODS.get(keywords.get("method", "bundle"), METHODS["bundle"])
-    known = _OURS | {
-        "deadline",
-        "max_step",
-        "executor",
-        "starts",
-        "seed",
-        *(field.name for field in fields(method.options_type)),
-    }
+    known = _OURS | _MORE | {field.name for field in fields(method.options_type)}
+    known |= {"seed"} if "starts" in keywords else set()
+    if not (isinstance(workers := keywords.get("workers", 1), int | np.integer) and workers > 0):
+        known.remove("workers")  # SciPy's own methods also take a map, or -1
     if ignored := [name for name in keywords if name not in known]:
         _warn(f"Unknown solver options: {', '.join(ignored)}")
     return {name: value for name, value in keywords.items() if name in known}

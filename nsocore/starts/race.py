@@ -62,6 +62,7 @@ class Race:
     def __init__(self, x0: Any = None, *, starts: Any, seed: Any = None, **keywords: Any) -> None:
         count = as_count(starts, "starts", 1, MAX_STARTS)
         seed = 0 if seed is None else as_count(seed, "seed", 0)
+        keywords |= {"seed": seed} if keywords.get("method") == "centroid" else {}  # it draws too
         first = Solver(x0, **keywords)
         region = first._method.region
         if count > 1 and (

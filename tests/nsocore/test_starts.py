@@ -66,11 +66,10 @@ def test_the_first_start_is_x0_and_the_worse_valley_is_counted():
     assert best.starts > 1 and result.nfev == len(asked)
 
 
-@pytest.mark.parametrize("family", valleys.FAMILIES[:2])
-def test_as_good_as_full_runs_in_fewer_simulations(family):
-    fits = [(family(np.random.default_rng(seed)), seed) for seed in range(3)]
+def test_as_good_as_full_runs_in_half_the_simulations():
+    fits = [(f(np.random.default_rng(k)), k) for f in valleys.FAMILIES[:2] for k in range(3)]
     ours, full = (np.sum([f(*fit) for fit in fits], 0) for f in (valleys.ours, valleys.full_runs))
-    assert ours[0] >= full[0] and ours[1] < 0.6 * full[1]
+    assert ours[0] >= full[0] and ours[1] < 0.5 * full[1]
 
 
 @pytest.mark.parametrize("gradient", [True, False])

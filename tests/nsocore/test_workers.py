@@ -6,8 +6,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeWarning, rosen
 from scipy.optimize import minimize as scipy_minimize
-from scipy.optimize import rosen
 
 import nsocore
 from benchmarks.report import geometric_mean
@@ -203,3 +203,11 @@ def test_steps_that_max_step_makes_equal_are_asked_once(workers, rng):
         given = {"gradient": False, "max_step": 0.05, "workers": workers}
         result = nsocore.minimize(lambda x, c=least: 10 + (x[0] - c) ** 2, [x0], **given)
         assert result.success and result.x[0] == pytest.approx(least, abs=0.01)
+
+
+@pytest.mark.parametrize("options", [{"workers": map}, {"workers": -1}, {"seed": 1}])
+def test_options_of_scipys_own_methods_only_get_a_warning(options):
+    with pytest.warns(OptimizeWarning, match=next(iter(options))):
+        assert scipy_minimize(
+            rosen, [0.9, 0.9], method=nsocore.scipy_method, options=options
+        ).success
