@@ -21,9 +21,8 @@ def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     """At the query, with nothing left of the sizes and the samples that led there."""
     s.count = s.rounds = s.noisy = s.rounded = s.kinked = s.sized_at = 0
     s.anchor_cost = s.mildest = s.last_sharpness = INFINITY
-    own.standing = s.hoped = s.nugget = s.noise = s.variation = s.anchor_violation = (
-        s.most_missed
-    ) = 0.0
+    s.nugget = s.noise = s.variation = s.anchor_violation = s.most_missed = 0.0
+    own.standing = s.hoped = 0.0
     s.began = s.gained_at = ws.evals
     s.length, s.side, s.heard_at = FIRST_LENGTH, 1.0, -1.0
     s.crash = NAN if cost == s.crash else s.crash
@@ -60,10 +59,8 @@ def leave_plateau(ws: Workspace, own: Model, s: Samples, target: float) -> bool:
     All that have faded go back to where they began, and the next descent is more cautious.
     It reads the Jacobian and the curvature at the centre.
     """
-    lost, barred = (
-        False,
-        s.descents or is_zero(ws, abs(s.centre_cost)) or ws.capped or is_cautious(own),
-    )
+    barred = s.descents or is_zero(ws, abs(s.centre_cost)) or ws.capped or is_cautious(own)
+    lost = False
     for i in range(0 if barred else ws.n):
         effect, side = 0.0, BOX * size_of(ws, s, s.centre, i)
         for k in range(s.size):

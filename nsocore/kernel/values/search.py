@@ -289,10 +289,8 @@ def judge(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
         failed = length if audible else -length
     else:
         least = GOOD * s.radius if s.promised > AUDIBLE * noise else s.radius
-        s.radius, along = (
-            max(least, length * (1 + (ratio > GOOD))),
-            1.0 + 0.3 * min(length, 1.0),
-        )
+        s.radius = max(least, length * (1 + (ratio > GOOD)))
+        along = 1.0 + 0.3 * min(length, 1.0)
     set_multiple(s.step, 1.0 / length, s.step, s.n)  # what it has shown holds mostly along itself
     along = stretch(s, s.step, max(along, math.sqrt(s.radius / min(before, 1.0))))
     s.radius /= along if s.noisy and s.purpose == PROBE else exp(log(along) * min(2.0 / s.n, 1.0))

@@ -102,10 +102,8 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
     elif response == INFINITY:
         factor = SLIGHT
     elif x > 0.0 and not sized and unit > 2.0 and 0.0 <= response <= AS_ZERO * abs(s.centre_cost):
-        factor, count = (
-            unit if x < AS_ZERO**2 else min(unit, CRUDE),
-            0,
-        )  # too small to tell its unit
+        factor = unit if x < AS_ZERO**2 else min(unit, CRUDE)  # too small to tell its unit
+        count = 0
     elif response == 0.0 and count <= (1 if sized else 2) * (1 if usual else 2):
         factor = growth  # it may have been rounded away
     elif response == 0.0:
