@@ -85,14 +85,12 @@ def _drive(
 ) -> Result:
     if hasattr(oracle, "check_box"):  # limits of its own, which no query may leave
         oracle.check_box(*solver.box)
-    if hasattr(oracle, "launch") and getattr(oracle, "has_gradient", None) in (
-        None,
-        solver.form.gradient,
-    ):
+    gradient = solver.form.gradient
+    if hasattr(oracle, "launch") and getattr(oracle, "has_gradient", gradient) == gradient:
         return _drive_team(solver, oracle, callback, deadline)
     if executor is not None and hasattr(oracle, "submit"):
         raise ValueError("executor: a remote oracle takes one call at a time; use a RemotePool")
-    if not solver.form.gradient:
+    if not gradient:
         oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle
     elif hasattr(oracle, "within"):  # finite differences have to respect the bounds
         oracle = confined(oracle, solver)

@@ -110,11 +110,8 @@ def finish(report: Message, as_json: bool) -> None:
                 calls += f", {report['resumed']} of them from the journal"
             rows |= shell.point_rows(report)
             rows |= {"y": report["y"]} if report.get("y") is not None else {}
-            rows |= (
-                {}
-                if report["gap"] is None or status == Status.REACHED
-                else {"gap": f"{report['gap']:.1e}"}
-            )
+            if report["gap"] is not None and status != Status.REACHED:
+                rows["gap"] = f"{report['gap']:.1e}"
             rows["calls"] = calls
         if (report["violation"] or 0) > 1e-9:
             rows["violation"] = f"{report['violation']:.1e}"

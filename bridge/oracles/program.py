@@ -92,15 +92,16 @@ class ProgramOracle:
 
     def _answer(self, x: Vector, run: Callable[[], tuple[bytes, str]]) -> Any:
         self.failure, self._ended = None, self._ended + 1
+        is_first = self._first is not None and np.array_equal(x, self._first)
         try:
             numbers = self._read(*run())
         except RunFailedError as error:
-            if self._first is not None and np.array_equal(x, self._first):
+            if is_first:
                 raise OracleError(str(error)) from None
             self.failure = str(error)
             self._on_failure(f"no value at call {self._ended}: {error}")
             numbers = [math.nan] * self._count
-        if self._first is not None and np.array_equal(x, self._first):
+        if is_first:
             self._first = None
         if self._before is not None:
             self._written = {path for path, _ in self._before.items() ^ self.stamps.items()}

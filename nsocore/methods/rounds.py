@@ -1,6 +1,7 @@
 """Values alone with several workers. Answers wait until their round is complete."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -105,17 +106,22 @@ class Rounds(Values):
                 self._end_round()
         return self.ws.status
 
-    def _end_round(self) -> None:
+    @contextmanager
+    def _own_count(self) -> Iterator[None]:
         """The method's patience counts its own queries, so it is not shown the others."""
+        self.ws.evals -= self.state.beside
+        yield
+        self.ws.evals += self.state.beside
+
+    def _end_round(self) -> None:
         ws, r = self.ws, self.state
-        ws.evals -= r.beside
-        if r.count > 1 and ws.answers and r.purposes[0] in (TRIAL, PROBE):
-            self._choose_step(ws.memory, r.memory)
-        order = np.argsort(r.purposes[: r.count] != SPARE, kind="stable")
-        for k in order if ws.answers else (0, *order[order > 0]):
-            if self._take_row(ws.memory, r.memory, k):
-                self._step(ws.memory, 0.0)
-        ws.evals += r.beside
+        with self._own_count():
+            if r.count > 1 and ws.answers and r.purposes[0] in (TRIAL, PROBE):
+                self._choose_step(ws.memory, r.memory)
+            order = np.argsort(r.purposes[: r.count] != SPARE, kind="stable")
+            for k in order if ws.answers else (0, *order[order > 0]):
+                if self._take_row(ws.memory, r.memory, k):
+                    self._step(ws.memory, 0.0)
         r.rounds += 1
         self._begin_round()
 
@@ -129,13 +135,12 @@ class Rounds(Values):
 
     def learn(self, x: Vector, *answer: Any) -> None:
         """An answer from outside ends the round, and those that it holds count as such too."""
-        ws, r = self.ws, self.state
+        ws = self.ws
         for point, y in (*self._held(), (x, answer[0])):
             if ws.status == Status.RUNNING and np.isfinite(y).all():
                 super().ask_at(point)
-                ws.evals -= r.beside
-                self._step(ws.memory, self.put(y))
-                ws.evals += r.beside
+                with self._own_count():
+                    self._step(ws.memory, self.put(y))
             else:
                 ws.evals += 1
         self._begin_round()

@@ -35,11 +35,16 @@ class _Start:
     leader: "_Start | None" = None  # that it has come near to
     history: deque[tuple[int, float]] = field(default_factory=deque)  # calls, and the cost then
 
+    @property
+    def cost(self) -> float:
+        """Infinite until it has met the limits."""
+        return math.inf if self.rank[0] else self.rank[1]
+
     def review(self) -> None:
         """The first calls only find the scales, so they say nothing of its pace."""
         solver, history = self.solver, self.history
         self.rank, lately = solver._standing, solver.query.size + LATELY
-        cost = math.inf if self.rank[0] else self.rank[1]
+        cost = self.cost
         if solver.nfev > (1 if solver.form.gradient else solver.query.size):
             history.append((solver.nfev, cost))
         while len(history) > 2 and history[1][0] <= solver.nfev - lately:
@@ -88,10 +93,10 @@ class Race:
 
     def _contenders(self) -> list[_Start]:
         """The most hopeful first. Of those that have no pace yet, the new and then the best."""
-        best, bar = self._best, math.inf if self._best.rank[0] else self._best.rank[1]
+        best = self._best
         free = [s for s in self._starts if not (s.solver.done or s.leader)]
         late = self.nfev >= (1 - LAST_SHARE) * self._budget
-        hopeful = [s for s in free if s.hope < bar or s is best]
+        hopeful = [s for s in free if s.hope < best.cost or s is best]
         return sorted(
             hopeful, key=lambda s: (not (late and s is best), s.hope, s.solver.nfev > 0, s.rank)
         )
