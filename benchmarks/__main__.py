@@ -9,6 +9,7 @@ from .commits import RELEASE, install
 
 SECTIONS = (
     "calls",
+    "smooth",
     "release",
     "units",
     "outputs",

@@ -36,6 +36,7 @@ from .master.working_set import empty_working_set
 from .metric.curvature import forget_axes
 from .metric.metric import set_normal, travelled
 from .metric.scales import forget_scales, observe_slopes
+from .metric.secant import forget_roughness
 from .region.feasible import centre_constraints, project_start, step_inside
 from .region.repeats import forget_queries, remember
 from .verdict.accuracy import note_centre, note_start, set_least_sizes, size_at
@@ -92,6 +93,7 @@ def begin(ws: Workspace, warm: bool) -> int:
     copy(ws.best, ws.query, ws.n)
     forget_queries(ws)
     forget_axes(ws)
+    forget_roughness(ws)
     forget_weight(ws)
     forget_convexity(ws)
     forget_certificate(ws)

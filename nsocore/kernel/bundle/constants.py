@@ -3,10 +3,11 @@
 # The weight
 SERIOUS = 0.05  # m in (2.5): this share of the predicted decrease moves the centre
 TRUSTED = 0.5  # this share of it lengthens the next step
+SHORT_OF = 1.2  # ... to the minimum of a parabola over this, as a kink may come first
 WEIGHT_CHANGE = 10.0  # the most that one interpolation changes the weight
 STREAK = 3  # steps of one kind in a row, before the weight reacts to their number
 LONG_STREAK = 20  # null steps after which a model that loses cuts doubles the weight
-FAR_ERROR = 10.0  # a new cut with this many times the predicted decrease came from too far
+FAR_ERROR = 30.0  # a new cut with this many times the predicted decrease came from too far
 WILD = 300.0  # a rise of this many predicted decreases raises the weight at once
 WILD_SHARE, WILD_CHANGE = 0.02, 100.0  # ... by this share of that number, up to this factor
 SLACK_SHARE = 1e-3  # of the predicted decrease: below this the proximal term does nothing

@@ -90,9 +90,10 @@ def locality_error(ws: Workspace, j: int) -> float:
 
 @kernel
 def build_model(ws: Workspace) -> None:
+    is_plain = ws.convexity != REFUTED and ws.audit == 0.0 and ws.precision != SINGLE_PRECISION
     for j in range(ws.capacity):
         if ws.last_used[j] != NONE:
-            ws.high[j] = locality_error(ws, j)
+            ws.high[j] = ws.errors[j] if is_plain and ws.doubts[j] == 0.0 else locality_error(ws, j)
 
 
 @kernel
@@ -104,7 +105,7 @@ def doubt_distant_cuts(ws: Workspace) -> bool:
     stake = max(ws.predicted_decrease, ws.target)
     found = False
     for j in range(ws.capacity):
-        found |= ws.multipliers[j] > 0.0 and _is_suspect(ws, j, doubt, stake)
+        found |= (ws.multipliers[j] > 0.0) & _is_suspect(ws, j, doubt, stake)
     if found:
         for j in range(ws.capacity):
             if _is_suspect(ws, j, doubt, stake):
@@ -114,7 +115,7 @@ def doubt_distant_cuts(ws: Workspace) -> bool:
 
 @kernel
 def _is_suspect(ws: Workspace, j: int, doubt: float, stake: float) -> bool:
-    return ws.doubts[j] < 0.1 * doubt and doubt * ws.distances[j] > max(stake, ws.high[j])
+    return (ws.doubts[j] < 0.1 * doubt) & (doubt * ws.distances[j] > max(stake, ws.high[j]))
 
 
 @kernel

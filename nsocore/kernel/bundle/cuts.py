@@ -28,7 +28,7 @@ def drop_cut(ws: Workspace, j: int) -> None:
 
 @kernel
 def is_active(ws: Workspace, j: int) -> bool:
-    return ws.side[j] != 0 or ws.multipliers[j] > 0.0
+    return (ws.side[j] != 0) | (ws.multipliers[j] > 0.0)
 
 
 @kernel
@@ -85,8 +85,8 @@ def free_slot(ws: Workspace) -> int:
         if ws.last_used[j] == NONE:
             return j
         used = ws.last_used[j] if ws.distances[j] > 0.0 else max(ws.last_used[j], ws.evals - 3)
-        if used < oldest and not is_active(ws, j):
-            chosen, oldest = j, used
+        is_older = (used < oldest) & (not is_active(ws, j))  # no branch, as none could be foreseen
+        chosen, oldest = j if is_older else chosen, used if is_older else oldest
     if chosen != NONE:
         remember(ws, ws.points[chosen])
         drop_cut(ws, chosen)
@@ -101,8 +101,7 @@ def free_slot(ws: Workspace) -> int:
 @kernel
 def mark_used(ws: Workspace) -> None:
     for j in range(ws.capacity):
-        if is_active(ws, j):
-            ws.last_used[j] = ws.evals
+        ws.last_used[j] = ws.evals if is_active(ws, j) else ws.last_used[j]
 
 
 @kernel

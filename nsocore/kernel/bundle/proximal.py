@@ -18,9 +18,10 @@ from ..constants import (
 from ..master.constants import OPTIMAL
 from ..master.solve import solve_master
 from ..master.working_set import add_normal
-from ..metric.curvature import dilate, has_room_for_axes, stretch
+from ..metric.curvature import dilate, has_room_for_axes, is_shaped_by_kinks, stretch
 from ..metric.metric import from_metric, to_metric, travelled
 from ..metric.scales import revise_scales
+from ..metric.secant import give_up_curvature, judge_step, learn_curvature
 from ..region.repeats import place_new_query, place_stopgap
 from ..run import finish_step, first_length, is_wild, move_centre, retry_start, screen, set_sizes
 from ..verdict.certificate import form_aggregate, measure_gap
@@ -100,13 +101,19 @@ def absorb(ws: Workspace, f: float) -> bool:
     if ws.foreign:
         ws.length = to_metric(ws, ws.direction)
         from_metric(ws, ws.direction)
+    ws.descending = 0
+    partner = judge_step(ws, f, serious) if shaping and ws.held_weight == 0.0 else NONE
     if not compare_with_cuts(ws, f, serious):
         ws.status = NOT_CONVEX
         return False
-    if shaping and not serious:
+    if shaping and not serious and partner == NONE:
         dilate(ws)
-    _adapt_weight(ws, take_cut(ws, f, serious), decrease, ratio)
-    if ws.learning and not ws.full:
+    j = take_cut(ws, f, serious)
+    _adapt_weight(ws, j, decrease, ratio, partner != NONE)
+    if partner != NONE:
+        learn_curvature(ws, partner, j)
+    give_up_curvature(ws)
+    if ws.learning and not is_shaped_by_kinks(ws):
         revise_scales(ws)
     if shaping:
         stretch(ws)
@@ -114,8 +121,8 @@ def absorb(ws: Workspace, f: float) -> bool:
 
 
 @kernel
-def _adapt_weight(ws: Workspace, j: int, decrease: float, ratio: float) -> None:
-    """After the step that gave cut j."""
+def _adapt_weight(ws: Workspace, j: int, decrease: float, ratio: float, smooth: bool) -> None:
+    """After the step that gave cut j. A `smooth` one leaves the weight to its curvature."""
     if ws.foreign:
         ws.foreign = 0
         if ws.outcome == SERIOUS_STEP:
@@ -125,9 +132,10 @@ def _adapt_weight(ws: Workspace, j: int, decrease: float, ratio: float) -> None:
     elif ws.solved and ws.fraction < 1.0:
         after_back_off(ws)
     elif ws.outcome == SERIOUS_STEP:
-        after_serious_step(ws, ratio)
+        if not smooth:
+            after_serious_step(ws, ratio)
         ws.concavity *= CONCAVITY_DECAY
-    else:
+    elif not smooth:
         lowered = locality_error(ws, j) - ws.errors[j]
         after_null_step(ws, ratio, ws.errors[j], -decrease - lowered)
 
@@ -198,7 +206,10 @@ def _mend_short_step(ws: Workspace) -> bool:
     """Too short a step either cannot improve the certificate, or drowns in noise.
 
     Noise shows as a negative error, and lengthening the step then is Kiwiel's noise attenuation.
+    Quasi-Newton steps get their certificate sooner by going on until the slope vanishes.
     """
+    if ws.descending:
+        return False
     proximal = ws.weight * ws.length**2
     has_to_be_short = ws.too_long and (is_forgetful(ws) or ws.failures > 0)
     if ws.predicted_decrease >= 0.5 * (proximal if has_to_be_short else max(ws.target, proximal)):

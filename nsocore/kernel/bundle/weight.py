@@ -11,6 +11,7 @@ from .constants import (
     CONCAVITY_WEIGHT,
     FAR_ERROR,
     LONG_STREAK,
+    SHORT_OF,
     SLACK_SHARE,
     STREAK,
     TAUT_SHARE,
@@ -57,13 +58,20 @@ def is_forgetful(ws: Workspace) -> bool:
 def after_serious_step(ws: Workspace, ratio: float) -> None:
     old = new = ws.weight
     if ratio >= TRUSTED:
-        new = 2.0 * old * (1.0 - ratio)
+        new = old * min(2.0 * SHORT_OF * (1.0 - ratio), 1.0)
     elif ws.streak > STREAK:
         new = 0.5 * old
     new = max(new, old / WEIGHT_CHANGE, min(old, SLACK_SHARE * _matching_weight(ws)))
     ws.streak = max(ws.streak + 1, 1) if new == old else 1
     ws.weight = ws.settled_weight = new
     ws.too_long = 0
+
+
+@kernel
+def after_smooth_step(ws: Workspace, curvature: float) -> None:
+    """The axes shorten the steps where they have to be, so the weight only falls."""
+    ws.weight = ws.settled_weight = max(min(ws.weight, curvature), ws.weight / WEIGHT_CHANGE)
+    ws.streak = ws.too_long = 0
 
 
 @kernel
@@ -83,7 +91,9 @@ def after_null_step(ws: Workspace, ratio: float, error: float, model_change: flo
     if model_change < -USEFUL_CUT * predicted:
         # The cut was lowered so far that the same query would come again.
         new = max(new, 2.0 * old, 0.3 * _matching_weight(ws))
-    if not ws.full:  # axes shorten the step where it has to be, and not in all directions
+    if (
+        ws.secant or not ws.full
+    ):  # dilation shortens the step where it has to be, and not in all directions
         new = max(new, CONCAVITY_WEIGHT * ws.concavity)
     new = max(new, ws.audit * ws.widest)
     ws.too_long |= new > old

@@ -176,6 +176,8 @@ def _place_on_working_set(ws: Workspace) -> None:
 def _compute_direction(ws: Workspace) -> None:
     """The solution on the working set: onto all members, and downhill along them."""
     _place_on_working_set(ws)
+    if ws.factored + ws.fixed_len == ws.n:
+        return
     copy(ws.column, ws.normals[ws.reference], ws.n)
     _keep_free_part(ws)
     copy(ws.coordinates, ws.pull, ws.factored)
@@ -268,20 +270,27 @@ def _exchange(ws: Workspace, entered: int) -> int:
 @kernel
 def _move_multipliers(ws: Workspace, to_target: bool) -> int:
     """Go to `change`, or along it, until a multiplier would take the wrong sign; return which."""
-    change, multipliers, side = ws.change, ws.multipliers, ws.side
-    end = first_bound(ws) if to_target and ws.fixed_len == 0 and not ws.full else ws.total
+    change, multipliers, side, members = ws.change, ws.multipliers, ws.side, ws.members
+    # The working set: its list, the reference, and any variables that are fixed.
+    listed, fixed = ws.members_len, ws.n if ws.fixed_len > 0 else 0
     length, blocking = 1.0 if to_target else INFINITY, NONE
-    for c in range(end):
+    for k in range(listed + 1 + fixed):
+        c = members[k] if k < listed else ws.reference if k == listed else ws.total + listed - k
         if side[c] * change[c] < 0.0 and ws.low[c] < ws.high[c]:
             rate = multipliers[c] - change[c] if to_target else -change[c]
             reach = multipliers[c] / rate if side[c] * multipliers[c] > 0.0 else 0.0
-            if reach < length:
+            if reach < length or (reach == length and c < blocking):
                 length, blocking = reach, c
     if length < INFINITY:
         # Not as a difference, which would cost the tiny multiplier of a steep cut its digits.
         kept = 1.0 - length if to_target else 1.0
-        for c in range(end):
-            multipliers[c] = kept * multipliers[c] + length * change[c] if side[c] != 0 else 0.0
+        for k in range(listed + 1):
+            c = members[k] if k < listed else ws.reference
+            multipliers[c] = kept * multipliers[c] + length * change[c]
+        for i in range(fixed):
+            if is_fixed(ws, i):
+                c = first_bound(ws) + i
+                multipliers[c] = kept * multipliers[c] + length * change[c]
     return blocking
 
 
@@ -309,7 +318,7 @@ def _add_violated(ws: Workspace, tolerance: float) -> int:
             if excess > rounding and excess > worst * norms[c]:
                 worst, chosen, chosen_side = excess / norms[c], c, 1 if value > high[c] else -1
     rounding = tolerance * ws.centre_norm if ws.m > 0 else 0.0
-    for c in range(bounds, ws.total):
+    for c in range(bounds, ws.total if ws.bounded else bounds):
         if side[c] == 0 and (low[c] > -INFINITY or high[c] < INFINITY):
             value = product(ws, c, direction)
             excess = max(value - high[c], low[c] - value)

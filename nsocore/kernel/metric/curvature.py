@@ -1,4 +1,4 @@
-"""The axes of a full metric, for the two cases that no scale can help.
+"""The axes of a full metric, for the two cases that neither scales nor secant.py can help.
 
 Most runs are over before axes could pay, so each rule waits for its own sign:
 
@@ -47,6 +47,11 @@ def has_room_for_axes(ws: Workspace) -> bool:
 
 
 @kernel
+def is_shaped_by_kinks(ws: Workspace) -> bool:
+    return ws.full == 1 and ws.secant == 0
+
+
+@kernel
 def keep_axes_sound(ws: Workspace) -> None:
     """Start again from the scales, before the axes lose their digits."""
     if not 1e-40 < math.sqrt(ws.widest) < min(CONDITION * ws.narrowest, 1e40):
@@ -58,7 +63,7 @@ def keep_axes_sound(ws: Workspace) -> None:
 def _is_due_to_dilate(ws: Workspace) -> bool:
     if ws.held_weight > 0.0:  # long steps that keep failing go astray across their valley
         return ws.long_steps > ws.n
-    if not ws.full:
+    if not is_shaped_by_kinks(ws):
         # A concavity far above f's overall curvature holds every step short, so it cannot wait.
         cusp = ws.concavity * ws.length_scale**2 > CUSP * ws.value_scale
         slow = SLOW_CALLS * (ws.n + SLOW_SPARE)
@@ -76,6 +81,7 @@ def dilate(ws: Workspace) -> None:
         return
     if not ws.full:
         take_up_axes(ws)
+    ws.secant = 0
     n, across, change = ws.n, ws.reach, ws.aggregate  # the next review renews both
     set_normal(ws, across, ws.answer)
     for j in range(ws.capacity):
@@ -121,15 +127,25 @@ def _is_due_to_stretch(ws: Workspace) -> bool:
             return True
         ws.shortest = min(ws.shortest, ws.length)
     # One gentle direction hides those that are gentler still, so look again with new cuts.
-    suspected = ws.collinear == 1 or (ws.full == 1 and ws.convexity != REFUTED)
+    suspected = ws.collinear == 1 or (is_shaped_by_kinks(ws) and ws.convexity != REFUTED)
     working = ws.predicted_decrease > NEARLY_DONE * ws.target or ws.long_steps > ws.n
     return suspected and working and ws.answers % (2 * ws.n + 4) == 0
 
 
 @kernel
-def _last_length(ws: Workspace) -> float:
+def last_length(ws: Workspace) -> float:
     copy(ws.column, ws.direction, ws.n)
     return to_metric(ws, ws.column)
+
+
+@kernel
+def keep_cost_of_step(ws: Workspace, before: float) -> float:
+    """Of the last one, which was so long under the old axes. Returns its new length."""
+    length = last_length(ws)
+    if length > 0.0 and before > 0.0:
+        change = (before / length) ** 2
+        set_weights(ws, ws.weight * change, ws.settled_weight * change, ws.held_weight * change)
+    return length
 
 
 @kernel
@@ -146,14 +162,11 @@ def stretch(ws: Workspace) -> None:
         return
     if not ws.full:
         take_up_axes(ws)
-    before = _last_length(ws)
+    before = last_length(ws)
     for j in range(count):
         if ws.column_size[j] < GENTLE:
             factor = min(GENTLE / ws.column_size[j], STRETCH)
             set_multiple(ws.aggregate, factor - 1.0, ws.basis[j], ws.n)
             shear(ws, ws.basis[j], ws.aggregate)
-    ws.collinear, ws.shortest = 1, _last_length(ws)
-    if ws.shortest > 0.0:  # the last step is to cost what it did
-        change = (before / ws.shortest) ** 2
-        set_weights(ws, ws.weight * change, ws.settled_weight * change, ws.held_weight * change)
+    ws.collinear, ws.secant, ws.shortest = 1, 0, keep_cost_of_step(ws, before)
     keep_axes_sound(ws)

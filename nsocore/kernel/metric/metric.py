@@ -3,7 +3,7 @@
 A step d has the coordinates z with d = scale·(axes @ z), and its length is |z|. The master
 problem sees only z, and the slopes and rows as normals in z. The answers themselves, the
 errors of the cuts and the certificate stay in the user's units, so no metric can falsify them.
-scales.py chooses `scale`, and curvature.py chooses `axes`.
+scales.py chooses `scale`, and secant.py and curvature.py choose `axes`.
 """
 
 import math
@@ -24,6 +24,7 @@ from ..constants import NONE
 from ..master.factors import shear_columns
 from ..master.working_set import fix_listed_bounds, list_fixed_variables
 from ..workspace import Workspace
+from .constants import OBLIQUE
 
 
 @kernel
@@ -35,7 +36,10 @@ def set_normal(ws: Workspace, normal: Vector, slope: Vector) -> float:
             normal[i] = scale[i] * slope[i]
         return norm(normal, n)
     clear(normal, n)
-    for _ in range(2):  # the second pass takes back the digits that oblique axes have cost
+    for i in range(n):
+        scaled[i] = -scale[i] * slope[i]
+    subtract_rows(normal, scaled, ws.axes, n, n)
+    if ws.widest > (OBLIQUE * ws.narrowest) ** 2:  # take back the digits that this has cost
         multiply(scaled, ws.inverse, 0, n, normal, n)
         for i in range(n):
             scaled[i] -= scale[i] * slope[i]
@@ -83,7 +87,7 @@ def remeasure(ws: Workspace) -> None:
     """Give up any axes, and measure the rows and the cuts by `scale` alone."""
     if ws.full:
         fix_listed_bounds(ws)
-    ws.full = ws.factored = 0
+    ws.full = ws.secant = ws.factored = 0
     ws.narrowest = ws.widest = 1.0
     for r in range(ws.m):
         c = ws.capacity + r

@@ -10,7 +10,7 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import from_bits, to_bits
-from ..constants import AS_ZERO, INFINITY, NAN, NONE, SERIOUS_STEP
+from ..constants import AS_ZERO, INFINITY, NAN, SERIOUS_STEP
 from ..master.working_set import first_bound
 from ..region.feasible import centre_constraints
 from ..verdict.accuracy import size_at
@@ -25,8 +25,6 @@ from .constants import (
     REFINED,
     RISE,
     RISE_RATE,
-    STARVED,
-    STARVED_GROWTH,
     UNLIKE,
     UNLIKE_AT_FIRST,
     UNSETTLED,
@@ -71,6 +69,14 @@ def _first_guess(ws: Workspace) -> None:
 
 
 @kernel
+def _has_first_slope(ws: Workspace) -> bool:
+    found = False
+    for i in range(ws.n):
+        found |= (ws.slope_bits[i] != ws.slope_bits[i]) & (ws.answer[i] != 0.0)
+    return found
+
+
+@kernel
 def observe_slopes(ws: Workspace) -> None:
     """Take the answer's slopes into the means. A slope of zero says nothing of a unit."""
     ws.observed += 1
@@ -78,6 +84,8 @@ def observe_slopes(ws: Workspace) -> None:
     if ws.observed == 1:
         ws.unsettled = UNSETTLED
         _first_guess(ws)
+        return
+    if ws.learning and ws.unsettled == 0 and not _has_first_slope(ws):
         return
     g, bits, new = ws.answer, ws.slope_bits, ws.column
     common, count = 0.0, 0
@@ -110,64 +118,23 @@ def steepness_range(ws: Workspace) -> tuple[float, float]:
 
 
 @kernel
-def _set_scale(ws: Workspace, i: int, scale: float) -> None:
-    ws.multipliers[first_bound(ws) + i] *= scale / ws.scale[i]
-    ws.scale[i] = scale
-
-
-@kernel
-def _is_steady(ws: Workspace, i: int) -> bool:
-    """Whether all cuts agree on the slope of variable i, and no constraint holds it back."""
-    if abs(ws.aggregate[i]) < 0.5 * abs(ws.answer[i]):
-        return False
-    for j in range(ws.capacity):
-        if ws.last_used[j] != NONE and not abs(ws.slopes[j, i] - ws.answer[i]) < 0.5 * abs(
-            ws.answer[i]
-        ):
-            return False
-    return True
-
-
-@kernel
-def _overturn(ws: Workspace, low: float, high: float) -> bool:
-    """Give all variables the same usual slope, if theirs are too unlike."""
+def revise_scales(ws: Workspace) -> None:
+    """Give all variables the same usual slope, if theirs are too unlike and it is not too late."""
+    if ws.unsettled == 0:
+        return
+    low, high = steepness_range(ws)
     by_chance = UNLIKE_AT_FIRST / ws.observed + max(to_bits(ws.n / CROWD), 0.0)
     if not high - low > (REFINED if ws.rescaled else UNLIKE + by_chance):
-        return False
+        return
     # At first no variable may move farther than it would have. Later the last step's fate tells
     # whether the steep ones went too far, or the gentle ones not far enough.
     share = DESCENDED_LEVEL if ws.outcome == SERIOUS_STEP else OVERSHOT_LEVEL
     level = low if ws.answers == 1 else low + share * (high - low)
     for i in range(ws.n):
         if ws.slope_bits[i] == ws.slope_bits[i]:
-            _set_scale(ws, i, from_bits(level - ws.slope_bits[i]))
+            scale = from_bits(level - ws.slope_bits[i])
+            ws.multipliers[first_bound(ws) + i] *= scale / ws.scale[i]
+            ws.scale[i] = scale
     ws.rescaled = 1
-    return True
-
-
-@kernel
-def _feed_starved(ws: Workspace, high: float) -> bool:
-    """Enlarge the variables whose slope is gentle and steady, as they hardly move.
-
-    Late in a run a gentle slope alone proves nothing: that variable may just have converged.
-    """
-    fed = False
-    for i in range(ws.n):
-        gentle = high - ws.slope_bits[i] - to_bits(ws.scale[i]) > STARVED
-        if gentle and _is_steady(ws, i):
-            _set_scale(ws, i, STARVED_GROWTH * ws.scale[i])
-            fed = True
-    return fed
-
-
-@kernel
-def revise_scales(ws: Workspace) -> None:
-    """Adopt the scales that the slopes suggest, if the present ones are too far from them."""
-    low, high = steepness_range(ws)
-    if ws.unsettled > 0:
-        changed = _overturn(ws, low, high)
-    else:
-        changed = high - low > STARVED and _feed_starved(ws, high)
-    if changed:
-        remeasure(ws)
-        centre_constraints(ws)
+    remeasure(ws)
+    centre_constraints(ws)
