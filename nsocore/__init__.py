@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .errors import OutsideError as OutsideError
     from .errors import RecourseError as RecourseError
     from .errors import SnapshotError as SnapshotError
+    from .named import Signal as Signal
+    from .named import named_outputs as named_outputs
     from .oracles.differences import FiniteDifferences as FiniteDifferences
     from .oracles.recourse import RecourseOracle as RecourseOracle
     from .oracles.recourse import SimpleRecourse as SimpleRecourse
@@ -44,6 +46,7 @@ _HOMES = {
     "RecourseError": "errors",
     "RecourseOracle": "oracles.recourse",
     "Result": "result",
+    "Signal": "named",
     "SimpleRecourse": "oracles.recourse",
     "SnapshotError": "errors",
     "Solver": "solver",
@@ -55,6 +58,7 @@ _HOMES = {
     "drive": "drivers",
     "minimize": "drivers",
     "minimize_constrained": "penalty",
+    "named_outputs": "named",
     "problems": "",
     "scipy_method": "drivers",
     "subproblems": "",

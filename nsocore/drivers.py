@@ -12,8 +12,9 @@ import numpy as np
 
 from .arrays import Oracle, Vector
 from .errors import OracleError, OutsideError
+from .named import lay_out, named_outputs, read_signals
 from .options import takes_values
-from .region import read_side
+from .region import tighter_steps
 from .result import Result
 from .scipy_forms import ScipyProblem
 from .solver import Solver
@@ -168,6 +169,22 @@ def new_run(starts: Any = None, **keywords: Any) -> Solver:
     return cast(Solver, Race(starts=starts, **keywords))
 
 
+def _begin_by_name(oracle: Any, keywords: dict[str, Any], executor: Any) -> Solver:
+    """A run that has had its first answer, which tells the lengths of the signals."""
+    signals = read_signals(keywords["outputs"])
+    draft = new_run(**keywords | {"outputs": lay_out(signals, None, False)})
+    if draft.done:
+        return draft
+    x = draft.query.copy()
+    answer = (
+        oracle(x.copy()) if executor is None else OnExecutor(oracle, executor).launch(x).result()
+    )
+    parts = draft.form.split(answer)
+    solver = new_run(**keywords | {"outputs": named_outputs(signals, parts[0])})
+    solver.learn(x, *parts)
+    return solver
+
+
 def minimize(
     oracle: Oracle,
     x0: Any = None,
@@ -180,7 +197,7 @@ def minimize(
     """Minimize `oracle`, which maps x to (f, g) or (y, J), or to f or y with `gradient=False`.
 
     The keywords are those of `Solver`, with `starts` and `seed` for several starts. An oracle with
-    a `describe()` method supplies defaults.
+    a `describe()` method supplies defaults. With a list of `Signal` as `outputs`, y is a dict.
     """
     described = dict(oracle.describe()) if hasattr(oracle, "describe") else {}
     if keywords.get("bounds") is not None:
@@ -190,13 +207,17 @@ def minimize(
         described["x0"] = x0
     given = described | keywords
     if described.get("max_step") is not None:  # the oracle's own limit holds in any case
-        sides = (part.get("max_step") for part in (described, keywords))
-        n = np.size(given.get("x0", 0))
-        given["max_step"] = np.minimum(*(read_side(side, "max_step", n, np.inf) for side in sides))
+        steps = described["max_step"], keywords.get("max_step")
+        given["max_step"] = tighter_steps(*steps, np.size(given.get("x0", 0)))
     if getattr(oracle, "has_gradient", True) is False and takes_values(given):
         given.setdefault("gradient", False)
-    with patience.until(deadline):
-        solver = new_run(**given)
+    if isinstance(given.get("outputs"), list | tuple):
+        solver = _begin_by_name(oracle, given, executor)
+        if callback is not None and solver.nfev and _is_stopped(solver, callback):
+            return cut_short(solver, Status.INTERRUPTED)
+    else:
+        with patience.until(deadline):
+            solver = new_run(**given)
     if solver.workers > 1 and executor is None and not hasattr(oracle, "launch"):
         _log.warning("nsocore: without an executor the workers' calls are made one by one")
     elif solver.workers == 1 and executor is not None:

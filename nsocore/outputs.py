@@ -1,8 +1,9 @@
 """The cost and the limits that a user puts on a simulator's outputs."""
 
+import itertools
 import reprlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,16 @@ from .arrays import (
     read_answer,
     require_finite,
 )
-from .options import as_choice
+from .options import as_choice, suggestion
 from .region import is_sparse, read_side
 
 KINDS = ("sum", "abs", "square", "excess", "max", "max_abs")  # in the C library's order
 MAX_OUTPUTS = 1_000_000
 MAX_TERMS = 10_000
 MAX_COVERED = 4_000_000  # outputs, counted once for each term that covers them
+MAX_NAME = 200  # characters
+_FEW = 12
+_AT_LIMIT = 1e-9  # an output within this share of its limit is on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,10 @@ class Term:
     target: Any = 0
 
     def cost(self, y: Vector) -> float:
+        return float(self.parts(y).sum())
+
+    def parts(self, y: Vector) -> Vector:
+        """What each of its outputs adds. A peak is all that of the first one to reach it."""
         error = y[self.start : self.stop] - self.target
         if self.kind == "square":
             error = error * error
@@ -49,10 +57,12 @@ class Term:
         elif self.kind.endswith("abs"):
             error = abs(error)
         weighted = self.weight * error
-        return float(weighted.max() if self.kind.startswith("max") else weighted.sum())
+        if self.kind.startswith("max"):
+            return np.where(np.arange(weighted.size) == weighted.argmax(), weighted, 0.0)
+        return weighted
 
 
-def _checked(term: Any, name: str, size: int) -> Term:
+def checked_term(term: Any, name: str, size: int) -> Term:
     """The same term, with its range spelt out and its numbers as vectors."""
     if not isinstance(term, Term):
         raise TypeError(f"{name}: expected nsocore.Term, got {reprlib.repr(term)}")
@@ -60,9 +70,9 @@ def _checked(term: Any, name: str, size: int) -> Term:
     start = as_count(term.start, f"{name}.start", 0, size - 1)
     stop = size if term.stop is None else as_count(term.stop, f"{name}.stop", start + 1, size)
     numbers = {}
-    for field in ("weight", "target"):
-        numbers[field] = as_vector(getattr(term, field), f"{name}.{field}", stop - start, True)
-        require_finite(numbers[field], f"{name}.{field}")
+    for part in ("weight", "target"):
+        numbers[part] = as_vector(getattr(term, part), f"{name}.{part}", stop - start, True)
+        require_finite(numbers[part], f"{name}.{part}")
     if kind != "sum" and (numbers["weight"] < 0).any():
         raise ValueError(
             f"{name}.weight: expected no negative weight outside 'sum', as the cost has to be "
@@ -71,14 +81,55 @@ def _checked(term: Any, name: str, size: int) -> Term:
     return Term(kind, start, stop, **numbers)
 
 
+def read_limits(lower: Any, upper: Any, name: str, size: int) -> tuple[Vector, Vector]:
+    low = read_side(lower, f"{name}.lower", size, -np.inf)
+    high = read_side(upper, f"{name}.upper", size, np.inf)
+    empty = ~(low <= high) | (low == np.inf) | (high == -np.inf)
+    if empty.any():
+        k = empty.argmax()
+        raise ValueError(
+            f"{name}.lower[{k}]: expected limits that a number can meet, "
+            f"got {low[k]:g} to {high[k]:g}"
+        )
+    return low, high
+
+
+def read_names(lengths: Any) -> dict[str, slice]:
+    """The place of each signal among the outputs."""
+    if not isinstance(lengths, Mapping) or len(lengths) > MAX_TERMS:
+        raise ValueError(
+            f"outputs.names: expected a map of at most {MAX_TERMS:,} names to lengths, "
+            f"got {reprlib.repr(lengths)}"
+        )
+    places, end = {}, 0
+    for name, length in lengths.items():
+        if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME):
+            raise ValueError(
+                f"outputs.names: expected 1 to {MAX_NAME} characters, got {reprlib.repr(name)}"
+            )
+        start, end = end, end + as_count(length, f"the length of {name!r}", 1, MAX_OUTPUTS - end)
+        places[name] = slice(start, end)
+    return places
+
+
+def signal_of(answer: Mapping[str, Any], name: str) -> Any:
+    if name not in answer:
+        cause = suggestion(name, map(str, list(answer)[:100]))
+        raise ValueError(f"the answer has no signal {name!r}: {cause}")
+    return answer[name]
+
+
 class Outputs:
     """An oracle returns `size` outputs y. The cost is the sum of `terms`, and lower ≤ y ≤ upper.
 
     The result meets these limits, but the queries on the way may violate them. With `keep_feasible`
     they keep a margin once a point has met them. That is caution, and no guarantee.
+
+    `names` maps the signals that y consists of to their lengths. An answer may then be a dict.
     """
 
-    keep_feasible = False  # for one that was pickled without it
+    keep_feasible = False  # for one that was pickled without these
+    places: dict[str, slice] = {}
 
     def __init__(
         self,
@@ -88,6 +139,7 @@ class Outputs:
         upper: Any = None,
         *,
         keep_feasible: bool = False,
+        names: Mapping[str, int] | None = None,
     ) -> None:
         if not isinstance(keep_feasible, bool | np.bool_):
             raise TypeError(
@@ -102,24 +154,27 @@ class Outputs:
             )
         checked, covered = [], 0
         for index, term in enumerate(terms):
-            checked.append(_checked(term, f"outputs.terms[{index}]", self.size))
+            checked.append(checked_term(term, f"outputs.terms[{index}]", self.size))
             if (covered := covered + checked[-1].weight.size) > MAX_COVERED:
                 raise ValueError(f"outputs.terms: expected them to cover at most {MAX_COVERED:,}")
         self.terms = tuple(checked)
-        self.lower = read_side(lower, "outputs.lower", self.size, -np.inf)
-        self.upper = read_side(upper, "outputs.upper", self.size, np.inf)
-        empty = ~(self.lower <= self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
-        if empty.any():
-            k = empty.argmax()
-            raise ValueError(
-                f"outputs.lower[{k}]: expected limits that a number can meet, "
-                f"got {self.lower[k]:g} to {self.upper[k]:g}"
-            )
+        self.lower, self.upper = read_limits(lower, upper, "outputs", self.size)
+        self.places = {} if names is None else read_names(names)
+        if names is not None and (total := sum(self.names.values())) != self.size:
+            raise ValueError(f"outputs.names: expected {self.size:,} outputs in all, got {total:,}")
+
+    @property
+    def names(self) -> dict[str, int]:
+        return {name: at.stop - at.start for name, at in self.places.items()}
+
+    @property
+    def limited(self) -> Any:
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     @property
     def is_empty(self) -> bool:
         """With no term and no limit, it only says how many outputs a bench sends."""
-        return not (self.terms or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        return not (self.terms or self.limited.any())
 
     def cost(self, y: Any) -> float:
         outputs = as_vector(y, "y", self.size)
@@ -131,10 +186,29 @@ class Outputs:
         outputs = as_vector(y, "y", self.size)
         return float(np.maximum(outputs - self.upper, self.lower - outputs).max(initial=0.0))
 
+    def binding(self, y: Vector, multipliers: Vector) -> Any:
+        """For each output, whether it is on a limit, or that holds the cost up."""
+        margin = np.minimum(y - self.lower, self.upper - y)
+        return (multipliers != 0) | (abs(margin) <= _AT_LIMIT * abs(y))
+
+    def groups(self) -> dict[str, slice]:
+        """The signals. Without names: few outputs one by one, and many as the cost divides them."""
+        if self.places:
+            return self.places
+        edges = {0, self.size, *(np.flatnonzero(np.diff(self.limited)) + 1).tolist()}
+        edges |= {edge for term in self.terms for edge in (term.start, term.stop or 0)}
+        edges |= set(range(self.size) if self.size <= _FEW else ())
+        pairs = itertools.pairwise(sorted(edges))
+        return {f"y[{a}]" if b == a + 1 else f"y[{a}:{b}]": slice(a, b) for a, b in pairs}
+
+    def by_name(self, y: Vector) -> dict[str, Any]:
+        """A signal of one element is a number."""
+        parts = {name: y[at] for name, at in self.places.items()}
+        return {name: part.item() if part.size == 1 else part for name, part in parts.items()}
+
     def __repr__(self) -> str:
         terms = ", ".join(f"{term.kind} of y[{term.start}:{term.stop}]" for term in self.terms)
-        limits = (np.isfinite(self.lower) | np.isfinite(self.upper)).sum()
-        return f"<Outputs: {self.size}, with {limits} limited; {terms}>"
+        return f"<Outputs: {self.size}, with {self.limited.sum()} limited; {terms}>"
 
 
 @dataclass(frozen=True)
@@ -144,6 +218,7 @@ class Form:
     n: int
     size: int | None = None
     gradient: bool = True
+    names: Mapping[str, int] = field(default_factory=dict, compare=False)  # with their lengths
 
     def read(self, value: Any, slope: Any = None) -> tuple[Any, ...]:
         """The answer in float64. One with no value needs no derivative."""
@@ -151,8 +226,25 @@ class Form:
             return read_answer(value, slope, self.n)
         if not self.gradient and slope is not None:
             raise ValueError("g: expected a value alone, as gradient is False")
+        if self.names:
+            value, slope = self._joined(value, 1), self._joined(slope, self.n)
         values = as_number(value, "f") if self.size is None else _read_outputs(value, self.size)
         return (values, _read_jacobian(slope, values, self.n)) if self.gradient else (values,)
+
+    def _joined(self, answer: Any, width: int) -> Any:
+        """The values or the rows of a mapping's signals. One NaN stands for a whole signal."""
+        if not isinstance(answer, Mapping):
+            return answer
+        parts = []
+        for name, length in self.names.items():
+            part = as_reals(signal_of(answer, name), name)
+            if part.size == 1 and not np.isfinite(part).all():
+                part = np.full((length, width), np.nan)
+            if part.size != length * width or (width > 1 < length and part.shape[-1] != width):
+                wanted = f"{length} numbers" if width == 1 else f"a Jacobian of {(length, width)}"
+                raise ValueError(f"{name}: expected {wanted}, got shape {part.shape}")
+            parts.append(part.reshape(length, width))
+        return np.vstack(parts)
 
     def split(self, answer: Any) -> tuple[Any, ...]:
         """What an oracle has returned, as the arguments of `Solver.step`."""
@@ -169,6 +261,8 @@ class Form:
 
 def _read_outputs(y: Any, size: int) -> Vector:
     """One NaN or infinity stands for all."""
+    if isinstance(y, Mapping):
+        raise TypeError("y: a dict needs outputs by name, as in outputs=[Signal(name, ...), ...]")
     if np.ndim(as_reals(y, "y")) == 0 and not np.isfinite(y):
         return np.full(size, np.nan)
     return as_vector(y, "y", size)

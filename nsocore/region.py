@@ -54,6 +54,11 @@ def read_side(value: Any, name: str, size: int, absent: float) -> Vector:
     return side
 
 
+def tighter_steps(one: Any, other: Any, size: int) -> Vector:
+    """The `max_step` under which both hold. None is no limit."""
+    return np.minimum(*(read_side(side, "max_step", size, np.inf) for side in (one, other)))
+
+
 def read_scale(value: Any, size: int) -> Vector | None:
     if value is None:
         return None

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .arrays import Vector
+import numpy as np
+
+from .arrays import Matrix, Vector
 from .status import Status
 
 
@@ -18,7 +20,7 @@ class Minimum:
     violation: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """The best point with its certificate. For convex f and every feasible z,
 
@@ -52,7 +54,42 @@ class Result:
     y_by_name: dict[str, float] | None = None
     rounds: int | None = None
     minima: list[Minimum] | None = None
+    signals: dict[str, Any] | None = None
+    binding: list[str] | None = None
+    standard_errors: Vector | None = None
+    covariance: Matrix | None = None
 
     @property
     def success(self) -> bool:
         return self.status.success
+
+    def __repr__(self) -> str:
+        """A line for each field that has a value."""
+        first = {key: getattr(self, key) for key in ("message", "success", "status", "fun", "x")}
+        shown = {key: value for key, value in (first | vars(self)).items() if _has_value(value)}
+        if self.lower_bound == -np.inf:
+            del shown["lower_bound"]
+        return _lines(shown)
+
+
+def _has_value(value: Any) -> bool:
+    return value is not None and not (hasattr(value, "__len__") and len(value) == 0)
+
+
+def _lines(fields: dict[str, Any]) -> str:
+    width = max(map(len, fields))
+    texts = {
+        key: _text(value).replace("\n", "\n" + " " * (width + 2)) for key, value in fields.items()
+    }
+    return "\n".join(f"{key:>{width}}: {text}" for key, text in texts.items())
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict) and value:
+        return _lines(value)
+    if isinstance(value, np.ndarray):
+        each: Any = {"float": lambda number: f"{number + 0.0:.7g}"}
+        return np.array2string(value, 1000, threshold=20, formatter=each)
+    if isinstance(value, list) and value and isinstance(value[0], Minimum):
+        return "\n".join(f"{m.fun:.7g} at {_text(m.x)}, from {m.starts} starts" for m in value)
+    return str(value)

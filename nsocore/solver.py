@@ -18,6 +18,7 @@ from .result import Result
 from .snapshots import state
 from .sparse.linear_part import LinearPart
 from .status import Status
+from .uncertainty import undetermined
 
 MAX_BYTES = 2**31
 
@@ -30,7 +31,8 @@ _FLOAT64 = np.dtype(float)
 
 def _as_outputs(outputs: Any) -> Outputs:
     if not isinstance(outputs, Outputs):
-        raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}")
+        hint = "; for a list of signals see named_outputs" * isinstance(outputs, list | tuple)
+        raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}{hint}")
     if outputs.is_empty:
         raise ValueError("outputs: expected a term or a limit, as there is nothing to solve for")
     return outputs
@@ -255,7 +257,17 @@ class Solver:
 
     def result(self) -> Result:
         """The best point so far, at any time."""
-        return self._method.result()
+        result, outputs = self._method.result(), self._method.region.outputs
+        if not outputs or result.outputs is None:
+            return result
+        if result.standard_errors is not None and outputs.size > result.x.size:
+            if lost := undetermined(result.standard_errors):
+                result = replace(result, message=f"{result.message}; {lost}")
+        if not outputs.places:
+            return result
+        binds = outputs.binding(result.outputs, result.output_multipliers * result.success)
+        binding = [name for name, at in outputs.places.items() if binds[at].any()]
+        return replace(result, signals=outputs.by_name(result.outputs), binding=binding)
 
     @property
     def query(self) -> Vector:
@@ -311,6 +323,10 @@ class Solver:
             return 0.0 if self._ws.answers else math.inf, self.fun
         own = self._method.model
         return own.best_violation and self._method.region.outputs.violation(own.best_y), self.fun
+
+    def _linearization(self) -> tuple[Matrix, float]:
+        """The outputs' Jacobian near `x`, and the share of a column by which it may be off."""
+        return self._method.linearization()
 
     @property
     def nfev(self) -> int:

@@ -51,10 +51,7 @@ _MESSAGES = {
         "the answers contradict convexity: check the subgradient and its sign, "
         "set noise if the values are inexact, or leave convex=None"
     ),
-    Status.STALLED: (
-        "no more progress, and no certificate: tol may be too small for the oracle's "
-        "accuracy (see noise), or the subgradient may be wrong"
-    ),
+    Status.STALLED: "no more progress, and no certificate",
     Status.BELOW_OPTIMUM: "f fell below the f_opt that was given, so that is not the minimum",
     Status.DEADLINE: "the deadline has passed",
     Status.INTERRUPTED: "interrupted",

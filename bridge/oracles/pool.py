@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
+from nsocore.region import tighter_steps
 
 from ..protocol.codec import encode
 from ..protocol.problem import region_fields
@@ -99,7 +100,10 @@ class RemotePool:
             for part, endpoint in others:
                 if _problem_of(part) != _problem_of(first):
                     raise ValueError(f"{endpoint} and {name} do not describe the same function")
-            self._described = first.describe()
+            self._described = said = first.describe()
+            for part, _ in others:  # any of them may get any query
+                if (own := part.describe().get("max_step")) is not None:
+                    said["max_step"] = tighter_steps(said.get("max_step"), own, own.size)
             self.name, self.has_gradient = first.name, first.has_gradient
         return dict(self._described)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
+from ..kernel.constants import SINGLE_PRECISION
 from ..kernel.outputs.model import (
     SCRATCH,
     TABLE,
@@ -23,6 +24,7 @@ from ..outputs import KINDS, Form, Outputs
 from ..region import Region
 from ..result import Result
 from ..status import Status
+from ..uncertainty import AT_REST, EXACT, least_squares_covariance
 from .bundle import Bundle
 
 
@@ -91,7 +93,7 @@ class Signals(Bundle):
         own = self.model = Model.within(
             self.ws.extra, **self.model_dimensions(self.region, self.options)
         )
-        self.form = Form(own.n, own.size)
+        self.form = Form(own.n, own.size, names=self.outputs_of(self.region).names)
         self._y, self._jacobian = own.new_y, own.new_jacobian
         self._add_term = ready(_add_term, own.memory, 0, 0, own.y, own.y)
         self._set_limits = ready(_set_limits, own.memory, 0, own.y, own.y)
@@ -102,6 +104,7 @@ class Signals(Bundle):
             super().set_outputs(outputs)
         self._fill_table(outputs)
         self.region = replace(self.region, outputs=outputs)
+        self.form = replace(self.form, names=outputs.names)
 
     def _fill_table(self, outputs: Outputs) -> None:
         own = self.model
@@ -138,7 +141,7 @@ class Signals(Bundle):
             message = f"no point near here meets the limits: the least violation is {missed:.3g}"
         elif own.best_violation > 0:
             message += f"; no point has met the limits, and the least violation is {missed:.3g}"
-        return replace(
+        result = replace(
             result,
             fun=own.best_cost,
             message=message,
@@ -146,3 +149,20 @@ class Signals(Bundle):
             outputs=own.best_y.copy(),
             output_multipliers=own.limit_prices.copy(),
         )
+        return self._with_errors(result) if result.status in AT_REST else result
+
+    def linearization(self) -> tuple[Matrix, float]:
+        return self.model.jacobian.copy(), SINGLE_PRECISION if self.model.single else EXACT
+
+    def _with_errors(self, result: Result) -> Result:
+        own = self.model
+        prices = result.multipliers, result.bound_multipliers, own.limit_prices
+        is_free = result.success and not any(price.any() for price in prices)
+        with np.errstate(all="ignore"):
+            covariance = least_squares_covariance(
+                self.region.outputs, own.best_y, *self.linearization(), is_free
+            )
+        if covariance is None:
+            return result
+        errors = np.sqrt(np.diag(covariance))
+        return replace(result, covariance=covariance, standard_errors=errors)

@@ -1,9 +1,13 @@
-"""The likely cause of a run that has ended without a certificate."""
+"""What a run that has ended without a certificate has seen."""
+
+import numpy as np
 
 from ..kernel.constants import NONE, REFUTED
 from ..kernel.verdict.constants import TERM_ROUNDING
 from ..kernel.workspace import Workspace
 from ..status import Status
+
+_STEEP = 100.0
 
 
 def explain(ws: Workspace, status: Status) -> str:
@@ -26,16 +30,43 @@ def _explain_stall(ws: Workspace) -> str:
             "move the origin of such variables near their values, or raise tol"
         )
     elif ws.held_weight > 0 and ws.convexity != REFUTED:
-        cause = "a gentle slope could be neither followed nor ended: are variables collinear?"
-    elif ws.convexity == REFUTED and ws.declared != REFUTED:
-        cause = (
-            "the answers are not those of a convex f: it may have a cusp or a jump here, its "
-            "values may be noisy (see noise), or the subgradient may be wrong"
-        )
-    elif ws.convexity == REFUTED:
-        cause = "f may have a cusp or a jump here, or tol may be too small for the oracle"
+        cause = f"a gentle slope, worth up to {ws.beyond:.1g}, could be neither followed nor ended"
+    elif ws.convexity == REFUTED and (seen := _contradiction(ws)):
+        cause = seen
     elif 1 < ws.capacity <= ws.n + 1:
         cause = f"a certificate can take {ws.n + 2:,} cuts, and bundle_size is {ws.capacity:,}"
     else:
-        return Status.STALLED.message
-    return f"no more progress, and no certificate: {cause}"
+        cause = gap_left(ws)
+    return f"{Status.STALLED.message}: {cause}"
+
+
+def gap_left(ws: Workspace) -> str:
+    if ws.target < ws.gap < np.inf:
+        return f"the gap has stayed at {ws.gap:.2g}, where tol asks for {ws.target:.2g}"
+    return f"the last {ws.idle:,} steps have gained nothing" if ws.idle > 1 else "no step is left"
+
+
+def _contradiction(ws: Workspace) -> str | None:
+    """Between the centre's value and the cuts."""
+    held = (ws.last_used != NONE) & (ws.spread == 0)
+    slopes, moves = ws.slopes[held], ws.points[held] - ws.centre
+    if not moves.any():
+        return None
+    rises, apart = abs(ws.values[held] - ws.centre_value), abs(moves).max(axis=1)
+    allowed = abs(moves) @ abs(slopes).max(axis=0)
+    if (excess := (rises - 2 * allowed) * (apart > 0)).max() > ws.target:
+        j = excess.argmax()
+        return (
+            f"f changes by {rises[j]:.2g} within {apart[j]:.1g} of x, where its slopes allow for "
+            f"{allowed[j]:.1g}: state any noise as noise, and check the subgradient"
+        )
+    steeper = (abs(slopes) @ ws.scale).max() * ws.length_scale / max(ws.value_scale, 1e-300)
+    if steeper > _STEEP:
+        return f"near x the slope is {steeper:.1g} times that at the start, and f is not convex"
+    j = ws.errors[held].argmin()
+    if not -ws.errors[held][j] > ws.target:
+        return f"the answers have contradicted convexity, and {gap_left(ws)}"
+    return (
+        f"the tangent at a point {apart[j]:.1g} from x passes {-ws.errors[held][j]:.2g} above "
+        "f(x): if f is convex, check the subgradient"
+    )

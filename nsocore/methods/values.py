@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector, as_count
+from ..arrays import Matrix, Vector, as_count
 from ..kernel.outputs.model import TABLE, Model
 from ..kernel.values.constants import MODELLED, MOST_SAMPLES
 from ..kernel.values.samples import (
@@ -23,11 +23,13 @@ from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import entry
 from ..options import Options
-from ..outputs import Form, Outputs, Term
+from ..outputs import Outputs, Term
 from ..region import Region
 from ..result import Result
 from ..status import Status
+from ..uncertainty import blur_of_values
 from .signals import Signals, model_arrays
+from .stalls import gap_left
 
 _PLAIN = Outputs(1, [Term("sum")])
 
@@ -99,7 +101,7 @@ class Values(Signals):
         if self.samples.fine_len:
             self.inner = Workspace.within(self.samples.fine, **inner)
             self.inner_model = Model.within(self.inner.extra, **model)
-        self.form = Form(self.ws.n, self.region.outputs and self.region.outputs.size, False)
+        self.form = replace(self.form, size=self.region.outputs and self.form.size, gradient=False)
 
     def put(self, f: Any, g: Any = None) -> float:
         self._y[...] = f
@@ -157,6 +159,12 @@ class Values(Signals):
         for j in np.argsort(own["samples.costs"][:count]):
             yield own["samples.points"][j], own["samples.values"][j]
 
+    def linearization(self) -> tuple[Matrix, float]:
+        s, own = self.samples, self.model
+        size = np.linalg.norm(abs(own.best_y) + abs(own.jacobian) @ s.first_width)
+        noise = np.linalg.norm(s.heard) / size if s.heard_at >= 0 and size > 0 else 0.0
+        return own.jacobian * ~self.idle(), blur_of_values(own.best_y, float(noise))
+
     def idle(self) -> Any:
         return self.samples.response == 0
 
@@ -176,8 +184,23 @@ class Values(Signals):
         elif s.descents > 1:
             cause = "descents from points near x have not come back to its cost"
         else:
-            cause = "f may have a jump or a cusp here"
-        return f"no more progress, and no certificate: {cause}"
+            cause = self._nearest_change()
+        return f"{status.message}: {cause}"
+
+    def _nearest_change(self) -> str:
+        s = self.samples
+        apart, rises = (
+            abs(s.points[: s.count] - self.ws.best),
+            s.costs[: s.count] - self.best_value(),
+        )
+        differs = apart.any(axis=1) & np.isfinite(rises) & (rises != 0)
+        if not differs.any():
+            return gap_left(self.ws)
+        j = np.where(differs, (apart / self.ws.scale).max(axis=1), np.inf).argmin()
+        return (
+            f"no model has fitted the values near x, where the cost changes by {abs(rises[j]):.2g} "
+            f"within {apart[j].max():.1g}"
+        )
 
     def result(self) -> Result:
         result = super().result()

@@ -23,7 +23,7 @@ from ..status import Status
 from . import container
 
 # Raise this when a field of the workspace is added or changes its meaning.
-RULES = 5
+RULES = 6
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
 _DIMENSIONS = (
@@ -52,9 +52,15 @@ def matrix_arrays(name: str, matrix: Any) -> dict[str, Any]:
     return {f"{name}.{part}": value for part, value in parts.items()}
 
 
+def _as_array(content: Any) -> Any:
+    """As JSON, which may be too long for the header."""
+    return np.array(list(json.dumps(content).encode()))
+
+
 def _output_arrays(outputs: Outputs) -> dict[str, Any]:
     terms = [[KINDS.index(term.kind), term.start, term.stop] for term in outputs.terms]
-    return {
+    names = {"outputs.names": _as_array(outputs.names)} if outputs.names else {}
+    return names | {
         "outputs.terms": np.array(terms, int).reshape(-1, 3),
         "outputs.weights": np.concatenate([[], *(term.weight for term in outputs.terms)]),
         "outputs.targets": np.concatenate([[], *(term.target for term in outputs.terms)]),
@@ -79,7 +85,7 @@ def save(name: str, method: Method) -> bytes:
         arrays |= matrix_arrays(f"linear.{key}", value)
     header = {"method": name, "options": options, "functions": functions, "rules": RULES}
     if region.linear and region.linear.y_names is not None:
-        arrays["y_names"] = np.array(list(json.dumps(region.linear.y_names).encode()))
+        arrays["y_names"] = _as_array(region.linear.y_names)
     return container.pack(header | ({} if region.gradient else {"gradient": False}), arrays)
 
 
@@ -105,6 +111,9 @@ class Snapshot:
     def __init__(self, data: bytes) -> None:
         with reading():
             self.header, self.arrays = container.unpack(data)
+
+    def _json(self, name: str) -> Any:
+        return json.loads(bytes(self.arrays[name].tolist())) if name in self.arrays else None
 
     def _matrix(self, name: str, rows: int, columns: int) -> Any:
         if name in self.arrays:
@@ -153,6 +162,7 @@ class Snapshot:
             lower,
             upper,
             keep_feasible=bool(self.arrays.get("outputs.keep_feasible")),
+            names=self._json("outputs.names"),
         )
         # Step rules 1 and 2 took those as a cost of zero.
         return Outputs(lower.size, [Term("square", weight=0)]) if outputs.is_empty else outputs
@@ -165,8 +175,7 @@ class Snapshot:
         }
         names = ("c", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant")
         numbers = {name: self.arrays[f"linear.{name}"] for name in names}
-        text = bytes(self.arrays["y_names"].tolist()) if "y_names" in self.arrays else b"null"
-        return LinearPart(**matrices, **numbers, y_names=json.loads(text))
+        return LinearPart(**matrices, **numbers, y_names=self._json("y_names"))
 
     def load_into(self, method: Method) -> None:
         ws = method.ws

@@ -145,6 +145,9 @@ class Race:
             self._begin_round()
         return self.status
 
+    def _linearization(self) -> Any:
+        return self._best.solver._linearization()
+
     def _taker(self, x: Vector) -> _Start:
         for start in self._starts:
             if (start.solver.queries == x).all(axis=1).any():
