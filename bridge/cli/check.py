@@ -1,6 +1,7 @@
 """`nsocore check`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,18 @@ import click
 from ..oracles.check import check as examine
 from ..oracles.remote import RemoteOracle
 from . import shell
+from .statement import Statement, statement_options
 
 
 @click.command()
-@click.argument("endpoint")
+@click.argument("endpoint", required=False, metavar="[PROBLEM.toml | ENDPOINT]")
+@statement_options
 @shell.json_option
 @shell.link_options
 @shell.start_option
 @shell.max_step_option
 def check(
-    endpoint: str,
+    endpoint: str | None,
     as_json: bool,
     x0: Any,
     max_step: Any,
@@ -26,18 +29,25 @@ def check(
     retries: int,
     key: Path | None,
     server_key: Path | None,
+    **given: Any,
 ) -> None:
-    """Find what is wrong with the oracle at ENDPOINT, in about 6N+60 calls.
+    """Find what is wrong with an oracle or a program, in at most about 6N+60 calls.
 
     Exit status 1 means that it has a fault which would spoil a solve.
 
     \b
     Example:
+      nsocore check filter.toml
       nsocore check tcp://127.0.0.1:5555
     """
     keys = shell.load_keys(key, server_key, "--server-key")
-    with RemoteOracle(endpoint, timeout=timeout, retries=retries, keys=keys) as oracle:
-        report = examine(oracle, x0, max_step)
+    stated, endpoints = Statement.take(given, [endpoint] if endpoint else [])
+    if stated.command:
+        program = stated.program(x0, timeout)
+        report = examine(program, x0, max_step, partial(stated.with_lengths, program), stated.names)
+    else:
+        with RemoteOracle(endpoints[0], timeout=timeout, retries=retries, keys=keys) as oracle:
+            report = examine(oracle, x0, max_step, stated.added_to, stated.names)
     if as_json:
         shell.print_json(vars(report) | {"ok": report.ok})
     else:

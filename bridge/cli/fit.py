@@ -1,5 +1,6 @@
 """`nsocore fit`."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,14 @@ from typing import Any
 import click
 
 from .. import system
-from ..fmi.fit import ERRORS, FitInterrupt, fit_fmu
+from ..fmi.fit import ERRORS, fit_fmu
+from ..fmi.outcome import Fit, FitInterrupt
 from ..protocol.codec import Message, printable
 from ..protocol.problem import result_fields
 from ..transport.links import Deadline
 from . import shell
 from .progress import best_value, notes_shown, progress, stage
+from .report import bound_mark, plus_minus
 
 
 def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
@@ -20,6 +23,24 @@ def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[st
     if not all(equals for _, equals, _ in pairs):
         raise click.BadParameter("expected HEADING=SIGNAL")
     return {heading: signal for heading, _, signal in pairs}
+
+
+def _ends(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return text and [float(end) if end.strip() else None for end in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"expected seconds, as in 10,60 or 10, but got {text!r}") from None
+
+
+def _print_quality(found: Fit) -> None:
+    columns = {"explained": found.explained}
+    columns |= {printable(run.name): run.explained for run in found.runs if len(found.runs) > 1}
+    columns |= {f"validation {printable(run.name)}": run.explained for run in found.validation}
+    rows = [["signal", *columns]]
+    for name in dict.fromkeys(name for shares in columns.values() for name in shares):
+        shares = (column.get(name, math.nan) for column in columns.values())
+        rows.append([printable(name), *("-" if math.isnan(s) else f"{s:.2%}" for s in shares)])
+    click.echo("\n".join(["", *shell.aligned(rows)]))
 
 
 _layout_options = shell.options(
@@ -42,7 +63,7 @@ _layout_options = shell.options(
 
 @click.command()
 @click.argument("model", type=shell.FILE)
-@click.argument("data", type=shell.FILE)
+@click.argument("data", nargs=-1, required=True, type=shell.FILE)
 @click.option(
     "--parameters",
     "-p",
@@ -62,6 +83,18 @@ _layout_options = shell.options(
 @click.option(
     "--plot", type=shell.FILE, callback=shell.output_file, help="Draw the fit over the data here."
 )
+@click.option(
+    "--validate",
+    multiple=True,
+    type=shell.FILE,
+    help="Compare with these data, which are not fitted. Repeatable.",
+)
+@click.option(
+    "--window",
+    callback=_ends,
+    metavar="FROM,TO",
+    help="Fit only these seconds; either may be left out.",
+)
 @_layout_options
 @shell.journal_option
 @shell.start_option
@@ -74,13 +107,13 @@ _layout_options = shell.options(
 @shell.json_option
 def fit(
     model: Path,
-    data: Path,
+    data: tuple[Path, ...],
     plot: Path | None,
     time_limit: float | None,
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Fit the FMU MODEL to the signals in the CSV file DATA.
+    """Fit the FMU MODEL to the signals in the CSV files DATA, with one set of parameters.
 
     DATA has a column for the time, and columns named after the FMU's variables: its inputs are
     driven with them, and the others are compared.
@@ -89,7 +122,7 @@ def fit(
     Example:
       nsocore fit tank.fmu run.csv --parameters gain,level --plot fit.png
     """
-    shell.spare(plot, model, data, given["journal"])
+    shell.spare(plot, model, *data, *given["validate"], given["journal"])
     system.keep_stdout_for_python()
     deadline = Deadline(time_limit) if time_limit else None
     with (
@@ -106,7 +139,14 @@ def fit(
     keys = ("x", "fun", "nfev", "message", "success", "status", "rounds", "minima")
     report = {key: value for key, value in result_fields(result).items() if key in keys}
     if as_json:
-        report["values"] = found.values
+        report |= {"values": found.values, "standard_errors": found.standard_errors}
+        report |= {
+            "covariance": found.covariance,
+            "explained": found.explained,
+            "on_bounds": found.on_bounds,
+        }
+        for key, runs in (("runs", found.runs), ("validation", found.validation)):
+            report[key] = [{"name": run.name, "explained": run.explained} for run in runs]
         shell.print_json(report | {"time": found.time_column, "warnings": warnings})
     else:
         rows: Message = {"status": result.message, "time": found.time_column["message"]}
@@ -116,7 +156,13 @@ def fit(
         }
         shell.print_table(rows)
         click.echo()
-        shell.print_table({printable(name): f"{x:.8g}" for name, x in found.values.items()})
+        errors, marks = found.standard_errors or {}, found.on_bounds
+        cells = [
+            [printable(name), f"{x:.8g}", plus_minus(errors.get(name)), bound_mark(marks.get(name))]
+            for name, x in found.values.items()
+        ]
+        click.echo("\n".join(shell.aligned(cells)))
+        _print_quality(found)
         shell.print_minima(report)
     if plot:
         found.plot(plot)

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
-from ..storage import history
+from ..storage import history, pictures
 from ..storage.journal import read_journal
 from . import shell
+from .report import variable_rows
 
 
 @click.command()
@@ -46,7 +47,7 @@ def replay(file: Path, as_json: bool, table: str | None) -> None:
             )
         )
         if "fun" in summary:
-            rows |= shell.point_rows(summary)
+            rows |= {"f": f"{summary['fun']:.10g}"} | variable_rows(summary)
         if summary.get("violation"):
             rows["violation"] = f"{summary['violation']:.1e}"
         if summary["torn_bytes"]:
@@ -64,7 +65,7 @@ def replay(file: Path, as_json: bool, table: str | None) -> None:
     help="A .png, .svg or .pdf; FILE.png by default.",
 )
 def plot(file: Path, out: Path | None) -> None:
-    """Draw the convergence, the steps and the timing of the journal FILE.
+    """Draw the journal FILE: its first and best signals, the convergence and the timing.
 
     \b
     Example:
@@ -73,5 +74,5 @@ def plot(file: Path, out: Path | None) -> None:
     out = out or Path(f"{file}.png")
     contents = read_journal(file)
     shell.spare(out, file)
-    history.plot(contents, out)
+    pictures.plot(contents, out)
     click.echo(out)

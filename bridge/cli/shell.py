@@ -218,10 +218,13 @@ def print_json(content: Message) -> None:
     click.echo(json.dumps(_jsonable(content), allow_nan=False))
 
 
-def point_rows(report: Message) -> Message:
-    """For `print_table`: f, and x or its values by name."""
-    named = {f"  {printable(name)}": f"{x:.10g}" for name, x in report.get("values", {}).items()}
-    return {"f": f"{report['fun']:.10g}"} | (named or {"x": report["x"]})
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Lines of columns. An empty column takes no room."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True) if w).rstrip()
+        for row in rows
+    ]
 
 
 def count_in_rounds(report: Message) -> str:

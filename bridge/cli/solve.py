@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,6 @@ from nsocore.status import Status
 
 from ..jobs.crews import hire
 from ..oracles.pool import RemotePool
-from ..oracles.program import ProgramOracle
 from ..oracles.remote import RemoteOracle, RemoteSum
 from ..protocol.codec import Message
 from ..protocol.problem import narrowed, result_fields
@@ -25,6 +25,7 @@ from ..storage.journal import ChangedError, Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
 from .progress import best_value, progress, stage, warn
+from .report import print_signals, standing, variable_rows
 from .shell import POSITIVE
 from .statement import Statement, statement_options
 
@@ -77,17 +78,20 @@ def run(
                 described = stated.added_to(described)
             with patience.until(deadline):
                 keywords = narrowed(described, keywords)
+                if stated:
+                    keywords = stated.with_lengths(oracle, keywords, journal)
                 about = stated.about() if stated else None
                 session = Session(oracle, keywords, journal, differences, on_step, about)
         except (OracleError, KeyboardInterrupt) as error:
             return _before_any_call(error, journal)
         try:
-            report = result_fields(session.run(deadline))
+            result = session.run(deadline)
         except ChangedError:
             raise
         except JournalError:
             warn(f"best so far: f = {session.solver.fun!r} at {session.solver.x.tolist()}")
             raise
+    report = result_fields(result) | standing(result, session, keywords, stated and stated.names)
     report |= {"oracle_calls": oracle.calls, "resumed": session.resumed, "step_us": None}
     if stated and stated.names:
         report["values"] = dict(zip(stated.names, report["x"].tolist(), strict=True))
@@ -108,7 +112,8 @@ def finish(report: Message, as_json: bool) -> None:
             calls = f"{shell.count_in_rounds(report)} ({report['nit']} serious steps)"
             if report["resumed"]:
                 calls += f", {report['resumed']} of them from the journal"
-            rows |= shell.point_rows(report)
+            rows["f"] = f"{report['fun']:.10g}"
+            rows |= variable_rows(report)
             rows |= {"y": report["y"]} if report.get("y") is not None else {}
             if report["gap"] is not None and status != Status.REACHED:
                 rows["gap"] = f"{report['gap']:.1e}"
@@ -120,14 +125,17 @@ def finish(report: Message, as_json: bool) -> None:
                 **report["step_us"]
             )
         shell.print_table(rows)
+        print_signals(report)
         shell.print_minima(report)
+    for warning in report.get("warnings", ()):
+        warn(f"warning: {warning}")
     if as_json and not status.success:
         warn(report["message"])
     sys.exit(shell.exit_status(status))
 
 
 @click.command()
-@click.argument("endpoints", nargs=-1, metavar="[ENDPOINT]...")
+@click.argument("endpoints", nargs=-1, metavar="[PROBLEM.toml] [ENDPOINT]...")
 @statement_options
 @shell.json_option
 @shell.link_options
@@ -175,7 +183,7 @@ def finish(report: Message, as_json: bool) -> None:
     help="Any other option of the method.",
 )
 def solve(
-    endpoints: tuple[str, ...],
+    endpoints: Sequence[str],
     weights: Any,
     linear: Path | None,
     nonlinear: str | None,
@@ -196,17 +204,16 @@ def solve(
     """Minimize the oracle that listens at ENDPOINT, the sum of several, or a program.
 
     An endpoint is tcp://HOST:PORT, ipc://PATH or serial:PORT[@BAUD]. A program gets x as one line
-    on its stdin, and prints f, or the outputs. With --jobs, several endpoints are not added up:
-    they serve the same function, and share its calls.
+    on its stdin or in its templates, and prints f, the outputs, or `name = value` lines. With
+    --jobs, several endpoints are not added up: they serve the same function, and share its calls.
 
     \b
     Example:
+      nsocore solve filter.toml --jobs 4
       nsocore solve --run 'python model.py' --x0 3,5 --lower 0 --names kp,ki
       nsocore solve tcp://127.0.0.1:5555 --journal run.journal --json
     """
-    stated = Statement.take(given)
-    if bool(endpoints) == bool(stated.command):
-        raise click.UsageError("expected an ENDPOINT or --run, and not both")
+    stated, endpoints = Statement.take(given, endpoints)
     keywords = {name: value for name, value in given.items() if value is not None} | option
     keys = shell.load_keys(key, server_key, "--server-key")
     keywords |= shell.load_linear_part(linear, nonlinear)
@@ -219,10 +226,7 @@ def solve(
         writer = stack.enter_context(Journal(journal)) if journal else None
         oracle: Any
         if stated.command:
-            problem = stated.added_to({"x0": stated.start(keywords.get("x0"))})
-            oracle = ProgramOracle(
-                stated.command, problem, timeout=timeout, on_failure=warn, sent=send
-            )
+            oracle = stated.program(keywords.get("x0"), timeout, send)
             oracle.has_worked = bool(writer and any(a.has_value for a in writer.contents.answers))
             if crew := hire(oracle.task, jobs, scheduler, timeout):
                 stack.callback(crew.close)

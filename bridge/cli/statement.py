@@ -1,7 +1,11 @@
 """What the flags and a problem file add to an oracle's own description."""
 
+import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import click
@@ -9,10 +13,17 @@ import click
 from nsocore.arrays import Vector
 from nsocore.region import read_side
 
+from ..jobs.program import Program
+from ..jobs.templated import TemplatedProgram
+from ..oracles.program import ProgramOracle
+from ..protocol.assignments import read_signals
+from ..protocol.printed import read_answer_text
 from ..protocol.problem import narrowed, one_or_all, read_outputs
 from ..storage.command_line import split_command
+from ..storage.journal import Journal
 from ..storage.problem_file import ProblemFile, read_problem_file
 from . import shell
+from .progress import warn
 
 
 def _outputs(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
@@ -24,9 +35,13 @@ def _outputs(context: click.Context, parameter: click.Parameter, text: str | Non
         raise click.BadParameter(str(error)) from None
 
 
+def _is_file(word: str) -> bool:
+    return word.lower().endswith(".toml") and not re.match(r"\w+://|serial:", word)
+
+
 statement_options = shell.options(
     click.option("--run", metavar="'PROGRAM ARGS'", help="Run this for each x, without a shell."),
-    click.option("--problem", type=shell.FILE, help="A TOML file with x0, bounds, outputs, run..."),
+    click.option("--problem", type=shell.FILE, help="A TOML file with run, x0, bounds, signals..."),
     shell.bound_options,
     click.option("--names", callback=shell.names, metavar="A,B,...", help="Of the variables."),
     click.option("--name", help="Of the function, for a journal; by default its command."),
@@ -50,8 +65,10 @@ class Statement:
     flags: dict[str, Any]
 
     @classmethod
-    def take(cls, given: dict[str, Any]) -> Self:
-        """Out of a command's arguments."""
+    def take(cls, given: dict[str, Any], endpoints: Sequence[str]) -> tuple[Self, Sequence[str]]:
+        """Out of a command's arguments. A problem file may stand in the place of an endpoint."""
+        if endpoints and not given["problem"] and _is_file(endpoints[0]):
+            given["problem"], endpoints = Path(endpoints[0]), endpoints[1:]
         path, run, names, name = (given.pop(key) for key in ("problem", "run", "names", "name"))
         flags = {key: given.pop(key) for key in ("lower", "upper", "outputs")}
         file = read_problem_file(path) if path else None
@@ -60,7 +77,52 @@ class Statement:
         name = name or (file.content.get("name") if file else None)
         if not isinstance(name, str | None):
             raise ValueError(f"{path}: name: expected a string; the variables have `names`")
-        return cls(file, command, names, name, {k: v for k, v in flags.items() if v is not None})
+        flags = {key: flag for key, flag in flags.items() if flag is not None}
+        if bool(endpoints) == bool(command):
+            raise click.UsageError("expected an ENDPOINT or --run, and not both")
+        if file and (own := file.content.keys() & {"templates", "signals"}) and not command:
+            raise ValueError(f"{path}: {min(own)}: they are for a program, so give `run`")
+        if file and file.signals() and "outputs" in flags:
+            raise click.UsageError("--outputs cannot go with the signals of a problem file")
+        return cls(file, command, names, name, flags), endpoints
+
+    def program(
+        self, x0: Vector | None, timeout: float, sent: Sequence[Path] = ()
+    ) -> ProgramOracle:
+        assert self.command
+        problem, file = self.added_to({"x0": self.start(x0)}), self.file
+        arguments = self.command, timeout, sent, file.home if file else Path()
+        if not file or (templates := file.templates()) is None:
+            return ProgramOracle(Program(*arguments), problem, warn)
+        if self.names is None:
+            raise ValueError(f"{file.path}: templates: they need the `names` of the variables")
+        outputs = problem.get("outputs")
+        read = (
+            partial(read_signals, names=outputs.names)
+            if outputs and outputs.names
+            else partial(read_answer_text, count=outputs.size if outputs else 1)
+        )
+        return ProgramOracle(
+            TemplatedProgram(*arguments, templates, self.names, read), problem, warn
+        )
+
+    def with_lengths(
+        self, oracle: Any, keywords: dict[str, Any], journal: Journal | None = None
+    ) -> Any:
+        """The keywords, with the signals as long as the journal has them, or a first run."""
+        if not (self.file and self.file.signals()):
+            return keywords
+        from nsocore.drivers import new_run
+
+        draft = new_run(**keywords, gradient=False)  # no run is paid for before all is checked
+        if draft.done:
+            return keywords
+        held = journal.contents.outputs if journal else None
+        lengths = held.names if held else {}
+        if lengths.keys() != keywords["outputs"].names.keys():
+            lengths = oracle.measure(draft.query.copy())
+        oracle.expect(outputs := self.file.outputs(lengths))
+        return keywords | {"outputs": outputs}
 
     def about(self) -> dict[str, Any]:
         """For a journal."""

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ from nsocore.arrays import Matrix, Vector
 from nsocore.outputs import MAX_OUTPUTS
 
 from ..protocol.codec import Message, printable
-from ..storage.measurements import Layout, Measurements, read_measurements
+from ..storage.measurements import Layout, Measurements, Sheet, read_measurements
 from . import timeline
 from .instance import Course
 from .model import Fmu
 from .variables import Slot, Values
 
+ALWAYS = (-math.inf, math.inf)
 _log = logging.getLogger("nsocore")
 
 
@@ -89,9 +91,17 @@ def _held(time: Vector, values: Vector, steps: Vector) -> Vector:
 class Experiment:
     """`measured` has a column for each of `compared`, and `known` is true where it counts."""
 
-    def __init__(self, fmu: Fmu, path: Path, layout: Layout) -> None:
-        self._fmu = fmu
+    def __init__(
+        self, fmu: Fmu, path: Path | Sheet, layout: Layout, window: Sequence[float] = ALWAYS
+    ) -> None:
+        self._fmu, self.name = fmu, str(path)
         data = self.data = read_measurements(path, fmu.variables.signals(), layout)
+        within = (data.time >= window[0]) & (data.time <= window[1])
+        if not within.any():
+            raise ValueError(
+                f"{path}: no row is within the window, as the times run from "
+                f"{data.time[0]:.13g} to {data.time[-1]:.13g} s"
+            )
         columns = _columns(fmu, data)
         self.driven = {slot: values for slot, values in columns.items() if slot.is_input}
         self.compared = [slot for slot in columns if not slot.is_input]
@@ -112,16 +122,17 @@ class Experiment:
         if not self._time[-1] > max(self._start, self._time[0]):
             raise ValueError(f"{path}: expected the time to advance, and to pass its origin")
         self.measured = np.column_stack([columns[slot] for slot in self.compared])
-        self.known = np.isfinite(self.measured) & self._is_reachable()[:, None]
+        self.known = np.isfinite(self.measured) & (self._is_reachable() & within)[:, None]
         if not self.known.any(axis=0).all():
-            raise ValueError(f"{path}: a signal has no value after the time's origin")
+            where = ", within the window" * (not within.all())
+            raise ValueError(f"{path}: a signal has no value after the time's origin{where}")
         if (count := np.count_nonzero(self.known)) > MAX_OUTPUTS:
             raise ValueError(
                 f"{path}: expected at most {MAX_OUTPUTS:,} measured values, got {count:,}: "
                 "keep a part of the rows, or every few"
             )
 
-    def _is_reachable(self) -> Vector:
+    def _is_reachable(self) -> Any:
         """Not a row before the start, nor one that has a jump's time and the input before it."""
         reachable = self._time >= self._start
         for values in self.driven.values():

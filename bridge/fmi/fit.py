@@ -3,92 +3,92 @@
 import contextlib
 import logging
 import os
-import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nsocore.arrays import Vector
-from nsocore.errors import OracleError, TooLargeError, import_extra
+from nsocore.arrays import Indices, Matrix, Vector
+from nsocore.errors import OracleError, TooLargeError
 from nsocore.options import as_choice
-from nsocore.outputs import Outputs, Term
+from nsocore.outputs import MAX_OUTPUTS, Outputs, Term
+from nsocore.region import read_side
 from nsocore.result import Result
 from nsocore.status import Status
+from nsocore.uncertainty import AT_REST, undetermined
 
-from ..jobs.crews import Crew, hire
+from ..jobs.crews import hire
 from ..protocol.codec import Message, printable
-from ..protocol.problem import narrowed
+from ..protocol.problem import narrowed, on_bounds, with_names
 from ..storage.journal import Journal
-from ..storage.measurements import Layout
-from .experiment import Experiment
+from ..storage.measurements import Layout, Sheet, as_sheet
+from . import quality
+from .experiment import ALWAYS, Experiment
 from .model import Fmu
+from .outcome import Comparison, Fit, FitInterrupt
 from .simulations import Helpers, Simulations
 from .variables import REAL_TYPES, Slot, describe_slots
 
 ERRORS = {"abs": "abs", "square": "square", "peak": "max_abs"}
-_TITLE_WIDTH, _TITLE_LINES = 80, 4
+MAX_DATA = 1000  # files or mappings
 _log = logging.getLogger("nsocore")
 
 
-@dataclass(frozen=True)
-class Fit:
-    """`measured` and `fitted` hold each signal at `time`, with NaN in the data's gaps.
+def _sources(data: Any, key: str) -> list[Path | Sheet]:
+    given = list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
+    if len(given) > MAX_DATA or not (given or key == "validate"):
+        raise ValueError(f"{key}: expected 1 to {MAX_DATA:,} files or mappings, got {len(given):,}")
+    sources: list[Path | Sheet] = []
+    for k, item in enumerate(given):
+        name = f"{key}[{k}]" if len(given) > 1 else key
+        if isinstance(item, str | os.PathLike):
+            sources.append(Path(item))
+        elif hasattr(item, "keys") or isinstance(item, np.ndarray):
+            sources.append(as_sheet(item, name))
+        else:
+            raise TypeError(f"{name}: expected a path or a mapping, got {type(item).__name__}")
+    return sources
 
-    `time_column` says how the time was read: its `column`, `unit` and `origin`, and a `message`.
-    """
 
-    values: dict[str, float]
-    time: Vector
-    measured: dict[str, Vector]
-    fitted: dict[str, Vector]
-    result: Result
-    time_column: dict[str, Any] = field(default_factory=dict)
+def _window(given: Any) -> list[float]:
+    if given is None:
+        return list(ALWAYS)
+    if np.shape(given) != (2,):
+        raise ValueError(f"window: expected a start and an end in seconds, got {given!s:.100}")
+    ends = [
+        read_side([end], "window", 1, none).item() for end, none in zip(given, ALWAYS, strict=True)
+    ]
+    if not ends[0] < ends[1]:
+        raise ValueError(f"window: expected it to end after its start, got {ends}")
+    return ends
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        count = len(self.measured)
-        figure = import_extra("matplotlib.figure", "plot").Figure(
-            figsize=(8, 1.5 + 2.5 * count), layout="constrained"
+
+def _cost(error: str, runs: list[Experiment]) -> tuple[Outputs, Indices]:
+    """The mean or the peak error, and each value's signal. Several count against their sizes."""
+    slots = list({slot.name: slot for run in runs for slot in run.compared}.values())
+    index = {slot.name: k for k, slot in enumerate(slots)}
+    measured = np.concatenate([run.measured[run.known] for run in runs])
+    if measured.size > MAX_OUTPUTS:
+        raise ValueError(
+            f"data: expected at most {MAX_OUTPUTS:,} values in all, got {measured.size:,}"
         )
-        panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
-        for axes, name in zip(panels, self.measured, strict=True):
-            axes.plot(self.time, self.measured[name], ".", color="gray", ms=4, label="measured")
-            axes.plot(self.time, self.fitted[name], color="tab:blue", label="fitted")
-            axes.set_ylabel(printable(name), parse_math=False)
-            axes.grid(alpha=0.3)
-        title = ", ".join(f"{name} = {value:.5g}" for name, value in self.values.items())
-        # Matplotlib's own wrapping reads a $ as mathematics, whatever it is told.
-        title = textwrap.fill(printable(title), _TITLE_WIDTH, max_lines=_TITLE_LINES)
-        panels[0].set_title(title, parse_math=False)
-        panels[0].legend()
-        panels[-1].set_xlabel("time (s)")
-        figure.savefig(path, dpi=110)
-
-
-class FitInterrupt(KeyboardInterrupt):
-    """Ctrl-C, with the best `fit` so far."""
-
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
-
-
-def _cost(error: str, experiment: Experiment) -> Outputs:
-    """The mean or the peak error. Several signals each count against their own size."""
-    measured, known, slots = experiment.measured, experiment.known, experiment.compared
+    signals = np.concatenate(
+        [np.array([index[s.name] for s in run.compared])[run.known.nonzero()[1]] for run in runs]
+    )
     sizes = np.ones(len(slots))
-    for i, slot in enumerate(slots if len(slots) > 1 else ()):
-        values = measured[known[:, i], i]
-        sizes[i] = abs(slot.number("nominal", 0.0)) or np.ptp(values) or abs(values[0]) or 1.0
-    weights = np.broadcast_to(sizes ** (-2 if error == "square" else -1), measured.shape)[known]
+    for k, slot in enumerate(slots if len(slots) > 1 else ()):
+        values = measured[signals == k]
+        sizes[k] = abs(slot.number("nominal", 0.0)) or np.ptp(values) or abs(values[0]) or 1.0
+    weights = (sizes ** (-2 if error == "square" else -1))[signals]
     weights = weights / (1 if error == "peak" else weights.size)
-    return Outputs(weights.size, [Term(ERRORS[error], weight=weights, target=measured[known])])
+    return Outputs(weights.size, [Term(ERRORS[error], weight=weights, target=measured)]), signals
 
 
 def _without_idle(
     result: Result, free: list[Slot], start: Vector, box: tuple[Vector, Vector], simulate: Any
-) -> Result:
+) -> tuple[Result, list[str]]:
     """Name the parameters that the data do not depend on. One that has drifted goes back."""
     x, idle = result.x, []
     step = 0.1 * np.where(x == 0, 1.0, abs(x))
@@ -102,63 +102,130 @@ def _without_idle(
             idle.append(free[i].name)
     if idle:
         _log.warning("the data say nothing of %s", printable(", ".join(idle)))
-    return replace(
-        result, x=x, nfev=result.nfev + tried.size, rounds=(result.rounds or 0) + tried.size
+    calls, rounds = result.nfev + tried.size, (result.rounds or 0) + tried.size
+    return replace(result, x=x, nfev=calls, rounds=rounds), idle
+
+
+def _compared(run: Experiment, fitted: Matrix) -> Comparison:
+    names = [slot.name for slot in run.compared]
+    measured, model, used = (
+        dict(zip(names, table.T, strict=True)) for table in (run.measured, fitted, run.known)
     )
+    shares = {k: quality.explained(measured[k][used[k]], model[k][used[k]]) for k in names}
+    return Comparison(run.name, run.data.time, measured, model, used, shares)
+
+
+def _pairs(runs: list[Comparison]) -> dict[str, list[tuple[Vector, Vector]]]:
+    """Each signal's measured and fitted values, in the runs that have it."""
+    pairs: dict[str, list[tuple[Vector, Vector]]] = {}
+    for run in runs:
+        for name, used in run.used.items():
+            pairs.setdefault(name, []).append((run.measured[name][used], run.fitted[name][used]))
+    return pairs
+
+
+def _faults(runs: list[Comparison]) -> str:
+    faults = (quality.fault(name, pairs) for name, pairs in _pairs(runs).items())
+    return printable(", and ".join(filter(None, faults)))
+
+
+def _warn(fit: Fit, idle: list[str]) -> None:
+    errors = {k: v for k, v in (fit.standard_errors or {}).items() if k not in idle}
+    if lost := undetermined(np.array([*errors.values()]), [*errors]):
+        _log.warning("%s", printable(lost))
+    if faults := _faults(fit.runs):
+        advice = "the model may lack something, or a better fit may lie elsewhere: try "
+        advice += "more --starts" if fit.result.minima else "--starts 8"
+        _log.warning("the fit is poor, as it %s. Its errors are then too small; %s", faults, advice)
+    for run in fit.validation:
+        if faults := _faults([run]):
+            _log.warning("the fit is poor on %s, as it %s", printable(run.name), faults)
 
 
 def _fit(
     fmu: Fmu,
     free: list[Slot],
-    experiment: Experiment,
+    oracle: Simulations,
+    checks: list[Experiment],
+    error: str,
     journal: Journal | None,
-    crew: Crew | None,
     given: Message,
 ) -> Fit:
     from ..solve import Session  # Numba loads only once there is something to solve
 
     callback, deadline = given.pop("callback", lambda solver: None), given.pop("deadline", None)
-    oracle, known = Simulations(fmu, experiment, free), experiment.known
-    if crew:
-        oracle.crew, given["workers"] = crew, crew.workers
+    runs, names = oracle.experiments, [slot.name for slot in free]
+    given["outputs"], signals = _cost(error, runs)
     session = Session(oracle, given, journal, on_step=callback, about=oracle.about())
     start = session.solver.query.copy()
-    experiment.plan(oracle.starts(start))
-    result = session.run(deadline)
-    interrupted, fitted = session.was_interrupted, np.full(known.shape, np.nan)
+    oracle.plan(start)
+    result, interrupted = session.run(deadline), session.was_interrupted
+    result = replace(result, message=with_names(result.message, names))
+    fitted = {run: np.full(run.known.shape, np.nan) for run in (*runs, *checks)}
+    covariance, idle = None, list[str]()
     if result.status == Status.NO_VALUE_AT_START and oracle.failure:
         result = replace(result, message=f"the simulation fails at the start: {oracle.failure}")
-    if result.outputs is not None:
-        fitted[known] = result.outputs
+    if (y := result.outputs) is not None:
+        ends = np.cumsum([run.known.sum() for run in runs])
+        for run, part in zip(runs, np.split(y, ends[:-1]), strict=True):
+            fitted[run][run.known] = part
+        if result.status in AT_REST:
+            (term,) = given["outputs"].terms
+            slopes = session.solver._linearization()
+            covariance = quality.covariance(error, y - term.target, term.weight, signals, *slopes)
         try:
-            if result.success and all(
-                given.get(key) is None for key in ("constraints", "max_step")
-            ):
-                result = _without_idle(result, free, start, session.solver.box, oracle.value)
-            if not (known.all() or interrupted):
-                whole = experiment.simulate(oracle.starts(result.x))
-                fitted = fitted if fmu.failure else whole
+            if result.success and all(given.get(k) is None for k in ("constraints", "max_step")):
+                result, idle = _without_idle(result, free, start, session.solver.box, oracle.value)
+            for run in () if interrupted else fitted:
+                if run in checks:
+                    run.plan(oracle.starts(result.x))
+                if run in checks or not run.known.all():
+                    whole = run.simulate(oracle.starts(result.x))
+                    fitted[run] = fitted[run] if fmu.failure else whole
         except OracleError:
             pass  # the result stands without these last touches
         except KeyboardInterrupt:
             interrupted = True
-    names = [slot.name for slot in experiment.compared]
+    own, validation = ([_compared(run, fitted[run]) for run in part] for part in (runs, checks))
+    errors = None if covariance is None else np.sqrt(np.diag(covariance)).tolist()
     fit = Fit(
-        dict(zip((slot.name for slot in free), result.x.tolist(), strict=True)),
-        experiment.data.time,
-        dict(zip(names, experiment.measured.T, strict=True)),
-        dict(zip(names, fitted.T, strict=True)),
-        result,
-        experiment.describe_time(),
+        dict(zip(names, result.x.tolist(), strict=True)),
+        *(own[0].time, own[0].measured, own[0].fitted, result, runs[0].describe_time()),
+        standard_errors=errors and dict(zip(names, errors, strict=True)),
+        covariance=covariance,
+        explained={
+            name: quality.explained(*map(np.concatenate, zip(*pairs, strict=True)))
+            for name, pairs in _pairs(own).items()
+        },
+        on_bounds={
+            k: v for k, v in zip(names, on_bounds(result.x, session.solver.box), strict=True) if v
+        },
+        runs=own,
+        validation=validation,
     )
     if interrupted:
         raise FitInterrupt(fit)
+    _warn(fit, idle)
     return fit
+
+
+def _experiment(
+    fmu: Fmu, free: list[Slot], source: Path | Sheet, layout: Layout, window: Sequence[float]
+) -> Experiment:
+    experiment = Experiment(fmu, source, layout, window)
+    _log.info("time: %s", experiment.describe_time()["message"])
+    driven = {slot.key for slot in experiment.driven}
+    if both := [slot.name for slot in free if slot.key in driven]:
+        raise ValueError(f"{both[0]}: it is recorded in {source}, so it cannot be fitted")
+    moved = driven | {slot.key for slot in free}
+    if idle := [slot.name for slot in fmu.variables.unfixed("input") if slot.key not in moved]:
+        _log.info("inputs without a column keep their starts: %s", printable(", ".join(idle)))
+    return experiment
 
 
 def fit_fmu(
     model: str | os.PathLike[str],
-    data: str | os.PathLike[str],
+    data: Any,
     parameters: Sequence[str] | None = None,
     *,
     error: str = "abs",
@@ -171,16 +238,21 @@ def fit_fmu(
     decimal: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    validate: Any = None,
+    window: Sequence[float | None] | None = None,
     **keywords: Any,
 ) -> Fit:
     """Fit `parameters`, by default all real ones, by the error "abs", "square" or "peak".
 
-    A column of the CSV file `data` that is named after an input drives it, and one that is named
-    after another variable is compared with it. The arguments from `time` to `decimal` say what the
-    file leaves open, and `keywords` are those of `nsocore.minimize`. `jobs` simulations run at
-    once, here or on the Dask cluster of `scheduler`. On Ctrl-C the `KeyboardInterrupt` has the
-    best fit so far as `fit`.
+    `data` is a CSV file, a mapping of names to arrays, or a list of those. A column that is named
+    after an input drives it, and one that is named after another variable is compared with it,
+    within the `window` of seconds. `validate` has more data, which are compared but not fitted.
+
+    The arguments from `time` to `decimal` say what the data leave open, and `keywords` are those of
+    `nsocore.minimize`. `jobs` simulations run at once, here or on the Dask cluster of `scheduler`.
+    On Ctrl-C the `KeyboardInterrupt` has the best fit so far as `fit`.
     """
+    sources, others, span = _sources(data, "data"), _sources(validate, "validate"), _window(window)
     as_choice(error, "error", ERRORS)
     column, origin = (None if given is None else str(given) for given in (time, time_origin))
     layout = Layout(column, time_unit, origin, dict(columns or {}), decimal)
@@ -193,30 +265,26 @@ def fit_fmu(
         free = fmu.variables.free(*names)
         if not free:
             raise ValueError(f"{model}: nothing to fit, as it has no real parameter that is free")
-        experiment = Experiment(fmu, Path(data), layout)
-        _log.info("time: %s", experiment.describe_time()["message"])
-        driven = {slot.key for slot in experiment.driven}
-        if both := [slot.name for slot in free if slot.key in driven]:
-            raise ValueError(f"{both[0]}: it is recorded in {data}, so it cannot be fitted")
-        moved = driven | {slot.key for slot in free}
-        if idle := [slot.name for slot in fmu.variables.unfixed("input") if slot.key not in moved]:
-            _log.info("inputs without a column keep their starts: %s", printable(", ".join(idle)))
+        runs = [_experiment(fmu, free, source, layout, span) for source in sources]
+        checks = [_experiment(fmu, free, source, layout, ALWAYS) for source in others]
         fmu.load()
         given = narrowed(describe_slots(free), {k: v for k, v in keywords.items() if v is not None})
         if np.size(given["x0"]) != len(free):
             listed = ", ".join(slot.name for slot in free)
             raise ValueError(f"x0: expected {len(free)} numbers, for {listed}")
         writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
-        recipe: Message = {"model": os.path.abspath(model), "data": os.path.abspath(data)}
+        recipe: Message = {"model": os.path.abspath(model), "window": span}
         recipe |= {"fixed": dict(fixed or {}), "parameters": list(names), "layout": asdict(layout)}
         recipe["x0"] = np.clip(given["x0"], given["lower"], given["upper"])
-        if crew := hire(Helpers(recipe), given.pop("workers", jobs), scheduler):
+        oracle = Simulations(fmu, runs, free)
+        if crew := hire(Helpers(recipe, sources), given.pop("workers", jobs), scheduler):
             stack.callback(crew.close)
+            oracle.crew, given["workers"] = crew, crew.workers
         try:
-            given["outputs"] = _cost(error, experiment)
-            return _fit(fmu, free, experiment, writer, crew, given)
+            return _fit(fmu, free, oracle, checks, error, writer, given)
         except TooLargeError:
+            count = sum(run.known.sum() for run in runs)
             raise TooLargeError(
-                f"{data}: {experiment.known.sum():,} measured values and {len(free):,} parameters "
+                f"{sources[0]}: {count:,} measured values and {len(free):,} parameters "
                 "need too much memory: keep a part of the rows, or name fewer parameters"
             ) from None

@@ -7,10 +7,11 @@ maps {x}, and it answers each with {y, failure, notes} or {error}.
 
 import contextlib
 import logging
+import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import IO, Any
@@ -26,7 +27,7 @@ from ..jobs.crews import Crew
 from ..jobs.task import Task
 from ..protocol.codec import Message, encode, printable
 from ..storage import files
-from ..storage.measurements import Layout
+from ..storage.measurements import Layout, Sheet
 from .experiment import Experiment
 from .log import Log
 from .model import Fmu
@@ -34,12 +35,13 @@ from .variables import Slot, Values
 
 
 class Simulations:
-    """The values that an experiment compares, as an oracle of the free variables."""
+    """The values that the experiments compare, as an oracle of the free variables."""
 
     has_gradient = False
 
-    def __init__(self, fmu: Fmu, experiment: Experiment, free: list[Slot]) -> None:
-        self._fmu, self._experiment, self._free, self._log = fmu, experiment, free, Log()
+    def __init__(self, fmu: Fmu, experiments: list[Experiment], free: list[Slot]) -> None:
+        self._fmu, self.experiments, self._free, self._log = fmu, experiments, free, Log()
+        self._size = sum(np.count_nonzero(run.known) for run in experiments)
         self.name, self.stamps = fmu.description.modelName, files.stamps([fmu.path])
         self.crew: Crew | None = None
         self.failure: str | None = None  # of the last simulation
@@ -53,10 +55,18 @@ class Simulations:
             self._fmu.variables.assign(values, slot, number)
         return values
 
+    def plan(self, x: Vector) -> None:
+        for run in self.experiments:
+            run.plan(self.starts(x))
+
     def value(self, x: Vector) -> Vector:
-        y = self._experiment.simulate(self.starts(x))[self._experiment.known]
-        self.failure = self._fmu.failure
-        return y
+        parts = []
+        for run in self.experiments:
+            parts.append(run.simulate(self.starts(x))[run.known])
+            self.failure = self._fmu.failure
+            if self.failure:
+                return np.full(self._size, np.nan)
+        return np.concatenate(parts)
 
     def launch(self, x: Vector) -> "Future[Any]":
         assert self.crew
@@ -68,15 +78,14 @@ class Simulations:
         for level, text in reply["notes"]:
             self._log.say(printable(text, 1000), level)
         self.failure = reply["failure"] and printable(reply["failure"])
-        size = np.count_nonzero(self._experiment.known)
-        return np.frombuffer(reply["y"]) if reply["y"] else np.full(size, np.nan)
+        return np.frombuffer(reply["y"]) if reply["y"] else np.full(self._size, np.nan)
 
     def about(self) -> Message:
         """For a journal. It holds for other measured values, and for another kind of error."""
         names = [slot.name for slot in self._free]
         fixed = {variable.name: value for variable, value in self._fmu.variables.starts.items()}
-        setting = {"parameters": names, "fixed": fixed, "data": self._experiment.digest()}
-        return {"names": names} | setting
+        data = " ".join(run.digest() for run in self.experiments)
+        return {"names": names, "parameters": names, "fixed": fixed, "data": data}
 
 
 def _messages(stream: IO[bytes]) -> Iterator[Message]:
@@ -87,11 +96,18 @@ def _messages(stream: IO[bytes]) -> Iterator[Message]:
 
 
 class Helpers(Task):
-    """`recipe` has the `model`, `data`, `fixed`, `parameters` and `layout` of a fit, and `x0`."""
+    """`recipe` has the `model`, `fixed`, `parameters`, `layout` and `window` of a fit, and `x0`."""
 
-    def __init__(self, recipe: Message) -> None:
-        self.recipe = recipe
+    def __init__(self, recipe: Message, data: Sequence[Path | Sheet]) -> None:
         super().__init__()
+        self.recipe: Message = recipe | {"data": []}
+        for k, source in enumerate(data):
+            is_sheet = isinstance(source, Sheet)
+            self.recipe["data"].append(
+                [f"sheet{k}" if is_sheet else os.path.abspath(str(source)), is_sheet]
+            )
+            if isinstance(source, Sheet):
+                self.files[f"sheet{k}"] = source.text.encode(), False
 
     def _arrive(self) -> None:
         super()._arrive()
@@ -99,9 +115,13 @@ class Helpers(Task):
         self._processes = contextlib.ExitStack()
 
     def pack(self) -> None:
-        paths = {key: Path(self.recipe[key]) for key in ("model", "data")}
-        self.recipe |= {key: f"{key}{path.suffix}" for key, path in paths.items()}
-        self._take_files((self.recipe[key], path) for key, path in paths.items())
+        model = Path(self.recipe["model"])
+        paths = {f"model{model.suffix}": model}
+        self.recipe["model"] = f"model{model.suffix}"
+        for k, source in enumerate(self.recipe["data"]):
+            if not source[1]:
+                paths[f"data{k}"], source[0] = Path(source[0]), f"data{k}"
+        self._take_files(paths.items())
 
     def _free_process(self) -> tuple["subprocess.Popen[bytes]", bytes]:
         """With what it has to be told first."""
@@ -153,10 +173,13 @@ def _replies(folder: Path, requests: Iterator[Message]) -> Iterator[Message]:
     log.addHandler(heard)
     try:
         fmu = Fmu(folder / recipe["model"], recipe["fixed"])
-        experiment = Experiment(fmu, folder / recipe["data"], Layout(**recipe["layout"]))
-        oracle = Simulations(fmu, experiment, fmu.variables.free(*recipe["parameters"]))
+        layout, runs = Layout(**recipe["layout"]), []
+        for name, is_sheet in recipe["data"]:
+            source = Sheet(name, (folder / name).read_text("utf-8")) if is_sheet else folder / name
+            runs.append(Experiment(fmu, source, layout, recipe["window"]))
+        oracle = Simulations(fmu, runs, fmu.variables.free(*recipe["parameters"]))
         fmu.load()
-        experiment.plan(oracle.starts(np.array(recipe["x0"])))
+        oracle.plan(np.array(recipe["x0"]))
         for request in requests:
             heard.notes = []  # the fit has made those before this itself
             y = oracle.value(np.array(request["x"]))

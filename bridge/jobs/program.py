@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -16,6 +17,7 @@ from .. import family
 from ..protocol.codec import printable
 from ..protocol.printed import decode_text
 from .task import Task
+from .templates import files_in, is_below
 
 MAX_PRINTED_BYTES = 2**26  # on each of stdout and stderr
 _STDERR_LINES = 10
@@ -25,6 +27,8 @@ _WATCH_SECONDS = 0.2
 class RunFailedError(OracleError):
     """One simulation has failed, which the next may not."""
 
+    printed = b""
+
 
 def _last_lines(file: IO[bytes]) -> str:
     file.seek(max(os.fstat(file.fileno()).st_size - 4096, 0))
@@ -32,61 +36,73 @@ def _last_lines(file: IO[bytes]) -> str:
     return " | ".join(printable(line) for line in lines)
 
 
-def _is_below(path: Path) -> bool:
-    return not path.anchor and ".." not in path.parts
-
-
 class Program(Task):
-    """On a cluster it runs among copies of `sent`, and of the files below here that it names."""
+    """It runs in `home`. On a cluster it runs among copies of `sent`, and of the files it names."""
 
-    def __init__(self, command: Sequence[str], timeout: float, sent: Sequence[Path] = ()) -> None:
+    def __init__(
+        self, command: Sequence[str], timeout: float, sent: Sequence[Path] = (), home: Path = Path()
+    ) -> None:
         if not command:
             raise ValueError("run: expected a program")
         super().__init__()
-        self.command, self.timeout, self.is_packed = (
-            list(command),
-            as_size(timeout, "timeout"),
-            False,
-        )
-        self._sent = sent
+        self.command, self.timeout = list(command), as_size(timeout, "timeout")
+        self.is_packed, self._sent, self._home = False, sent, home
 
-    def named_paths(self) -> set[str]:
+    def _named(self) -> list[str]:
         """The words that may be files, also after an equals sign."""
-        return {word.rpartition("=")[2] for word in self.command[1:]}
+        return sorted({word.rpartition("=")[2] for word in self.command[1:]})
 
-    def _needed(self) -> Iterator[Path]:
-        named = sorted({self.command[0], *self.named_paths()})
-        yield from filter(_is_below, map(Path, filter(os.path.isfile, named)))
-        for path in self._sent:
-            if not (path.exists() and _is_below(path)):
-                raise ValueError(f"--send: expected a relative path below this folder, got {path}")
-            yield from filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path]
+    def sources(self) -> set[str]:
+        """The paths of what it may read."""
+        words = shutil.which(self.command[0]) or self.command[0], *self._named()
+        return {os.path.join(self._home, word) if self._home.parts else word for word in words}
+
+    def _files_among(self, words: Sequence[str]) -> dict[str, Path]:
+        paths = filter(is_below, map(Path, words))
+        return {p.as_posix(): self._home / p for p in paths if os.path.isfile(self._home / p)}
 
     def pack(self) -> None:
-        self._take_files((path.as_posix(), path) for path in self._needed())
+        sent = {path.as_posix(): path for path in files_in(Path(), self._sent, "--send")}
+        self._take_files((self._files_among([self.command[0], *self._named()]) | sent).items())
         self.is_packed = True
 
-    def failure(self, cause: object, said: str) -> RunFailedError:
-        return RunFailedError(f"{self.command[0]}: {cause}" + f"; its stderr: {said}" * bool(said))
+    def failure(self, cause: object, said: str, printed: bytes = b"") -> RunFailedError:
+        error = RunFailedError(f"{self.command[0]}: {cause}" + f"; its stderr: {said}" * bool(said))
+        error.printed = printed
+        return error
 
     def __call__(self, x: Vector, deadline: Callable[[], bool] | None = None) -> tuple[bytes, str]:
         """Its stdout, and the end of its stderr."""
+        return self._run([self._program(), *self.command[1:]], self._base(), x, deadline)
+
+    def _base(self) -> Path:
+        return self.folder() if self.is_packed else self._home
+
+    def _program(self) -> str:
+        """A path counts from `home`, wherever the program runs."""
+        word = self.command[0]
+        return word if word == Path(word).name else str(self._base().absolute() / word)
+
+    def _run(
+        self, command: list[str], folder: Path, x: Vector, deadline: Callable[[], bool] | None
+    ) -> tuple[bytes, str]:
         # Files never fill up as pipes do, and a stray grandchild cannot hold them open for us.
         with contextlib.ExitStack() as stack:
             line, out, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
             line.write((" ".join(map(repr, map(float, x))) + "\n").encode())
             line.seek(0)
-            folder = self.folder() if self.is_packed else None
             try:
                 process = stack.enter_context(
-                    family.started(self.command, stdin=line, stdout=out, stderr=errors, cwd=folder)
+                    family.started(command, stdin=line, stdout=out, stderr=errors, cwd=folder)
                 )
             except OSError as error:
                 raise OracleError(f"cannot run {self.command[0]!r}: {error.strerror}") from None
-            if cause := self._wait(process, deadline, out, errors):
-                raise self.failure(cause, _last_lines(errors))
+            cause = self._wait(process, deadline, out, errors)
             out.seek(0)
-            return out.read(MAX_PRINTED_BYTES), _last_lines(errors)
+            printed, said = out.read(MAX_PRINTED_BYTES), _last_lines(errors)
+            if cause:
+                raise self.failure(cause, said, printed)
+            return printed, said
 
     def _wait(
         self,

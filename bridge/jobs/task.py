@@ -5,7 +5,7 @@ import secrets
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -50,20 +50,23 @@ class Task:
             if size > MAX_SENT_BYTES or len(self.files) >= MAX_SENT_FILES:
                 raise ValueError(
                     f"{path}: at most {MAX_SENT_FILES:,} files of {MAX_SENT_BYTES:,} bytes in all "
-                    "are sent to a cluster: put the rest where its workers can read them"
+                    "are copied for a program: give it an absolute path to the rest"
                 )
             self.files[name] = path.read_bytes(), os.access(path, os.X_OK)
+
+    def write_files(self, folder: Path, changed: Mapping[str, bytes]) -> None:
+        for name, (content, may_run) in self.files.items():
+            path = Path(folder, *PurePosixPath(name).parts)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(changed.get(name, content))
+            path.chmod(0o700 if may_run else 0o600)
 
     def folder(self) -> Path:
         """A private one, with the `files` in it."""
         with self._lock:
             if self._folder is None:
                 folder = tempfile.TemporaryDirectory(prefix="nsocore-", ignore_cleanup_errors=True)
-                for name, (content, may_run) in self.files.items():
-                    path = Path(folder.name, *PurePosixPath(name).parts)
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    path.write_bytes(content)
-                    path.chmod(0o700 if may_run else 0o600)
+                self.write_files(Path(folder.name), {})
                 self._folder = folder
             return Path(self._folder.name)
 

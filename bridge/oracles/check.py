@@ -1,6 +1,7 @@
 """Tells the author of an oracle what is wrong with it. Every query is feasible."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +10,10 @@ import numpy as np
 import nsocore
 from nsocore.arrays import Vector, as_vector
 from nsocore.errors import OracleError
-from nsocore.region import read_max_step, read_region
+from nsocore.region import read_max_step, read_region, tighter_steps
 
 from ..transport.links import NoReplyError
-from .check_outputs import check_jacobian
-from .remote import RemoteOracle
+from .check_outputs import check_jacobian, check_values
 
 POINTS = 12
 GRADIENT_POINTS = 3
@@ -54,11 +54,10 @@ def _sizes(x0: Vector, scale: Vector | None) -> Vector:
 
 class _Examination:
     def __init__(
-        self, oracle: RemoteOracle, report: Report, x0: Vector | None, max_step: Any
+        self, oracle: Any, keywords: dict[str, Any], report: Report, x0: Vector | None, names: Any
     ) -> None:
-        self.oracle, self.report, self.keywords = oracle, report, oracle.describe()
-        if (limit := read_max_step(max_step, self.keywords["x0"].size)) is not None:
-            self.keywords["max_step"] = np.minimum(limit, self.keywords.get("max_step", np.inf))
+        self.oracle, self.report, self.keywords = oracle, report, keywords
+        self.variables = names or [f"x[{i}]" for i in range(keywords["x0"].size)]
         x0 = self.x0 = (
             self.keywords["x0"] if x0 is None else as_vector(x0, "x0", self.keywords["x0"].size)
         )
@@ -118,17 +117,23 @@ class _Examination:
             self.report.add("warning", "no_value", "f has no value at most points near the start")
             return
         if "outputs" in self.keywords:
-            tried = answers[: GRADIENT_POINTS if self.oracle.has_gradient else 0]
-            for finding in (
-                check_jacobian(self.ask, tried, self.scale, self.region) if tried else ()
-            ):
-                self.report.add("error", "jacobian", **finding)
+            self.check_outputs([(start, *first), *answers])
             return
         self.measure_noise(*answers[0], answers[-1][0])
         if self.oracle.has_gradient:
             self.check_gradient(answers)
             if self.report.ok:
                 self.check_convexity([(start, *first), *answers])
+
+    def check_outputs(self, answers: list[Any]) -> None:
+        if self.oracle.has_gradient:
+            tried = answers[1 : 1 + GRADIENT_POINTS]
+            for finding in check_jacobian(self.ask, tried, self.scale, self.region):
+                self.report.add("error", "jacobian", **finding)
+            return
+        outputs = self.keywords["outputs"]
+        for code, message in check_values(self.ask, answers, outputs, self.region, self.variables):
+            self.report.add("warning", code, message)
 
     def measure_noise(self, x: Vector, f: float, g: Vector, towards: Vector) -> None:
         """Repeats show random noise. Fourth differences along a short line show rounding too."""
@@ -235,10 +240,20 @@ class _Examination:
             self.report.add(level, "nonconvex", message)
 
 
-def check(oracle: RemoteOracle, x0: Vector | None = None, max_step: Any = None) -> Report:
+def check(
+    oracle: Any,
+    x0: Vector | None = None,
+    max_step: Any = None,
+    complete: Callable[[dict[str, Any]], dict[str, Any]] = dict,
+    names: list[str] | None = None,
+) -> Report:
+    """`complete` adds to the oracle's description what its user knows."""
     report, examination = Report(), None
     try:
-        examination = _Examination(oracle, report, x0, max_step)
+        keywords = oracle.describe()
+        if (limit := read_max_step(max_step, n := keywords["x0"].size)) is not None:
+            keywords["max_step"] = tighter_steps(limit, keywords.get("max_step"), n)
+        examination = _Examination(oracle, complete(keywords), report, x0, names)
         examination.run()
     except NoReplyError as error:
         report.link_failed = True

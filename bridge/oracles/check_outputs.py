@@ -1,4 +1,4 @@
-"""Finds the entries of a Jacobian that differences of the outputs contradict."""
+"""Faults of outputs: entries of a Jacobian that they contradict, noise, and missing effects."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.outputs import Outputs
 from nsocore.region import Region
+
+from ..protocol.codec import printable
 
 MAX_COLUMNS = 200
 _MAX_FINDINGS = 10
@@ -66,3 +69,31 @@ def check_jacobian(
             "message": f"J[{min(astray)}] disagrees with y along a feasible direction",
             "output": min(astray),
         }
+
+
+def _listed(names: list[str]) -> str:
+    return printable(", ".join(names[:_MAX_FINDINGS])) + ", ..." * (len(names) > _MAX_FINDINGS)
+
+
+def check_values(
+    ask: Ask, answers: list[Any], outputs: Outputs, region: Region, variables: list[str]
+) -> Iterator[tuple[str, str]]:
+    """The code and the message of each finding, for outputs that come without a Jacobian."""
+    points, values, _ = map(np.array, zip(*answers, strict=True))
+    groups, spread = outputs.groups(), np.ptp(values, axis=0)
+    if flat := [name for name, at in groups.items() if not spread[at].any()]:
+        yield "flat", f"no variable has changed {_listed(flat)}: are enough digits printed?"
+    noise = np.nan_to_num(np.ptp([values[0], *(ask(points[0])[0] for _ in range(2))], axis=0))
+    if noisy := [
+        f"{name} ({noise[at].max():.2g})" for name, at in groups.items() if noise[at].any()
+    ]:
+        yield "noise", f"runs at the same point differ in {_listed(noisy)}"
+    idle = []
+    for i, name in enumerate(variables[:MAX_COLUMNS]):
+        moved = points[1].copy()
+        moved[i] = points[abs(points[:, i] - moved[i]).argmax(), i]
+        is_allowed = moved[i] != points[1, i] and region.violation(moved) <= 0
+        if is_allowed and np.array_equal(ask(moved)[0], values[1]):
+            idle.append(name)
+    if idle:
+        yield "flat", f"moving {_listed(idle)} has changed no output: is it used?"

@@ -51,6 +51,10 @@ def decode_text(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
+def plain_text(data: bytes) -> str:
+    return _COLOUR.sub("", decode_text(data))
+
+
 def _numbers_of(line: str, most: int) -> list[float] | None:
     """The first `most`, or None for a line of the log."""
     label = _ROW_LABEL.match(line)
@@ -139,6 +143,17 @@ def _numbers_in(block: list[Line]) -> list[float]:
     return [number for array in arrays for number in array.numbers()]
 
 
+def leading_numbers(text: str, most: int) -> list[float]:
+    """Those of the lines above the first one that holds a word."""
+
+    def is_of_array(line: str) -> bool:
+        laid_out = _SCALE.fullmatch(line) or _MORE_COLUMNS.fullmatch(line)
+        return bool(laid_out or _numbers_of(line, most) is not None)
+
+    lines = list(itertools.takewhile(is_of_array, text.splitlines()))
+    return _numbers_in(_last_block(lines, most, overflows=False)[0])
+
+
 def _wrong_count(found: list[float], count: int, most: int, lines: list[str]) -> OracleError:
     wanted = f"expected {count:,} number{'s' * (count > 1)} on stdout"
     if not lines:
@@ -169,7 +184,7 @@ class AnswerReader:
         self._first: tuple[str, set[str]] | None = None  # the line above, and those below
 
     def read(self, data: bytes) -> list[float]:
-        lines, count = _COLOUR.sub("", decode_text(data)).rstrip().splitlines(), self._count
+        lines, count = plain_text(data).rstrip().splitlines(), self._count
         block, above = _last_block(lines, self._most, overflows=False)
         found = _numbers_in(block)
         if len(found) == count:

@@ -1,6 +1,7 @@
 """A problem and a result as message fields, and as arguments of `nsocore.Solver`."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,10 +22,11 @@ DESCRIPTION_KEYS = (
     *STEP_KEYS,
     *"v op id n x0 convex noise name gradient bin".split(),
 )
+_ON_BOUND = 1e-9  # as a share of the bound
 INNER_KEYS = {
     "constraints": ("A", "lower", "upper"),
     "linear": ("c", "A", "B", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant"),
-    "outputs": ("size", "terms", "lower", "upper", "keep_feasible"),
+    "outputs": ("size", "terms", "lower", "upper", "keep_feasible", "names"),
 }
 
 
@@ -98,8 +100,8 @@ def read_outputs(given: Message) -> Outputs:
     sides = [fields.side(given.get(key), f"outputs.{key}", size) for key in ("lower", "upper")]
     cautious = bool(fields.flag(given.get("keep_feasible"), "outputs.keep_feasible"))
     try:
-        return Outputs(size, read, *sides, keep_feasible=cautious)
-    except ValueError as error:
+        return Outputs(size, read, *sides, keep_feasible=cautious, names=given.get("names"))
+    except (ValueError, TypeError) as error:
         raise ProtocolError("bad_field", str(error)) from None
 
 
@@ -107,13 +109,15 @@ def outputs_field(outputs: Outputs) -> Message:
     """The inverse of `read_outputs`."""
     terms = [dict(vars(term)) for term in outputs.terms]
     message = {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
+    message |= {"names": outputs.names} if outputs.names else {}
     return message | ({"keep_feasible": True} if outputs.keep_feasible else {})
 
 
 def form_of(n: int, keywords: dict[str, Any]) -> Form:
     """Of the answers to a problem with these keywords."""
     outputs = keywords.get("outputs")
-    return Form(n, outputs and outputs.size, keywords.get("gradient") is not False)
+    gradient = keywords.get("gradient") is not False
+    return Form(n, outputs.size, gradient, outputs.names) if outputs else Form(n, None, gradient)
 
 
 def read_step_fields(message: Message, n: int) -> dict[str, Any]:
@@ -213,3 +217,16 @@ def result_fields(result: Result) -> Message:
     if result.minima is not None:
         message["minima"] = [vars(end) | {"status": str(end.status)} for end in result.minima]
     return message | {"status": str(result.status), "success": result.success}
+
+
+def with_names(message: str, names: Sequence[str] | None) -> str:
+    """A result's message, with each x[i] called by its name."""
+    return re.sub(
+        r"\bx\[(\d+)\]", lambda m: printable(names[int(m[1])]) if names else m[0], message
+    )
+
+
+def on_bounds(x: Any, box: tuple[Any, Any]) -> list[str | None]:
+    """For each variable, the bound that it is on: "lower", "upper", "both" or none."""
+    lower, upper = (abs(x - side) <= _ON_BOUND * abs(x) for side in box)
+    return [(None, "lower", "upper", "both")[k] for k in lower + 2 * upper]

@@ -16,6 +16,7 @@ from nsocore.arrays import Vector
 from nsocore.drivers import confined, cut_short, new_run, without_oracle
 from nsocore.options import Options, takes_values
 
+from ..oracles.effects import Effects
 from ..protocol import fields
 from ..protocol.codec import Message
 from ..protocol.problem import region_fields
@@ -80,6 +81,7 @@ class Session:
         self._given: deque[tuple[Vector, Any]] = deque(maxlen=self.solver.workers)
         self._launched: dict[Future[Any], float] = {}  # and when
         self._asked, self._answered = self.solver.query.copy(), 0.0
+        self._effects = Effects(self.solver.form)
         if journal:
             x0 = np.asarray(keywords["x0"], float)
             problem = {"name": oracle.name, "x0": x0}
@@ -91,6 +93,9 @@ class Session:
     @property
     def resumed(self) -> int:
         return len(self._replayed)
+
+    def unmoved(self) -> Any:
+        return self._effects.unmoved()
 
     def run(self, deadline: Callable[[], bool] | None = None) -> Result:
         """Ctrl-C ends it as a failed oracle does, with the best point so far."""
@@ -148,6 +153,7 @@ class Session:
                 break
             self._answered = time.perf_counter()
             self.solver.learn(answer.x, *answer.parts)
+            self._effects.note(answer.parts)
             self._asked = answer.x
             self._note_step(call)
             self._replayed.append(answer)
@@ -233,6 +239,7 @@ class Session:
             self._journal.append(
                 record | {"seconds": time.perf_counter() - start} | self._last_step
             )
+        self._effects.note(self.solver.form.split(answer))
         self._count += 1
         self._given.append((x, answer))
         self._asked, self._answered = x, time.perf_counter()

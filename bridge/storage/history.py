@@ -1,23 +1,18 @@
-"""A journal as a summary, a table and a picture."""
+"""A journal as a summary and as a table."""
 
 import csv
 import math
 from collections import Counter
-from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
-
-from nsocore.errors import import_extra
 
 from ..protocol import fields
 from ..protocol.codec import Message, printable
 from .journal import Contents
 
-_STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}
 
-
-def _best_so_far(contents: Contents) -> tuple[Any, int | None]:
+def best_so_far(contents: Contents) -> tuple[Any, int | None]:
     """The best value after each answer, and the last answer that gave one.
 
     It is the solver's own record, which counts a linear part, limits and noise. The newest
@@ -54,7 +49,7 @@ def summary(contents: Contents) -> Message:
         "solver_seconds": float(np.nansum([answer.step_seconds for answer in answers])),
         "torn_bytes": contents.torn_bytes,
     }
-    best, place = _best_so_far(contents)
+    best, place = best_so_far(contents)
     if place is not None:
         report |= {"fun": float(best[-1]), "x": answers[place].x}
         if contents.names:
@@ -62,6 +57,7 @@ def summary(contents: Contents) -> Message:
         if contents.outputs:
             y = answers[place].parts[0]
             report |= {"outputs": y, "violation": contents.outputs.violation(y)}
+            report |= {"signals": contents.outputs.by_name(y)} if contents.outputs.names else {}
     return report
 
 
@@ -78,71 +74,8 @@ def write_csv(contents: Contents, file: TextIO) -> None:
     variables = map(_as_text, contents.names or [f"x{i}" for i in range(n)])
     vectors = [*variables, *(f"{name}{i}" for i in range(size))]
     writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
-    bests = _best_so_far(contents)[0]
+    bests = best_so_far(contents)[0]
     for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
         last = a.parts[0 if contents.outputs else 1] if size else ()
         outcome = _as_text(a.outcome)
         writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *last])
-
-
-def plot(contents: Contents, path: Path) -> None:
-    best = _best_so_far(contents)[0]
-    if not np.isfinite(best).any():
-        raise ValueError("the journal holds no answer with a value, so there is nothing to draw")
-    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(8, 6), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    calls = np.arange(1, best.size + 1)
-    outcomes = np.array([answer.outcome for answer in contents.answers])
-    least = best[-1]
-    # With a linear part the journal has f alone, so each answer is drawn on the best value.
-    values = best if (contents.problem or {}).get("linear") else [a.f for a in contents.answers]
-    excess = abs(np.asarray(values) - least)  # one that misses a limit may lie below
-    positive = excess[np.isfinite(excess) & (excess > 0)]
-    floor = positive.min() / 3 if positive.size else 1.0
-    top.step(
-        calls,
-        np.maximum(abs(best - least), floor),
-        where="post",
-        color="black",
-        lw=1,
-        label="best so far",
-    )
-    for outcome in dict.fromkeys(outcomes.tolist()):
-        marker, colour = _STYLES.get(outcome, (".", "gray"))
-        chosen = outcomes == outcome
-        label = f"{outcome} step" if outcome in _STYLES else None
-        top.plot(
-            calls[chosen],
-            np.maximum(excess[chosen], floor),
-            marker,
-            color=colour,
-            ms=4,
-            label=label,
-        )
-    top.set(yscale="log", ylabel=f"f {'from' if contents.outputs else 'above'} the best value")
-    top.set_title(
-        f"{contents.status or 'unfinished'}: f = {least:.9g} after {best.size} calls",
-        parse_math=False,
-    )
-    top.legend()
-    bottom.plot(
-        calls,
-        [1e6 * a.seconds for a in contents.answers],
-        ".-",
-        lw=0.5,
-        color="tab:green",
-        label="oracle call",
-    )
-    bottom.plot(
-        calls,
-        [1e6 * a.step_seconds for a in contents.answers],
-        ".-",
-        lw=0.5,
-        color="tab:purple",
-        label="solver step",
-    )
-    bottom.set(yscale="log", xlabel="call", ylabel="µs")
-    bottom.legend()
-    for axes in (top, bottom):
-        axes.grid(alpha=0.3)
-    figure.savefig(path, dpi=120)

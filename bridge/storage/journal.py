@@ -189,10 +189,11 @@ def read_journal(path: Path) -> Contents:
 
 
 def _differences(ours: Message, stored: Message) -> str:
-    """In what makes two problems different ones: of the outputs, only their number."""
+    """In what makes two problems different ones: of the outputs, only their number and names."""
     new, old = (
         {key: value for key, value in problem.items() if key not in _SETTINGS}
         | {"outputs.size": (problem.get("outputs") or {}).get("size")}
+        | {"signals": list((problem.get("outputs") or {}).get("names", {}).items())}
         for problem in (ours, stored)
     )
     keys = [str(key) for key in new | old if new.get(key) != old.get(key)]

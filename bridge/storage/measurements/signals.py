@@ -12,8 +12,9 @@ from nsocore.options import as_choice, suggestion
 
 from ...protocol.codec import printable
 from . import clocks
+from .arrays import Sheet
 from .numbers import Numbers
-from .table import Column, Table, read_lines, split_unit
+from .table import Column, Table, read_lines, split_lines, split_unit
 from .times import DATE_NAMES, GUESS, Times, is_counter, is_unit, read_heading, read_times
 
 _MAX_GUESSES = 8
@@ -195,13 +196,15 @@ def _read(lines: list[str], known: Sequence[str], layout: Layout) -> Measurement
 
 
 def read_measurements(
-    path: Path, known: Sequence[str], layout: Layout | None = None
+    path: Path | Sheet, known: Sequence[str], layout: Layout | None = None
 ) -> Measurements:
     """The time, and those of the `known` signals that the file has. Other columns are left out."""
     layout = layout or Layout()
     if layout.decimal is not None:
         as_choice(layout.decimal, "decimal", (".", ","))
     try:
+        if isinstance(path, Sheet):
+            return _read(split_lines(path.text), known, replace(layout, decimal="."))
         return _read(read_lines(path), known, layout)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -50,8 +50,11 @@ def read_lines(path: Path) -> list[str]:
         raise ValueError(f"expected at most {MAX_BYTES:,} bytes")
     if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is a workbook: save it as CSV")
-    text = decode_text(data).replace("\N{NO-BREAK SPACE}", " ")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return split_lines(decode_text(data))
+
+
+def split_lines(text: str) -> list[str]:
+    text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\r\n", "\n").replace("\r", "\n")
     most = MAX_ROWS + TITLE_LINES
     lines = text.split("\n", 2 * most)  # some programs leave every second line empty
     if len(lines) > 2 * most or len(lines) - lines.count("") > most:

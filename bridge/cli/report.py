@@ -1,0 +1,121 @@
+"""Where a result stands against its bounds and its limits, for `--json` and as a table."""
+
+from typing import Any
+
+import click
+import numpy as np
+
+from nsocore.outputs import Outputs
+from nsocore.result import Result
+
+from ..protocol.codec import Message, printable
+from ..protocol.problem import on_bounds, with_names
+from . import shell
+
+_SHOWN = 60  # signals, of which those that bind or miss a limit come first
+
+
+def _limit(outputs: Outputs, at: slice, result: Result) -> Message:
+    """The one that is nearest, or missed by most."""
+    assert result.outputs is not None and result.output_multipliers is not None
+    y, prices = result.outputs, result.output_multipliers * result.success
+    margins = np.array([y[at] - outputs.lower[at], outputs.upper[at] - y[at]])
+    side, k = map(int, np.unravel_index(margins.argmin(), margins.shape))
+    binds = bool(outputs.binding(y, prices)[at].any())
+    return {
+        "side": ("lower", "upper")[side],
+        "limit": (outputs.lower, outputs.upper)[side][at][k],
+        "element": k,
+        "margin": margins[side, k],
+        "binding": binds,
+        "gain": abs(prices[at]).sum() if binds and result.success else None,
+    }
+
+
+def _signal_rows(outputs: Outputs, result: Result) -> list[Message]:
+    y, costs, rows = result.outputs, np.zeros(outputs.size), []
+    assert y is not None
+    for term in outputs.terms:
+        costs[term.start : term.stop] += term.parts(y)
+    for name, at in outputs.groups().items():
+        row = {
+            "name": name,
+            "length": at.stop - at.start,
+            "least": y[at].min(),
+            "most": y[at].max(),
+        }
+        if any(term.start < at.stop and at.start < term.stop for term in outputs.terms):
+            row["cost"] = costs[at].sum()
+        rows.append(row | (_limit(outputs, at, result) if outputs.limited[at].any() else {}))
+    whole = sum(abs(row.get("cost", 0.0)) for row in rows)
+    return [
+        row | {"share": abs(row["cost"]) / whole} if whole and "cost" in row else row
+        for row in rows
+    ]
+
+
+def standing(result: Result, session: Any, keywords: dict[str, Any], names: Any) -> Message:
+    """What the report has beside the fields of the result."""
+    report: Message = {"on_bounds": on_bounds(result.x, session.solver.box), "warnings": []}
+    report["message"], outputs = with_names(result.message, names), keywords.get("outputs")
+    if not outputs or result.outputs is None:
+        return report
+    report["table"], fixed = _signal_rows(outputs, result), session.unmoved()
+    for name, at in outputs.groups().items():
+        if (limited := outputs.limited[at]).any() and fixed[at][limited].all():
+            report["warnings"].append(
+                f"no variable has affected {printable(name)} in any run, so its limit steers "
+                "nothing: is it the right signal, and printed with enough digits?"
+            )
+    return report
+
+
+def variable_rows(report: Message) -> Message:
+    """For `print_table`: x, or each variable by its name with its standard error and its bound."""
+    x, errors = report["x"], report.get("standard_errors")
+    errors = errors if errors is not None and len(report["outputs"]) > len(x) else None
+    marks = [*map(bound_mark, report.get("on_bounds") or [None] * len(x))]
+    if "values" not in report:
+        held = [f"x[{i}] {mark}" for i, mark in enumerate(marks) if mark]
+        rows = {"x": x} | ({} if errors is None else {"x error": errors})
+        return rows | (
+            {"bounds": ", ".join(held[:20]) + ", ..." * (len(held) > 20)} if held else {}
+        )
+    spreads = [plus_minus(None if errors is None else errors[i]) for i in range(len(x))]
+    cells = [[f"{v:.10g}", *rest] for v, *rest in zip(x, spreads, marks, strict=True)]
+    names = (f"  {printable(name)}" for name in report["values"])
+    return dict(zip(names, shell.aligned(cells), strict=True))
+
+
+def plus_minus(error: float | None) -> str:
+    return "" if error is None else f"+/- {error:.3g}" if np.isfinite(error) else "not determined"
+
+
+def bound_mark(side: str | None) -> str:
+    return "" if not side else "fixed by its bounds" if side == "both" else f"on its {side} bound"
+
+
+def _cells(row: Message, is_success: bool) -> list[str]:
+    value, limit, margin, note = f"{row['least']:.6g}", "", "", ""
+    if row["length"] > 1:
+        value += f" to {row['most']:.6g} ({row['length']:,})"
+    if "limit" in row:
+        limit = f"{'<=' if row['side'] == 'upper' else '>='} {row['limit']:.6g}"
+        limit += f" at [{row['element']}]" * (row["length"] > 1)
+        margin = f"{row['margin'] + 0.0:.3g}"
+        note = "binds" if row["binding"] else "MISSED" * (row["margin"] < 0 and not is_success)
+        if row["gain"]:
+            note += f": relaxing it by d gains {row['gain']:.3g} d"
+    cost = f"{row['cost']:.6g}" if "cost" in row else ""
+    cost += f" ({row['share']:.0%})" if "share" in row else ""
+    return [printable(row["name"]), value, limit, margin, cost, note]
+
+
+def print_signals(report: Message) -> None:
+    if not (rows := report.get("table")):
+        return
+    if left := max(len(rows) - _SHOWN, 0):
+        rows = sorted(rows, key=lambda row: not (row.get("binding") or row.get("margin", 0) < 0))
+    cells = [_cells(row, report["success"]) for row in rows[:_SHOWN]]
+    lines = shell.aligned([["signal", "value", "limit", "margin", "cost", ""], *cells])
+    click.echo("\n".join(["", *lines, *[f"and {left:,} more, which --json has"] * bool(left)]))

@@ -1,0 +1,131 @@
+"""A journal as a picture."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nsocore.arrays import Vector
+from nsocore.errors import import_extra
+from nsocore.outputs import Outputs
+
+from ..protocol.codec import printable
+from .history import best_so_far
+from .journal import Contents
+
+MAX_PANELS = 24
+_COLUMNS = 3
+_STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}
+
+
+def _draw_signal(axes: Any, outputs: Outputs, at: slice, first: Vector, best: Vector) -> None:
+    """A number is two points between level lines, and a longer signal is two curves."""
+    index = np.arange(at.start, at.stop)
+    levels = [("limit", "tab:red", side[at]) for side in (outputs.lower, outputs.upper)]
+    for term in outputs.terms:
+        inside = (index >= term.start) & (index < term.stop)
+        if inside.any() and term.kind not in ("sum", "max"):
+            target = term.target[np.where(inside, index - term.start, 0)]
+            levels.append(("target", "tab:green", np.where(inside, target, np.nan)))
+    for label, colour, level in levels:
+        level = np.where(np.isfinite(level), level, np.nan)
+        if not np.isnan(level).all():
+            edges = np.arange(max(index.size, 2) + 1) - 0.5
+            level = np.resize(level, edges.size - 1)
+            axes.stairs(level, edges, baseline=None, color=colour, ls="--", lw=1.2, label=label)
+    for k, (label, colour, y) in enumerate([("first", "gray", first), ("best", "tab:blue", best)]):
+        style = "o" if index.size == 1 else ".-" if index.size <= 50 else "-"
+        axes.plot(index - at.start + k * (index.size == 1), y[at], style, color=colour, label=label)
+    if index.size == 1:
+        axes.set_xticks([0, 1], [f"{first[at.start]:.5g}", f"{best[at.start]:.5g}"])
+    axes.margins(y=0.1)
+    axes.grid(alpha=0.3)
+
+
+def _draw_signals(figure: Any, contents: Contents, groups: dict[str, slice], best: Vector) -> None:
+    assert contents.outputs
+    first = next(answer.parts[0] for answer in contents.answers if answer.has_value)
+    columns = min(len(groups), _COLUMNS)
+    legend: dict[str, Any] = {}
+    for k, (name, at) in enumerate(groups.items()):
+        axes = figure.add_subplot(-(-len(groups) // columns), columns, k + 1)
+        _draw_signal(axes, contents.outputs, at, first, best)
+        axes.set_title(printable(name, 40), parse_math=False)
+        handles, labels = axes.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=len(legend))
+
+
+def plot(contents: Contents, path: Path) -> None:
+    best, place = best_so_far(contents)
+    if place is None or not np.isfinite(best).any():
+        raise ValueError("the journal holds no answer with a value, so there is nothing to draw")
+    groups = dict(list(contents.outputs.groups().items())[:MAX_PANELS]) if contents.outputs else {}
+    height = 2.6 * -(-len(groups) // _COLUMNS)
+    figure = import_extra("matplotlib.figure", "plot").Figure(
+        figsize=(8, 6 + height), layout="constrained"
+    )
+    below = figure
+    if groups:
+        above, below = figure.subfigures(2, height_ratios=(height, 6))
+        _draw_signals(above, contents, groups, contents.answers[place].parts[0])
+    _draw_progress(below, contents, best)
+    figure.savefig(path, dpi=120)
+
+
+def _draw_progress(figure: Any, contents: Contents, best: Vector) -> None:
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    calls = np.arange(1, best.size + 1)
+    outcomes = np.array([answer.outcome for answer in contents.answers])
+    least = best[-1]
+    # With a linear part the journal has f alone, so each answer is drawn on the best value.
+    values = best if (contents.problem or {}).get("linear") else [a.f for a in contents.answers]
+    excess = abs(np.asarray(values) - least)  # one that misses a limit may lie below
+    positive = excess[np.isfinite(excess) & (excess > 0)]
+    floor = positive.min() / 3 if positive.size else 1.0
+    top.step(
+        calls,
+        np.maximum(abs(best - least), floor),
+        where="post",
+        color="black",
+        lw=1,
+        label="best so far",
+    )
+    for outcome in dict.fromkeys(outcomes.tolist()):
+        marker, colour = _STYLES.get(outcome, (".", "gray"))
+        chosen = outcomes == outcome
+        label = f"{outcome} step" if outcome in _STYLES else None
+        top.plot(
+            calls[chosen],
+            np.maximum(excess[chosen], floor),
+            marker,
+            color=colour,
+            ms=4,
+            label=label,
+        )
+    top.set(yscale="log", ylabel=f"f {'from' if contents.outputs else 'above'} the best value")
+    top.set_title(
+        f"{contents.status or 'unfinished'}: f = {least:.9g} after {best.size} calls",
+        parse_math=False,
+    )
+    top.legend()
+    bottom.plot(
+        calls,
+        [1e6 * a.seconds for a in contents.answers],
+        ".-",
+        lw=0.5,
+        color="tab:green",
+        label="oracle call",
+    )
+    bottom.plot(
+        calls,
+        [1e6 * a.step_seconds for a in contents.answers],
+        ".-",
+        lw=0.5,
+        color="tab:purple",
+        label="solver step",
+    )
+    bottom.set(yscale="log", xlabel="call", ylabel="µs")
+    bottom.legend()
+    for axes in (top, bottom):
+        axes.grid(alpha=0.3)
