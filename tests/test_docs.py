@@ -21,12 +21,12 @@ from tests.support.processes import ROOT, need, need_tools, run, started
 from tests.support.tank import build_fmu
 
 PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
-SET_UP = re.compile(r"(make (demo|test|bench)|pip install)\b")  # .ci/run does these itself
+SET_UP = re.compile(r"^(make (demo|test|bench)|pip install)\b.*", re.M)  # .ci/run does these itself
 
 
 def examples(page, language):
     found = re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.M | re.S)
-    return [block for block in found if not SET_UP.match(block)]
+    return [rest for block in found if (rest := SET_UP.sub("", block)).strip()]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,8 @@ def examples(page, language):
 def test_examples_run(page, language, tmp_path):
     script = "\n".join(examples(page, language))
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if "ngspice" in script:
+        need_tools("ngspice")
     if "tank.fmu" in script:
         build_fmu(tmp_path)
     if "firmware-sim chip" in script:
@@ -53,6 +55,11 @@ def test_examples_run(page, language, tmp_path):
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_the_problem_file_that_is_shown_is_the_example():
+    (shown,) = examples("programs.md", "toml")
+    assert shown in (ROOT / "examples/ngspice/filter.toml").read_text()
 
 
 def test_protocol_bytes(monkeypatch):

@@ -127,7 +127,6 @@ def test_only_the_new_forms_run_beside_their_file(job):
 def test_the_filter_in_ngspice(job):
     need_tools("ngspice")
     report = run_json("nsocore", "solve", ROOT / "examples/ngspice/filter.toml")
-    # Chebyshev's response of order four has ripples of ±0.22 dB about its mean for these edges,
-    # and begins at their foot. Here the gain begins at 0 dB, so the best lies between.
-    assert report["success"] and 0.2 < report["fun"] < 0.44 and report["nfev"] < 100
+    # Chebyshev's response of order four, which is the best one, spans 0.584 dB for these edges.
+    assert report["success"] and 0.58 / 2 < report["fun"] < 0.4 and report["nfev"] < 100
     assert report["binding"] == ["stop_band"] and len(report["signals"]["pass_band"]) == 21
