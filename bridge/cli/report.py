@@ -103,7 +103,7 @@ def _cells(row: Message, is_success: bool) -> list[str]:
         limit = f"{'<=' if row['side'] == 'upper' else '>='} {row['limit']:.6g}"
         limit += f" at [{row['element']}]" * (row["length"] > 1)
         margin = f"{row['margin'] + 0.0:.3g}"
-        note = "binds" if row["binding"] else "MISSED" * (row["margin"] < 0 and not is_success)
+        note = "binds" if row["binding"] else "" if is_success or row["margin"] >= 0 else "MISSED"
         if row["gain"]:
             note += f": relaxing it by d gains {row['gain']:.3g} d"
     cost = f"{row['cost']:.6g}" if "cost" in row else ""

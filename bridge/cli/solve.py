@@ -40,6 +40,7 @@ def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
     report: Message = dict.fromkeys([*(field.name for field in fields(Result)), "step_us"])
     report |= {"status": str(status), "message": f"{status.message}: {error}".removesuffix(": ")}
     report |= {"success": False, "nfev": 0, "nit": 0, "oracle_calls": 0, "resumed": 0}
+    report |= {"on_bounds": None, "warnings": []}
     if journal and journal.contents.answers:
         stored = summary(journal.contents)
         report |= {key: stored.get(key) for key in ("x", "fun", "nfev")}

@@ -65,7 +65,7 @@ def _contradiction(ws: Workspace) -> str | None:
         return f"near x the slope is {steeper:.1g} times that at the start, and f is not convex"
     j = ws.errors[held].argmin()
     if not -ws.errors[held][j] > ws.target:
-        return f"the answers have contradicted convexity, and {gap_left(ws)}"
+        return f"{gap_left(ws)}, and the values have contradicted convexity or the subgradient"
     return (
         f"the tangent at a point {apart[j]:.1g} from x passes {-ws.errors[held][j]:.2g} above "
         "f(x): if f is convex, check the subgradient"

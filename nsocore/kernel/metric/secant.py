@@ -16,7 +16,7 @@ from ...machine.vectors import add_multiple, along, dot, set_multiple, subtract
 from ..bundle.weight import after_smooth_step
 from ..constants import EPSILON, NONE
 from ..workspace import Workspace
-from .constants import DAMPING, FIRST_ROUGHNESS, KINKED, ROUGHNESS_RATE, SMOOTH
+from .constants import DAMPING, FIRST_ROUGHNESS, KINKED, NEARLY_DONE, ROUGHNESS_RATE, SMOOTH
 from .curvature import keep_axes_sound, keep_cost_of_step, last_length
 from .metric import remeasure, shear, take_up_axes, to_metric
 
@@ -49,7 +49,8 @@ def judge_step(ws: Workspace, f: float, serious: bool) -> int:
     if not max(rough, ws.roughness) < SMOOTH:
         return NONE
     ws.descending = serious and ws.multipliers[own] == 1.0
-    return own
+    # Other steps that promise next to nothing gather cuts for the certificate, in the axes it has.
+    return own if ws.descending or ws.predicted_decrease > NEARLY_DONE * ws.target else NONE
 
 
 @kernel

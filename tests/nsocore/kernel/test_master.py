@@ -44,7 +44,7 @@ def random_master(rng, decades=0):
     ws.low[:] = -rng.choice([0, 0.3, 1, np.inf, np.inf], ws.total)
     ws.high[:] = rng.choice([0, 0.3, 1, np.inf, np.inf], ws.total)
     ws.low[:cuts], ws.high[:cuts] = -np.inf, rng.random(cuts) * (rng.random(cuts) < 0.7)
-    ws.weight = 10 ** rng.uniform(-2, 2)
+    ws.weight, ws.bounded = 10 ** rng.uniform(-2, 2), 1
     measure(ws)
     return ws
 
@@ -135,6 +135,7 @@ def test_warm_starts_stay_accurate_and_need_fewer_pivots(rng):
 def test_bounds_take_no_column():
     ws = new_workspace(30, 0, 3)
     ws.slopes[:], ws.low[:], ws.high[:], ws.weight = 1.0, -0.5, 0.0, 1.0
+    ws.bounded = 1
     measure(ws)
     assert solve(ws.memory, True, NONE) == OPTIMAL
     assert (ws.direction == -0.5).all() and ws.factored == 0 and ws.rank == 3
@@ -142,7 +143,7 @@ def test_bounds_take_no_column():
 
 def test_empty_set():
     ws = new_workspace(2, 1, 1)
-    ws.rows[:], ws.weight = 1.0, 1.0
+    ws.rows[:], ws.weight, ws.bounded = 1.0, 1.0, 1
     ws.low[:], ws.high[:] = [-np.inf, 3, -1, -1], [0, np.inf, 1, 1]
     measure(ws)
     assert solve(ws.memory, True, NONE) == EMPTY
