@@ -169,20 +169,11 @@ def new_run(starts: Any = None, **keywords: Any) -> Solver:
     return cast(Solver, Race(starts=starts, **keywords))
 
 
-def _begin_by_name(oracle: Any, keywords: dict[str, Any], executor: Any) -> Solver:
-    """A run that has had its first answer, which tells the lengths of the signals."""
-    signals = read_signals(keywords["outputs"])
-    draft = new_run(**keywords | {"outputs": lay_out(signals, None, False)})
-    if draft.done:
-        return draft
+def _first_answer(draft: Solver, oracle: Any, executor: Any) -> tuple[Vector, tuple[Any, ...]]:
     x = draft.query.copy()
-    answer = (
-        oracle(x.copy()) if executor is None else OnExecutor(oracle, executor).launch(x).result()
-    )
-    parts = draft.form.split(answer)
-    solver = new_run(**keywords | {"outputs": named_outputs(signals, parts[0])})
-    solver.learn(x, *parts)
-    return solver
+    call = oracle.value if hasattr(oracle, "has_gradient") and not draft.form.gradient else oracle
+    answer = call(x.copy()) if executor is None else OnExecutor(call, executor).launch(x).result()
+    return x, draft.form.split(answer)
 
 
 def minimize(
@@ -211,18 +202,31 @@ def minimize(
         given["max_step"] = tighter_steps(*steps, np.size(given.get("x0", 0)))
     if getattr(oracle, "has_gradient", True) is False and takes_values(given):
         given.setdefault("gradient", False)
-    if isinstance(given.get("outputs"), list | tuple):
-        solver = _begin_by_name(oracle, given, executor)
-        if callback is not None and solver.nfev and _is_stopped(solver, callback):
+    signals = given.get("outputs")
+    signals = read_signals(signals) if isinstance(signals, list | tuple) else None
+    with patience.until(deadline):
+        solver = new_run(**given | ({"outputs": lay_out(signals, None, False)} if signals else {}))
+    if signals and not (solver.done or (deadline is not None and deadline())):
+        try:  # that was a draft, as only an answer tells the lengths
+            x, parts = _first_answer(solver, oracle, executor)
+        except OracleError as error:
+            return without_oracle(solver, error, deadline)
+        outputs = named_outputs(signals, parts[0])
+        solver = new_run(**given | {"outputs": outputs})
+        solver.learn(x, *parts)
+        if callback is not None and _is_stopped(solver, callback):
             return cut_short(solver, Status.INTERRUPTED)
-    else:
-        with patience.until(deadline):
-            solver = new_run(**given)
     if solver.workers > 1 and executor is None and not hasattr(oracle, "launch"):
         _log.warning("nsocore: without an executor the workers' calls are made one by one")
     elif solver.workers == 1 and executor is not None:
         _log.warning("nsocore: the executor gets one call at a time, unless you give workers")
-    return drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
+    result = drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
+    if signals and solver.done and result.outputs is not None and result.nfev > 1:
+        first, jacobian = solver.form.read(*parts[:2])[0], solver._linearization()[0]
+        unmoved = (first == result.outputs) & ~jacobian.any(axis=1)
+        for warning in outputs.idle_limits(unmoved):
+            _log.warning("nsocore: %s", warning)
+    return result
 
 
 def scipy_method(

@@ -103,9 +103,9 @@ def read_names(lengths: Any) -> dict[str, slice]:
         )
     places, end = {}, 0
     for name, length in lengths.items():
-        if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME):
+        if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME and name.isprintable()):
             raise ValueError(
-                f"outputs.names: expected 1 to {MAX_NAME} characters, got {reprlib.repr(name)}"
+                f"a name: expected 1 to {MAX_NAME} printable characters, got {reprlib.repr(name)}"
             )
         start, end = end, end + as_count(length, f"the length of {name!r}", 1, MAX_OUTPUTS - end)
         places[name] = slice(start, end)
@@ -195,11 +195,22 @@ class Outputs:
         """The signals. Without names: few outputs one by one, and many as the cost divides them."""
         if self.places:
             return self.places
-        edges = {0, self.size, *(np.flatnonzero(np.diff(self.limited)) + 1).tolist()}
+        changes = (np.flatnonzero(np.diff(self.limited)) + 1).tolist()
+        edges = {0, self.size, *(changes if len(changes) <= MAX_TERMS else ())}
         edges |= {edge for term in self.terms for edge in (term.start, term.stop or 0)}
         edges |= set(range(self.size) if self.size <= _FEW else ())
         pairs = itertools.pairwise(sorted(edges))
         return {f"y[{a}]" if b == a + 1 else f"y[{a}:{b}]": slice(a, b) for a, b in pairs}
+
+    def idle_limits(self, unmoved: Any) -> list[str]:
+        """A warning for each signal whose limited outputs are all `unmoved`."""
+        limited = self.limited
+        return [
+            f"no variable has affected {name}, so its limit steers nothing: is it the right "
+            "signal, and given with enough digits?"
+            for name, at in self.groups().items()
+            if limited[at].any() and unmoved[at][limited[at]].all()
+        ]
 
     def by_name(self, y: Vector) -> dict[str, Any]:
         """A signal of one element is a number."""
@@ -218,7 +229,7 @@ class Form:
     n: int
     size: int | None = None
     gradient: bool = True
-    names: Mapping[str, int] = field(default_factory=dict, compare=False)  # with their lengths
+    names: Mapping[str, int] | None = field(default=None, compare=False)  # with their lengths
 
     def read(self, value: Any, slope: Any = None) -> tuple[Any, ...]:
         """The answer in float64. One with no value needs no derivative."""
@@ -233,7 +244,7 @@ class Form:
 
     def _joined(self, answer: Any, width: int) -> Any:
         """The values or the rows of a mapping's signals. One NaN stands for a whole signal."""
-        if not isinstance(answer, Mapping):
+        if not (self.names and isinstance(answer, Mapping)):
             return answer
         parts = []
         for name, length in self.names.items():

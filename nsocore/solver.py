@@ -31,7 +31,7 @@ _FLOAT64 = np.dtype(float)
 
 def _as_outputs(outputs: Any) -> Outputs:
     if not isinstance(outputs, Outputs):
-        hint = "; for a list of signals see named_outputs" * isinstance(outputs, list | tuple)
+        hint = "; minimize also takes a list of Signal, and named_outputs makes Outputs of one"
         raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}{hint}")
     if outputs.is_empty:
         raise ValueError("outputs: expected a term or a limit, as there is nothing to solve for")
@@ -265,7 +265,8 @@ class Solver:
                 result = replace(result, message=f"{result.message}; {lost}")
         if not outputs.places:
             return result
-        binds = outputs.binding(result.outputs, result.output_multipliers * result.success)
+        prices = result.output_multipliers if result.success else np.zeros(outputs.size)
+        binds = outputs.binding(result.outputs, prices)
         binding = [name for name, at in outputs.places.items() if binds[at].any()]
         return replace(result, signals=outputs.by_name(result.outputs), binding=binding)
 

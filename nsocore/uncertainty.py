@@ -11,6 +11,7 @@ from .status import Status
 AT_REST = (Status.CONVERGED, Status.STATIONARY, Status.STALLED)  # only then are there errors
 EXACT = 1e-11  # the share of a column by which a computed Jacobian is taken to be off
 FITTED = 5e-6  # ... and the like for a model of exact values, of what it shows beside its columns
+_MOST_COVERS = 4  # terms on each output, on average; more would take memory beyond `max_bytes`
 _LEAK, _MOST_LEAK = 3.0, 0.1  # what that error can move into a direction that the data do not see
 
 
@@ -51,6 +52,8 @@ def least_squares_covariance(
     """
     terms = outputs.terms
     if not terms or any(term.kind != "square" for term in terms):
+        return None
+    if sum(term.weight.size for term in terms) > _MOST_COVERS * outputs.size:
         return None
     roots = np.sqrt(np.concatenate([term.weight for term in terms]))
     residuals = roots * np.concatenate([y[t.start : t.stop] - t.target for t in terms])

@@ -29,7 +29,7 @@ def _ends(context: click.Context, parameter: click.Parameter, text: str | None) 
     try:
         return text and [float(end) if end.strip() else None for end in text.split(",")]
     except ValueError:
-        raise click.BadParameter(f"expected seconds, as in 10,60 or 10, but got {text!r}") from None
+        raise click.BadParameter(f"expected seconds, as '10,60' or '10,', got {text!r}") from None
 
 
 def _print_quality(found: Fit) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 import numpy as np
 
+from nsocore.arrays import Vector
 from nsocore.outputs import Outputs
 from nsocore.result import Result
 
@@ -15,28 +16,29 @@ from . import shell
 _SHOWN = 60  # signals, of which those that bind or miss a limit come first
 
 
-def _limit(outputs: Outputs, at: slice, result: Result) -> Message:
+def _limit(outputs: Outputs, at: slice, y: Vector, prices: Vector, binds: bool) -> Message:
     """The one that is nearest, or missed by most."""
-    assert result.outputs is not None and result.output_multipliers is not None
-    y, prices = result.outputs, result.output_multipliers * result.success
     margins = np.array([y[at] - outputs.lower[at], outputs.upper[at] - y[at]])
     side, k = map(int, np.unravel_index(margins.argmin(), margins.shape))
-    binds = bool(outputs.binding(y, prices)[at].any())
     return {
         "side": ("lower", "upper")[side],
         "limit": (outputs.lower, outputs.upper)[side][at][k],
         "element": k,
         "margin": margins[side, k],
         "binding": binds,
-        "gain": abs(prices[at]).sum() if binds and result.success else None,
+        "gain": abs(prices[at]).sum() or None,
     }
 
 
 def _signal_rows(outputs: Outputs, result: Result) -> list[Message]:
-    y, costs, rows = result.outputs, np.zeros(outputs.size), []
+    y, prices, rows = result.outputs, result.output_multipliers, []
     assert y is not None
+    prices = prices if result.success and prices is not None else np.zeros(outputs.size)
+    costs, counted = np.zeros(outputs.size), np.zeros(outputs.size, bool)
+    limited, binding = outputs.limited, outputs.binding(y, prices)
     for term in outputs.terms:
         costs[term.start : term.stop] += term.parts(y)
+        counted[term.start : term.stop] = True
     for name, at in outputs.groups().items():
         row = {
             "name": name,
@@ -44,9 +46,9 @@ def _signal_rows(outputs: Outputs, result: Result) -> list[Message]:
             "least": y[at].min(),
             "most": y[at].max(),
         }
-        if any(term.start < at.stop and at.start < term.stop for term in outputs.terms):
-            row["cost"] = costs[at].sum()
-        rows.append(row | (_limit(outputs, at, result) if outputs.limited[at].any() else {}))
+        row |= {"cost": costs[at].sum()} if counted[at].any() else {}
+        row |= _limit(outputs, at, y, prices, binding[at].any()) if limited[at].any() else {}
+        rows.append(row)
     whole = sum(abs(row.get("cost", 0.0)) for row in rows)
     return [
         row | {"share": abs(row["cost"]) / whole} if whole and "cost" in row else row
@@ -57,17 +59,11 @@ def _signal_rows(outputs: Outputs, result: Result) -> list[Message]:
 def standing(result: Result, session: Any, keywords: dict[str, Any], names: Any) -> Message:
     """What the report has beside the fields of the result."""
     report: Message = {"on_bounds": on_bounds(result.x, session.solver.box), "warnings": []}
-    report["message"], outputs = with_names(result.message, names), keywords.get("outputs")
+    report["message"], outputs = with_names(result, names), keywords.get("outputs")
     if not outputs or result.outputs is None:
         return report
-    report["table"], fixed = _signal_rows(outputs, result), session.unmoved()
-    for name, at in outputs.groups().items():
-        if (limited := outputs.limited[at]).any() and fixed[at][limited].all():
-            report["warnings"].append(
-                f"no variable has affected {printable(name)} in any run, so its limit steers "
-                "nothing: is it the right signal, and printed with enough digits?"
-            )
-    return report
+    warnings = outputs.idle_limits(session.unmoved())[:_SHOWN]
+    return report | {"table": _signal_rows(outputs, result), "warnings": warnings}
 
 
 def variable_rows(report: Message) -> Message:
@@ -105,7 +101,7 @@ def _cells(row: Message, is_success: bool) -> list[str]:
         margin = f"{row['margin'] + 0.0:.3g}"
         note = "binds" if row["binding"] else "" if is_success or row["margin"] >= 0 else "MISSED"
         if row["gain"]:
-            note += f": relaxing it by d gains {row['gain']:.3g} d"
+            note += f": relaxing it by d gains about {row['gain']:.2g} d"
     cost = f"{row['cost']:.6g}" if "cost" in row else ""
     cost += f" ({row['share']:.0%})" if "share" in row else ""
     return [printable(row["name"]), value, limit, margin, cost, note]

@@ -16,7 +16,7 @@ from nsocore.region import read_side
 from ..jobs.program import Program
 from ..jobs.templated import TemplatedProgram
 from ..oracles.program import ProgramOracle
-from ..protocol.assignments import read_signals
+from ..protocol.assignments import read_assignments
 from ..protocol.printed import read_answer_text
 from ..protocol.problem import narrowed, one_or_all, read_outputs
 from ..storage.command_line import split_command
@@ -98,7 +98,7 @@ class Statement:
             raise ValueError(f"{file.path}: templates: they need the `names` of the variables")
         outputs = problem.get("outputs")
         read = (
-            partial(read_signals, names=outputs.names)
+            partial(read_assignments, names=outputs.names)
             if outputs and outputs.names
             else partial(read_answer_text, count=outputs.size if outputs else 1)
         )

@@ -115,7 +115,7 @@ def _compared(run: Experiment, fitted: Matrix) -> Comparison:
     return Comparison(run.name, run.data.time, measured, model, used, shares)
 
 
-def _pairs(runs: list[Comparison]) -> dict[str, list[tuple[Vector, Vector]]]:
+def _pairs(runs: Sequence[Comparison]) -> dict[str, list[tuple[Vector, Vector]]]:
     """Each signal's measured and fitted values, in the runs that have it."""
     pairs: dict[str, list[tuple[Vector, Vector]]] = {}
     for run in runs:
@@ -124,7 +124,7 @@ def _pairs(runs: list[Comparison]) -> dict[str, list[tuple[Vector, Vector]]]:
     return pairs
 
 
-def _faults(runs: list[Comparison]) -> str:
+def _faults(runs: Sequence[Comparison]) -> str:
     faults = (quality.fault(name, pairs) for name, pairs in _pairs(runs).items())
     return printable(", and ".join(filter(None, faults)))
 
@@ -160,7 +160,7 @@ def _fit(
     start = session.solver.query.copy()
     oracle.plan(start)
     result, interrupted = session.run(deadline), session.was_interrupted
-    result = replace(result, message=with_names(result.message, names))
+    result = replace(result, message=with_names(result, names))
     fitted = {run: np.full(run.known.shape, np.nan) for run in (*runs, *checks)}
     covariance, idle = None, list[str]()
     if result.status == Status.NO_VALUE_AT_START and oracle.failure:
@@ -182,11 +182,15 @@ def _fit(
                 if run in checks or not run.known.all():
                     whole = run.simulate(oracle.starts(result.x))
                     fitted[run] = fitted[run] if fmu.failure else whole
+                    if fmu.failure and run in checks:
+                        _log.warning("%s", printable(f"{run.name}: not validated: {fmu.failure}"))
         except OracleError:
             pass  # the result stands without these last touches
         except KeyboardInterrupt:
             interrupted = True
     own, validation = ([_compared(run, fitted[run]) for run in part] for part in (runs, checks))
+    if covariance is not None and result.covariance is not None:  # it knows the signals apart
+        result = replace(result, covariance=covariance, standard_errors=np.diag(covariance) ** 0.5)
     errors = None if covariance is None else np.sqrt(np.diag(covariance)).tolist()
     fit = Fit(
         dict(zip(names, result.x.tolist(), strict=True)),
@@ -213,7 +217,7 @@ def _experiment(
     fmu: Fmu, free: list[Slot], source: Path | Sheet, layout: Layout, window: Sequence[float]
 ) -> Experiment:
     experiment = Experiment(fmu, source, layout, window)
-    _log.info("time: %s", experiment.describe_time()["message"])
+    _log.info("%s: time: %s", printable(experiment.name), experiment.describe_time()["message"])
     driven = {slot.key for slot in experiment.driven}
     if both := [slot.name for slot in free if slot.key in driven]:
         raise ValueError(f"{both[0]}: it is recorded in {source}, so it cannot be fitted")

@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,8 +64,8 @@ class Fit:
     covariance: Matrix | None = None
     explained: dict[str, float] = field(default_factory=dict)
     on_bounds: dict[str, str] = field(default_factory=dict)
-    runs: list[Comparison] = field(default_factory=list)
-    validation: list[Comparison] = field(default_factory=list)
+    runs: Sequence[Comparison] = ()
+    validation: Sequence[Comparison] = ()
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """A column for each set of data, with each signal above its residuals."""

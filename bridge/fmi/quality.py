@@ -59,7 +59,7 @@ def fault(name: str, pairs: Sequence[tuple[Vector, Vector]]) -> str | None:
     """What is poor of a signal, from its measured and fitted values in each run."""
     share = explained(*map(np.concatenate, zip(*pairs, strict=True)))
     if share < POOR:
-        return f"explains only {max(share, 0):.0%} of the variance of {name}"
+        return f"explains {f'only {share:.0%}' if share > 0 else 'none'} of the variance of {name}"
     # Noise differs from one row to the next, and what a model misses mostly does not.
     residuals = [fitted - measured for measured, fitted in pairs]
     jitter = sum((np.diff(run) ** 2).sum() for run in residuals) / 2

@@ -29,6 +29,10 @@ class RunFailedError(OracleError):
 
     printed = b""
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """What was printed is not sent back from a cluster."""
+        return type(self), self.args
+
 
 def _last_lines(file: IO[bytes]) -> str:
     file.seek(max(os.fstat(file.fileno()).st_size - 4096, 0))

@@ -33,6 +33,7 @@ class TemplatedProgram(Program):
         self.templates = [path.as_posix() for path in files_in(home, templates, "templates")]
         self._take_files(self._files_among([*self.templates, *self._named()]).items())
         texts = {name: text_of(self.files[name][0]) for name in self.templates}
+        self.arguments = [*map(self._located, self.command[1:])]
         self.placeholders.check(texts | {"run": " ".join(command)})
 
     def sources(self) -> set[str]:
@@ -46,7 +47,7 @@ class TemplatedProgram(Program):
         return word
 
     def __call__(self, x: Vector, deadline: Callable[[], bool] | None = None) -> tuple[bytes, str]:
-        words = [self._program(), *map(self._located, self.command[1:])]
+        words = [self._program(), *self.arguments]
         if Path(self.command[0]).as_posix() in self.templates:
             words[0] = self.command[0]
         filled = {

@@ -16,7 +16,7 @@ from nsocore.teams import arrivals
 
 from ..jobs.crews import Crew
 from ..jobs.program import Program, RunFailedError
-from ..protocol.assignments import read_outputs_by_name, read_signals
+from ..protocol.assignments import read_assignments, read_outputs_by_name
 from ..protocol.printed import AnswerReader, MisreadError
 from ..storage import files
 from ..transport.links import Deadline
@@ -67,7 +67,7 @@ class ProgramOracle:
             self._count_call(x)
             printed, said = self.task(x, self._deadline)
         try:
-            signals = read_signals(printed, self._problem["outputs"].names)
+            signals = read_assignments(printed, self._problem["outputs"].names)
         except OracleError as error:
             raise self.task.failure(error, said) from None
         self._ahead[x.tobytes()] = printed, said

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 from nsocore.errors import OracleError
 from nsocore.options import suggestion
@@ -11,8 +11,10 @@ from nsocore.outputs import MAX_OUTPUTS
 from .codec import printable
 from .printed import leading_numbers, plain_text, read_number
 
-_NAME = r"[^\s=]{1,200}+"
-_ASSIGNMENT = re.compile(rf"^[ \t]*+({_NAME})[ \t]*+=(?!=)", re.M)
+_NAME = r"[^\s=](?:[ ]?[^\s=]){0,199}+"
+_ASSIGNMENT = re.compile(rf"^[ \t]*+({_NAME})[ \t]*+=(?!=)[^\n]*+", re.M)  # with its line
+_PAIR = re.compile(r"(?<![^\s,;])([^\s,;=]{1,200}+)[ \t]*+=(?!=)")
+_LINE = re.compile(r"\n([^\n]*+)")
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
 _WORD = re.compile(r"[^\s,;\[\](){}]++(?:\(\w*\))?")
 _FOLLOWED = re.compile(r"[ \t]*+=")
@@ -24,15 +26,16 @@ def _end_of_line(text: str, start: int) -> int:
     return len(text) if end < 0 else end
 
 
-def _find(text: str, name: str) -> int | None:
-    """Where its last value begins. It leads its line, or follows other assignments there."""
-    for flags in (re.NOFLAG, re.I):  # SPICE prints all names in lower case
-        named = rf"{re.escape(name)}[ \t]*+=(?!=)"
-        for before in (r"^[ \t]*+", rf"^[ \t]*+{_NAME}[ \t]*+=[^\n]*[ \t,;]"):
-            ends = (match.end() for match in re.finditer(before + named, text, flags | re.M))
-            if (end := max(ends, default=None)) is not None:
-                return end
-    return None
+def _places(text: str, names: Collection[str]) -> dict[str, int]:
+    """Where each one's last value begins. It leads its line, or follows other pairs there."""
+    exact, folded, wanted = {}, {}, {name.lower() for name in names}
+    for line in _ASSIGNMENT.finditer(text):
+        start = text.index("=", line.end(1)) + 1
+        others = ((pair[1], pair.end()) for pair in _PAIR.finditer(text, start, line.end()))
+        for name, place in itertools.chain([(line[1], start)], others):
+            if name.lower() in wanted:  # SPICE prints all names in lower case
+                exact[name] = folded[name.lower()] = place
+    return {name: exact.get(name, folded[name.lower()]) for name in names if name.lower() in folded}
 
 
 def _bracketed(text: str, start: int) -> str:
@@ -52,7 +55,7 @@ def _value(text: str, start: int) -> list[float]:
     end = _end_of_line(text, start)
     rest = text[start:end].lstrip()
     if not rest:
-        return leading_numbers(text[end:], MAX_OUTPUTS + 1)
+        return leading_numbers((m[1] for m in _LINE.finditer(text, end)), MAX_OUTPUTS + 1)
     is_closed = rest[0] in _CLOSING
     if _DECIMAL_COMMA.match(rest):
         raise OracleError("is that a decimal comma? Print a point, or a space after the comma")
@@ -76,10 +79,11 @@ def _missing(text: str, name: str) -> OracleError:
     return OracleError(f"no line `{name} = ...` on stdout: {hint}")
 
 
-def read_signals(data: bytes, names: Iterable[str]) -> dict[str, list[float]]:
+def read_assignments(data: bytes, names: Collection[str]) -> dict[str, list[float]]:
     text, found = "\n".join(plain_text(data).splitlines()), {}
+    places = _places(text, names)
     for name in names:
-        if (start := _find(text, name)) is None:
+        if (start := places.get(name)) is None:
             raise _missing(text, name)
         try:
             found[name] = _value(text, start)
@@ -94,7 +98,7 @@ def read_signals(data: bytes, names: Iterable[str]) -> dict[str, list[float]]:
 def read_outputs_by_name(data: bytes, lengths: Mapping[str, int]) -> list[float]:
     """One after another. One NaN stands for a whole signal."""
     outputs: list[float] = []
-    for name, numbers in read_signals(data, lengths).items():
+    for name, numbers in read_assignments(data, lengths).items():
         length = lengths[name]
         if len(numbers) != length and not (len(numbers) == 1 and numbers[0] != numbers[0]):
             raise OracleError(

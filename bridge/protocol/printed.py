@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from nsocore.errors import OracleError
@@ -143,15 +144,15 @@ def _numbers_in(block: list[Line]) -> list[float]:
     return [number for array in arrays for number in array.numbers()]
 
 
-def leading_numbers(text: str, most: int) -> list[float]:
+def leading_numbers(lines: Iterable[str], most: int) -> list[float]:
     """Those of the lines above the first one that holds a word."""
 
     def is_of_array(line: str) -> bool:
         laid_out = _SCALE.fullmatch(line) or _MORE_COLUMNS.fullmatch(line)
         return bool(laid_out or _numbers_of(line, most) is not None)
 
-    lines = list(itertools.takewhile(is_of_array, text.splitlines()))
-    return _numbers_in(_last_block(lines, most, overflows=False)[0])
+    block = list(itertools.islice(itertools.takewhile(is_of_array, lines), 3 * most))
+    return _numbers_in(_last_block(block, most, overflows=False)[0])
 
 
 def _wrong_count(found: list[float], count: int, most: int, lines: list[str]) -> OracleError:

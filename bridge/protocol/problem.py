@@ -11,6 +11,7 @@ from nsocore.outputs import MAX_OUTPUTS, MAX_TERMS, Form, Outputs, Term
 from nsocore.region import read_max_step, read_region, read_scale, read_side
 from nsocore.result import Result
 from nsocore.sparse.linear_part import LinearPart
+from nsocore.status import Status
 
 from . import fields
 from .codec import Message, ProtocolError, printable
@@ -26,7 +27,7 @@ _ON_BOUND = 1e-9  # as a share of the bound
 INNER_KEYS = {
     "constraints": ("A", "lower", "upper"),
     "linear": ("c", "A", "B", "b", "b_lower", "y_lower", "y_upper", "x_cost", "constant"),
-    "outputs": ("size", "terms", "lower", "upper", "keep_feasible", "names"),
+    "outputs": ("size", "terms", "lower", "upper", "keep_feasible", "signals"),
 }
 
 
@@ -89,6 +90,15 @@ def _read_term(given: Any, name: str) -> Term:
     return Term(term.get("kind", ""), **keywords)
 
 
+def _read_names(pairs: Any) -> dict[str, int] | None:
+    """Not from a map, whose order an encoder may change."""
+    if pairs is None:
+        return None
+    if type(pairs) is not list or any(type(pair) is not list or len(pair) != 2 for pair in pairs):
+        raise ValueError("outputs.signals: expected an array of [name, length]")
+    return dict(pairs)
+
+
 def read_outputs(given: Message) -> Outputs:
     size, terms = (
         fields.whole(given.get("size"), "outputs.size", 1, MAX_OUTPUTS),
@@ -100,7 +110,9 @@ def read_outputs(given: Message) -> Outputs:
     sides = [fields.side(given.get(key), f"outputs.{key}", size) for key in ("lower", "upper")]
     cautious = bool(fields.flag(given.get("keep_feasible"), "outputs.keep_feasible"))
     try:
-        return Outputs(size, read, *sides, keep_feasible=cautious, names=given.get("names"))
+        return Outputs(
+            size, read, *sides, keep_feasible=cautious, names=_read_names(given.get("signals"))
+        )
     except (ValueError, TypeError) as error:
         raise ProtocolError("bad_field", str(error)) from None
 
@@ -109,7 +121,7 @@ def outputs_field(outputs: Outputs) -> Message:
     """The inverse of `read_outputs`."""
     terms = [dict(vars(term)) for term in outputs.terms]
     message = {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
-    message |= {"names": outputs.names} if outputs.names else {}
+    message |= {"signals": [*map(list, outputs.names.items())]} if outputs.names else {}
     return message | ({"keep_feasible": True} if outputs.keep_feasible else {})
 
 
@@ -219,11 +231,12 @@ def result_fields(result: Result) -> Message:
     return message | {"status": str(result.status), "success": result.success}
 
 
-def with_names(message: str, names: Sequence[str] | None) -> str:
-    """A result's message, with each x[i] called by its name."""
-    return re.sub(
-        r"\bx\[(\d+)\]", lambda m: printable(names[int(m[1])]) if names else m[0], message
-    )
+def with_names(result: Result, names: Sequence[str] | None) -> str:
+    """Its message, with each x[i] called by its name. A failed oracle's own words stay."""
+    if not names or result.status == Status.ORACLE_FAILED:
+        return result.message
+    known = {f"x[{i}]": printable(name) for i, name in enumerate(names)}
+    return re.sub(r"\bx\[\d+\]", lambda match: known.get(match[0], match[0]), result.message)
 
 
 def on_bounds(x: Any, box: tuple[Any, Any]) -> list[str | None]:

@@ -193,7 +193,7 @@ def _differences(ours: Message, stored: Message) -> str:
     new, old = (
         {key: value for key, value in problem.items() if key not in _SETTINGS}
         | {"outputs.size": (problem.get("outputs") or {}).get("size")}
-        | {"signals": list((problem.get("outputs") or {}).get("names", {}).items())}
+        | {"signals": (problem.get("outputs") or {}).get("signals")}
         for problem in (ours, stored)
     )
     keys = [str(key) for key in new | old if new.get(key) != old.get(key)]

@@ -37,7 +37,7 @@ def _draw_signal(axes: Any, outputs: Outputs, at: slice, first: Vector, best: Ve
         style = "o" if index.size == 1 else ".-" if index.size <= 50 else "-"
         axes.plot(index - at.start + k * (index.size == 1), y[at], style, color=colour, label=label)
     if index.size == 1:
-        axes.set_xticks([0, 1], [f"{first[at.start]:.5g}", f"{best[at.start]:.5g}"])
+        axes.set_xticks([0, 1], [f"first: {first[at.start]:.4g}", f"best: {best[at.start]:.4g}"])
     axes.margins(y=0.1)
     axes.grid(alpha=0.3)
 
@@ -103,6 +103,14 @@ def _draw_progress(figure: Any, contents: Contents, best: Vector) -> None:
             ms=4,
             label=label,
         )
+    if outputs := contents.outputs:
+        missed = np.array([outputs.violation(answer.parts[0]) > 0 for answer in contents.answers])
+        ring = {
+            "mfc": "none",
+            "color": "tab:red",
+            "label": "misses a limit" if missed.any() else None,
+        }
+        top.plot(calls[missed], np.maximum(excess[missed], floor), "o", ms=8, **ring)
     top.set(yscale="log", ylabel=f"f {'from' if contents.outputs else 'above'} the best value")
     top.set_title(
         f"{contents.status or 'unfinished'}: f = {least:.9g} after {best.size} calls",

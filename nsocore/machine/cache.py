@@ -67,7 +67,7 @@ def _announce() -> None:
     if cache_folder() is None:
         outlook = "set NSOCORE_CACHE_DIR to a writable folder to keep it for later runs"
     logging.getLogger("nsocore").warning(
-        "nsocore: compiling the solver, which takes less than a minute; %s", outlook
+        "nsocore: compiling the solver, which takes a minute or two; %s", outlook
     )
 
 

@@ -138,3 +138,19 @@ def test_a_stall_says_what_was_seen():
     rng = np.random.default_rng(0)
     noisy = nsocore.minimize(lambda x: (1 + x @ x + rng.normal() / 10, 2 * x + 1), np.ones(3))
     assert noisy.status == nsocore.Status.STALLED and "where its slopes allow" in noisy.message
+
+
+def test_a_first_answer_that_fails_is_a_status():
+    def broken(x):
+        raise nsocore.OracleError("no licence")
+
+    result = nsocore.minimize(broken, [1, 1], outputs=DISC)
+    assert result.status == nsocore.Status.ORACLE_FAILED and "no licence" in result.message
+
+
+@pytest.mark.parametrize("gradient", [True, False])
+def test_a_limit_that_nothing_affects_is_named(gradient, caplog):
+    signals = [*DISC, Signal("spare", upper=5)]
+    oracle = disc_with_slopes if gradient else disc
+    nsocore.minimize(oracle, [2, 0.5], outputs=signals, gradient=gradient)
+    assert caplog.text.count("no variable has affected") == 1 and "affected spare" in caplog.text

@@ -31,8 +31,8 @@ def _cells(values: Any) -> list[str]:
 
 def as_sheet(data: Any, name: str) -> Sheet:
     """From a mapping of names to arrays. A DataFrame's index counts if it has a name, or times."""
-    keys = data.dtype.names if isinstance(data, np.ndarray) else data.keys()
-    columns = {str(key): data[key] for key in keys or ()}
+    keys = (data.dtype.names or ()) if isinstance(data, np.ndarray) else data.keys()
+    columns = {str(key): data[key] for key in keys}
     index = getattr(data, "index", None)
     if hasattr(index, "dtype") and (index.name or index.dtype.kind in "mM"):  # type: ignore[union-attr]
         columns = {str(index.name or "time"): index} | columns  # type: ignore[union-attr]

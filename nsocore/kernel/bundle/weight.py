@@ -94,7 +94,7 @@ def after_null_step(ws: Workspace, ratio: float, error: float, model_change: flo
     if (
         ws.secant or not ws.full
     ):  # dilation shortens the step where it has to be, and not in all directions
-        new = max(new, CONCAVITY_WEIGHT * ws.concavity)
+        new = max(new, CONCAVITY_WEIGHT * ws.concavity * ws.narrowest**2)
     new = max(new, ws.audit * ws.widest)
     ws.too_long |= new > old
     ws.streak = min(ws.streak - 1, -1) if new == old else -1

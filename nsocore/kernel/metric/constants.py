@@ -18,6 +18,7 @@ FULL_METRIC_LIMIT = 200  # variables; more would take too many calls to learn
 SMOOTH = 0.5  # curvature is learnt while the roughness of a step, and its mean, are below this
 KINKED = 0.7  # ... and given up above this mean
 FIRST_ROUGHNESS, ROUGHNESS_RATE = 0.3, 0.2  # of the mean
+CLEAR = 1e3  # a step tells of curvature if it promises this many times the noise
 DAMPING = 0.2  # one step lowers a curvature to no less than this share
 SLOW_CALLS = 4  # a run is slow after this many calls for each variable
 SLOW_SPARE = 3  # ... counting this many more variables

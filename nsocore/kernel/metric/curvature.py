@@ -122,7 +122,8 @@ def _sort_directions(ws: Workspace) -> int:
 @kernel
 def _is_due_to_stretch(ws: Workspace) -> bool:
     if ws.outcome == SERIOUS_STEP:
-        if ws.length > LONGER * ws.shortest and ws.cuts_len > ws.n:
+        polishing = ws.convexity == REFUTED and ws.predicted_decrease < NEARLY_DONE * ws.target
+        if ws.length > LONGER * ws.shortest and ws.cuts_len > ws.n and not polishing:
             ws.shortest = ws.length
             return True
         ws.shortest = min(ws.shortest, ws.length)

@@ -16,7 +16,7 @@ from ...machine.vectors import add_multiple, along, dot, set_multiple, subtract
 from ..bundle.weight import after_smooth_step
 from ..constants import EPSILON, NONE
 from ..workspace import Workspace
-from .constants import DAMPING, FIRST_ROUGHNESS, KINKED, NEARLY_DONE, ROUGHNESS_RATE, SMOOTH
+from .constants import CLEAR, DAMPING, FIRST_ROUGHNESS, KINKED, NEARLY_DONE, ROUGHNESS_RATE, SMOOTH
 from .curvature import keep_axes_sound, keep_cost_of_step, last_length
 from .metric import remeasure, shear, take_up_axes, to_metric
 
@@ -46,7 +46,7 @@ def judge_step(ws: Workspace, f: float, serious: bool) -> int:
         own = j if (ws.multipliers[j] > 1.0 - SMOOTH) & (ws.distances[j] == 0.0) else own
     rough = 1.0 if own == NONE else _roughness_of_step(ws, own, f)
     ws.roughness += ROUGHNESS_RATE * (rough - ws.roughness)
-    if not max(rough, ws.roughness) < SMOOTH:
+    if not max(rough, ws.roughness) < SMOOTH or ws.predicted_decrease < CLEAR * ws.noise:
         return NONE
     ws.descending = serious and ws.multipliers[own] == 1.0
     # Other steps that promise next to nothing gather cuts for the certificate, in the axes it has.

@@ -20,7 +20,7 @@ MODEL = """BEGIN {
 PROBLEM = """run = ["awk", "-v", "LEAST=-99", "-f", "deck/model.awk"]
 templates = ["deck"]
 names = ["a", "b", "c"]
-x0 = [2, 0.5, 3]
+x0 = [1, 0.5, 3]
 lower = [-9, -9, 1]
 
 [[signals]]
@@ -78,7 +78,7 @@ def test_the_report_and_the_journal(job, tmp_path):
 def test_a_failed_run_is_kept(job):
     done = run("nsocore", "solve", job("LEAST=-99", "LEAST=3"), "--json", status=3)
     folder = Path(re.search(r"kept in (\S+):", json.loads(done.stdout)["message"])[1])
-    assert (folder / "trace.log").exists() and "a = 2.0;" in (folder / "deck/model.awk").read_text()
+    assert (folder / "trace.log").exists() and "a = 1.0;" in (folder / "deck/model.awk").read_text()
     assert "model @v2@" in (folder / "deck/model.awk").read_text()
 
 
@@ -130,3 +130,9 @@ def test_the_filter_in_ngspice(job):
     # Chebyshev's response of order four, which is the best one, spans 0.584 dB for these edges.
     assert report["success"] and 0.58 / 2 < report["fun"] < 0.4 and report["nfev"] < 100
     assert report["binding"] == ["stop_band"] and len(report["signals"]["pass_band"]) == 21
+
+
+def test_the_words_of_a_failed_program_stay(job):
+    program = "sh -c 'echo x[0] x[7] >&2; exit 1'"
+    report = run_json("nsocore", "solve", "--run", program, "--x0", "1", "--names", "a", status=3)
+    assert report["message"].endswith("x[0] x[7]")

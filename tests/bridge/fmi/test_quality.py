@@ -1,6 +1,7 @@
 """What a fit says of itself: its errors, its faults, and data that it has not seen."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import curve_fit, linprog
 
@@ -31,7 +32,10 @@ def test_two_mappings_in_a_window_give_the_errors_of_curve_fit(lag, jobs, caplog
     runs = [measured(1.0), measured(-2.0, 1)]
     for data in runs:
         data["y"][TIME > 5] = 9.0
-    fit = fit_fmu(lag, runs, error="square", fixed={"x": 0}, window=(None, 5), jobs=jobs)
+    frame = pd.DataFrame(runs[1]).set_index("time")
+    fit = fit_fmu(
+        lag, [runs[0], frame], error="square", fixed={"x": 0}, window=(None, 5), jobs=jobs
+    )
     kept = TIME <= 5
     time, u, y = (np.concatenate([data[key][kept] for data in runs]) for key in runs[0])
     values, covariance = curve_fit(lambda t, k, tau: lag_of(t, k, tau, u), time, y)

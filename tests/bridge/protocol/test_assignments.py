@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bridge.protocol.assignments import read_outputs_by_name, read_signals
+from bridge.protocol.assignments import read_assignments, read_outputs_by_name
 from nsocore import OracleError
 
 
@@ -14,6 +14,7 @@ from nsocore import OracleError
         ("y = 1\nyy = 5\nmy y = 7\ny = 2\r\ny == 3", [2]),
         ("Y=1.5D+02 dB", [150]),
         ("x = 1, y = 2, z = 3", [2]),
+        ("y = 1\niter = 2, y = 5", [5]),
         ("y = 1, 2, 3 # three\n4", [1, 2, 3]),
         ("y = (  1.0e+00\t2.0e+00\n\t3.0e+00\t)\n", [1, 2, 3]),
         (f"y = {np.arange(60.0).reshape(2, 30)}\n7", list(range(60))),
@@ -23,7 +24,7 @@ from nsocore import OracleError
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_forms(text, numbers, encoding):
-    assert read_signals(text.encode(encoding), ["y"]) == {"y": numbers}
+    assert read_assignments(text.encode(encoding), ["y"]) == {"y": numbers}
 
 
 @pytest.mark.parametrize(
