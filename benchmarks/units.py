@@ -12,7 +12,6 @@ from nsocore.problems import Problem, chained, reference_set
 from . import feedback
 from .awkward import awkward, in_units, random_units
 from .calls import ours
-from .commits import Worker
 from .recording import UNSOLVED
 from .report import geometric_mean, table
 
@@ -51,8 +50,13 @@ def _plants(compleib: str | None) -> list:
     return list(feedback.compleib_runs(compleib) if compleib else feedback.generated_runs(PLANTS))
 
 
-def least_abscissas(compleib: str | None) -> list[float]:
-    return [nsocore.minimize(*run, max_evals=feedback.CALLS).fun for run in _plants(compleib)]
+def _least_abscissa(oracle, x0) -> tuple[float, bool]:
+    """And whether a point was asked twice."""
+    asked = set()
+    result = nsocore.minimize(
+        lambda x: asked.add(x.tobytes()) or oracle(x), x0, max_evals=feedback.CALLS
+    )
+    return result.fun, len(asked) < result.nfev
 
 
 def set_covering_dual(rows: int = 300, columns: int = 1500) -> Problem:
@@ -88,29 +92,21 @@ def bundle_sizes() -> None:
     table("The size of the bundle", heads, rows)
 
 
-def main(base: str, compleib: str | None) -> None:
-    with Worker(base) as other:
-        plain = in_random_units(0, False)[1]
-        rows = []
-        for decades, told in [(0, False), (3, False), (8, False), (8, True)]:
-            solved, calls, false = in_random_units(decades, told)
-            theirs = ["-"] * 3 if told else other(in_random_units, decades, told)
-            label = f"1e±{decades}" + ", with `scale`" * told if decades else "1"
-            rows.append([label, solved, calls, calls / plain, false, *theirs])
-        heads = ["units within", "solved", "calls", "ratio", "false", f"{base}: solved"]
-        table("The reference problems up to N = 30", [*heads, "calls", "false"], rows)
-
-        rows = [["this tree", *on_awkward_problems()], [base, *other(on_awkward_problems)]]
-        heads = ["", "true successes", "false", "no success", "calls made", "runs with a repeat"]
-        table(f"{len(AWKWARD):,} awkward convex problems", heads, rows)
-
-        rows = []
-        for path in [None, *[compleib] * bool(compleib)]:
-            with np.errstate(all="ignore"):
-                peer = [feedback.weak_wolfe_bfgs(*run) for run in _plants(path)]
-            rows.append(["COMPleib" if path else "generated", len(peer)])
-            for values in (least_abscissas(path), other(least_abscissas, path)):
-                rows[-1].append("{} : {}".format(*feedback.best_or_tied(np.c_[values, peer])))
-        heads = ["plants", "runs", "this tree : BFGS", f"{base} : BFGS"]
-        table("The spectral abscissa: best or tied", heads, rows)
+def main(compleib: str | None) -> None:
+    rows = []
+    for decades, told in [(0, False), (3, False), (8, False), (8, True)]:
+        label = f"1e±{decades}" + ", with `scale`" * told if decades else "1"
+        rows.append([label, *in_random_units(decades, told)])
+    table("The reference problems up to N = 30", ["units within", "solved", "calls", "false"], rows)
+    heads = ["true successes", "false", "no success", "calls made", "runs with a repeat"]
+    table(f"{len(AWKWARD):,} awkward convex problems", heads, [on_awkward_problems()])
+    rows = []
+    for path in [None, *[compleib] * bool(compleib)]:
+        with np.errstate(all="ignore"):
+            peer = [feedback.weak_wolfe_bfgs(*run) for run in _plants(path)]
+        values, repeats = np.transpose([_least_abscissa(*run) for run in _plants(path)])
+        counts = "{} : {}".format(*feedback.best_or_tied(np.c_[values, peer]))
+        rows.append(["COMPleib" if path else "generated", len(peer), counts, int(repeats.sum())])
+    heads = ["plants", "runs", "nsocore : BFGS", "runs with a repeat"]
+    table("The spectral abscissa: best or tied", heads, rows)
     bundle_sizes()

@@ -1,12 +1,11 @@
-"""Statuses on outside problems, for each kind of answer, beside those of another commit."""
+"""Statuses on outside problems, for each kind of answer."""
 
 import functools
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from .commits import Worker
 from .outside import judge, nist, s2mpj
 from .outside.problem import KINDS
 from .report import geometric_mean, table
@@ -47,15 +46,7 @@ def _cells(chosen: list[dict]) -> list:
     return [*counts, geometric_mean([max(run["calls"], 1) for run in chosen])]
 
 
-def _all_runs(commit: str | None, sets: dict, folder: str | None) -> dict:
-    with Worker(commit) as worker:
-        return {
-            title: [run for name in names for run in worker(runs, name, folder)]
-            for title, names in sets.items()
-        }
-
-
-def main(nist_folder: str | None, base: str) -> None:
+def main(nist_folder: str | None) -> None:
     sets = {"NIST": list(nist.MODELS)} if nist_folder else {}
     if s2mpj.folder():
         sets |= {
@@ -64,22 +55,24 @@ def main(nist_folder: str | None, base: str) -> None:
         }
     else:
         print("S2MPJ is left out: install the extra `peers`\n")
-    with ThreadPoolExecutor() as pool:
-        ours, theirs = pool.map(lambda commit: _all_runs(commit, sets, nist_folder), (None, base))
-    heads = ["solved", "successes", "false", "calls"]
-    for noise in (0, NOISE):
-        rows = []
-        for title, kind in ((title, kind) for title in sets for kind in KINDS):
-            a, b = (
-                [run for run in side[title] if (run["kind"], run["noise"]) == (kind, noise)]
-                for side in (ours, theirs)
-            )
-            rows.append([f"{title}, {len(sets[title])}", kind, len(a), *_cells(a), *_cells(b)])
-        table(
-            f"Noise of {noise:g}" if noise else "Exact answers",
-            ["problems", "answer", "runs", *heads, f"{base}: solved", *heads[1:]],
-            rows,
+    with ProcessPoolExecutor() as pool:
+        each = functools.partial(runs, folder=nist_folder)
+        ours = {title: sum(pool.map(each, names), []) for title, names in sets.items()}
+    rows = []
+    for title, kind in ((title, kind) for title in sets for kind in KINDS):
+        exact, noisy = (
+            [run for run in ours[title] if (run["kind"], run["noise"]) == (kind, noise)]
+            for noise in (0, NOISE)
         )
+        rows.append(
+            [f"{title}, {len(sets[title])}", kind, len(exact), *_cells(exact), *_cells(noisy)]
+        )
+    heads = ["successes", "false", "calls"]
+    table(
+        "Statuses",
+        ["problems", "answer", "runs", "exact: solved", *heads, "noisy: solved", *heads],
+        rows,
+    )
     every = [run for found in ours.values() for run in found]
     print(f"\n{sum(bool(run['fault']) for run in every)} false of {len(every):,}")
     for run in (run for run in every if run["fault"]):
