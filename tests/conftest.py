@@ -10,6 +10,12 @@ _SLOW = (
     "firmware.md-sh",
     "outputs.py::test_in_a_compiled",
     "test_a_compiled_loop",
+    "kernel_stays_inside_its_arrays",
+    "test_a_million_steps",
+    "test_resumes_after_kills",
+    "test_a_file_near_the_limit",
+    "test_documented_work_limit",
+    "test_docs.py::test_examples_run[api.md",
 )
 
 
@@ -34,11 +40,11 @@ def endpoint():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also build for other processors")
+    parser.addoption("--slow", action="store_true", help="also the long ones")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Each of these compiles the kernel anew, for another processor or into a loop."""
+    """These compile the kernel anew, for another processor or into a loop, or run very long."""
     slow = [item for item in items if any(part in item.nodeid for part in _SLOW)]
     for item in slow:
         item.add_marker(pytest.mark.timeout(900))
