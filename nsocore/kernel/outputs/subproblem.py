@@ -29,6 +29,7 @@ from .caution import shift_of
 from .constants import THINNING
 from .hessian import unwhiten, whiten
 from .model import HINGE, INSIDE, MAX, PAST, SQUARE, Model, gather_prices, largest_of_group, outside
+from .shortlist import scale_hinges, shortlist
 from .working_set import enter, factor_next, leave, price_range, resume, shortfall, sum_base
 
 
@@ -43,22 +44,25 @@ def solve_subproblem(ws: Workspace, own: Model) -> None:
 def solve_within_sides(ws: Workspace, own: Model) -> None:
     """The same, for a caller that has stated the sides of the rows and bounds itself.
 
-    Each kink on the way takes a pivot, and each pivot a search. So if there are thousands, and the
-    last solution is not near, the way is found on ever larger samples of them.
+    Each kink on the way takes a pivot, and each pivot a search. So if there are thousands, only
+    those near a guess are searched. That is the last solution, or else the one for a sample of
+    them (Portnoy and Koenker, The Gaussian Hare and the Laplacian Tortoise).
     """
-    patience, many = (
-        20 * own.pieces + 100,
-        own.filled > THINNING * _window(ws) and not ws.max_pivots,
-    )
-    _pivot(ws, own, _window(ws) if many else patience)
-    if many and not ws.solved:
+    patience, window = 20 * own.pieces + 100, _window(ws)
+    if own.filled > THINNING * window and not ws.max_pivots:
+        _pivot(ws, own, 1, False)
+        if not ws.solved:
+            _solve_near(ws, own, 1, 2 * window)
+            _pivot(ws, own, 2 * ws.n + THINNING, False)
+        if ws.solved:
+            return
         thinning = 1
-        while own.filled > thinning * _window(ws):
+        while own.filled > thinning * window:
             thinning *= THINNING
-        while thinning > 1:
-            _solve_thinned(ws, own, thinning, patience)
+        while thinning > 0:
+            _solve_near(ws, own, thinning, patience)
             thinning //= THINNING
-        _pivot(ws, own, patience)
+    _pivot(ws, own, patience, False)
 
 
 @kernel
@@ -68,23 +72,16 @@ def _window(ws: Workspace) -> int:
 
 
 @kernel
-def _solve_thinned(ws: Workspace, own: Model, thinning: int, patience: int) -> None:
-    """Let one hinge of the cost stand for several, and then put each where that step has it."""
-    for j in range(own.filled):
-        if own.kind[j] == HINGE:
-            kept = j & (thinning - 1) == 0
-            own.weight[j] *= thinning if kept else -1.0  # a negative one is passed over
-            own.state[j] *= kept
-    _pivot(ws, own, patience)
-    for j in range(own.filled):
-        if own.kind[j] == HINGE:
-            own.weight[j] /= thinning if j & (thinning - 1) == 0 else -1.0
-            excess = outside(own, j, own.trial[own.source[j]])
-            own.state[j] = PAST if excess > 0.0 else -PAST if excess < 0.0 else INSIDE
+def _solve_near(ws: Workspace, own: Model, thinning: int, patience: int) -> None:
+    """Among the hinges near `trial`, where one stands for `thinning` of them."""
+    shortlist(ws, own, thinning)
+    scale_hinges(own, thinning)
+    _pivot(ws, own, patience, True)
+    scale_hinges(own, 1.0 / thinning)
 
 
 @kernel
-def _pivot(ws: Workspace, own: Model, patience: int) -> None:
+def _pivot(ws: Workspace, own: Model, patience: int, listed: bool) -> None:
     resume(ws, own)
     tolerance = 10.0 * VIOLATED
     entered, sign, changed, ws.solved = NONE, 0.0, False, 0
@@ -95,7 +92,7 @@ def _pivot(ws: Workspace, own: Model, patience: int) -> None:
         else:
             blocking = _solve_on_working_set(ws, own)
             if blocking == NONE:
-                entered, sign = _find_violated(ws, own, tolerance)
+                entered, sign = _find_violated(ws, own, tolerance, listed)
                 if entered == NONE and changed:  # `base` has gathered the rounding of each change
                     sum_base(ws, own)
                     changed, ws.pivots = False, ws.pivots - 1
@@ -215,7 +212,7 @@ def _level(ws: Workspace, own: Model, j: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _find_violated(ws: Workspace, own: Model, tolerance: float) -> tuple[int, float]:
+def _find_violated(ws: Workspace, own: Model, tolerance: float, listed: bool) -> tuple[int, float]:
     """The piece that is farthest on the wrong side of its kink, and the way its price has to go.
 
     Among very many pieces, the worst of the next few hundred will do.
@@ -224,13 +221,14 @@ def _find_violated(ws: Workspace, own: Model, tolerance: float) -> tuple[int, fl
     length = scaled_square(ws.direction, ws.column, ws.scale, ws.n) ** 0.5
     chosen, way, worst = NONE, 0.0, 0.0
     group, top, top_steepness, top_size = NONE, 0.0, 0.0, 0.0
-    for count in range(own.pieces):
-        if chosen != NONE and count >= _window(ws):
-            break
-        j = own.cursor = own.cursor + 1 if own.cursor + 1 < own.pieces else 0
+    searched, left = 0, own.pieces
+    while left > 0 and (chosen == NONE or searched < _window(ws)):
+        j = after = own.cursor + 1 if own.cursor + 1 < own.pieces else 0
+        if listed and j < own.filled and own.kind[j] == HINGE:
+            j = own.leader[j]
+        own.cursor, searched, left = j, searched + 1, left - 1 - (j - after)
         kind, state = own.kind[j], own.state[j]
         free = own.low[j] == -INFINITY and own.high[j] == INFINITY
-        free |= kind == HINGE and own.weight[j] < 0.0
         if not ((kind == HINGE or kind == MAX) and (state == INSIDE or abs(state) == PAST)) or free:
             continue
         level, steepness, size = _level(ws, own, j)
