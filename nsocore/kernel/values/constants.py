@@ -48,5 +48,5 @@ KEPT = 0.6  # ... and has one if this share of its turn lies within half of it, 
 PACE = 1e-2  # the longest step, against the region, between points that are to show noise
 CLEAN = 3e-4  # differences serve while the noise is less than this share of the variation
 DIFFERENCE_POWER = 0.55  # of that share, for their step
-SAFE = 1e3  # a base that is shifted by fewer such steps needs a check
+SAFE = 1e3  # such steps, which is about the most that a base is shifted
 CALM = 6  # after this many of their steps in a row that fit a parabola, the model goes on

@@ -109,16 +109,6 @@ def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> 
 
 
 @kernel
-def widen_for_differences(own: Model, s: Samples) -> None:
-    """A kink has made the region small. In one of the first size the noise may be slight."""
-    factor, variation = _roughness(s) / CLEAN, s.variation
-    if factor * own.radius < 1.0:
-        s.radius, s.noisy, own.radius = factor, 0, factor * own.radius
-        rescale(s)
-        s.variation = factor * variation
-
-
-@kernel
 def begin_differences(ws: Workspace, own: Model, s: Samples) -> None:
     """At the query, whose answer is then to be taken as a base."""
     inner, bits = Workspace(s.fine), log(_roughness(s))
@@ -152,7 +142,7 @@ def _place_base(ws: Workspace, s: Samples, inner: Workspace) -> None:
 @kernel
 def place_check(ws: Workspace, s: Samples, inner: Workspace) -> bool:
     """Amid the differences, unless the shift was so long that no kink is likely to cross them."""
-    if s.purpose != DIFFERENCE or ws.n == 1 or not 0.0 < s.shift < SAFE * s.difference:
+    if s.purpose != DIFFERENCE or ws.n == 1 or not 0.0 < s.shift < WILD * s.difference:
         return False
     place(ws, s, inner.query, s.difference / ws.n**0.5, s.width)
     s.purpose = CHECK
@@ -240,13 +230,13 @@ def _is_misleading(s: Samples, inner: Workspace, model: Model) -> bool:
 
 
 @kernel
-def _slope_of_cuts(s: Samples, inner: Workspace) -> float:
-    """The change across the region that those show which hold the centre."""
+def _change_of_cuts(inner: Workspace, box: Vector) -> float:
+    """Across the box, of those that hold the centre."""
     change = 0.0
-    for j in range(inner.capacity if inner.answers > 0 else 0):
+    for j in range(inner.capacity):
         if inner.multipliers[j] > 0.0:
-            change += inner.multipliers[j] * size_of_terms(inner.slopes[j], s.width, s.n)
-    return min(change / s.n**0.5, _spread(s))
+            change += inner.multipliers[j] * size_of_terms(inner.slopes[j], box, inner.n)
+    return change
 
 
 @kernel
@@ -256,8 +246,12 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
     if inner.answers > 0 and near and model.new_y[0] == model.new_y[0]:
         s.misled = s.misled + 1.0 if _is_misleading(s, inner, model) else s.misled - 0.34
         s.misled = max(s.misled, 0.0)
-    kinked = model.kinked and inner.answers > 0
-    shifted = EXCUSED * s.least_shift * _slope_of_cuts(s, inner) if kinked else 0.0
+    kinked, shifted = model.kinked and inner.answers > 0, 0.0
+    if kinked:
+        slope = min(_change_of_cuts(inner, s.width) / s.n**0.5, _spread(s))
+        shifted = EXCUSED * s.least_shift * slope
+        # At a kink the terms of a cost of zero do not vanish, so they say what zero is.
+        ws.zero = max(ws.zero, WILD * ws.tol * _change_of_cuts(inner, inner.least_reach))
     # It is told of no less than a share of the target, so that it seeks no digit in vain.
     noise = priced_noise(ws, model, s) if inner.answers > 0 else s.gauge * magnitude(s, s.heard)
     inner.noise = max(shifted, 2.0 * noise, wanted(ws, s) / (2.0 * EXCUSED))

@@ -38,7 +38,7 @@ from .constants import (
     WILD,
 )
 from .descents import begin_descent, end_descent, place_aside
-from .differences import begin_differences, end_differences, take_differences, widen_for_differences
+from .differences import begin_differences, end_differences, take_differences
 from .evidence import known_noise, limits_hold, priced_noise
 from .learning import weigh_outputs
 from .lines import begin_listening, bisect, listen
@@ -180,8 +180,6 @@ def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
             s.kinked, s.noisy = 0, 1  # that was taken for a kink
         if not (s.promised or s.fine_len):
             s.rounds, s.last_sharpness = 1, s.sharpness
-        if s.kinked and s.noisy and not (s.promised or s.rounds):
-            widen_for_differences(own, s)
         if s.span and (s.promised or s.noisy or not s.fine_len):
             go_on(ws, own, s, 0.0)
         else:
