@@ -101,15 +101,25 @@ def _is_spent(ws: Workspace, s: Samples) -> bool:
 
 
 @kernel
-def _probe_variables(ws: Workspace, own: Model, s: Samples, due: bool) -> bool:
-    """One without effect may have one at a new centre. And noise may have hidden that it has none,
-    if the region keeps growing its way.
+def _is_suspect(own: Model, s: Samples, i: int) -> bool:
+    """Whether noise may hide that a variable has no effect.
+
+    The region keeps growing its way, or no output of a fit has a slope in it that can be heard.
     """
+    if s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]:
+        return True
+    effect = 0.0
+    for k in range(s.size):
+        effect += (s.importance[k] * own.jacobian[k, i] * s.first_width[i]) ** 2
+    untried = s.size > s.n and not own.limited and s.resized[i] == RESIZINGS
+    return untried and effect < (DEVIATIONS * magnitude(s, s.heard)) ** 2
+
+
+@kernel
+def _probe_variables(ws: Workspace, own: Model, s: Samples, due: bool) -> bool:
+    """Those that are suspect, and those without effect, which may have one at a new centre."""
     for i in range(0 if s.noisy and is_cautious(own) else ws.n):
-        roams = (
-            s.noisy > ws.capped
-            and s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]
-        )
+        roams = s.noisy > ws.capped and _is_suspect(own, s, i)
         if due if is_idle(ws, s, i) else roams:
             s.response[i], s.resized[i] = NAN, s.resized[i] + roams * (1 + s.resized[i] - RESIZINGS)
     s.side, s.sized_at = (1.0, max(ws.iterations, 1)) if due else (s.side, s.sized_at)

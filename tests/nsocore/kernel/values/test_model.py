@@ -108,8 +108,8 @@ def test_an_unused_variable_stays_near(noise, rng):
     def model(p):
         return ringing(p) + rng.normal(0, noise, T.size)
 
-    ends = [solve(model, [*x0, 7], outputs=squares(DATA)).x[4] for x0 in STARTS]
-    assert np.median(abs(np.array(ends) - 7)) == 0
+    ends = [solve(model, [*x0, 7], outputs=squares(DATA)).x[4] for x0 in [*STARTS] * 8]
+    assert np.mean(np.array(ends) == 7) > (0.65 if noise else 0.99)
 
 
 def test_a_variable_without_effect_at_the_start_is_taken_up():
