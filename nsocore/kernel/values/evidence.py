@@ -129,8 +129,11 @@ def take_certificate(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
 
 @kernel
 def claim_certified(ws: Workspace, own: Model, s: Samples, at_last: bool) -> bool:
-    """With that certificate, unless a much better point has been found since."""
-    if s.certified != s.certified:
+    """With that certificate, unless a much better point has been found since.
+
+    Rounding excuses an error of the value, but no slope: that goes on beyond the box.
+    """
+    if s.certified != s.certified or ws.gap - ws.aggregate_error > wanted(ws, s):
         return False
     target, noise = wanted(ws, s), priced_noise(ws, Model(Workspace(s.fine).extra), s)
     if at_last:

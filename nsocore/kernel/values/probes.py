@@ -72,7 +72,8 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float
     linearize(own, s, s.move)
     amplitude = max(s.amplitude, find_curvature(ws, own, s))
     for i in range(n):
-        error = amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
+        # The amplitude comes from few samples, and too much curvature would hide any slope.
+        error = DEVIATIONS * amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
         error += s.squared_error * slope_variance(s, s.vectors[i])
         lower[i] = max(s.bends[i] - DEVIATIONS * error, 1e-12 * s.bends[i])
         ws.reach[i] = box * size_of(ws, s, s.centre, i)

@@ -9,7 +9,7 @@ from scipy.optimize import minimize as scipy_minimize
 import nsocore
 from benchmarks.fresh_simulators import in_other_units
 from benchmarks.simulators import OVEN_STARTS, oven, smooth_set
-from nsocore import Outputs, Solver, Status, Term, compiled
+from nsocore import Outputs, Solver, Status, Term, compiled, problems
 from tests.support.known import REFERENCE
 from tests.support.polyhedral import random_fit
 from tests.support.processes import python
@@ -55,6 +55,17 @@ def test_awkward_values(name):
     result = scipy_minimize(function, x0, method=nsocore.scipy_method)
     assert result.success and function(result.x) < reached
     assert result.nfev < {"a Unix time": 4000, "float32": 1000}.get(name, 500)  # x is rounded there
+
+
+@pytest.mark.parametrize("family", ["quadratics", "l1_fit", "lasso"])
+def test_rounding_at_a_kink_excuses_no_slope(family):
+    for n, seed in ((4, 2201), (8, 2200), (8, 800)):
+        problem = problems.generate(family, n, seed)
+        result = solve(
+            lambda x, p=problem: float(f"{p.oracle(x)[0]:g}"), problem.x0, max_evals=4000
+        )
+        gap = problem.oracle(result.x)[0] - problem.f_opt
+        assert not result.success or gap < 1e-3 * (1 + abs(problem.f_opt))
 
 
 @pytest.mark.parametrize("n", [16, 20])
