@@ -108,6 +108,8 @@ def _pivot(ws: Workspace, own: Model, patience: int, listed: bool) -> None:
             leave(ws, own, blocking)
             # In exact arithmetic what has just entered cannot go back to where it was.
             if blocking == entered and own.price[entered] == own.drift[entered]:
+                if tolerance == 1e4 * LOOSEST:
+                    break
                 tolerance = min(10.0 * tolerance, 1e4 * LOOSEST)
     ws.factored = 0
     multiply(own.trial, own.jacobian, 0, own.size, ws.direction, ws.n)
@@ -219,6 +221,8 @@ def _find_violated(ws: Workspace, own: Model, tolerance: float, listed: bool) ->
     """
     clear(ws.column, ws.n)
     length = scaled_square(ws.direction, ws.column, ws.scale, ws.n) ** 0.5
+    if tolerance > 10.0 * VIOLATED:  # where many kinks meet, the step may be all rounding of x
+        length += 0.01 * scaled_square(ws.centre, ws.column, ws.scale, ws.n) ** 0.5
     chosen, way, worst = NONE, 0.0, 0.0
     group, top, top_steepness, top_size = NONE, 0.0, 0.0, 0.0
     searched, left = 0, own.pieces
