@@ -84,7 +84,7 @@ def begin_listening(ws: Workspace, s: Samples, suspected: float) -> None:
 
     If that is 0, the line is to measure all that differences would feel.
     """
-    gross = s.noise > SLIGHT * abs(s.level) and not s.rounds  # or is a width far too large?
+    gross = s.noise > SLIGHT * abs(s.level)  # or is a width far too large?
     pace, s.rounded = _pace(s, 0.0 if gross else suspected), 0
     for i in range(ws.n):
         factor = draw(s)
@@ -140,7 +140,8 @@ def listen(ws: Workspace, own: Model, s: Samples) -> bool:
             s.pace = min(WILD * s.pace, SLIGHT)
             _place_on_line(ws, s)
             return True
-    if s.pace > PACE**2:
+    usual = suspected + s.pace * s.variation
+    if s.pace > PACE**2 and separation(s, own.new_y, s.expected) < WILD * usual:
         store_sample(ws, own, s, cost_of(own, own.new_y))
     ratio, first = GOLDEN if count & 1 else 1.0 / GOLDEN, magnitude(s, s.rise)
     lone = first > max(CRUDE * separation(s, own.new_y, s.expected), SLIGHT**2 * s.heard_at)

@@ -39,7 +39,7 @@ from .constants import (
 )
 from .descents import begin_descent, end_descent, place_aside
 from .differences import begin_differences, end_differences, take_differences
-from .evidence import known_noise, limits_hold, priced_noise
+from .evidence import believe, known_noise, limits_hold, priced_noise
 from .learning import weigh_outputs
 from .lines import begin_listening, bisect, listen
 from .region import begin_region, move_to, rescale, store_sample
@@ -175,6 +175,11 @@ def _take_listening(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
             begin_descent(ws, own, s, cost)
             s.descents = 1
             _take_sizing(ws, own, s)
+            return
+        if s.purpose == LISTENING and magnitude(s, s.heard) > WILD * s.promised > 0.0:
+            s.noisy = 0  # the fit has seen nothing like it, so one answer may have been wild
+            believe(ws, own, s)
+            begin_listening(ws, s, magnitude(s, s.heard))
             return
         if not s.promised and s.span and AUDIBLE * priced_noise(ws, own, s) > s.turn:
             s.kinked, s.noisy = 0, 1  # that was taken for a kink

@@ -198,6 +198,32 @@ def test_thousands_of_kinks_give_the_optimum_of_the_lp(gradient, rng):
     assert result.success and result.fun == pytest.approx(lp.fun, rel=1e-5)
 
 
+@pytest.mark.parametrize(("gradient", "size"), [(True, 4000), (False, 200)])
+def test_ties_do_not_make_the_pivots_cycle(gradient, size, rng):
+    for _ in range(12):
+        columns = np.c_[np.ones(size), rng.integers(0, 3, (size, 7))]
+        data = np.round(columns @ rng.integers(-3, 4, 8) + rng.normal(size=size))
+        dual = linprog(-data, A_eq=columns.T, b_eq=np.zeros(8), bounds=(-1, 1))
+        outputs = Outputs(size, [Term("abs", target=data)])
+        solver = Solver(np.ones(8), outputs=outputs, gradient=gradient)
+        while not solver.done:
+            solver.step(columns @ solver.query, *[columns] * gradient)
+            assert solver.pivots < 10 * size
+        assert solver.result().success and solver.fun == pytest.approx(-dual.fun, rel=1e-4)
+
+
+def test_one_wild_answer_is_not_taken_for_noise():
+    for wild in range(5, 30):
+        calls = itertools.count()
+
+        def model(p, k=wild, c=calls):
+            return np.array([float(f"{y:g}") for y in ringing(p)]) * (0.5 if next(c) == k else 1)
+
+        result = solve(model, STARTS[0], outputs=squares(DATA))
+        assert result.success and result.fun == pytest.approx(LEAST, rel=1e-3)
+        assert result.details["noise"] < 1e-3 * LEAST
+
+
 @pytest.mark.parametrize("kind", ["square", "abs"])
 def test_a_zeroed_answer_is_no_perfect_fit(kind):
     def residuals(p):
