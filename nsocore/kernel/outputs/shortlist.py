@@ -22,10 +22,11 @@ def _band(ws: Workspace, own: Model, thinning: int) -> float:
     """About that distance within which the solution for a thinner sample may have erred."""
     wanted, band = 4.0 * math.sqrt(THINNING * ws.n * own.filled / thinning), INFINITY
     for _ in range(3):
-        count, total = 0, 0.0
-        for j in range(0, own.filled, thinning):
+        count, total, j = 0, 0.0, 0
+        while j < own.filled:  # a range with this step could raise, which C cannot
             if own.kind[j] == HINGE and _distance(own, j) < band:
                 count, total = count + 1, total + _distance(own, j)
+            j += thinning
         if count < 2.0 * wanted:
             break
         band = 2.0 * total / count * wanted / count  # as if they were spread evenly
