@@ -24,8 +24,9 @@ def _band(ws: Workspace, own: Model, thinning: int) -> float:
     for _ in range(3):
         count, total, j = 0, 0.0, 0
         while j < own.filled:  # a range with this step could raise, which C cannot
-            if own.kind[j] == HINGE and _distance(own, j) < band:
-                count, total = count + 1, total + _distance(own, j)
+            distance = _distance(own, j) if own.kind[j] == HINGE else INFINITY
+            if distance < band:
+                count, total = count + 1, total + distance
             j += thinning
         if count < 2.0 * wanted:
             break

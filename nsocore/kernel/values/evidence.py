@@ -133,9 +133,11 @@ def claim_certified(ws: Workspace, own: Model, s: Samples, at_last: bool) -> boo
 
     Rounding excuses an error of the value, but no slope: that goes on beyond the box.
     """
-    if s.certified != s.certified or ws.gap - ws.aggregate_error > wanted(ws, s):
+    if s.certified != s.certified:
         return False
     target, noise = wanted(ws, s), priced_noise(ws, Model(Workspace(s.fine).extra), s)
+    if ws.gap - ws.aggregate_error > target:
+        return False
     if at_last:
         target = min(max(target, 2.0 * WILD**2 * noise), CRUDE * target)
     held = own.best_cost > s.certified - EXCUSED * ws.gap

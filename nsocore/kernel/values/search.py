@@ -108,11 +108,12 @@ def _is_suspect(own: Model, s: Samples, i: int) -> bool:
     """
     if s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]:
         return True
+    if s.size <= s.n or own.limited or s.resized[i] != RESIZINGS:  # no fit, or tried already
+        return False
     effect = 0.0
     for k in range(s.size):
         effect += (s.importance[k] * own.jacobian[k, i] * s.first_width[i]) ** 2
-    untried = s.size > s.n and not own.limited and s.resized[i] == RESIZINGS
-    return untried and effect < (DEVIATIONS * magnitude(s, s.heard)) ** 2
+    return effect < (DEVIATIONS * magnitude(s, s.heard)) ** 2
 
 
 @kernel
