@@ -217,7 +217,7 @@ def test_one_wild_answer_is_not_taken_for_noise():
         calls = itertools.count()
 
         def model(p, k=wild, c=calls):
-            return np.array([float(f"{y:g}") for y in ringing(p)]) * (0.5 if next(c) == k else 1)
+            return printed(ringing, 6)(p) * (0.5 if next(c) == k else 1)
 
         result = solve(model, STARTS[0], outputs=squares(DATA))
         assert result.success and result.fun == pytest.approx(LEAST, rel=1e-3)
