@@ -4,6 +4,7 @@ import contextlib
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -29,12 +30,18 @@ from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, 
 _log = logging.getLogger("nsocore")
 
 
+def _is_value_alone(reply: Message) -> bool:
+    f = reply.get("f")
+    has_value = reply.get("y") is not None or (isinstance(f, int | float) and np.isfinite(f))
+    return has_value and reply.get("g") is None and reply.get("J") is None
+
+
 class RemoteOracle:
     """`nsocore.minimize(RemoteOracle(endpoint))` takes the start and the bounds from the peer.
 
     A call waits `timeout` seconds, is sent again up to `retries` times, and then raises
-    `nsocore.OracleError`. If the peer says that it has no gradient, `minimize` works on `value`,
-    while a call still gives (f, g), by differences.
+    `nsocore.OracleError`. If the peer says that it has no gradient, `minimize` works on `value`.
+    A call then gives its outputs alone, or if it has none (f, g), by differences.
     """
 
     def __init__(
@@ -75,17 +82,24 @@ class RemoteOracle:
                 )
         return dict(self._keywords)
 
-    def __call__(self, x: Vector) -> tuple[Any, ...]:
+    def __call__(self, x: Vector) -> Any:
         return self.submit(x)()
 
-    def submit(self, x: Vector) -> Callable[[], tuple[Any, ...]]:
+    def submit(self, x: Vector) -> Callable[[], Any]:
         """Send the query now. Calling the result waits for the answer."""
         if not self.has_gradient:
-            return lambda: self.within(None, None)(x)
+            return partial(
+                self.value if "outputs" in self.describe() else self.within(None, None), x
+            )
         request = self._begin(x)
 
-        def wait() -> tuple[Any, ...]:
+        def wait() -> Any:
             reply = self._requester.finish(request)
+            if self._keywords is None and _is_value_alone(reply):
+                with contextlib.suppress(OracleError):  # the reply's own fault says more
+                    self.describe()
+            if not self.has_gradient:
+                return self._value_in(reply, x) if "outputs" in self.describe() else self(x)
             with self._reading():
                 return fields.answer(reply, self._form(reply, len(x)))
 
@@ -99,7 +113,9 @@ class RemoteOracle:
 
     def value(self, x: Vector) -> Any:
         """f alone, or y."""
-        reply = self._requester.finish(self._begin(x))
+        return self._value_in(self._requester.finish(self._begin(x)), x)
+
+    def _value_in(self, reply: Message, x: Vector) -> Any:
         with self._reading():
             return fields.answer(reply, replace(self._form(reply, len(x)), gradient=False))[0]
 
