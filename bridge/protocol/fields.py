@@ -13,6 +13,7 @@ from .codec import Message, ProtocolError, shown
 
 _NUMBERS = {int, float}
 _MAX_SPARSE_SIDE = 2 * 10**6
+_ECHOED = 5e-6
 
 
 def bad_field(name: str, expected: str, value: object) -> ProtocolError:
@@ -135,15 +136,27 @@ def answer(message: Message, form: Form) -> tuple[Any, ...]:
         raise ProtocolError("bad_field", str(error)) from None
 
 
-def answers(message: Message, form: Form, count: int) -> list[tuple[Any, ...]]:
+def point(message: Message, query: Vector) -> Vector | None:
+    """Its x, unless that is the query, as far as single precision or six digits show it."""
+    if message.get("x") is None:
+        return None
+    x = vector(message["x"], "x", query.size)
+    return None if (abs(x - query) <= _ECHOED * abs(query)).all() else x
+
+
+def answers(message: Message, form: Form, queries: Any) -> list[tuple[Any, ...]]:
     """Of a whole round."""
-    given = message["answers"]
+    given, count = message["answers"], len(queries)
+    if point(message, queries[0]) is not None:
+        raise ProtocolError("bad_field", "x: it goes with one answer, and not with `answers`")
     if type(given) is not list or len(given) != count:
         raise bad_field("answers", f"an array of {count}, one for each of the queries", given)
     read = []
     for k, item in enumerate(given):
         try:
             read.append(answer(mapping(item, "it"), form))
+            if point(item, queries[k]) is not None:
+                raise ProtocolError("bad_field", "x: expected its query; send other points singly")
         except ProtocolError as error:
             raise ProtocolError(error.code, f"answers[{k}]: {error}") from None
     return read

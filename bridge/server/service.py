@@ -79,6 +79,14 @@ class Run:
         self.has_workers = self.solver.workers > 1
 
 
+def _take_answer(solver: Solver, request: Message) -> None:
+    answer = fields.answer(request, solver.form)
+    if "x" in request and (x := fields.point(request, solver.query)) is not None:
+        solver.learn(x, *answer)
+    else:
+        solver.step(*answer)
+
+
 class _RequestDeadline:
     served = True
 
@@ -305,9 +313,10 @@ class Service:
         pending = request.get("id") == run.query_id or not self._is_repeat(request, run, "step")
         if pending and not run.solver.done:
             if request.get("answers") is None:
-                run.solver.step(*fields.answer(request, run.solver.form))
+                _take_answer(run.solver, request)
             else:
-                for parts in fields.answers(request, run.solver.form, len(run.solver.queries)):
+                answers = fields.answers(request, run.solver.form, run.solver.queries)
+                for parts in answers:
                     run.solver.step(*parts)
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)

@@ -215,3 +215,13 @@ def test_a_stream_splits_anywhere_and_recovers_from_garbage():
         chunks = [stream[i : i + size] for i in range(0, len(stream), size)]
         assert [message for chunk in chunks for message in splitter.feed(chunk)] == messages
         assert list(splitter.feed(b"\xc1\x01")) == [b"\xc1\x01"]
+
+
+def test_an_answer_at_another_point_counts_there():
+    client = Client()
+    query = client("open", x0=[3.0], lower=0, gradient=False)
+    echoed = client("step", run=query["run"], id=1, x=[3.000001], f=3.0)
+    assert client("result", run=query["run"])["x"] == [3]
+    assert "bounds" in client("step", run=query["run"], id=2, x=[-1.0], f=0.0)["error"]["message"]
+    assert client("step", run=query["run"], id=echoed["id"], x=[0.5], f=0.5)["id"] == 3
+    assert client("result", run=query["run"])["x"] == [0.5]
