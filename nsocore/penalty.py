@@ -20,7 +20,8 @@ from .status import Status
 _GROWTH = 10.0
 _REACH = 1e3
 _MAX_ROUNDS = 12
-_REGION_KEYS = ("lower", "upper", "bounds", "constraints", "scale")
+_REGION_KEYS = ("lower", "upper", "bounds", "constraints", "scale", "max_step")
+_CUT_SHORT = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.MAX_EVALS)
 _KEPT_BYTES = 2**26  # of answers, for the points that a later round asks again
 
 
@@ -120,10 +121,16 @@ def minimize_constrained(
             start = result.x
     else:
         least = minimize(
-            blocks.maximum(*inequalities), start, max_evals=max(1, budget - calls.points), **region
+            blocks.maximum(*inequalities),
+            start,
+            callback=callback,
+            deadline=deadline,
+            max_evals=max(1, budget - calls.points),
+            **region,
         )
         proved = least.status == Status.CONVERGED and least.fun - least.gap > feasibility
         status = Status.INFEASIBLE if proved else Status.STALLED
+        status = least.status if least.status in _CUT_SHORT else status
     return replace(
         result,
         fun=result.fun - used * float(excesses.sum()),

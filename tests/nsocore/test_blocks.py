@@ -69,3 +69,26 @@ def test_each_function_is_called_once_at_a_point_and_the_points_are_counted(keyw
     )
     assert result.success and calls[0] == calls[1]
     assert result.nfev == len(calls[0]) == len(set(calls[0]))
+
+
+def test_the_search_for_a_feasible_point_keeps_to_the_step_the_callback_and_the_deadline():
+    asked, told = [], []
+
+    def apart(x):  # at least 1 everywhere, and least far from where the cost pulls
+        asked.append(x[0])
+        return 1 + 1e-15 * abs(x[0] - 9), 1e-15 * np.sign(x - 9)
+
+    def solve(**keywords):
+        def cost(x):
+            return abs(x[0]), np.sign(x)
+
+        return nsocore.minimize_constrained(
+            cost, [apart], [0.0], weight=1, max_step=0.5, **keywords
+        )
+
+    whole = solve(callback=lambda solver: told.append(solver.fun))
+    assert whole.status == nsocore.Status.INFEASIBLE and told[-1] == pytest.approx(1)
+    assert all(min(abs(x - y) for y in asked[:k]) <= 0.5 + 1e-9 for k, x in enumerate(asked) if k)
+    assert max(asked) > 8
+    asked.clear()
+    assert solve(deadline=lambda: len(asked) >= whole.nfev - 3).status == nsocore.Status.DEADLINE
