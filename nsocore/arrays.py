@@ -17,10 +17,31 @@ Oracle = Callable[[Vector], Any]  # returns (f, g)
 LARGEST = 1e140  # beyond this squares overflow: no input is larger, and such an answer is no value
 
 
+def _has_mask(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else (value,)
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
+
+
+def unmasked(value: Any, filler: float) -> Any:
+    """The same, with `filler` for each masked element."""
+    if not _has_mask(value):
+        return value
+    if isinstance(value, list | tuple):
+        return [unmasked(item, filler) for item in value]
+    return np.where(np.ma.getmaskarray(value), filler, value.data)
+
+
+def mask_of(value: Any) -> Any:
+    """A flat array that says which elements are masked, or False if there is no mask."""
+    if not _has_mask(value):
+        return False
+    return (np.asarray(unmasked(value, 0.0)) == 0).ravel() & (as_reals(value, "y") != 0).ravel()
+
+
 def as_reals(value: Any, name: str) -> NDArray[Any]:
-    """A real array of any shape, not copied if it is one already."""
+    """A real array of any shape, not copied if it is one already. What is masked is NaN."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value, np.nan))
         if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
             array = array.astype(float)
     except (ValueError, OverflowError):

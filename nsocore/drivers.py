@@ -1,6 +1,5 @@
 """Loops around `Solver.step`, for an oracle that is a Python callable."""
 
-import inspect
 import logging
 from collections.abc import Callable
 from contextlib import closing
@@ -12,11 +11,11 @@ import numpy as np
 
 from .arrays import Oracle, Vector
 from .errors import OracleError, OutsideError
-from .named import lay_out, named_outputs, read_signals
+from .named import lay_out, read_signals
 from .options import takes_values
 from .region import tighter_steps
 from .result import Result
-from .scipy_forms import ScipyProblem
+from .scipy_forms import ScipyProblem, takes_result
 from .solver import Solver
 from .sparse import patience
 from .starts import Race
@@ -97,7 +96,7 @@ def _drive(
         oracle = confined(oracle, solver)
     if executor is not None:
         return _drive_team(solver, OnExecutor(oracle, executor), callback, deadline)
-    split = solver.form.split
+    split = solver.form.split  # which the signals' lengths do not change
     while not solver.done:
         if deadline is not None and deadline():
             return cut_short(solver, Status.DEADLINE)
@@ -169,13 +168,6 @@ def new_run(starts: Any = None, **keywords: Any) -> Solver:
     return cast(Solver, Race(starts=starts, **keywords))
 
 
-def _first_answer(draft: Solver, oracle: Any, executor: Any) -> tuple[Vector, tuple[Any, ...]]:
-    x = draft.query.copy()
-    call = oracle.value if hasattr(oracle, "has_gradient") and not draft.form.gradient else oracle
-    answer = call(x.copy()) if executor is None else OnExecutor(call, executor).launch(x).result()
-    return x, draft.form.split(answer)
-
-
 def minimize(
     oracle: Oracle,
     x0: Any = None,
@@ -202,29 +194,17 @@ def minimize(
         given["max_step"] = tighter_steps(*steps, np.size(given.get("x0", 0)))
     if getattr(oracle, "has_gradient", True) is False and takes_values(given):
         given.setdefault("gradient", False)
-    signals = given.get("outputs")
-    signals = read_signals(signals) if isinstance(signals, list | tuple) else None
+    if isinstance(given.get("outputs"), list | tuple):
+        given["outputs"] = lay_out(read_signals(given["outputs"]), None, False)
     with patience.until(deadline):
-        solver = new_run(**given | ({"outputs": lay_out(signals, None, False)} if signals else {}))
-    if signals and not (solver.done or (deadline is not None and deadline())):
-        try:  # that was a draft, as only an answer tells the lengths
-            x, parts = _first_answer(solver, oracle, executor)
-        except OracleError as error:
-            return without_oracle(solver, error, deadline)
-        outputs = named_outputs(signals, parts[0])
-        solver = new_run(**given | {"outputs": outputs})
-        solver.learn(x, *parts)
-        if callback is not None and _is_stopped(solver, callback):
-            return cut_short(solver, Status.INTERRUPTED)
+        solver = new_run(**given)
     if solver.workers > 1 and executor is None and not hasattr(oracle, "launch"):
         _log.warning("nsocore: without an executor the workers' calls are made one by one")
     elif solver.workers == 1 and executor is not None:
         _log.warning("nsocore: the executor gets one call at a time, unless you give workers")
     result = drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
-    if signals and solver.done and result.outputs is not None and result.nfev > 1:
-        first, jacobian = solver.form.read(*parts[:2])[0], solver._linearization()[0]
-        unmoved = (first == result.outputs) & ~jacobian.any(axis=1)
-        for warning in outputs.idle_limits(unmoved):
+    if result.signals and solver.done:
+        for warning in solver.idle_limits():
             _log.warning("nsocore: %s", warning)
     return result
 
@@ -242,10 +222,7 @@ def scipy_method(
 ) -> Any:
     """Pass this as `method=` to `scipy.optimize.minimize`; `options=` go to `Solver`."""
     problem = ScipyProblem(fun, x0, args, jac, keywords)
-    by_name = (
-        callback is not None and "intermediate_result" in inspect.signature(callback).parameters
-    )
-    reported = 0
+    by_name, reported = callback is not None and takes_result(callback), 0
 
     def report(solver: Solver) -> None:
         nonlocal reported

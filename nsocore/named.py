@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import as_reals
+from .arrays import as_reals, unmasked
 from .options import as_choice, suggestion
 from .outputs import (
     KINDS,
     MAX_TERMS,
+    Form,
     Outputs,
     Term,
     checked_term,
@@ -70,7 +71,7 @@ def _length(value: Any) -> int:
 
 def lay_out(signals: list[Signal], lengths: Mapping[str, int] | None, cautious: Any) -> Outputs:
     """In the order of `lengths`. Without those, each is as long as what is stated of it."""
-    if lengths is None:
+    if is_draft := lengths is None:
         stated: dict[str, int] = {}
         for s in signals:
             parts = map(_length, (s.weight, s.target, s.lower, s.upper))
@@ -91,7 +92,9 @@ def lay_out(signals: list[Signal], lengths: Mapping[str, int] | None, cautious: 
         low, high = read_limits(s.lower, s.upper, s.name, lengths[s.name])
         low, high = np.maximum(low, lower[at]), np.minimum(high, upper[at])
         lower[at], upper[at] = read_limits(low, high, s.name, lengths[s.name])
-    return Outputs(size, terms, lower, upper, keep_feasible=cautious, names=lengths)
+    outputs = Outputs(size, terms, lower, upper, keep_feasible=cautious, names=lengths)
+    outputs.draft_of = signals if is_draft else None
+    return outputs
 
 
 def named_outputs(
@@ -106,3 +109,21 @@ def named_outputs(
         )
     lengths = {s.name: as_reals(signal_of(example, s.name), s.name).size for s in read}
     return lay_out(read, lengths, keep_feasible)
+
+
+def settled(outputs: Outputs, y: Any) -> tuple[Outputs, Any] | None:
+    """The outputs with the lengths that a first answer shows, and those of them that it masks.
+
+    An answer with no value shows nothing, and gives None.
+    """
+    if outputs.draft_of:
+        parts = [signal_of(y, name) for name in outputs.names] if isinstance(y, Mapping) else [y]
+        if y is np.ma.masked or not all(
+            np.isfinite(as_reals(unmasked(part, 0.0), "y")).all() for part in parts
+        ):
+            return None
+        outputs = named_outputs(outputs.draft_of, y, keep_feasible=outputs.keep_feasible)
+    form = Form(1, outputs.size, False, outputs.names, unused=True)
+    values, absent = form.read(y)[0], form.masked(y)
+    is_empty = absent.any() and not (outputs.used & ~absent).any()
+    return None if is_empty or not np.isfinite(values).all() else (outputs, absent)

@@ -3,7 +3,7 @@
 import itertools
 import reprlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,14 @@ from .arrays import (
     as_number,
     as_reals,
     as_vector,
+    mask_of,
     read_answer,
     require_finite,
+    unmasked,
 )
 from .options import as_choice, suggestion
 from .region import is_sparse, read_side
+from .status import AT_REST
 
 KINDS = ("sum", "abs", "square", "excess", "max", "max_abs")  # in the C library's order
 MAX_OUTPUTS = 1_000_000
@@ -28,6 +31,7 @@ MAX_COVERED = 4_000_000  # outputs, counted once for each term that covers them
 MAX_NAME = 200  # characters
 _FEW = 12
 _AT_LIMIT = 1e-9  # an output within this share of its limit is on it
+_NEAR = 0.01  # ... and the like for one whose limit has a price, in a run that has stalled
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Term:
 
     sum     Σ w·e       square  Σ w·e²             max      max w·e
     abs     Σ w·|e|     excess  Σ w·max(0, e)      max_abs  max w·|e|
+
+    The elements of e whose indices are in `left_out` do not count, nor those of a masked target.
     """
 
     kind: str
@@ -43,6 +49,14 @@ class Term:
     stop: int | None = None
     weight: Any = 1
     target: Any = 0
+    left_out: Any = ()
+
+    @property
+    def counted(self) -> Any:
+        """For each of its outputs, whether it is not left out."""
+        counted = np.ones(self.weight.size, bool)
+        counted[[*self.left_out]] = False
+        return counted
 
     def cost(self, y: Vector) -> float:
         return float(self.parts(y).sum())
@@ -56,10 +70,10 @@ class Term:
             error = np.maximum(error, 0.0)
         elif self.kind.endswith("abs"):
             error = abs(error)
-        weighted = self.weight * error
+        weighted, counted = self.weight * error, self.counted if len(self.left_out) else True
         if self.kind.startswith("max"):
-            return np.where(np.arange(weighted.size) == weighted.argmax(), weighted, 0.0)
-        return weighted
+            counted &= np.arange(weighted.size) == np.where(counted, weighted, -np.inf).argmax()
+        return np.where(counted, weighted, 0.0)
 
 
 def checked_term(term: Any, name: str, size: int) -> Term:
@@ -69,16 +83,21 @@ def checked_term(term: Any, name: str, size: int) -> Term:
     kind = as_choice(term.kind, f"{name}.kind", KINDS)
     start = as_count(term.start, f"{name}.start", 0, size - 1)
     stop = size if term.stop is None else as_count(term.stop, f"{name}.stop", start + 1, size)
-    numbers = {}
+    numbers, left_out = {}, np.zeros(stop - start, bool)
+    for index in np.ravel(term.left_out):
+        left_out[as_count(index, f"{name}.left_out", 0, stop - start - 1)] = True
     for part in ("weight", "target"):
-        numbers[part] = as_vector(getattr(term, part), f"{name}.{part}", stop - start, True)
+        given = getattr(term, part)
+        numbers[part] = as_vector(unmasked(given, 0.0), f"{name}.{part}", stop - start, True)
         require_finite(numbers[part], f"{name}.{part}")
+        left_out |= mask_of(given)
+    numbers["weight"][left_out] = 0.0
     if kind != "sum" and (numbers["weight"] < 0).any():
         raise ValueError(
             f"{name}.weight: expected no negative weight outside 'sum', as the cost has to be "
             f"convex, got {numbers['weight'].min():g}"
         )
-    return Term(kind, start, stop, **numbers)
+    return Term(kind, start, stop, **numbers, left_out=tuple(np.flatnonzero(left_out).tolist()))
 
 
 def read_limits(lower: Any, upper: Any, name: str, size: int) -> tuple[Vector, Vector]:
@@ -130,6 +149,7 @@ class Outputs:
 
     keep_feasible = False  # for one that was pickled without these
     places: dict[str, slice] = {}
+    draft_of: Any = None  # the signals, as long as no answer has told their lengths
 
     def __init__(
         self,
@@ -176,6 +196,27 @@ class Outputs:
         """With no term and no limit, it only says how many outputs a bench sends."""
         return not (self.terms or self.limited.any())
 
+    @property
+    def used(self) -> Any:
+        """For each output, whether a term or a limit counts it."""
+        used = self.limited
+        for term in self.terms:
+            used[term.start : term.stop] |= term.counted
+        return used
+
+    def without(self, absent: Any) -> "Outputs":
+        """The same, with no term and no limit on the outputs that are `absent`."""
+        terms = [
+            replace(term, left_out=np.flatnonzero(absent[term.start : term.stop] | ~term.counted))
+            for term in self.terms
+        ]
+        sides = (np.ma.array(side, mask=absent) for side in (self.lower, self.upper))
+        names = self.names or None
+        return Outputs(self.size, terms, *sides, keep_feasible=self.keep_feasible, names=names)
+
+    def form(self, n: int, gradient: bool) -> "Form":
+        return Form(n, self.size, gradient, self.names, ~self.used)
+
     def cost(self, y: Any) -> float:
         outputs = as_vector(y, "y", self.size)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -184,12 +225,20 @@ class Outputs:
     def violation(self, y: Any) -> float:
         """The most by which an output misses its limits."""
         outputs = as_vector(y, "y", self.size)
-        return float(np.maximum(outputs - self.upper, self.lower - outputs).max(initial=0.0))
+        excess = np.maximum(outputs - self.upper, self.lower - outputs)
+        return float(excess.max(initial=0.0, where=self.limited))
 
-    def binding(self, y: Vector, multipliers: Vector) -> Any:
-        """For each output, whether it is on a limit, or that holds the cost up."""
+    def binding(self, result: Any) -> Any:
+        """For each output, whether it is on a limit, or that holds the cost up at the end."""
+        y, prices = result.outputs, result.output_multipliers if result.status in AT_REST else 0
         margin = np.minimum(y - self.lower, self.upper - y)
-        return (multipliers != 0) | (abs(margin) <= _AT_LIMIT * abs(y))
+        holds = prices != 0
+        if not result.success:  # the step that was not taken may have ended on a limit far away
+            with np.errstate(invalid="ignore"):
+                holds &= (margin <= _NEAR * abs(y)) | (
+                    abs(prices) * margin <= _NEAR * abs(result.fun)
+                )
+        return np.ma.filled(holds | (abs(margin) <= _AT_LIMIT * abs(y)), False)
 
     def groups(self) -> dict[str, slice]:
         """The signals. Without names: few outputs one by one, and many as the cost divides them."""
@@ -230,6 +279,7 @@ class Form:
     size: int | None = None
     gradient: bool = True
     names: Mapping[str, int] | None = field(default=None, compare=False)  # with their lengths
+    unused: Any = field(default=False, compare=False, repr=False)  # outputs that may be masked
 
     def read(self, value: Any, slope: Any = None) -> tuple[Any, ...]:
         """The answer in float64. One with no value needs no derivative."""
@@ -237,10 +287,24 @@ class Form:
             return read_answer(value, slope, self.n)
         if not self.gradient and slope is not None:
             raise ValueError("g: expected a value alone, as gradient is False")
-        if self.names:
-            value, slope = self._joined(value, 1), self._joined(slope, self.n)
-        values = as_number(value, "f") if self.size is None else _read_outputs(value, self.size)
-        return (values, _read_jacobian(slope, values, self.n)) if self.gradient else (values,)
+        if self.size is None:
+            return (as_number(value, "f"),)
+        y = _read_outputs(self._joined(value, 1), self.size)
+        if not np.isfinite(y).all():
+            y[self.masked(value) & self.unused] = 0.0
+        if not self.gradient:
+            return (y,)
+        jacobian = _read_jacobian(self._joined(slope, self.n), y, self.n)
+        if not np.isfinite(jacobian).all():
+            jacobian[self.masked(value) & self.unused] = 0.0
+        return y, jacobian
+
+    def masked(self, value: Any) -> Any:
+        """For each output of an answer that can be read, whether it is masked."""
+        if not (self.names and isinstance(value, Mapping)):
+            return np.broadcast_to(mask_of(value), self.size or 1)
+        masks = (np.broadcast_to(mask_of(value[name]), size) for name, size in self.names.items())
+        return np.concatenate([*masks])
 
     def _joined(self, answer: Any, width: int) -> Any:
         """The values or the rows of a mapping's signals. One NaN stands for a whole signal."""
@@ -274,7 +338,7 @@ def _read_outputs(y: Any, size: int) -> Vector:
     """One NaN or infinity stands for all."""
     if isinstance(y, Mapping):
         raise TypeError("y: a dict needs outputs by name, as in outputs=[Signal(name, ...), ...]")
-    if np.ndim(as_reals(y, "y")) == 0 and not np.isfinite(y):
+    if np.ndim(as_reals(y, "y")) == 0 and not np.isfinite(as_reals(y, "y")):
         return np.full(size, np.nan)
     return as_vector(y, "y", size)
 

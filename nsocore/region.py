@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_reals, as_vector, require_finite
+from .arrays import Vector, as_reals, as_vector, require_finite, unmasked
 
 MAX_VARIABLES = 1_000_000
 MAX_SCALE = 1e60  # ... and its inverse is the least
@@ -43,12 +43,12 @@ def read_start(x0: Any, size: int | None = None) -> Vector:
 
 
 def read_side(value: Any, name: str, size: int, absent: float) -> Vector:
-    """One side of a range. None stands for no limit, alone or among numbers."""
+    """One side of a range. None or a mask stands for no limit, alone or among numbers."""
     if value is None:
         value = absent
     elif isinstance(value, list | tuple):
         value = [absent if item is None else item for item in value]
-    side = as_vector(value, name, size, broadcast=True)
+    side = as_vector(unmasked(value, absent), name, size, broadcast=True)
     if np.isnan(side).any():
         raise ValueError(f"{name}[{np.isnan(side).argmax()}]: expected a number or ±inf, got NaN")
     return side

@@ -89,7 +89,7 @@ def _text(value: Any) -> str:
         return _lines(value)
     if isinstance(value, np.ndarray):
         each: Any = {"float": lambda number: f"{number + 0.0:.7g}"}
-        return np.array2string(value, 1000, threshold=20, formatter=each)
+        return np.array2string(np.asarray(value), 1000, threshold=20, formatter=each)
     if isinstance(value, list) and value and isinstance(value[0], Minimum):
         return "\n".join(f"{m.fun:.7g} at {_text(m.x)}, from {m.starts} starts" for m in value)
     return str(value)

@@ -1,6 +1,8 @@
 """A problem as `scipy.optimize.minimize` states it, and a result as it returns one."""
 
+import inspect
 import math
+import sys
 import warnings
 from collections import UserDict
 from collections.abc import Callable
@@ -20,18 +22,22 @@ from .solver import Solver
 
 _OURS = {"method", "lower", "upper", "bounds", "constraints", "linear", "scale", "max_bytes"}
 _MORE = {"max_step", "deadline", "executor", "starts"}
+_ENDLESS = 2**53  # the largest count, which stands for infinity
 
 
 @dataclass
 class _Constraint:
-    function: Callable[[Vector], Any]
-    jacobian: Callable[[Vector], Any] | None
+    function: Callable[..., Any]
+    jacobian: Callable[..., Any] | None
     lower: Any
     upper: Any
     keep_feasible: bool = False
+    args: tuple[Any, ...] = ()
 
     def values(self, x: Vector) -> Vector:
-        return np.array(as_reals(self.function(x.copy()), "constraints fun"), float).ravel()
+        return np.array(
+            as_reals(self.function(x.copy(), *self.args), "constraints fun"), float
+        ).ravel()
 
     def slopes(self, x: Vector, values: Vector, box: tuple[Vector, Vector]) -> Matrix:
         if self.jacobian is None:
@@ -39,7 +45,7 @@ class _Constraint:
             return np.column_stack(
                 [one_sided(self.values, x, values, i, steps[i], box) for i in range(x.size)]
             )
-        given = self.jacobian(x.copy())
+        given = self.jacobian(x.copy(), *self.args)
         slopes = as_reals(given.toarray() if is_sparse(given) else given, "constraints jac")
         if np.atleast_2d(slopes).shape != (values.size, x.size) and slopes.ndim > 1:
             raise ValueError(
@@ -60,10 +66,8 @@ def _nonlinear(item: Any) -> _Constraint | None:
     kind, args, jac = str(item.get("type")).lower(), item.get("args", ()), item.get("jac")
     if kind not in ("eq", "ineq") or not callable(item.get("fun")):
         raise ValueError("constraints: expected a dict with a 'fun', and 'type' 'eq' or 'ineq'")
-    jacobian = (lambda x: jac(x, *args)) if callable(jac) else None
-    return _Constraint(
-        lambda x: item["fun"](x, *args), jacobian, 0.0, 0.0 if kind == "eq" else None
-    )
+    upper = 0.0 if kind == "eq" else None
+    return _Constraint(item["fun"], jac if callable(jac) else None, 0.0, upper, args=tuple(args))
 
 
 def _warn(message: str) -> None:
@@ -71,6 +75,19 @@ def _warn(message: str) -> None:
     from scipy.optimize import OptimizeWarning
 
     warnings.warn(message, OptimizeWarning, 6)
+
+
+def takes_result(callback: Callable[..., object]) -> bool:
+    """Whether it asks for `intermediate_result`. Its annotations need not be defined."""
+    lenient: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        lenient["annotation_format"] = Format.STRING
+    try:
+        return "intermediate_result" in inspect.signature(callback, **lenient).parameters
+    except ValueError:  # a built-in
+        return False
 
 
 def _known_options(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -91,24 +108,33 @@ class ScipyProblem:
     def __init__(
         self, fun: Callable[..., Any], x0: Any, args: Any, jac: Any, keywords: dict[str, Any]
     ) -> None:
+        for budget in ("maxiter", "maxfev", "maxfun", "max_evals"):
+            if keywords.get(budget) is not None and as_number(keywords[budget], budget) >= _ENDLESS:
+                keywords[budget] = _ENDLESS
         most = keywords.pop("maxiter", None)
         self.max_steps = math.inf if most is None else as_count(most, "maxiter", 0)
         for alias in ("maxfev", "maxfun"):
             if keywords.get(alias) is not None:
                 keywords["max_evals"] = keywords[alias]
             keywords.pop(alias, None)
-        self.keywords, self.calls = _known_options(keywords), 0
+        self.keywords, self._differenced = _known_options(keywords), 0
         self._fun, self._args, self._jac = fun, args, jac
+        if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
+            self._fun, self._jac = fun.fun, True  # its one slot is no use to threads
         given = self.keywords.get("constraints")
         items = list(given) if isinstance(given, list | tuple) else [given]
         self._constraints = [found for item in items if (found := _nonlinear(item))]
-        self.oracle: Any = self._objective if jac else FiniteDifferences(self._value)
+        self.oracle: Any = self._objective if jac else FiniteDifferences(self._counted)
         if self._constraints:
             self.keywords["constraints"] = [item for item in items if not _nonlinear(item)]
             self._state_outputs(x0)
         if not jac and takes_values(self.keywords):
             self.keywords["gradient"] = False
             self.oracle = self._all_values if self._constraints else self._value
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker process needs the functions alone, and could not be sent its own pool."""
+        return {key: value for key, value in vars(self).items() if key != "keywords"}
 
     def _state_outputs(self, x0: Any) -> None:
         """Their sizes show only in a first call, at the first query."""
@@ -132,10 +158,16 @@ class ScipyProblem:
         self.oracle = self._outputs
 
     def _value(self, x: Vector) -> float:
-        self.calls += 1
         return as_number(self._fun(x.copy(), *self._args), "f")
 
+    def _counted(self, x: Vector) -> float:
+        self._differenced += 1
+        return self._value(x)
+
     def _objective(self, x: Vector) -> tuple[float, Vector]:
+        if self._jac is True:
+            f, g, *_ = self._fun(x.copy(), *self._args)
+            return read_answer(f, g, x.size)
         return read_answer(self._value(x), self._jac(x.copy(), *self._args), x.size)
 
     def _constraint_values(self, x: Vector) -> list[Vector]:
@@ -161,7 +193,7 @@ class ScipyProblem:
         # SciPy cannot print a dict within a result if that is empty.
         details: dict[str, Any] = {"details": result.details or UserDict()}
         counts = {
-            "nfev": self.calls,
+            "nfev": max(self._differenced, result.nfev),
             "njev": result.nfev if self._jac else 0,
             "maxcv": result.violation,
         }

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from .arrays import Matrix, Vector, as_count, as_number, as_vector, read_answer, require_finite
+from .effects import Effects
 from .kernel.workspace import Workspace
 from .methods import find_method
+from .named import settled
 from .options import as_workers, read_options
 from .outputs import Form, Outputs
 from .region import read_max_step, read_region, read_scale, read_side, read_start
@@ -91,6 +93,42 @@ class Solver:
         self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)
         self._adopt(kind(region, checked, self._max_bytes))
         self._method.start(start, False)
+        self._width = self.workers
+        self._await_outputs()
+
+    def _await_outputs(self) -> None:
+        self._stated = self._method.region.outputs
+        self._absent: Any = False  # the outputs that the first answer with a value has masked
+        self._blanks: list[Vector] | None = [] if self._stated else None  # the queries before it
+        self._effects = Effects()
+
+    def settle(self, y: Any) -> bool:
+        """Take the signals' lengths, and what is masked, from the first answer with a value.
+
+        `step` does so by itself. This says whether the `form` is known from now on.
+        """
+        if self._blanks is None or not (shown := settled(self._stated, y)):
+            return self._blanks is None or not self._stated.draft_of
+        old, blanks, self._blanks = self._method, self._blanks, None
+        if self._stated.draft_of:
+            sized = type(old)(replace(old.region, outputs=shown[0]), old.options, self._max_bytes)
+            sized.start(old.ws.origin, False)
+            sized.narrow(self._width)
+            self._adopt(sized)
+            for x in blanks:
+                self.learn(x, math.nan)
+        self._stated, self._absent = shown
+        if self._absent.any():
+            self._method.set_outputs(self._stated.without(self._absent))
+        return True
+
+    def _read(self, f: Any, g: Any) -> tuple[Any, ...]:
+        return self.form.read(f, g) if self.settle(f) else self.form.read(math.nan)
+
+    def _narrow(self, workers: int) -> None:
+        """From the next round on there are only so many."""
+        self._width = workers
+        self._method.narrow(workers)
 
     def _adopt(self, method: Any) -> None:
         self._method = method
@@ -133,7 +171,7 @@ class Solver:
         if len(given) != count:
             raise ValueError(f"answers: expected {count}, one for each query, got {len(given)}")
         for parts in given:  # so that a bad one changes nothing
-            self.form.read(*parts[:2])
+            self._read(*(*parts, None)[:2])
         for parts in given:
             self.step(*parts)
         return self.status
@@ -160,8 +198,11 @@ class Solver:
         self._adopt(larger)
 
     def _step_otherwise(self, f: Any, g: Any, h: Any, dh: Any) -> Status:
-        answer = self.form.read(f, g)
+        answer = self._read(f, g)
         self._take_inequalities(h, dh)
+        self._effects.note(self._method.region.outputs, *answer)
+        if self._blanks is not None and self._stated.draft_of and not self.done:
+            self._blanks.append(self._query.copy())
         return _STATUSES[self._advance(self._memory, self._method.put(*answer))]
 
     def _take_inequalities(self, h: Any, dh: Any) -> None:
@@ -199,13 +240,14 @@ class Solver:
         budget = None if max_evals is None else as_count(max_evals, "max_evals", 1)
         if sides:
             self._method.check(replace(region, **sides))
-        if outputs is not None:
-            self._method.set_outputs(_as_outputs(outputs))
+        if outputs is not None or np.any(self._absent):
+            self._method.set_outputs(_as_outputs(self._stated if outputs is None else outputs))
         if budget is not None:
             self._ws.max_evals = self._method.options.max_evals = budget
         for name, side in sides.items():
             getattr(region, name)[:] = side
         self._method.start(start, bool(warm))
+        self._await_outputs()
 
     def learn(self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run.
@@ -214,7 +256,7 @@ class Solver:
         """
         point = as_vector(x, "x", self._shape[0])
         require_finite(point, "x")
-        answer = self.form.read(f, g)
+        answer = self._read(f, g)
         self._method.turn_to(point)
         if self.done or np.array_equal(point, self._query):
             return self.step(f, g, h, dh)
@@ -227,6 +269,7 @@ class Solver:
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
         self._take_inequalities(h, dh)
         if all(np.isfinite(part).all() for part in answer):
+            self._effects.note(self._method.region.outputs, *answer)
             self._method.learn(point, *answer)
         else:
             self._method.pass_over()
@@ -246,6 +289,7 @@ class Solver:
         with state.reading():
             solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
+        solver._blanks = None if solver._ws.answers else solver._blanks
         return solver
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -260,15 +304,22 @@ class Solver:
         result, outputs = self._method.result(), self._method.region.outputs
         if not outputs or result.outputs is None:
             return result
+        if np.any(self._absent):
+            y = np.where(self._absent, np.nan, result.outputs)
+            result = replace(result, outputs=np.ma.array(y, mask=self._absent))
         if result.standard_errors is not None and outputs.size > result.x.size:
             if lost := undetermined(result.standard_errors):
                 result = replace(result, message=f"{result.message}; {lost}")
         if not outputs.places:
             return result
-        prices = result.output_multipliers if result.success else np.zeros(outputs.size)
-        binds = outputs.binding(result.outputs, prices)
+        binds = outputs.binding(result)
         binding = [name for name, at in outputs.places.items() if binds[at].any()]
         return replace(result, signals=outputs.by_name(result.outputs), binding=binding)
+
+    def idle_limits(self) -> list[str]:
+        """A warning for each limited signal that no answer has shown to depend on x."""
+        outputs = self._method.region.outputs
+        return outputs.idle_limits(self._effects.unmoved(self.form)) if outputs else []
 
     @property
     def query(self) -> Vector:
@@ -293,6 +344,11 @@ class Solver:
     def form(self) -> Form:
         """What `step` takes: `n`, the `size` of y or None for f, and whether a `gradient`."""
         return self._method.form
+
+    @property
+    def outputs(self) -> Any:
+        """The `Outputs`, if the oracle returns some."""
+        return self._method.region.outputs
 
     @property
     def takes_cuts(self) -> bool:
@@ -325,9 +381,10 @@ class Solver:
         own = self._method.model
         return own.best_violation and self._method.region.outputs.violation(own.best_y), self.fun
 
-    def _linearization(self) -> tuple[Matrix, float]:
-        """The outputs' Jacobian near `x`, and the share of a column by which it may be off."""
-        return self._method.linearization()
+    def _linearization(self) -> tuple[Matrix, float, Matrix]:
+        """The Jacobian near `x`, the share of a column by which it may be off, and what is held."""
+        jacobian, blur = self._method.linearization()
+        return jacobian, blur, self._method.equalities(jacobian)
 
     @property
     def nfev(self) -> int:

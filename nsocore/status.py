@@ -37,6 +37,8 @@ class Status(IntEnum):
         return _MESSAGES[self]
 
 
+AT_REST = (Status.CONVERGED, Status.STATIONARY, Status.STALLED)  # no step is left to take
+
 _MESSAGES = {
     Status.CONVERGED: "converged: the certificate bounds the gap to the minimum",
     Status.RUNNING: "waiting for the answer to the pending query",
@@ -55,5 +57,5 @@ _MESSAGES = {
     Status.BELOW_OPTIMUM: "f fell below the f_opt that was given, so that is not the minimum",
     Status.DEADLINE: "the deadline has passed",
     Status.INTERRUPTED: "interrupted",
-    Status.ORACLE_FAILED: "the oracle or the link to it failed",
+    Status.ORACLE_FAILED: "the oracle failed",
 }

@@ -6,9 +6,7 @@ import numpy as np
 
 from .arrays import Matrix, Vector
 from .outputs import Outputs
-from .status import Status
 
-AT_REST = (Status.CONVERGED, Status.STATIONARY, Status.STALLED)  # only then are there errors
 EXACT = 1e-11  # the share of a column by which a computed Jacobian is taken to be off
 FITTED = 5e-6  # ... and the like for a model of exact values, of what it shows beside its columns
 _MOST_COVERS = 4  # terms on each output, on average; more would take memory beyond `max_bytes`
@@ -23,20 +21,44 @@ def blur_of_values(y: Vector, noise: float) -> float:
     return max(FITTED, 2 * max(noise, 10.0**-digits, 1e-7 * single) ** (2 / 3))
 
 
-def covariance_of(jacobian: Matrix, variances: Vector, blur: float = EXACT) -> Matrix:
+def _free_directions(held: Matrix, sizes: Vector) -> Matrix:
+    """An orthonormal basis, in units of 1 / `sizes`, of the steps d with held @ d = 0."""
+    rows = held / sizes
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    _, values, right = np.linalg.svd(np.vstack([rows, 0 * sizes]))
+    basis = right[np.count_nonzero(values > EXACT) :].T
+    return basis * (np.linalg.norm(basis, axis=1, keepdims=True) > EXACT)
+
+
+def _column_sizes(jacobian: Matrix) -> Vector:
+    sizes = np.linalg.norm(jacobian, axis=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def one_more_step(jacobian: Matrix, residuals: Vector, blur: float, held: Matrix) -> Vector:
+    """The change of x that explains most of the residuals, with held @ x as it is."""
+    sizes = _column_sizes(jacobian)
+    free = _free_directions(held, sizes) / sizes[:, None]
+    return free @ np.linalg.lstsq(jacobian @ free, residuals, blur)[0]
+
+
+def covariance_of(
+    jacobian: Matrix, variances: Vector, blur: float = EXACT, held: Matrix | None = None
+) -> Matrix:
     """Of the least-squares solution for data with these `variances`, each times m / (m - rank).
 
+    Pins and equalities keep held @ x as it is, so there is no error in that.
     A direction along which the columns cancel to within their `blur` is not determined. Its
     parameters get an infinite variance, and the others keep theirs.
     """
-    (m, n), sizes = jacobian.shape, np.linalg.norm(jacobian, axis=0)
-    sizes[sizes == 0] = 1.0
-    left, values, right = np.linalg.svd(jacobian / sizes, full_matrices=False)
-    seen = values > blur
+    (m, n), sizes = jacobian.shape, _column_sizes(jacobian)
+    free = _free_directions(np.zeros((0, n)) if held is None else held, sizes)
+    left, values, right = np.linalg.svd(jacobian / sizes @ free, full_matrices=False)
+    seen, right = values > blur, right @ free.T
     inverse = right[seen].T / values[seen]
     spread = inverse @ (left[:, seen].T * np.sqrt(variances * m / max(m - seen.sum(), 1)))
     covariance = spread @ spread.T / np.outer(sizes, sizes)
-    unseen = np.linalg.norm(np.eye(n) - right[seen].T @ right[seen], axis=0)
+    unseen = np.linalg.norm(free @ free.T - right[seen].T @ right[seen], axis=0)
     lost = unseen > np.minimum(_LEAK * blur * np.linalg.norm(inverse, axis=1) + blur, _MOST_LEAK)
     covariance[lost] = covariance[:, lost] = np.nan
     covariance[lost, lost] = np.inf
@@ -44,11 +66,11 @@ def covariance_of(jacobian: Matrix, variances: Vector, blur: float = EXACT) -> M
 
 
 def least_squares_covariance(
-    outputs: Outputs, y: Vector, jacobian: Matrix, blur: float, is_free: bool
+    outputs: Outputs, y: Vector, jacobian: Matrix, blur: float, held: Matrix, is_free: bool
 ) -> Matrix | None:
     """The usual s²·(JᵀWJ)⁻¹, if all terms are squares.
 
-    Where no constraint holds x, s² leaves out what one more step would remove of the residuals.
+    Where no inequality holds x, s² leaves out what one more step would remove of the residuals.
     """
     terms = outputs.terms
     if not terms or any(term.kind != "square" for term in terms):
@@ -62,9 +84,8 @@ def least_squares_covariance(
     if not (residuals.size and np.isfinite(np.linalg.norm(rows))):
         return None
     if is_free:
-        columns = rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
-        residuals = residuals - columns @ np.linalg.lstsq(columns, residuals, blur)[0]
-    return covariance_of(rows, np.full(residuals.size, np.mean(residuals**2)), blur)
+        residuals = residuals - rows @ one_more_step(rows, residuals, blur, held)
+    return covariance_of(rows, np.full(residuals.size, np.mean(residuals**2)), blur, held)
 
 
 def undetermined(errors: Vector, names: Sequence[str] | None = None) -> str | None:

@@ -1,7 +1,6 @@
 """`nsocore check`."""
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +43,7 @@ def check(
     stated, endpoints = Statement.take(given, [endpoint] if endpoint else [])
     if stated.command:
         program = stated.program(x0, timeout)
-        report = examine(program, x0, max_step, partial(stated.with_lengths, program), stated.names)
+        report = examine(program, x0, max_step, names=stated.names)
     else:
         with RemoteOracle(endpoints[0], timeout=timeout, retries=retries, keys=keys) as oracle:
             report = examine(oracle, x0, max_step, stated.added_to, stated.names)

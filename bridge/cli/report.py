@@ -35,7 +35,7 @@ def _signal_rows(outputs: Outputs, result: Result) -> list[Message]:
     assert y is not None
     prices = prices if result.success and prices is not None else np.zeros(outputs.size)
     costs, counted = np.zeros(outputs.size), np.zeros(outputs.size, bool)
-    limited, binding = outputs.limited, outputs.binding(y, prices)
+    limited, binding = outputs.limited, outputs.binding(result)
     for term in outputs.terms:
         costs[term.start : term.stop] += term.parts(y)
         counted[term.start : term.stop] = True
@@ -56,13 +56,13 @@ def _signal_rows(outputs: Outputs, result: Result) -> list[Message]:
     ]
 
 
-def standing(result: Result, session: Any, keywords: dict[str, Any], names: Any) -> Message:
+def standing(result: Result, solver: Any, names: Any) -> Message:
     """What the report has beside the fields of the result."""
-    report: Message = {"on_bounds": on_bounds(result.x, session.solver.box), "warnings": []}
-    report["message"], outputs = with_names(result, names), keywords.get("outputs")
+    report: Message = {"on_bounds": on_bounds(result.x, solver.box), "warnings": []}
+    report["message"], outputs = with_names(result, names), solver.outputs
     if not outputs or result.outputs is None:
         return report
-    warnings = outputs.idle_limits(session.unmoved())[:_SHOWN]
+    warnings = solver.idle_limits()[:_SHOWN]
     return report | {"table": _signal_rows(outputs, result), "warnings": warnings}
 
 

@@ -79,8 +79,6 @@ def run(
                 described = stated.added_to(described)
             with patience.until(deadline):
                 keywords = narrowed(described, keywords)
-                if stated:
-                    keywords = stated.with_lengths(oracle, keywords, journal)
                 about = stated.about() if stated else None
                 session = Session(oracle, keywords, journal, differences, on_step, about)
         except (OracleError, KeyboardInterrupt) as error:
@@ -92,7 +90,7 @@ def run(
         except JournalError:
             warn(f"best so far: f = {session.solver.fun!r} at {session.solver.x.tolist()}")
             raise
-    report = result_fields(result) | standing(result, session, keywords, stated and stated.names)
+    report = result_fields(result) | standing(result, session.solver, stated and stated.names)
     report |= {"oracle_calls": oracle.calls, "resumed": session.resumed, "step_us": None}
     if stated and stated.names:
         report["values"] = dict(zip(stated.names, report["x"].tolist(), strict=True))
@@ -227,8 +225,8 @@ def solve(
         writer = stack.enter_context(Journal(journal)) if journal else None
         oracle: Any
         if stated.command:
-            oracle = stated.program(keywords.get("x0"), timeout, send)
-            oracle.has_worked = bool(writer and any(a.has_value for a in writer.contents.answers))
+            oracle = stated.program(keywords.get("x0"), timeout, send, writer)
+            oracle.may_fail_first |= "starts" in keywords
             if crew := hire(oracle.task, jobs, scheduler, timeout):
                 stack.callback(crew.close)
                 oracle.crew, keywords["workers"] = crew, crew.workers

@@ -14,14 +14,13 @@ from nsocore.arrays import Vector
 from nsocore.region import read_side
 
 from ..jobs.program import Program
+from ..jobs.readings import Reader, SignalReader, read_numbers
 from ..jobs.templated import TemplatedProgram
 from ..oracles.program import ProgramOracle
-from ..protocol.assignments import read_assignments
-from ..protocol.printed import read_answer_text
 from ..protocol.problem import narrowed, one_or_all, read_outputs
 from ..storage.command_line import split_command
 from ..storage.journal import Journal
-from ..storage.problem_file import ProblemFile, read_problem_file
+from ..storage.problem_file import PROGRAM_KEYS, ProblemFile, read_problem_file
 from . import shell
 from .progress import warn
 
@@ -80,49 +79,38 @@ class Statement:
         flags = {key: flag for key, flag in flags.items() if flag is not None}
         if bool(endpoints) == bool(command):
             raise click.UsageError("expected an ENDPOINT or --run, and not both")
-        if file and (own := file.content.keys() & {"templates", "signals"}) and not command:
+        if file and (own := file.content.keys() & {*PROGRAM_KEYS}) and not command:
             raise ValueError(f"{path}: {min(own)}: they are for a program, so give `run`")
         if file and file.signals() and "outputs" in flags:
             raise click.UsageError("--outputs cannot go with the signals of a problem file")
         return cls(file, command, names, name, flags), endpoints
 
     def program(
-        self, x0: Vector | None, timeout: float, sent: Sequence[Path] = ()
+        self,
+        x0: Vector | None,
+        timeout: float,
+        sent: Sequence[Path] = (),
+        journal: Journal | None = None,
     ) -> ProgramOracle:
+        """Its signals are as long as the journal has them, or else as a first run shows."""
         assert self.command
         problem, file = self.added_to({"x0": self.start(x0)}), self.file
+        outputs, held = problem.get("outputs"), journal.contents.outputs if journal else None
+        if file and outputs and outputs.draft_of and held and {*held.names} == {*outputs.names}:
+            problem["outputs"] = file.outputs(held.names)
+        reader: Reader = partial(read_numbers, outputs.size if outputs else 1)
+        if outputs and outputs.names:
+            reader = SignalReader([*outputs.names], file.repeated(outputs.names) if file else {})
         arguments = self.command, timeout, sent, file.home if file else Path()
-        if not file or (templates := file.templates()) is None:
-            return ProgramOracle(Program(*arguments), problem, warn)
-        if self.names is None:
-            raise ValueError(f"{file.path}: templates: they need the `names` of the variables")
-        outputs = problem.get("outputs")
-        read = (
-            partial(read_assignments, names=outputs.names)
-            if outputs and outputs.names
-            else partial(read_answer_text, count=outputs.size if outputs else 1)
-        )
-        return ProgramOracle(
-            TemplatedProgram(*arguments, templates, self.names, read), problem, warn
-        )
-
-    def with_lengths(
-        self, oracle: Any, keywords: dict[str, Any], journal: Journal | None = None
-    ) -> Any:
-        """The keywords, with the signals as long as the journal has them, or a first run."""
-        if not (self.file and self.file.signals()):
-            return keywords
-        from nsocore.drivers import new_run
-
-        draft = new_run(**keywords, gradient=False)  # no run is paid for before all is checked
-        if draft.done:
-            return keywords
-        held = journal.contents.outputs if journal else None
-        lengths = held.names if held else {}
-        if lengths.keys() != keywords["outputs"].names.keys():
-            lengths = oracle.measure(draft.query.copy())
-        oracle.expect(outputs := self.file.outputs(lengths))
-        return keywords | {"outputs": outputs}
+        task = Program(*arguments)
+        if file and file.content.keys() & {"templates", "read"}:
+            if self.names is None and "templates" in file.content:
+                raise ValueError(f"{file.path}: templates: they need the `names` of the variables")
+            files = file.paths("templates"), self.names or (), file.paths("read")
+            task = TemplatedProgram(*arguments, *files, reader)
+        oracle = ProgramOracle(task, problem, warn, reader)
+        oracle.may_fail_first = bool(journal and any(a.has_value for a in journal.contents.answers))
+        return oracle
 
     def about(self) -> dict[str, Any]:
         """For a journal."""

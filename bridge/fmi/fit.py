@@ -16,8 +16,8 @@ from nsocore.options import as_choice
 from nsocore.outputs import MAX_OUTPUTS, Outputs, Term
 from nsocore.region import read_side
 from nsocore.result import Result
-from nsocore.status import Status
-from nsocore.uncertainty import AT_REST, undetermined
+from nsocore.status import AT_REST, Status
+from nsocore.uncertainty import undetermined
 
 from ..jobs.crews import hire
 from ..protocol.codec import Message, printable

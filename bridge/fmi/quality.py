@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nsocore.arrays import Indices, Matrix, Vector
-from nsocore.uncertainty import covariance_of
+from nsocore.uncertainty import covariance_of, one_more_step
 
 POOR = 0.8  # a fit that explains less of a signal's variance is poor
 MISSED = 0.01  # ... and so is one that misses this much of it by more than the noise
@@ -20,7 +20,13 @@ def _spread_of_median(residuals: Vector, fitted: int) -> float:
 
 
 def covariance(
-    error: str, residuals: Vector, weights: Vector, signals: Indices, jacobian: Matrix, blur: float
+    error: str,
+    residuals: Vector,
+    weights: Vector,
+    signals: Indices,
+    jacobian: Matrix,
+    blur: float,
+    held: Matrix,
 ) -> Matrix:
     """Of the parameters, if the residuals are independent, and alike within each of `signals`.
 
@@ -29,9 +35,7 @@ def covariance(
     """
     (m, n), offset = jacobian.shape, np.zeros(jacobian.shape[1])
     if error == "peak":
-        rows = weights[:, None] * jacobian
-        sizes = np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
-        offset = np.linalg.lstsq(rows / sizes, weights * residuals, blur)[0] / sizes
+        offset = one_more_step(weights[:, None] * jacobian, weights * residuals, blur, held)
         residuals, weights = residuals - jacobian @ offset, weights**2
     spreads = np.empty(m)
     for chosen in (signals == signal for signal in np.unique(signals)):
@@ -43,7 +47,7 @@ def covariance(
     spreads = np.maximum(spreads, 1e-12 * (weights * spreads).max() / weights + 1e-100)
     curvatures = weights / spreads if error == "abs" else weights
     rows = np.sqrt(curvatures)[:, None] * jacobian
-    return covariance_of(rows, curvatures * spreads**2, blur) + np.outer(offset, offset)
+    return covariance_of(rows, curvatures * spreads**2, blur, held) + np.outer(offset, offset)
 
 
 def explained(measured: Vector, fitted: Vector) -> float:

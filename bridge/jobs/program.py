@@ -8,14 +8,16 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from nsocore.arrays import Vector, as_size
 from nsocore.errors import OracleError
 
 from .. import family
+from ..protocol import spice
 from ..protocol.codec import printable
-from ..protocol.printed import decode_text
+from ..protocol.printed import MisreadError, plain_text
+from .readings import STDOUT, Reader, SignalReader
 from .task import Task
 from .templates import files_in, is_below
 
@@ -23,21 +25,26 @@ MAX_PRINTED_BYTES = 2**26  # on each of stdout and stderr
 _STDERR_LINES = 10
 _WATCH_SECONDS = 0.2
 
+Printed = tuple[dict[str, str], str]  # stdout and any files by their names; the end of stderr
+
 
 class RunFailedError(OracleError):
     """One simulation has failed, which the next may not."""
 
-    printed = b""
+    printed = ""
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """What was printed is not sent back from a cluster."""
         return type(self), self.args
 
 
-def _last_lines(file: IO[bytes]) -> str:
-    file.seek(max(os.fstat(file.fileno()).st_size - 4096, 0))
-    lines = decode_text(file.read(4096)).strip().splitlines()[-_STDERR_LINES:]
-    return " | ".join(printable(line) for line in lines)
+class NoValueError(RunFailedError):
+    """The program works, but its simulation has been aborted, or has left a signal out."""
+
+
+def _last_lines(text: str) -> str:
+    lines = filter(str.strip, text[-4096:].splitlines())
+    return " | ".join(map(printable, [*lines][-_STDERR_LINES:]))
 
 
 class Program(Task):
@@ -70,13 +77,24 @@ class Program(Task):
         self._take_files((self._files_among([self.command[0], *self._named()]) | sent).items())
         self.is_packed = True
 
-    def failure(self, cause: object, said: str, printed: bytes = b"") -> RunFailedError:
-        error = RunFailedError(f"{self.command[0]}: {cause}" + f"; its stderr: {said}" * bool(said))
-        error.printed = printed
+    def failure(
+        self, cause: object, printed: Printed, kind: type[RunFailedError] = RunFailedError
+    ) -> RunFailedError:
+        texts, said = printed
+        error = kind(f"{self.command[0]}: {cause}" + f"; its stderr: {said}" * bool(said))
+        error.printed = texts[STDOUT]
         return error
 
-    def __call__(self, x: Vector, deadline: Callable[[], bool] | None = None) -> tuple[bytes, str]:
-        """Its stdout, and the end of its stderr."""
+    def read(self, printed: Printed, reader: Reader) -> Any:
+        try:
+            return reader(printed[0])
+        except MisreadError:
+            raise
+        except OracleError as error:
+            kind = NoValueError if isinstance(reader, SignalReader) else RunFailedError
+            raise self.failure(error, printed, kind) from None
+
+    def __call__(self, x: Vector, deadline: Callable[[], bool] | None = None) -> Printed:
         return self._run([self._program(), *self.command[1:]], self._base(), x, deadline)
 
     def _base(self) -> Path:
@@ -89,7 +107,7 @@ class Program(Task):
 
     def _run(
         self, command: list[str], folder: Path, x: Vector, deadline: Callable[[], bool] | None
-    ) -> tuple[bytes, str]:
+    ) -> Printed:
         # Files never fill up as pipes do, and a stray grandchild cannot hold them open for us.
         with contextlib.ExitStack() as stack:
             line, out, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
@@ -103,10 +121,14 @@ class Program(Task):
                 raise OracleError(f"cannot run {self.command[0]!r}: {error.strerror}") from None
             cause = self._wait(process, deadline, out, errors)
             out.seek(0)
-            printed, said = out.read(MAX_PRINTED_BYTES), _last_lines(errors)
-            if cause:
-                raise self.failure(cause, said, printed)
-            return printed, said
+            errors.seek(0)
+            text, said = (plain_text(file.read(MAX_PRINTED_BYTES)) for file in (out, errors))
+        printed = {STDOUT: text}, _last_lines(said)
+        if aborted := spice.abort(said) or spice.abort(text):
+            raise self.failure(aborted, printed, NoValueError)
+        if cause:
+            raise self.failure(cause, printed)
+        return printed
 
     def _wait(
         self,

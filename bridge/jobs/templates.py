@@ -51,7 +51,7 @@ class Placeholders:
         name = "|".join([*map(re.escape, names), r"[^\W\d]\w{0,100}"])
         self._pattern = re.compile(rf"@@({name})@@|@({name})@")
 
-    def check(self, texts: Mapping[str, str]) -> None:
+    def check(self, texts: Mapping[str, str], may_use_stdin: bool) -> None:
         """That the `texts`, by where they stand, use every variable and nothing else."""
         unused = dict.fromkeys(self.names)
         for place, text in texts.items():
@@ -64,12 +64,12 @@ class Placeholders:
                         f"{suggestion(match[2], self.names)}"
                     )
                 unused.pop(match[2] or "", None)
-        if unused:
+        if unused and not (may_use_stdin and len(unused) == len(self.names)):
             listed = ", ".join(f"@{name}@" for name in unused)
             raise ValueError(f"templates: none of them has {listed}, which could have no effect")
 
     def fill(self, text: str, x: Vector) -> str:
-        values = dict(zip(self.names, map(repr, map(float, x)), strict=True))
+        values = dict(zip(self.names, map(repr, map(float, x)), strict=bool(self.names)))
         return self._pattern.sub(lambda m: f"@{m[1]}@" if m[1] else values[m[2]], text)
 
     def fill_file(self, content: bytes, x: Vector) -> bytes:

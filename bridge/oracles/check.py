@@ -92,15 +92,17 @@ class _Examination:
         start = time.perf_counter()
         answer = self.oracle(x)[:2] if self.oracle.has_gradient else (self.oracle.value(x), 0 * x)
         self.seconds.append(time.perf_counter() - start)
+        if isinstance(answer[0], dict):  # a program's signals, whose lengths it knows by now
+            outputs = self.keywords["outputs"] = self.oracle.describe()["outputs"]
+            return outputs.form(x.size, False).read(answer[0])[0], answer[1]
         return answer
 
     def run(self) -> None:
         start = self.feasible(self.x0)
         first = self.ask(start)
         if not np.isfinite(np.append(*first)).all():
-            self.report.add(
-                "error", "no_value", f"{self.names} is not finite at the starting point"
-            )
+            cause = getattr(self.oracle, "failure", None) or f"{self.names} is not finite"
+            self.report.add("error", "no_value", f"{cause} at the starting point")
             return
         spreads = np.geomspace(0.1, 1.5, POINTS)
         points = [

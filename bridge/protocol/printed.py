@@ -43,9 +43,11 @@ def read_number(word: str) -> float | None:
 
 
 def decode_text(data: bytes) -> str:
-    """UTF-8, or UTF-16 with its mark, or else the Windows code page."""
+    """UTF-8, UTF-16, or else the Windows code page."""
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         return data.decode("utf-16", "replace")
+    if len(data) > 3 and data[0] and data[2] and not any(data[1:16:2]):  # as LTspice writes it
+        return data.decode("utf-16-le", "replace")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -53,7 +55,8 @@ def decode_text(data: bytes) -> str:
 
 
 def plain_text(data: bytes) -> str:
-    return _COLOUR.sub("", decode_text(data))
+    """Without colours, and with one kind of line end."""
+    return "\n".join(_COLOUR.sub("", decode_text(data)).splitlines())
 
 
 def _numbers_of(line: str, most: int) -> list[float] | None:
@@ -184,13 +187,13 @@ class AnswerReader:
         self._count, self._most = count, 2 * count + 1000
         self._first: tuple[str, set[str]] | None = None  # the line above, and those below
 
-    def read(self, data: bytes) -> list[float]:
-        lines, count = plain_text(data).rstrip().splitlines(), self._count
+    def read(self, text: str) -> list[float]:
+        lines, count = text.rstrip().splitlines(), self._count
         block, above = _last_block(lines, self._most, overflows=False)
         found = _numbers_in(block)
         if len(found) == count:
             self._check_place(lines, above)
-        elif b"*" in data:
+        elif "*" in text:
             other = _numbers_in(_last_block(lines, self._most, overflows=True)[0])
             found = other if len(other) == count or not found else found
         if len(found) == 1 and math.isnan(found[0]):
@@ -222,4 +225,4 @@ class AnswerReader:
 
 def read_answer_text(data: bytes, count: int) -> list[float]:
     """One answer by itself."""
-    return AnswerReader(count).read(data)
+    return AnswerReader(count).read(plain_text(data))

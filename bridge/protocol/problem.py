@@ -83,7 +83,7 @@ def _read_term(given: Any, name: str) -> Term:
     if unknown := term.keys() - Term.__dataclass_fields__.keys():  # it would change the cost
         raise fields.bad_field(name, "the keys kind, start, stop, weight and target", min(unknown))
     keywords: Message = {}
-    for key in ("start", "stop", "weight", "target"):
+    for key in ("start", "stop", "weight", "target", "left_out"):
         if term.get(key) is not None:
             read = fields.whole if key.startswith("st") else fields.numbers
             keywords[key] = read(term[key], f"{name}.{key}")
@@ -119,7 +119,10 @@ def read_outputs(given: Message) -> Outputs:
 
 def outputs_field(outputs: Outputs) -> Message:
     """The inverse of `read_outputs`."""
-    terms = [dict(vars(term)) for term in outputs.terms]
+    terms = [
+        {key: value for key, value in vars(term).items() if key != "left_out" or value}
+        for term in outputs.terms
+    ]
     message = {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
     message |= {"signals": [*map(list, outputs.names.items())]} if outputs.names else {}
     return message | ({"keep_feasible": True} if outputs.keep_feasible else {})
@@ -129,7 +132,7 @@ def form_of(n: int, keywords: dict[str, Any]) -> Form:
     """Of the answers to a problem with these keywords."""
     outputs = keywords.get("outputs")
     gradient = keywords.get("gradient") is not False
-    return Form(n, outputs.size, gradient, outputs.names) if outputs else Form(n, None, gradient)
+    return outputs.form(n, gradient) if outputs else Form(n, None, gradient)
 
 
 def read_step_fields(message: Message, n: int) -> dict[str, Any]:

@@ -36,8 +36,8 @@ class Checks:
     last call has failed.
     """
 
-    def __init__(self, oracle: Any, keywords: dict[str, Any]) -> None:
-        self._oracle = oracle
+    def __init__(self, oracle: Any, keywords: dict[str, Any], solver: Any) -> None:
+        self._oracle, self._solver = oracle, solver
         self._tol = min(keywords.get("tol") or Options.tol, Options.tol)
         self._noise = 2.0 * (keywords.get("noise") or 0.0)
         self.has_worked = False
@@ -53,7 +53,8 @@ class Checks:
 
     def ask_again(self, x: Vector) -> Any:
         """At a point that has had a value. Without one there, no failure says anything of f."""
-        value = self._oracle.value(x)
+        value, form = self._oracle.value(x), self._solver.form
+        value = form.read(value)[0] if isinstance(value, dict) else value
         if not np.isfinite(value).all():
             cause = self.failure or "no value"
             raise OracleError(f"it fails even where it has worked before: {cause}")

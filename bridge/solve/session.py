@@ -6,6 +6,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,9 @@ from nsocore.arrays import Vector
 from nsocore.drivers import confined, cut_short, new_run, without_oracle
 from nsocore.options import Options, takes_values
 
-from ..oracles.effects import Effects
 from ..protocol import fields
 from ..protocol.codec import Message
-from ..protocol.problem import region_fields
+from ..protocol.problem import outputs_field, region_fields
 from ..storage.journal import Answer, ChangedError, Journal
 from . import doubts
 from .checks import Checks
@@ -71,7 +71,7 @@ class Session:
             self._oracle = confined(FiniteDifferences(self._value, **step), self.solver)
         else:
             self._oracle = confined(oracle, self.solver)
-        self._checks = Checks(oracle, keywords)
+        self._checks = Checks(oracle, keywords, self.solver)
         self._replayed: list[Answer] = []
         self._calls: dict[bytes, int] = {}  # the index in the journal of each x that was answered
         self._count = len(journal.contents.answers) if journal else 0
@@ -81,21 +81,20 @@ class Session:
         self._given: deque[tuple[Vector, Any]] = deque(maxlen=self.solver.workers)
         self._launched: dict[Future[Any], float] = {}  # and when
         self._asked, self._answered = self.solver.query.copy(), 0.0
-        self._effects = Effects(self.solver.form)
+        self._unwritten: list[tuple[Vector, Any, Message]] = []
         if journal:
             x0 = np.asarray(keywords["x0"], float)
             problem = {"name": oracle.name, "x0": x0}
             problem |= {"gradient": False} if alone else {}
             if held is not None or np.isfinite(self.solver.max_step).any():
                 problem["max_step"] = self.solver.max_step
-            journal.begin(problem | region_fields(x0.size, keywords) | (about or {}))
+            self._header = problem | region_fields(x0.size, keywords) | (about or {})
+            if journal.contents.problem or not getattr(keywords.get("outputs"), "draft_of", None):
+                journal.begin(self._header)
 
     @property
     def resumed(self) -> int:
         return len(self._replayed)
-
-    def unmoved(self) -> Any:
-        return self._effects.unmoved()
 
     def run(self, deadline: Callable[[], bool] | None = None) -> Result:
         """Ctrl-C ends it as a failed oracle does, with the best point so far."""
@@ -106,7 +105,9 @@ class Session:
             return cut_short(self.solver, Status.INTERRUPTED)
         except OracleError as error:
             result = without_oracle(self.solver, error, deadline)
-        if self._journal:
+        if result.status == Status.NO_VALUE_AT_START and self._checks.failure:
+            result = replace(result, message=f"no value at the start: {self._checks.failure}")
+        if self._journal and self._journal.contents.problem:
             self._journal.end(str(result.status), self._last_step)
         return result
 
@@ -153,7 +154,6 @@ class Session:
                 break
             self._answered = time.perf_counter()
             self.solver.learn(answer.x, *answer.parts)
-            self._effects.note(answer.parts)
             self._asked = answer.x
             self._note_step(call)
             self._replayed.append(answer)
@@ -161,7 +161,7 @@ class Session:
     def _was_an_outage(self, x: Vector) -> bool:
         """Whether a call that had no value has one now."""
         answer = self._answer(x)
-        if np.isfinite(self.solver.form.split(answer)[0]).all():
+        if np.isfinite(self._parts(answer)[0]).all():
             self._early[x.tobytes()] = answer
             return True
         return False
@@ -230,16 +230,32 @@ class Session:
             return self._record(x, future.result(), time.perf_counter())
         return self._record(x, self._note_failure(self._remote.collect(x, future)), start)
 
+    def _parts(self, answer: Any) -> tuple[Any, ...]:
+        """With signals by name in one vector."""
+        form, parts = self.solver.form, self.solver.form.split(answer)
+        if not form.size:
+            return parts
+        return self.solver.form.read(*parts) if self.solver.settle(parts[0]) else (math.nan,)
+
+    def _write(self, journal: Journal) -> None:
+        """Answers with no value wait for the first one that tells the signals' lengths."""
+        if not self.solver.settle(math.nan):
+            return
+        if not journal.contents.problem:
+            journal.begin(self._header | {"outputs": outputs_field(self.solver.outputs)})
+        for x, answer, more in self._unwritten:
+            answer = fields.answer_fields(self.solver.form, self._parts(answer))
+            journal.append({"kind": "answer", "x": x} | answer | more)
+        self._unwritten.clear()
+
     def _record(self, x: Vector, answer: Any, start: float) -> Any:
         self._note_files()
         if self._journal:
-            form = self.solver.form
-            record = {"kind": "answer", "x": x} | fields.answer_fields(form, form.split(answer))
-            record |= {"failed": True} if self._failed else {}
-            self._journal.append(
-                record | {"seconds": time.perf_counter() - start} | self._last_step
-            )
-        self._effects.note(self.solver.form.split(answer))
+            more = {"seconds": time.perf_counter() - start} | self._last_step
+            is_known = self.solver.settle(self.solver.form.split(answer)[0])
+            more |= {"failed": True} if self._failed else {}
+            self._unwritten.append((x, answer if is_known else math.nan, more))
+            self._write(self._journal)
         self._count += 1
         self._given.append((x, answer))
         self._asked, self._answered = x, time.perf_counter()
@@ -260,7 +276,7 @@ class Session:
         self.step_seconds.append(self._note_step(self._count - 1))
         for x, given in self._given if self._checks.first_stamps else ():
             if np.array_equal(solver.x, x):
-                answer = Answer(x, solver.form.split(given), solver.fun, 0.0)
+                answer = Answer(x, self._parts(given), solver.fun, 0.0)
                 if answer.has_value:
                     self._checks.note_best(answer)
         self._on_step(solver)

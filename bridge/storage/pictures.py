@@ -25,7 +25,9 @@ def _draw_signal(axes: Any, outputs: Outputs, at: slice, first: Vector, best: Ve
     for term in outputs.terms:
         inside = (index >= term.start) & (index < term.stop)
         if inside.any() and term.kind not in ("sum", "max"):
-            target = term.target[np.where(inside, index - term.start, 0)]
+            target = np.where(term.counted, term.target, np.nan)[
+                np.where(inside, index - term.start, 0)
+            ]
             levels.append(("target", "tab:green", np.where(inside, target, np.nan)))
     for label, colour, level in levels:
         level = np.where(np.isfinite(level), level, np.nan)

@@ -3,26 +3,28 @@
 import contextlib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from nsocore.named import Signal, lay_out, read_signals
-from nsocore.options import suggestion
+from nsocore.options import as_choice, suggestion
 from nsocore.outputs import Outputs
 
 from ..protocol import fields
+from ..protocol.assignments import REPEATS
 from ..protocol.codec import Message
 from ..protocol.printed import decode_text
 from ..protocol.problem import INNER_KEYS, STEP_KEYS, read_region_fields, read_step_fields
 from .command_line import BACKSLASH_HINT, refuse_escaped_paths, split_command
 
 MAX_BYTES = 2**24
+PROGRAM_KEYS = ("templates", "read", "repeated", "signals")
 _OPTIONS = ("convex", "noise", "tol", "max_evals")
 _KEYS = {
     "": (
-        *"run templates name x0 names lower upper constraints".split(),
+        *"run templates read repeated name x0 names lower upper constraints".split(),
         *("outputs", "signals", "keep_feasible", *STEP_KEYS, *_OPTIONS),
     ),
     **{table: INNER_KEYS[table] for table in ("constraints", "outputs")},
@@ -53,8 +55,8 @@ class ProblemFile:
 
     @property
     def home(self) -> Path:
-        """Where its paths begin. Without templates and signals that is the working directory."""
-        return self.path.parent if self.content.keys() & {"templates", "signals"} else Path()
+        """Where its paths begin. Without the keys of a program that is the working directory."""
+        return self.path.parent if self.content.keys() & {*PROGRAM_KEYS} else Path()
 
     def command(self) -> list[str] | None:
         if (run := self.content.get("run")) is None:
@@ -63,9 +65,19 @@ class ProblemFile:
             strings = self._strings("run")
             return strings if isinstance(run, list) else split_command(run)
 
-    def templates(self) -> list[Path] | None:
+    def paths(self, key: str) -> list[Path]:
         with self._blamed():
-            return [*map(Path, self._strings("templates"))] if "templates" in self.content else None
+            return [*map(Path, self._strings(key))] if key in self.content else []
+
+    def repeated(self, names: Collection[str]) -> dict[str, str]:
+        """One word stands for all signals."""
+        given = self.content.get("repeated", {})
+        with self._blamed():
+            words = given if isinstance(given, dict) else dict.fromkeys(names, given)
+            return {
+                as_choice(name, "repeated", names): as_choice(word, "repeated", REPEATS)
+                for name, word in words.items()
+            }
 
     def start(self) -> Any:
         with self._blamed():

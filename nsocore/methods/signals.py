@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Indices, Matrix, Vector
 from ..kernel.constants import SINGLE_PRECISION
 from ..kernel.outputs.model import (
     SCRATCH,
@@ -20,11 +20,11 @@ from ..kernel.outputs.model import (
 from ..kernel.outputs.step import outputs_step
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
-from ..outputs import KINDS, Form, Outputs
+from ..outputs import KINDS, Outputs
 from ..region import Region
 from ..result import Result
-from ..status import Status
-from ..uncertainty import AT_REST, EXACT, least_squares_covariance
+from ..status import AT_REST, Status
+from ..uncertainty import EXACT, least_squares_covariance
 from .bundle import Bundle
 
 
@@ -36,11 +36,11 @@ def _step(memory: Vector, f: float) -> int:
 
 
 @entry
-def _add_term(state: Vector, kind: int, start: int, weights: Vector, targets: Vector) -> None:
+def _add_term(state: Vector, kind: int, sources: Indices, weights: Vector, targets: Vector) -> None:
     own = Model(state)
     first = own.added
     for k in range(len(weights)):
-        add_piece(own, kind, start + k, first, weights[k], targets[k])
+        add_piece(own, kind, sources[k], first, weights[k], targets[k])
 
 
 @entry
@@ -93,9 +93,9 @@ class Signals(Bundle):
         own = self.model = Model.within(
             self.ws.extra, **self.model_dimensions(self.region, self.options)
         )
-        self.form = Form(own.n, own.size, names=self.outputs_of(self.region).names)
+        self.form = self.outputs_of(self.region).form(own.n, True)
         self._y, self._jacobian = own.new_y, own.new_jacobian
-        self._add_term = ready(_add_term, own.memory, 0, 0, own.y, own.y)
+        self._add_term = ready(_add_term, own.memory, 0, np.zeros(1, np.int64), own.y, own.y)
         self._set_limits = ready(_set_limits, own.memory, 0, own.y, own.y)
         self._fill_table(self.outputs_of(self.region))
 
@@ -104,7 +104,7 @@ class Signals(Bundle):
             super().set_outputs(outputs)
         self._fill_table(outputs)
         self.region = replace(self.region, outputs=outputs)
-        self.form = replace(self.form, names=outputs.names)
+        self.form = outputs.form(self.form.n, self.form.gradient)
 
     def _fill_table(self, outputs: Outputs) -> None:
         own = self.model
@@ -116,7 +116,11 @@ class Signals(Bundle):
         self._set_limits(own.memory, self.ws.m, outputs.lower, outputs.upper)
         own.keep_feasible = int(outputs.keep_feasible)
         for term in outputs.terms:
-            self._add_term(own.memory, KINDS.index(term.kind), term.start, term.weight, term.target)
+            at, counted = np.arange(term.weight.size, dtype=np.int64), term.counted
+            if term.kind == "max":  # a weight of 0 would be a floor, and a repeat changes nothing
+                at[~counted] = counted.argmax()
+            kind = KINDS.index(term.kind)
+            self._add_term(own.memory, kind, term.start + at, term.weight[at], term.target[at])
 
     def put(self, f: Any, g: Any) -> float:
         self._y[...], self._jacobian[...] = f, g
@@ -154,13 +158,24 @@ class Signals(Bundle):
     def linearization(self) -> tuple[Matrix, float]:
         return self.model.jacobian.copy(), SINGLE_PRECISION if self.model.single else EXACT
 
+    def equalities(self, jacobian: Matrix) -> Matrix:
+        """The rows of all that pins, equal rows and equal limits hold fixed."""
+        ws, outputs = self.ws, self.outputs_of(self.region)
+        pins, rows = np.eye(ws.n)[ws.lower == ws.upper], ws.rows[ws.row_lower == ws.row_upper]
+        return np.vstack([pins, rows, np.nan_to_num(jacobian[outputs.lower == outputs.upper])])
+
     def _with_errors(self, result: Result) -> Result:
-        own = self.model
-        prices = result.multipliers, result.bound_multipliers, own.limit_prices
-        is_free = result.success and not any(price.any() for price in prices)
+        own, region = self.model, self.region
+        sides = (
+            (result.multipliers, region.row_lower, region.row_upper),
+            (result.bound_multipliers, region.lower, region.upper),
+            (own.limit_prices, region.outputs.lower, region.outputs.upper),
+        )
+        is_free = result.success and not any(price[low < high].any() for price, low, high in sides)
+        jacobian, blur = self.linearization()
         with np.errstate(all="ignore"):
             covariance = least_squares_covariance(
-                self.region.outputs, own.best_y, *self.linearization(), is_free
+                region.outputs, own.best_y, jacobian, blur, self.equalities(jacobian), is_free
             )
         if covariance is None:
             return result

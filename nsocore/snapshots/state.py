@@ -60,6 +60,8 @@ def _as_array(content: Any) -> Any:
 def _output_arrays(outputs: Outputs) -> dict[str, Any]:
     terms = [[KINDS.index(term.kind), term.start, term.stop] for term in outputs.terms]
     names = {"outputs.names": _as_array(outputs.names)} if outputs.names else {}
+    if any(left_out := [term.left_out for term in outputs.terms]):
+        names["outputs.left_out"] = _as_array(left_out)
     return names | {
         "outputs.terms": np.array(terms, int).reshape(-1, 3),
         "outputs.weights": np.concatenate([[], *(term.weight for term in outputs.terms)]),
@@ -152,10 +154,11 @@ class Snapshot:
     def _outputs(self) -> Outputs:
         names = ("terms", "weights", "targets", "lower", "upper")
         ranges, weights, targets, lower, upper = (self.arrays[f"outputs.{name}"] for name in names)
-        terms, end = [], 0
+        terms, end, left_out = [], 0, iter(self._json("outputs.left_out") or ())
         for kind, start, stop in ranges[: MAX_TERMS + 1].tolist():
             chosen, end = slice(end, end + stop - start), end + stop - start
-            terms.append(Term(KINDS[kind], start, stop, weights[chosen], targets[chosen]))
+            numbers = weights[chosen], targets[chosen], next(left_out, ())
+            terms.append(Term(KINDS[kind], start, stop, *numbers))
         outputs = Outputs(
             lower.size,
             terms,

@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_count, as_vector
 from ..errors import TooLargeError
 from ..options import Options
+from ..outputs import Form
 from ..result import Minimum, Result
 from ..solver import MAX_BYTES, Solver
 from ..status import Status
@@ -76,7 +77,7 @@ class Race:
             raise ValueError("starts: they lie far apart, which max_step and keep_feasible forbid")
         if (size := count * first.nbytes) > (most := keywords.get("max_bytes", MAX_BYTES)):
             raise TooLargeError(f"starts: {count:,} need {size:,} bytes, and the limit is {most:,}")
-        self.form, self.takes_cuts, self.workers = first.form, first.takes_cuts, first.workers
+        self.takes_cuts, self.workers, self._is_settled = first.takes_cuts, first.workers, False
         self.box, self.max_step, self.outcome = first.box, first.max_step, first.outcome
         self._keywords, self._spread = keywords, Spread(region, first.query)
         self._budget = keywords.get("max_evals") or Options.max_evals
@@ -107,7 +108,7 @@ class Race:
         room, self._open, self._turns = min(self.workers, self._budget - self.nfev), [], []
         for start in contenders:
             if len(self._open) < room:
-                start.solver._method.narrow(max(self.workers // len(contenders), 1))
+                start.solver._narrow(max(self.workers // len(contenders), 1))
                 self._open += [(start, x) for x in start.solver.queries[: room - len(self._open)]]
                 self._turns.append(start)
 
@@ -127,9 +128,25 @@ class Race:
                 if other.rank < start.rank and other.rank[0] == 0 and other.solver.nit > 1:
                     start.leader = start.leader or other
 
+    @property
+    def form(self) -> Form:
+        return self._starts[0].solver.form
+
+    @property
+    def outputs(self) -> Any:
+        return self._starts[0].solver.outputs
+
+    def settle(self, y: Any) -> bool:
+        if not self._is_settled:
+            known = [start.solver.settle(y) for start in self._starts]
+            self._is_settled = self._starts[0].solver._blanks is None
+            return all(known)
+        return True
+
     def learn(self, x: Any, *parts: Any) -> Status:
         """An answer that is not of this round comes from a run with other settings."""
         x = as_vector(x, "x", self.form.n)
+        self.settle(parts[0])
         for k, (start, row) in enumerate(self._open):
             if np.array_equal(row, x):
                 self._give(start, x, parts)
@@ -144,6 +161,12 @@ class Race:
             self._review(self._turns)
             self._begin_round()
         return self.status
+
+    def idle_limits(self) -> list[str]:
+        """Those of the best start that no other start has seen move."""
+        warnings = self._best.solver.idle_limits()
+        tried = [s.solver for s in self._starts if s.solver.nfev > s.solver.form.n]
+        return [text for text in warnings if all(text in other.idle_limits() for other in tried)]
 
     def _linearization(self) -> Any:
         return self._best.solver._linearization()

@@ -1,7 +1,7 @@
 """Signals by name, the standard errors of a fit, and a printed result."""
 
 import pickle
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -154,3 +154,101 @@ def test_a_limit_that_nothing_affects_is_named(gradient, caplog):
     oracle = disc_with_slopes if gradient else disc
     nsocore.minimize(oracle, [2, 0.5], outputs=signals, gradient=gradient)
     assert caplog.text.count("no variable has affected") == 1 and "affected spare" in caplog.text
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_start_with_no_value_does_not_fix_the_lengths(workers):
+    def simulate(x):
+        return {"y": np.nan if x[0] > 3 else x[0] - np.array([1, 2, 3])}
+
+    keywords = {"outputs": [Signal("y", "square")], "gradient": False, "lower": 0, "upper": 4}
+    result = nsocore.minimize(simulate, [3.5], starts=4, workers=workers, **keywords)
+    assert result.success and result.signals["y"] == pytest.approx([1, 0, -1], abs=1e-3)
+
+
+def test_the_first_call_heeds_the_deadline_and_a_broken_pool():
+    class Pool:
+        def submit(self, *call):
+            future = Future()
+            if broken:
+                future.set_exception(BrokenExecutor())
+            return future
+
+    for broken, status in ((False, "deadline"), (True, "oracle_failed")):
+        ticks = iter([False] * 3)
+        result = nsocore.minimize(
+            disc,
+            [1, 0],
+            outputs=DISC,
+            gradient=False,
+            executor=Pool(),
+            deadline=lambda ticks=ticks, broken=broken: next(ticks, not broken),
+        )
+        assert str(result.status) == status
+
+
+MEASURED = np.ma.masked_greater([1.0, 99, 2, 4, 99], 50)
+
+
+@pytest.mark.parametrize("gradient", [False, True])
+@pytest.mark.parametrize("masked", ["target", "answer", "signal"])
+@pytest.mark.parametrize(
+    ("cost", "best", "least"),
+    [("square", 7 / 3, 14 / 3), ("abs", 2, 3), ("max_abs", 2.5, 1.5), ("max", -5, -6)],
+)
+def test_masked_elements_are_left_out(gradient, masked, cost, best, least):
+    def simulate(x):
+        y, slopes = x[0] - (np.zeros(5) if masked == "target" else MEASURED), np.ones((5, 1))
+        y, slopes = ({"y": y}, {"y": slopes}) if masked == "signal" else (y, slopes)
+        return (y, slopes) if gradient else y
+
+    term = Term(cost, target=MEASURED if masked == "target" else 0)
+    outputs = [Signal("y", cost)] if masked == "signal" else Outputs(5, [term])
+    result = nsocore.minimize(simulate, [0.5], lower=-5, outputs=outputs, gradient=gradient)
+    assert result.success and result.fun == pytest.approx(least, 1e-5)
+    assert result.x == pytest.approx([best], 1e-2)
+    assert np.ma.count_masked(result.outputs) == (0 if masked == "target" else 2)
+
+
+def test_what_is_masked_stays_out_in_a_snapshot_and_a_new_mask_is_no_value():
+    solver = nsocore.Solver([0.5], outputs=Outputs(5, [Term("abs")], upper=60), gradient=False)
+    solver.step(solver.query - MEASURED)
+    solver = nsocore.Solver.restore(solver.snapshot())
+    solver.step(np.ma.masked_less(solver.query - MEASURED, -3))
+    assert solver.outcome == "no_value"
+    assert nsocore.drive(solver, lambda x: x - MEASURED).fun == pytest.approx(3, 1e-5)
+
+
+@pytest.mark.parametrize("gradient", [False, True])
+@pytest.mark.parametrize("held", ["pin", "row"])
+def test_errors_in_the_space_that_pins_and_equalities_leave_free(gradient, held):
+    """Two of the three columns are alike, so only what is held tells them apart."""
+    data = 3 * T + 1 + np.random.default_rng(0).normal(0, 0.1, T.size)
+    columns = np.column_stack([T, T, np.ones(T.size)])
+    _, covariance = curve_fit(lambda t, a, b: a * t + b, T, data)
+    slope, offset = np.sqrt(np.diag(covariance))
+    keywords, wanted = {
+        "pin": ({"lower": [None, 1, None], "upper": [None, 1, None]}, [slope, 0, offset]),
+        "row": ({"constraints": ([1, -1, 0], 0, 0)}, [slope / 2, slope / 2, offset]),
+    }[held]
+    result = nsocore.minimize(
+        lambda x: (columns @ x, columns) if gradient else columns @ x,
+        [1, 1, 0.5],
+        outputs=Outputs(T.size, [Term("square", target=data)]),
+        gradient=gradient,
+        **keywords,
+    )
+    assert result.standard_errors == pytest.approx(wanted, 1e-3)
+    assert "do not determine" not in result.message
+
+
+@pytest.mark.parametrize(("slopes", "binding"), [(None, ["radius"]), ([[0, 2.3], [2.3, 0]], [])])
+def test_what_binds_after_a_stall(slopes, binding):
+    """No certificate meets a tol of 0. With wrong slopes the run stalls far from the limit."""
+
+    def simulate(x):
+        y = {"sum": x.sum(), "radius": x @ x}
+        return y if slopes is None else (y, {"sum": [1, 1], "radius": slopes @ x})
+
+    result = nsocore.minimize(simulate, [1, 0.2], outputs=DISC[:2], gradient=bool(slopes), tol=0)
+    assert result.binding == binding

@@ -44,7 +44,7 @@ class Measurements:
     times: Times
 
 
-class _Names:
+class Names:
     """Tells the signal and the unit that a heading stands for."""
 
     def __init__(self, known: Sequence[str], renamed: Mapping[str, str]) -> None:
@@ -77,7 +77,7 @@ class _Names:
     def merit(self, headings: list[str], delimiter: str) -> float:
         """Of a line as the header. Between spaces it needs a time, or it may well be a title."""
         signals = sum(self.of(heading) is not None for heading in headings)
-        if not signals:
+        if not signals or len(headings) < 2:
             return 0
         rank = max(read_heading(heading).rank for heading in headings[:100])
         if delimiter == " ":
@@ -95,7 +95,7 @@ def _find(header: list[str], wanted: str, flag: str) -> int:
     raise ValueError(f"{flag}: there is no column {wanted!r}: {suggestion(wanted, header[:500])}")
 
 
-def _time_candidates(header: list[str], names: _Names) -> tuple[list[int], bool]:
+def _time_candidates(header: list[str], names: Names) -> tuple[list[int], bool]:
     """Those that are most surely the time, and whether that is by their names."""
     free = [i for i, heading in enumerate(header) if names.of(heading, any_case=False) is None]
     ranks = {i: read_heading(header[i]).rank for i in free}
@@ -148,7 +148,7 @@ def _choose_time(
 
 
 def _read(lines: list[str], known: Sequence[str], layout: Layout) -> Measurements:
-    names = _Names(known, layout.columns)
+    names = Names(known, layout.columns)
     table = Table(lines, names.merit)
     header = table.header
     if not table.likely:
@@ -167,6 +167,8 @@ def _read(lines: list[str], known: Sequence[str], layout: Layout) -> Measurement
     matched = {i: match for i, heading in enumerate(header) if (match := names.of(heading))}
     dates = [i for i, heading in enumerate(header) if split_unit(heading)[0].lower() in DATE_NAMES]
     columns = table.columns({*candidates, *matched, *dates[:1]}, is_unit)
+    if any(len(column.cells) < 2 for column in columns.values()):
+        raise ValueError("expected at least two rows of numbers")
     numbers = Numbers(columns.values(), table.delimiter, layout.decimal)
     date = columns[dates[0]] if dates else None
     choices = {i: _with_date(columns[i], date) for i in candidates}

@@ -113,7 +113,7 @@ class Table:
                 above = line
             for delimiter in reversed(_DELIMITERS):
                 headings = _headings(line, delimiter)
-                if len(headings) > 1 and 0 < (rated := merit(headings, delimiter)) >= best:
+                if headings and 0 < (rated := merit(headings, delimiter)) >= best:
                     best, self.header, self._start = rated, headings, number + 1
                     self.delimiter = delimiter
         self._fit_to_rows()
@@ -188,8 +188,6 @@ class Table:
                     column.cells.append(row[i].strip())
         if len(lines) > MAX_ROWS:
             raise _too_many_rows()
-        if len(lines) < 2:
-            raise ValueError("expected at least two rows of numbers")
         return columns
 
 

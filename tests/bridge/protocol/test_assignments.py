@@ -3,8 +3,13 @@
 import numpy as np
 import pytest
 
-from bridge.protocol.assignments import read_assignments, read_outputs_by_name
+from bridge.jobs.readings import SignalReader
+from bridge.protocol.printed import plain_text
 from nsocore import OracleError
+
+
+def read(text, *names, repeated=None, **files):
+    return SignalReader(names, dict.fromkeys(names, repeated))({"stdout": text} | files)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +29,7 @@ from nsocore import OracleError
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_forms(text, numbers, encoding):
-    assert read_assignments(text.encode(encoding), ["y"]) == {"y": numbers}
+    assert read(plain_text(text.encode(encoding)), "y", repeated="last") == {"y": numbers}
 
 
 @pytest.mark.parametrize(
@@ -37,14 +42,51 @@ def test_forms(text, numbers, encoding):
         ("gain = failed", "expected a number"),
         (f"gain = {np.arange(2000)}", "'...' is not a number"),
         ("gain = [1, 2", "never closed"),
-        ("gain = 1 2 3", "expected 2 numbers as in the first run, got 3"),
+        ("gain = 1\ngain = 2", "printed 2 times"),
+        ("gain = 5.004870e-01,-4.999998e-01", "complex"),
+        ("gain = (0.5,-0.25)", "complex"),
+        ("gain = 0.5 + 0.25i", "complex"),
+        ("gain = (0.5-0.25j)", "complex"),
+        ("gain: v(out)=(-3.01dB,-45°) at 159", "complex"),
+        ("gain = 2 * 3", "formula"),
+        ("gain = 1\n meas ac gain find vdb(b) at=1e9 failed!", "has failed"),
+        ('Measurement "gain" FAIL\'ed', "has failed"),
+        (".param gain=3", "no line"),
     ],
 )
 def test_what_could_be_misread_is_refused(text, cause):
     with pytest.raises(OracleError, match=cause):
-        read_outputs_by_name(text.encode(), {"gain": 2})
+        read(text, "gain")
 
 
-def test_one_nan_stands_for_a_signal():
-    found = read_outputs_by_name(b"b = nan\nv(out) = 1", {"v(out)": 1, "b": 2})
-    np.testing.assert_array_equal(found, [1, np.nan, np.nan])
+def test_a_name_in_a_loop_counts_as_the_user_says():
+    text = "y = 1\ny = 2 3\ny = 4"
+    assert read(text, "y", repeated="all") == {"y": [1, 2, 3, 4]}
+    assert read(text, "y", repeated="last") == {"y": [4]}
+    assert read("y = 1.234567\ny = 1.23457", "y") == {"y": [1.23457]}
+
+
+def test_the_log_of_ltspice():
+    log = (
+        "Circuit: * amplifier.asc\n\n"
+        "peak: MAX(v(out))=3.99 FROM 0 TO 0.01\n"
+        "late: v(out)=1.5 at 0.004\n"
+        "cross: v(out)=2.5 AT 0.00125\n"
+        "Measurement: ripple\n  step\tPP(v(out))\tFROM\tTO\n"
+        "     1\t0.25\t0\t0.01\n     2\t0.125\t0\t0.01\n"
+    )
+    wanted = {"peak": [3.99], "late": [1.5], "cross": [0.00125], "ripple": [0.25, 0.125]}
+    assert read(log, *wanted) == wanted
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "time,vout\n0,1.5\n1,2.5\n",
+        '"time";"vout"\n0;1,5\n1;2,5\n',
+        "# written by a simulator\ntime\tvout [V]\n0\t1.5\n1\t2.5",
+        " time  vout\n 0.0e+00  1.5e+00\n 1.0e+00  2.5e+00 \n",
+    ],
+)
+def test_a_column_of_a_file_beside_a_line_of_stdout(table):
+    assert read("power = 2", "power", "vout", out=table) == {"power": [2], "vout": [1.5, 2.5]}

@@ -67,9 +67,9 @@ def test_what_is_not_a_number(text, cause):
 
 @pytest.mark.parametrize("unreadable", ["*********", "None", "(1+2j)", ""])
 def test_a_number_of_the_log_does_not_stand_in_for_the_answer(unreadable):
-    good, bad = (f"residual\n0.001\ncost at run 7\n{f}\ndone".encode() for f in (50, unreadable))
+    good, bad = (f"residual\n0.001\ncost at run 7\n{f}\ndone" for f in (50, unreadable))
     reader = AnswerReader(1)
-    assert reader.read(good) == reader.read(good + b"\nwarning: slow") == reader.read(b"50") == [50]
+    assert reader.read(good) == reader.read(good + "\nwarning: slow") == reader.read("50") == [50]
     with pytest.raises(OracleError, match="no numbers follow 'cost at run'"):
         reader.read(bad)
     reader = AnswerReader(1)
@@ -139,4 +139,4 @@ def test_fuzzed_bytes_give_numbers_or_a_clean_error():
 
 def test_a_warning_may_come_before_the_answer_or_after_it():
     reader = AnswerReader(1)
-    assert [reader.read(text) for text in (b"1\nwarning", b"warning\n2", b"3")] == [[1], [2], [3]]
+    assert [reader.read(text) for text in ("1\nwarning", "warning\n2", "3")] == [[1], [2], [3]]
