@@ -12,7 +12,7 @@ import nsocore
 from bridge.export.package import export
 from bridge.export.targets import TARGETS
 from firmware_sim import chip
-from nsocore.outputs import KINDS
+from nsocore.problem.outputs import KINDS
 from nsocore.problems import generate
 
 from .recording import Recording

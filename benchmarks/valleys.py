@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import differential_evolution, least_squares
 
 import nsocore
-from nsocore.region import read_region
-from nsocore.starts.spread import Spread
+from nsocore.problem.region import read_region
+from nsocore.solver.spread import Spread
 
 from .outside.traces import ReachedError
 from .report import table

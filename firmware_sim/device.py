@@ -28,7 +28,7 @@ from bridge.protocol.codec import (
 )
 from bridge.protocol.problem import region_fields
 from nsocore.arrays import Vector, as_count, as_size
-from nsocore.region import read_region
+from nsocore.problem.region import read_region
 
 from .checks import check_plant
 from .plant import Plant, Rollout, plan_limits, rest_input

@@ -12,8 +12,8 @@ import nsocore
 from bridge import RemoteOracle
 from nsocore.arrays import Vector, as_size
 from nsocore.errors import OracleError, import_extra
-from nsocore.outputs import Outputs, Term
-from nsocore.result import Result
+from nsocore.problem.outputs import Outputs, Term
+from nsocore.result.result import Result
 
 from .process import device_process
 

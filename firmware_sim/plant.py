@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.outputs import Term as SignalTerm
+from nsocore.problem.outputs import Term as SignalTerm
 
 Term = tuple[float, Any, Any]  # a value, and its subgradients in the state and in the input
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.outputs import Term as On
+from nsocore.problem.outputs import Term as On
 from nsocore.problems.standard import two_masses
 
 from .plant import Plant, Term

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.outputs import Outputs, Term
-from nsocore.region import read_side
+from nsocore.problem.outputs import Outputs, Term
+from nsocore.problem.region import read_side
 
 from .plant import Plant, rest_input
 

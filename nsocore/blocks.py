@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Oracle, Vector, as_number, as_reals, as_size, as_vector, ask
 from .oracles.sums import SumOracle
-from .region import read_matrix
+from .problem.region import read_matrix
 
 __all__ = [
     "affine",

@@ -29,10 +29,10 @@ _MOVED = _Moved()
 sys.meta_path.append(_MOVED)
 
 
-def keep_moved(package: str, *modules: str) -> None:
+def keep_moved(package: str, *modules: str, **renamed: str) -> None:
     """Let each "folder.module" be imported from the top of the package too, where it once was."""
-    for module in modules:
-        _MOVED.homes[f"{package}.{module.rpartition('.')[2]}"] = f"{package}.{module}"
+    for name, module in ({m.rpartition(".")[2]: m for m in modules} | renamed).items():
+        _MOVED.homes[f"{package}.{name}"] = f"{package}.{module}"
 
 
 def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import blocks
 from .arrays import Oracle, Vector, as_vector
-from .penalty import minimize_constrained
+from .drivers.penalty import minimize_constrained
 
 __all__ = ["nonlinear", "separable"]
 

@@ -6,8 +6,8 @@ import click
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.outputs import Outputs
-from nsocore.result import Result
+from nsocore.problem.outputs import Outputs
+from nsocore.result.result import Result
 
 from ..protocol.codec import Message, printable
 from ..protocol.problem import on_bounds, with_names

@@ -15,7 +15,7 @@ import numpy as np
 
 from nsocore.errors import MissingExtraError, OracleError, import_extra
 from nsocore.options import MAX_WORKERS
-from nsocore.status import Status
+from nsocore.result.status import Status
 
 from .. import system
 from ..protocol.codec import Message, printable

@@ -11,9 +11,9 @@ import click
 import numpy as np
 
 from nsocore.errors import OracleError
-from nsocore.result import Result
+from nsocore.result.result import Result
+from nsocore.result.status import Status
 from nsocore.sparse import patience
-from nsocore.status import Status
 
 from ..jobs.crews import hire
 from ..oracles.pool import RemotePool

@@ -11,7 +11,7 @@ from typing import Any, Self
 import click
 
 from nsocore.arrays import Vector
-from nsocore.region import read_side
+from nsocore.problem.region import read_side
 
 from ..jobs.program import Program
 from ..jobs.readings import Reader, SignalReader, read_numbers

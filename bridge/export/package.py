@@ -20,8 +20,8 @@ from nsocore.kernel.values.constants import MIXTURES, MODELLED, SAMPLES
 from nsocore.kernel.values.samples import Samples
 from nsocore.kernel.workspace import Workspace
 from nsocore.machine.layout import Block
-from nsocore.outputs import KINDS
-from nsocore.status import Status
+from nsocore.problem.outputs import KINDS
+from nsocore.result.status import Status
 
 from .archives import Members, archive
 from .objects import PARTS, compile_objects

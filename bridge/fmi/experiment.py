@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.outputs import MAX_OUTPUTS
+from nsocore.problem.outputs import MAX_OUTPUTS
 
 from ..protocol.codec import Message, printable
 from ..storage.measurements import Layout, Measurements, Sheet, read_measurements

@@ -13,11 +13,11 @@ import numpy as np
 from nsocore.arrays import Indices, Matrix, Vector
 from nsocore.errors import OracleError, TooLargeError
 from nsocore.options import as_choice
-from nsocore.outputs import MAX_OUTPUTS, Outputs, Term
-from nsocore.region import read_side
-from nsocore.result import Result
-from nsocore.status import AT_REST, Status
-from nsocore.uncertainty import undetermined
+from nsocore.problem.outputs import MAX_OUTPUTS, Outputs, Term
+from nsocore.problem.region import read_side
+from nsocore.result.result import Result
+from nsocore.result.status import AT_REST, Status
+from nsocore.result.uncertainty import undetermined
 
 from ..jobs.crews import hire
 from ..protocol.codec import Message, printable

@@ -12,7 +12,7 @@ import numpy as np
 
 from nsocore.arrays import Vector, as_count, as_number, as_vector
 from nsocore.oracles.differences import FiniteDifferences
-from nsocore.region import read_box
+from nsocore.problem.region import read_box
 
 from .instance import Course
 from .model import Fmu

@@ -10,7 +10,7 @@ import numpy as np
 
 from nsocore.arrays import Matrix, Vector
 from nsocore.errors import import_extra
-from nsocore.result import Result
+from nsocore.result.result import Result
 
 from ..protocol.codec import printable
 

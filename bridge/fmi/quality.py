@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nsocore.arrays import Indices, Matrix, Vector
-from nsocore.uncertainty import covariance_of, one_more_step
+from nsocore.result.uncertainty import covariance_of, one_more_step
 
 POOR = 0.8  # a fit that explains less of a signal's variance is poor
 MISSED = 0.01  # ... and so is one that misses this much of it by more than the noise

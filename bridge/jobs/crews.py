@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any, Protocol
 
 from nsocore.arrays import Vector
+from nsocore.drivers.teams import is_lost
 from nsocore.errors import OracleError, import_extra
 from nsocore.options import as_workers
-from nsocore.teams import is_lost
 
 from ..protocol.codec import printable
 from .task import Task, stop_copies

@@ -10,7 +10,7 @@ import numpy as np
 import nsocore
 from nsocore.arrays import Vector, as_vector
 from nsocore.errors import OracleError
-from nsocore.region import read_max_step, read_region, tighter_steps
+from nsocore.problem.region import read_max_step, read_region, tighter_steps
 
 from ..transport.links import NoReplyError
 from .check_outputs import check_jacobian, check_values

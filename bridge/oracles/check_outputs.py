@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.outputs import Outputs
-from nsocore.region import Region
+from nsocore.problem.outputs import Outputs
+from nsocore.problem.region import Region
 
 from ..protocol.codec import printable
 

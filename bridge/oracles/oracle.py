@@ -6,7 +6,7 @@ from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector
 from nsocore.errors import OutsideError
-from nsocore.region import read_max_step, read_scale, read_start
+from nsocore.problem.region import read_max_step, read_scale, read_start
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
-from nsocore.region import tighter_steps
+from nsocore.problem.region import tighter_steps
 
 from ..protocol.codec import encode
 from ..protocol.problem import region_fields

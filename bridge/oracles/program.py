@@ -10,8 +10,8 @@ import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
-from nsocore.named import settled
 from nsocore.oracles.differences import FiniteDifferences
+from nsocore.problem.signals import settled
 
 from ..jobs.crews import Crew
 from ..jobs.program import NoValueError, Printed, Program, RunFailedError

@@ -13,7 +13,7 @@ from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.oracles.differences import FiniteDifferences
 from nsocore.oracles.sums import SumOracle
-from nsocore.outputs import Form
+from nsocore.problem.outputs import Form
 
 from ..protocol import fields
 from ..protocol.codec import Message, ProtocolError, printable

@@ -8,7 +8,7 @@ from functools import partial
 
 from nsocore.errors import OracleError
 from nsocore.options import suggestion
-from nsocore.outputs import MAX_OUTPUTS
+from nsocore.problem.outputs import MAX_OUTPUTS
 
 from . import spice
 from .codec import printable

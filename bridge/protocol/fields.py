@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.outputs import Form
-from nsocore.region import MAX_VARIABLES
+from nsocore.problem.outputs import Form
+from nsocore.problem.region import MAX_VARIABLES
 
 from .codec import Message, ProtocolError, shown
 

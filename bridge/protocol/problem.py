@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nsocore.outputs import MAX_OUTPUTS, MAX_TERMS, Form, Outputs, Term
-from nsocore.region import read_max_step, read_region, read_scale, read_side
-from nsocore.result import Result
+from nsocore.problem.outputs import MAX_OUTPUTS, MAX_TERMS, Form, Outputs, Term
+from nsocore.problem.region import read_max_step, read_region, read_scale, read_side
+from nsocore.result.result import Result
+from nsocore.result.status import Status
 from nsocore.sparse.linear_part import LinearPart
-from nsocore.status import Status
 
 from . import fields
 from .codec import Message, ProtocolError, printable

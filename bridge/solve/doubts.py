@@ -3,8 +3,8 @@
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.result import Result
-from nsocore.status import Status
+from nsocore.result.result import Result
+from nsocore.result.status import Status
 
 from ..storage.journal import Answer, Contents
 

@@ -14,7 +14,7 @@ import numpy as np
 import nsocore
 from nsocore import FiniteDifferences, OracleError, Result, Solver, Status
 from nsocore.arrays import Vector
-from nsocore.drivers import confined, cut_short, new_run, without_oracle
+from nsocore.drivers.loop import confined, cut_short, new_run, without_oracle
 from nsocore.options import Options, takes_values
 
 from ..protocol import fields

@@ -28,7 +28,7 @@ from typing import Any, Self
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.outputs import Outputs
+from nsocore.problem.outputs import Outputs
 
 from .. import system
 from ..protocol import fields

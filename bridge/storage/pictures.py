@@ -7,7 +7,7 @@ import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.errors import import_extra
-from nsocore.outputs import Outputs
+from nsocore.problem.outputs import Outputs
 
 from ..protocol.codec import printable
 from .history import best_so_far

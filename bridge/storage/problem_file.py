@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nsocore.named import Signal, lay_out, read_signals
 from nsocore.options import as_choice, suggestion
-from nsocore.outputs import Outputs
+from nsocore.problem.outputs import Outputs
+from nsocore.problem.signals import Signal, lay_out, read_signals
 
 from ..protocol import fields
 from ..protocol.assignments import REPEATS

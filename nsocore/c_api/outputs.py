@@ -16,8 +16,8 @@ from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import address, lay_out
 from ..machine.vectors import clear, copy
-from ..outputs import MAX_COVERED, MAX_OUTPUTS
-from ..region import MAX_VARIABLES
+from ..problem.outputs import MAX_COVERED, MAX_OUTPUTS
+from ..problem.region import MAX_VARIABLES
 from .plain import (
     ERROR_ALIGNMENT,
     ERROR_DIMENSIONS,

@@ -1,7 +1,7 @@
 """The numbers and flags that every method has. Each part has its own beside it."""
 
 from ..arrays import LARGEST as LARGEST
-from ..status import Status
+from ..result.status import Status
 
 INFINITY = float("inf")
 NAN = float("nan")

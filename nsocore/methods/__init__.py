@@ -6,7 +6,7 @@ A module holds the method's options, its own state, and the step that it builds 
 from typing import Any
 
 from ..options import as_choice
-from ..region import Region
+from ..problem.region import Region
 from .aggregation import Aggregation
 from .base import Method
 from .bundle import Bundle, Kiwiel84

@@ -32,8 +32,8 @@ from ..kernel.workspace import Workspace
 from ..machine.jit import entry, kernel, ready
 from ..machine.vectors import add_multiple, clear, copy, dot, norm, subtract
 from ..options import Options, as_choice
-from ..region import Region, is_sparse
-from ..result import Result
+from ..problem.region import Region, is_sparse
+from ..result.result import Result
 from .base import ConvexMethod
 from .surrogate import (
     Surrogate,

@@ -13,10 +13,10 @@ from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import ready
 from ..machine.layout import Block
 from ..options import Options
-from ..outputs import Form, Outputs
-from ..region import Region, is_sparse
-from ..result import Result
-from ..status import Status
+from ..problem.outputs import Form, Outputs
+from ..problem.region import Region, is_sparse
+from ..result.result import Result
+from ..result.status import Status
 from .stalls import explain
 
 _CONVEXITY = {None: constants.ASSUMED, True: constants.DECLARED, False: constants.REFUTED}

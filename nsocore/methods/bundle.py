@@ -6,7 +6,7 @@ from ..arrays import Vector
 from ..kernel import entries
 from ..kernel.constants import NO_ANSWER, RUNNING
 from ..machine.jit import ready
-from ..status import Status
+from ..result.status import Status
 from .base import ConvexMethod, Method
 
 

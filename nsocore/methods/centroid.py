@@ -21,7 +21,7 @@ from ..machine.jit import entry, kernel
 from ..machine.layout import Block, reals
 from ..machine.vectors import add_multiple, clear, copy, dot, subtract
 from ..options import Options
-from ..region import Region
+from ..problem.region import Region
 from .base import Method
 from .cutting_plane import CuttingPlane, add_cut, minimize_model
 

@@ -23,8 +23,8 @@ from ..machine.jit import entry, kernel
 from ..machine.layout import Block
 from ..machine.vectors import copy, size_of_terms
 from ..options import Options
-from ..region import Region
-from ..status import Status
+from ..problem.region import Region
+from ..result.status import Status
 from .base import ConvexMethod
 from .bundle import Bundle
 

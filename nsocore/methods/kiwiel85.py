@@ -34,7 +34,7 @@ from ..machine.jit import entry, kernel
 from ..machine.layout import Block
 from ..machine.vectors import add_multiple, clear, copy, dot, set_multiple
 from ..options import Options
-from ..region import Region
+from ..problem.region import Region
 from .base import Method
 
 # The parameters of the paper's appendix

@@ -25,13 +25,13 @@ from ..kernel.verdict.constants import EXCUSED, ZERO_LIMIT
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
 from ..machine.layout import Block, integers, reals
-from ..region import Region
-from ..result import Result
+from ..problem.region import Region
+from ..result.result import Result
+from ..result.status import Status
 from ..sparse.master import InteriorMaster, reduce_multipliers
 from ..sparse.patience import OutOfTimeError, is_served, until
 from ..sparse.rows import Rows, Solution
 from ..sparse.simplex import SimplexMaster, basis_length
-from ..status import Status
 from .bundle import Bundle, Kiwiel84
 
 _NEGLIGIBLE = 1e-9  # an inactive cut's share of the aggregate

@@ -15,9 +15,9 @@ from ..kernel.rounds.take import choose_step, take_row
 from ..kernel.values.samples import PROBE, TRIAL, Samples
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
-from ..region import Region
-from ..result import Result
-from ..status import Status
+from ..problem.region import Region
+from ..result.result import Result
+from ..result.status import Status
 from .values import Values
 
 

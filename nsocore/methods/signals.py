@@ -20,11 +20,11 @@ from ..kernel.outputs.model import (
 from ..kernel.outputs.step import outputs_step
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
-from ..outputs import KINDS, Outputs
-from ..region import Region
-from ..result import Result
-from ..status import AT_REST, Status
-from ..uncertainty import EXACT, least_squares_covariance
+from ..problem.outputs import KINDS, Outputs
+from ..problem.region import Region
+from ..result.result import Result
+from ..result.status import AT_REST, Status
+from ..result.uncertainty import EXACT, least_squares_covariance
 from .bundle import Bundle
 
 

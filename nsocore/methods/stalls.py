@@ -5,7 +5,7 @@ import numpy as np
 from ..kernel.constants import NONE, REFUTED
 from ..kernel.verdict.constants import TERM_ROUNDING
 from ..kernel.workspace import Workspace
-from ..status import Status
+from ..result.status import Status
 
 _STEEP = 100.0
 

@@ -30,8 +30,8 @@ from ..machine.jit import entry, kernel
 from ..machine.layout import Block, reals
 from ..machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
 from ..options import Options, as_choice, as_share
-from ..region import Region
-from ..status import Status
+from ..problem.region import Region
+from ..result.status import Status
 from .base import ConvexMethod
 
 RULES = ("constant", "divergent", "polyak", "geometric")

@@ -23,11 +23,11 @@ from ..kernel.values.step import values_step
 from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import entry
 from ..options import Options
-from ..outputs import Outputs, Term
-from ..region import Region
-from ..result import Result
-from ..status import Status
-from ..uncertainty import blur_of_values
+from ..problem.outputs import Outputs, Term
+from ..problem.region import Region
+from ..result.result import Result
+from ..result.status import Status
+from ..result.uncertainty import blur_of_values
 from .signals import Signals, model_arrays
 from .stalls import gap_left
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Vector, as_number, as_size
 from ..errors import OracleError
-from ..region import read_box
+from ..problem.region import read_box
 
 _LENGTHENING = 30.0  # of a step that rounding has swallowed
 _LONGEST = 0.01  # ... against the size of the variable

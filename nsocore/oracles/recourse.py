@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, as_reals, as_vector, require_finite
 from ..errors import RecourseError, import_extra
-from ..region import read_matrix, read_side
+from ..problem.region import read_matrix, read_side
 from ..sparse.highs import INFINITE, checked, load_lp, run_lp
 from ..sparse.rows import equilibrate
 

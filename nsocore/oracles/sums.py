@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Vector, as_size, as_vector, read_answer, require_finite
 from ..errors import OracleError, OutsideError
-from ..region import read_region
+from ..problem.region import read_region
 
 Waiter = Callable[[], Any]
 

@@ -16,10 +16,10 @@ from ..errors import MissingExtraError, SnapshotError, TooLargeError
 from ..kernel.constants import LINE_SEARCH, NONE, RUNNING
 from ..kernel.workspace import Workspace
 from ..methods.base import Method
-from ..outputs import KINDS, MAX_TERMS, Outputs, Term
-from ..region import is_sparse
+from ..problem.outputs import KINDS, MAX_TERMS, Outputs, Term
+from ..problem.region import is_sparse
+from ..result.status import Status
 from ..sparse.linear_part import LinearPart
-from ..status import Status
 from . import container
 
 # Raise this when a field of the workspace is added or changes its meaning.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Vector, as_number, as_reals, as_vector, require_finite
 from ..errors import import_extra
-from ..region import read_matrix, read_side
+from ..problem.region import read_matrix, read_side
 from .highs import INFINITE
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..errors import import_extra
-from ..region import Region
+from ..problem.region import Region
 from .highs import load_lp, run_lp
 
 _SCALING_PASSES = 5

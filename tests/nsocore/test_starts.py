@@ -8,9 +8,9 @@ import pytest
 import nsocore
 from benchmarks import valleys
 from nsocore import Outputs, Status, Term
-from nsocore.region import read_region
-from nsocore.starts import Race
-from nsocore.starts.spread import Spread
+from nsocore.problem.region import read_region
+from nsocore.solver.race import Race
+from nsocore.solver.spread import Spread
 
 # The four zeros of Himmelblau's function, as published
 ZEROS = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]

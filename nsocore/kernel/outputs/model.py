@@ -9,7 +9,7 @@ a *group*, which costs the largest weight·(level - low).
 from ...arrays import Indices, Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.layout import Block, integers, reals
-from ...outputs import KINDS
+from ...problem.outputs import KINDS
 from ..constants import INFINITY, NONE
 from .constants import REMEMBERED
 

@@ -23,7 +23,7 @@ from firmware_sim.hot_plate import HotPlate, ceiling
 from firmware_sim.world import World
 from nsocore import OracleError, Solver
 from nsocore.methods.signals import count_pieces
-from nsocore.outputs import KINDS
+from nsocore.problem.outputs import KINDS
 from tests.support.known import REFERENCE
 from tests.support.polyhedral import random_fit
 from tests.support.processes import first_line, need, need_tools, run, run_json, started

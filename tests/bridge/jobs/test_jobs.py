@@ -17,6 +17,7 @@ from scipy.optimize import rosen
 import nsocore
 from bridge import FmuOracle, RemotePool, fit_fmu
 from bridge.storage.journal import read_journal
+from nsocore.drivers.teams import OnExecutor
 from tests.bridge.fmi.test_fit import CLEAN, TRUE, saved
 from tests.bridge.test_family import is_alive
 from tests.support.client import Client
@@ -189,7 +190,7 @@ def test_dask_repeats_equal_calls(cluster):
         return np.random.default_rng().normal()
 
     with DaskClient(cluster) as client:
-        team = nsocore.teams.OnExecutor(noisy, client)
+        team = OnExecutor(noisy, client)
         assert len({f.result(60) for f in [team.launch(np.zeros(1)) for _ in range(3)]}) == 3
         result = nsocore.minimize(rosen, [0.9, 0.9], gradient=False, workers=4, executor=client)
     assert result.success and result.fun < 1e-6

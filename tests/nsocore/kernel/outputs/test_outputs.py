@@ -12,7 +12,7 @@ from benchmarks.published import published_set
 from benchmarks.simulators import Simulated, smooth_set
 from benchmarks.slsqp import Reformulation
 from nsocore import Outputs, Solver, Status, Term, compiled
-from nsocore.outputs import KINDS
+from nsocore.problem.outputs import KINDS
 from nsocore.snapshots import state
 from tests.support.known import REFERENCE, SHOR
 from tests.support.polyhedral import random_fit

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import blocks
-from .arrays import Oracle, Vector, as_count, as_size, ask
-from .drivers import Callback, minimize
-from .kernel.verdict.constants import HORIZON
-from .options import Options
-from .result import Result
-from .solver import Solver
-from .status import Status
+from .. import blocks
+from ..arrays import Oracle, Vector, as_count, as_size, ask
+from ..kernel.verdict.constants import HORIZON
+from ..options import Options
+from ..result.result import Result
+from ..result.status import Status
+from ..solver.solver import Solver
+from .loop import Callback, minimize
 
 _GROWTH = 10.0
 _REACH = 1e3

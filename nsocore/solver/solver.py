@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, Vector, as_count, as_number, as_vector, read_answer, require_finite
+from ..arrays import Matrix, Vector, as_count, as_number, as_vector, read_answer, require_finite
+from ..kernel.workspace import Workspace
+from ..methods import find_method
+from ..options import as_workers, read_options
+from ..problem.outputs import Form, Outputs
+from ..problem.region import read_max_step, read_region, read_scale, read_side, read_start
+from ..problem.signals import settled
+from ..result.result import Result
+from ..result.status import Status
+from ..result.uncertainty import undetermined
+from ..snapshots import state
+from ..sparse.linear_part import LinearPart
 from .effects import Effects
-from .kernel.workspace import Workspace
-from .methods import find_method
-from .named import settled
-from .options import as_workers, read_options
-from .outputs import Form, Outputs
-from .region import read_max_step, read_region, read_scale, read_side, read_start
-from .result import Result
-from .snapshots import state
-from .sparse.linear_part import LinearPart
-from .status import Status
-from .uncertainty import undetermined
 
 MAX_BYTES = 2**31
 

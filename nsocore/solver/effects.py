@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .outputs import Form, Outputs
+from ..problem.outputs import Form, Outputs
 
 
 class Effects:

@@ -9,17 +9,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from .arrays import Oracle, Vector
-from .errors import OracleError, OutsideError
-from .named import lay_out, read_signals
-from .options import takes_values
-from .region import tighter_steps
-from .result import Result
+from ..arrays import Oracle, Vector
+from ..errors import OracleError, OutsideError
+from ..options import takes_values
+from ..problem.region import tighter_steps
+from ..problem.signals import lay_out, read_signals
+from ..result.result import Result
+from ..result.status import Status
+from ..solver.race import Race
+from ..solver.solver import Solver
+from ..sparse import patience
 from .scipy_forms import ScipyProblem, takes_result
-from .solver import Solver
-from .sparse import patience
-from .starts import Race
-from .status import Status
 from .teams import OnExecutor, Team, arrivals, is_lost
 
 Callback = Callable[[Solver], object]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Vector, as_reals, as_vector, require_finite, unmasked
+from ..arrays import Vector, as_reals, as_vector, require_finite, unmasked
 
 MAX_VARIABLES = 1_000_000
 MAX_SCALE = 1e60  # ... and its inverse is the least

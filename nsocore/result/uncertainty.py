@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .outputs import Outputs
+from ..arrays import Matrix, Vector
+from ..problem.outputs import Outputs
 
 EXACT = 1e-11  # the share of a column by which a computed Jacobian is taken to be off
 FITTED = 5e-6  # ... and the like for a model of exact values, of what it shows beside its columns

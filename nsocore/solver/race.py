@@ -15,10 +15,10 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_count, as_vector
 from ..errors import TooLargeError
 from ..options import Options
-from ..outputs import Form
-from ..result import Minimum, Result
-from ..solver import MAX_BYTES, Solver
-from ..status import Status
+from ..problem.outputs import Form
+from ..result.result import Minimum, Result
+from ..result.status import Status
+from .solver import MAX_BYTES, Solver
 from .spread import Spread
 
 MAX_STARTS = 10_000

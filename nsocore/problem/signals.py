@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import as_reals, unmasked
-from .options import as_choice, suggestion
+from ..arrays import as_reals, unmasked
+from ..options import as_choice, suggestion
 from .outputs import (
     KINDS,
     MAX_TERMS,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import (
+from ..arrays import (
     Matrix,
     Vector,
     as_count,
@@ -20,9 +20,9 @@ from .arrays import (
     require_finite,
     unmasked,
 )
-from .options import as_choice, suggestion
+from ..options import as_choice, suggestion
+from ..result.status import AT_REST
 from .region import is_sparse, read_side
-from .status import AT_REST
 
 KINDS = ("sum", "abs", "square", "excess", "max", "max_abs")  # in the C library's order
 MAX_OUTPUTS = 1_000_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, Vector
+from ..arrays import Matrix, Vector
 from .status import Status
 
 

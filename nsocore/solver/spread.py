@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector
-from ..region import Region
+from ..problem.region import Region
 
 DECADES = 100.0  # bounds of one sign with this ratio are filled in logarithms
 UNBOUNDED = 3.0  # sizes of a variable, either way from x0, where it has no bound

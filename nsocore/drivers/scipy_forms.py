@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, Vector, as_count, as_number, as_reals, read_answer
-from .methods import METHODS
-from .options import takes_values
-from .oracles.differences import FiniteDifferences, one_sided
-from .outputs import Outputs, Term
-from .region import is_sparse, read_side
-from .result import Result
-from .solver import Solver
+from ..arrays import Matrix, Vector, as_count, as_number, as_reals, read_answer
+from ..methods import METHODS
+from ..options import takes_values
+from ..oracles.differences import FiniteDifferences, one_sided
+from ..problem.outputs import Outputs, Term
+from ..problem.region import is_sparse, read_side
+from ..result.result import Result
+from ..solver.solver import Solver
 
 _OURS = {"method", "lower", "upper", "bounds", "constraints", "linear", "scale", "max_bytes"}
 _MORE = {"max_step", "deadline", "executor", "starts"}

@@ -6,8 +6,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
-from .arrays import Matrix, Oracle, Vector
-from .errors import OracleError
+from ..arrays import Matrix, Oracle, Vector
+from ..errors import OracleError
 
 _WAKE_SECONDS = 0.05  # to look at the deadline, and as on Windows Ctrl-C does not end a wait
 
