@@ -9,6 +9,7 @@ import click
 
 from .. import system
 from ..fmi.fit import ERRORS, fit_fmu
+from ..fmi.model import INTERFACES
 from ..fmi.outcome import Fit, FitInterrupt
 from ..protocol.codec import Message, printable
 from ..protocol.problem import result_fields
@@ -95,6 +96,16 @@ _layout_options = shell.options(
     metavar="FROM,TO",
     help="Fit only these seconds; either may be left out.",
 )
+@click.option(
+    "--hold",
+    callback=shell.names,
+    metavar="INPUT,...",
+    help="Hold these from row to row; continuous ones are otherwise interpolated.",
+)
+@click.option(
+    "--interface", type=click.Choice(INTERFACES), help="By default model exchange, if it runs."
+)
+@click.option("--tolerance", type=float, help="The integrator's; 1e-9 in model exchange.")
 @_layout_options
 @shell.journal_option
 @shell.start_option
@@ -144,6 +155,7 @@ def fit(
             "covariance": found.covariance,
             "explained": found.explained,
             "on_bounds": found.on_bounds,
+            "simulation": found.simulation,
         }
         for key, runs in (("runs", found.runs), ("validation", found.validation)):
             report[key] = [{"name": run.name, "explained": run.explained} for run in runs]
@@ -151,6 +163,7 @@ def fit(
     else:
         rows: Message = {"status": result.message, "time": found.time_column["message"]}
         rows |= {
+            "simulated by": found.simulation,
             "simulations": shell.count_in_rounds(report),
             f"{given['error']} error": f"{result.fun:.6g}",
         }

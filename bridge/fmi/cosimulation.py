@@ -25,6 +25,18 @@ def _step(instance: Instance, time: float, length: float) -> float | None:
     return float(news[3]) if instance.version == 3 and news[1] else None
 
 
+def _drive(instance: Instance, course: Course, starts: Values, k: int) -> None:
+    """For the step after time k. An FMU that cannot follow a ramp gets its mean."""
+    numbers, slopes = course.at(k), course.slopes
+    follows = instance.description.coSimulation.canInterpolateInputs
+    if not follows:
+        numbers |= {slot: (numbers[slot] + ends[k + 1]) / 2 for slot, ends in course.ramps.items()}
+    instance.set(instance.inputs(numbers, starts))
+    for slot in slopes if follows else ():
+        reference = slot.variable.valueReference
+        instance.native.setRealInputDerivatives([reference], [1], [slopes[slot][k]])
+
+
 def simulate(instance: Instance, course: Course, starts: Values) -> list[list[float]]:
     """The standard allows no get after a set without a step between, so it reads before it sets."""
     times, last, rows = course.times.tolist(), course.times.size - 1, []
@@ -36,8 +48,8 @@ def simulate(instance: Instance, course: Course, starts: Values) -> list[list[fl
             rows.append(instance.get(course.outputs))
         if k == last:
             break
-        if course.jumps[k]:
-            instance.set(instance.inputs_at(k, course, starts))
+        if course.ramps or course.jumps[k]:
+            _drive(instance, course, starts, k)
         instance.check()
         reached = _step(instance, time, times[k + 1] - time if varying else even)
         if reached is not None:

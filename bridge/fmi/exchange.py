@@ -1,17 +1,19 @@
-"""One run of an FMU for model exchange, with FMPy's CVODE. It stops at each time and each event."""
+"""One run of an FMU for model exchange.
 
-import functools
+The integrator stops at events and where an input bends. Other times are read within its steps.
+"""
+
+import contextlib
 import math
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-from nsocore.errors import import_extra
+import numpy as np
 
-from .instance import DISCARD, Course, EndedError, Instance, status_of
+from .cvode import integrator_type
+from .instance import TOLERANCE, Course, EndedError, Instance
 from .variables import Values
 
-TOLERANCE = 1e-9
 MAX_STEPS = 1_000_000  # of the integrator, between two times
 MAX_EVENTS = 10_000  # within `BURST` of the run
 BURST = 1e-4
@@ -21,40 +23,9 @@ _LEAST_STEPS = 50
 _LEAST_STEPS_WITH_EVENTS = 500
 
 
-@functools.cache
-def _integrator_type() -> type:
-    class Integrator(import_extra("fmpy.sundials", "fmi").CVodeSolver):  # type: ignore[misc]
-        """An exception cannot pass through CVODE, which would go on calling the FMU."""
-
-        error: Exception | None = None
-
-        def _guarded(self, function: Callable[..., int], *arguments: Any) -> int:
-            if self.error is not None:
-                return -1
-            try:
-                return function(*arguments)
-            except Exception as error:
-                if status_of(error) == DISCARD:
-                    return 1  # CVODE tries a shorter step
-                # FMPy sets the states even after a failure.
-                self.error, self.set_x = error, lambda *states: None
-                return -1
-
-        def f(self, *arguments: Any) -> int:
-            return self._guarded(super().f, *arguments)
-
-        def g(self, *arguments: Any) -> int:
-            return self._guarded(super().g, *arguments)
-
-        def __del__(self) -> None:
-            if hasattr(self, "cvode_mem"):
-                super().__del__()
-
-    return Integrator
-
-
 class _Run:
-    def __init__(self, instance: Instance, course: Course) -> None:
+    def __init__(self, instance: Instance, course: Course, starts: Values) -> None:
+        self._course, self._starts = course, starts
         self._instance, self._native, self._version = instance, instance.native, instance.version
         self.time, last = float(course.times[0]), float(course.times[-1])
         # Times that are closer than this differ by rounding, and CVODE cannot step between them.
@@ -62,14 +33,29 @@ class _Run:
         self._span, self.stop = last - self.time, last + self._moment
         self._due = math.inf  # the next time event
         self._burst, self._events = self.time, 0
+        self._ahead: tuple[float, bool] | None = None  # a step that the FMU has yet to complete
+        self._integrator: Any = None
         self.has_ended = False
+        self.follow(0)
+
+    def follow(self, k: int) -> None:
+        """Take up the inputs' straight lines from this one of the course's times."""
+        course = self._course
+        end = course.bends[min(np.searchsorted(course.bends, k, "right"), course.bends.size - 1)]
+        self._since, self._limit = float(course.times[k]), float(course.times[end])
+        self._lines = [
+            (slot, float(course.inputs[slot][k]), float(arrivals[end]))
+            for slot, arrivals in course.ramps.items()
+        ]
 
     def begin(self, news: Any) -> None:
         self._settle(news)
         if self.has_ended:
             raise EndedError("it has ended the simulation during initialization")
         native, description = self._native, self._instance.description
-        self._integrator = _integrator_type()(
+        tolerance = self._instance.tolerance or TOLERANCE
+        shorter = min(tolerance / TOLERANCE, 1.0) ** 0.3  # for what no error test can see
+        self._integrator = integrator_type()(
             nx=description.numberOfContinuousStates,
             nz=description.numberOfEventIndicators,
             get_x=native.getContinuousStates,
@@ -81,9 +67,8 @@ class _Run:
             set_time=self._set_time,
             input=SimpleNamespace(apply=lambda time: None),
             startTime=self.time,
-            maxStep=self._longest_step(),
-            relativeTolerance=TOLERANCE,
-            maxNumSteps=MAX_STEPS,
+            maxStep=max(self._longest_step() * shorter, 2 * self._span / MAX_STEPS),
+            relativeTolerance=tolerance,
         )
 
     def _longest_step(self) -> float:
@@ -92,12 +77,17 @@ class _Run:
         if not description.numberOfEventIndicators:
             return self._span / _LEAST_STEPS
         preferred = float(getattr(description.defaultExperiment, "stepSize", None) or math.inf)
-        longest = min(preferred, self._span / _LEAST_STEPS_WITH_EVENTS)
-        return max(longest, 2 * self._span / MAX_STEPS)
+        usual = float(np.median(np.diff(self._course.times)))
+        return min(preferred, usual, self._span / _LEAST_STEPS_WITH_EVENTS)
 
     def _set_time(self, time: float) -> None:
-        """CVODE steps past where it is asked to, but the FMU may not pass its end or an event."""
-        self._native.setTime(min(time, self.stop, self._due))
+        """Not even by rounding may the FMU go back on a step, or pass its end or an event."""
+        time = min(max(time, self.time), self.stop, self._due)
+        self._native.setTime(time)
+        if self._lines:
+            share = min(max((time - self._since) / (self._limit - self._since), 0.0), 1.0)
+            numbers = {slot: first + share * (last - first) for slot, first, last in self._lines}
+            self._instance.set(self._instance.inputs(numbers, self._starts))
 
     def _count_event(self) -> None:
         if self.time > self._burst + BURST * self._span:
@@ -130,47 +120,55 @@ class _Run:
         if not self.has_ended:
             self._integrator.reset(self.time)
 
-    def _integrate(self, target: float) -> bool:
-        """Whether it has stopped for an event of the states."""
-        crossed, integrator = False, self._integrator
-        if target - self.time > self._moment:
-            try:
-                crossed, _, target = integrator.step(self.time, target)
-            except RuntimeError:
-                cause = f"CVODE has failed after t = {self.time:g}: {integrator.error_info[-1]}"
-                raise integrator.error or EndedError(cause) from None
-        self.time = max(target, self.time)
-        self._native.setTime(self.time)
-        return bool(crossed)
+    def _complete(self, time: float, crossed: bool) -> None:
+        self.time, asked = time, False
+        if self._version == 1:
+            asked = self._native.completedIntegratorStep()
+        elif self._instance.description.modelExchange.needsCompletedIntegratorStep:
+            asked, self.has_ended = self._native.completedIntegratorStep()
+        if not self.has_ended and (crossed or asked or self._due <= time):
+            self.event({})
 
     def advance(self, target: float) -> None:
         """To `target`, with the events that are due there."""
-        needs_news = self._instance.description.modelExchange.needsCompletedIntegratorStep
-        while not self.has_ended:
-            self._instance.check()
-            crossed = self._integrate(self._due if self._due <= target + self._moment else target)
-            asked = False
-            if self._version == 1:
-                asked = self._native.completedIntegratorStep()
-            elif needs_news:
-                asked, self.has_ended = self._native.completedIntegratorStep()
-            if not self.has_ended and (crossed or asked or self._due <= self.time):
-                self.event({})
-            if self.time >= target - self._moment and self._due > target + self._moment:
+        early, late = target - self._moment, target + self._moment
+        for _ in range(MAX_STEPS):
+            if self.has_ended and self.time < early:
+                raise EndedError(f"it has ended the simulation at t = {self.time:g}")
+            if self.has_ended or (self.time >= early and self._due > late):
                 return
-        if self.time < target - self._moment:
-            raise EndedError(f"it has ended the simulation at t = {self.time:g}")
+            self._instance.check()
+            limit = self._due if self._due <= self._limit + self._moment else self._limit
+            if limit - self.time <= self._moment:
+                reached, crossed = max(limit, self.time), False
+                self._set_time(reached)
+            else:
+                reached, crossed = self._ahead = self._ahead or self._integrator.one_step(limit)
+                shown = target if reached > late else reached
+                self._set_time(shown)
+                self._integrator.show(shown)
+                if reached > late:
+                    return
+            self._ahead = None
+            self._complete(reached, crossed)
+        raise EndedError(f"CVODE has failed: it takes too many steps after t = {self.time:g}")
+
+    def close(self) -> None:
+        if self._integrator:
+            self._integrator.close()
 
 
 def simulate(instance: Instance, course: Course, starts: Values) -> list[list[float]]:
-    run, rows = _Run(instance, course), []
-    run.begin(instance.initialize(course, starts, run.stop))
-    for k, time in enumerate(course.times.tolist()):
-        if k:
+    rows, bends = [], set(course.bends[:-1].tolist())
+    with contextlib.closing(_Run(instance, course, starts)) as run:
+        run.begin(instance.initialize(course, starts, run.stop))
+        for k, time in enumerate(course.times.tolist()):
             run.advance(time)
-        if course.jumps[k] and not run.has_ended:
-            run.event(instance.inputs_at(k, course, starts))
-        if course.read[k]:
-            rows.append(instance.get(course.outputs))
+            if k in bends:
+                run.follow(k)
+            if course.jumps[k] and not run.has_ended:
+                run.event(instance.inputs(course.at(k), starts))
+            if course.read[k]:
+                rows.append(instance.get(course.outputs))
     instance.native.terminate()
     return rows

@@ -18,6 +18,7 @@ from ..storage.measurements import Layout, Measurements, Sheet, read_measurement
 from . import timeline
 from .instance import Course
 from .model import Fmu
+from .timeline import sample
 from .variables import Slot, Values
 
 ALWAYS = (-math.inf, math.inf)
@@ -81,18 +82,30 @@ def _origin(data: Measurements, start: float) -> float:
     return first if first > start + span else start
 
 
-def _held(time: Vector, values: Vector, steps: Vector) -> Vector:
-    """At each step the last value that was recorded, or the first."""
+def _held(fmu: Fmu, hold: Any) -> set[Any] | None:
+    """The inputs that `hold` names, or None for all."""
+    if isinstance(hold, bool | None):
+        return None if hold else set()
+    slots = fmu.variables.find(*([hold] if isinstance(hold, str) else hold))
+    if others := [slot.name for slot in slots if not slot.is_input]:
+        raise ValueError(f"hold: {others[0]} is no input")
+    return {slot.key for slot in slots}
+
+
+def _moves(time: Vector, values: Vector) -> bool:
+    """Whether it changes other than by jumps."""
     known = np.isfinite(values)
-    latest = np.searchsorted(time[known], steps, "right") - 1
-    return values[known][np.maximum(latest, 0)]
+    return bool(np.diff(values[known])[np.diff(time[known]) > 0].any())
 
 
 class Experiment:
-    """`measured` has a column for each of `compared`, and `known` is true where it counts."""
+    """`measured` has a column for each of `compared`, and `known` is true where it counts.
+
+    `ramps` are the inputs that move between rows: the continuous ones that `hold` does not name.
+    """
 
     def __init__(
-        self, fmu: Fmu, path: Path | Sheet, layout: Layout, window: Sequence[float] = ALWAYS
+        self, fmu: Fmu, path: Path | Sheet, layout: Layout, window: Sequence[float], hold: Any
     ) -> None:
         self._fmu, self.name = fmu, str(path)
         data = self.data = read_measurements(path, fmu.variables.signals(), layout)
@@ -121,6 +134,13 @@ class Experiment:
         self._origin = origin - start + self._start
         if not self._time[-1] > max(self._start, self._time[0]):
             raise ValueError(f"{path}: expected the time to advance, and to pass its origin")
+        held = _held(fmu, hold)
+        self.ramps = [
+            slot
+            for slot, values in self.driven.items()
+            if slot.is_continuous and held is not None and slot.key not in held
+            if _moves(self._time, values)
+        ]
         self.measured = np.column_stack([columns[slot] for slot in self.compared])
         self.known = np.isfinite(self.measured) & (self._is_reachable() & within)[:, None]
         if not self.known.any(axis=0).all():
@@ -136,7 +156,7 @@ class Experiment:
         """Not a row before the start, nor one that has a jump's time and the input before it."""
         reachable = self._time >= self._start
         for values in self.driven.values():
-            reachable &= (values == _held(self._time, values, self._time)) | np.isnan(values)
+            reachable &= (values == sample(self._time, values, self._time)) | np.isnan(values)
         return reachable
 
     def describe_time(self) -> Message:
@@ -153,21 +173,32 @@ class Experiment:
         described = {"column": times.column.heading, "unit": unit, "origin": self._origin}
         return described | {"message": printable(text)}
 
-    def plan(self, starts: Values) -> None:
+    def plan(self, starts: Values, parts: int | None = None) -> None:
         """Once the FMU is loaded. `starts` are values with which it runs."""
         points = np.append(self._start, np.maximum(self._time, self._start))
-        signals = {slot: _held(self._time, values, points) for slot, values in self.driven.items()}
-        steps, applied, readings = timeline.plan(self._fmu, starts, points, signals, self.compared)
+        signals = {slot: sample(self._time, values, points) for slot, values in self.driven.items()}
+        is_first = np.append(False, np.diff(points) > 0)  # of the rows on both sides of a jump
+        for slot in self.ramps:
+            sides = (sample(self._time, self.driven[slot], points, s) for s in ("left", "right"))
+            signals[slot] = np.where(is_first & np.append(~is_first[1:], False), *sides)
+        steps, applied, met, readings = timeline.plan(
+            self._fmu, starts, points, signals, self.ramps, self.compared, parts
+        )
         self._readings = readings[1:]
-        read = np.zeros(steps.size, bool)
+        read = np.full(steps.size, parts is not None)
         read[np.searchsorted(steps, self._readings, "right") - 1] = True
         read[np.minimum(np.searchsorted(steps, self._readings), steps.size - 1)] = True
-        held = {slot: _held(applied, values, steps) for slot, values in signals.items()}
-        self._course = Course(steps, held, self.compared, read)
+        inputs = {slot: sample(applied, values, steps) for slot, values in signals.items()}
+        inputs |= {slot: sample(met, signals[slot], steps, "right") for slot in self.ramps}
+        arrivals = {slot: sample(met, signals[slot], steps, "left") for slot in self.ramps}
+        self.course = Course(steps, inputs, self.compared, read, arrivals)
 
     def simulate(self, starts: Values) -> Matrix:
-        """The counterparts of `measured`."""
-        rows, at = self._fmu.simulate(starts, self._course), self._course.times[self._course.read]
+        return self.counterparts(self._fmu.simulate(starts, self.course))
+
+    def counterparts(self, rows: Matrix) -> Matrix:
+        """Of `measured`, from what a simulation has read."""
+        at = self.course.times[self.course.read]
         pairs = zip(self._readings.T, rows.T, strict=True)
         values = np.column_stack([np.interp(times, at, column) for times, column in pairs])
         return np.where((self._time >= self._start)[:, None], values, math.nan)

@@ -22,17 +22,18 @@ from nsocore.uncertainty import AT_REST, undetermined
 from ..jobs.crews import hire
 from ..protocol.codec import Message, printable
 from ..protocol.problem import narrowed, on_bounds, with_names
-from ..storage.journal import Journal
+from ..storage.journal import Journal, JournalError
 from ..storage.measurements import Layout, Sheet, as_sheet
-from . import quality
+from . import accuracy, quality
 from .experiment import ALWAYS, Experiment
-from .model import Fmu
+from .model import STEPPED, Fmu
 from .outcome import Comparison, Fit, FitInterrupt
 from .simulations import Helpers, Simulations
 from .variables import REAL_TYPES, Slot, describe_slots
 
 ERRORS = {"abs": "abs", "square": "square", "peak": "max_abs"}
 MAX_DATA = 1000  # files or mappings
+_NOTABLE = 1e-4  # of a parameter: a smaller error of the simulation gets no warning
 _log = logging.getLogger("nsocore")
 
 
@@ -142,6 +143,48 @@ def _warn(fit: Fit, idle: list[str]) -> None:
             _log.warning("the fit is poor on %s, as it %s", printable(run.name), faults)
 
 
+def _mind_other_answers(journal: Journal, how: str) -> None:
+    """A journal that does not say how it was simulated has held its inputs, passed no tolerance,
+    and preferred co-simulation."""
+    stored, standing = journal.contents.settings.get("simulation"), journal.contents.standing()
+    if not standing or how == (stored or STEPPED):
+        return
+    if stored:
+        raise JournalError(
+            printable(f"{journal.path} holds simulations by {stored}, and these are by {how}", 1000)
+            + ": give the same --interface, --tolerance and --hold, or begin a new journal"
+        )
+    _log.warning(
+        "%s: an earlier release has simulated in another way, so its %d answers are withdrawn, "
+        "and the fit begins again",
+        *(journal.path, len(standing)),
+    )
+    journal.withdraw(standing)
+
+
+def _own_error(
+    fmu: Fmu, oracle: Simulations, result: Result, weights: Vector, slopes: Any, noise: Matrix
+) -> Matrix | None:
+    """The covariance of the `noise` with the simulation's own error, if that can be had."""
+    x, how, is_stepped = result.x, oracle.how(), fmu.interface == STEPPED
+    finer, coarseness = accuracy.measure(fmu, oracle.experiments, oracle.starts(x))
+    if not np.isfinite(finer).all():
+        _log.warning("no errors are given, as the simulation that checks its own accuracy fails")
+        return None
+    own = accuracy.covariance(x, finer - result.outputs, coarseness, weights, *slopes)
+    if (np.diag(own) > np.maximum(np.diag(noise), (_NOTABLE * x) ** 2 + 1e-12)).any():
+        advice = "a smaller --tolerance may help"
+        if fmu.interface != STEPPED and is_stepped:
+            advice = "try --interface model-exchange"
+        elif coarseness:
+            advice = "the FMU has a fixed step, whose error can only be guessed: export a finer one"
+        elif is_stepped:
+            advice += ", or an FMU for model exchange"
+        told = "the errors come mostly from the simulation (%s), and not from the data; %s"
+        _log.warning(told, printable(how), advice)
+    return noise + own
+
+
 def _fit(
     fmu: Fmu,
     free: list[Slot],
@@ -157,12 +200,14 @@ def _fit(
     runs, names = oracle.experiments, [slot.name for slot in free]
     given["outputs"], signals = _cost(error, runs)
     session = Session(oracle, given, journal, on_step=callback, about=oracle.about())
-    start = session.solver.query.copy()
+    start, how = session.solver.query.copy(), oracle.how()
+    if journal:
+        _mind_other_answers(journal, how)
     oracle.plan(start)
     result, interrupted = session.run(deadline), session.was_interrupted
     result = replace(result, message=with_names(result, names))
     fitted = {run: np.full(run.known.shape, np.nan) for run in (*runs, *checks)}
-    covariance, idle = None, list[str]()
+    covariance, noise, idle = None, None, list[str]()
     if result.status == Status.NO_VALUE_AT_START and oracle.failure:
         result = replace(result, message=f"the simulation fails at the start: {oracle.failure}")
     if (y := result.outputs) is not None:
@@ -172,7 +217,7 @@ def _fit(
         if result.status in AT_REST:
             (term,) = given["outputs"].terms
             slopes = session.solver._linearization()
-            covariance = quality.covariance(error, y - term.target, term.weight, signals, *slopes)
+            noise = quality.covariance(error, y - term.target, term.weight, signals, *slopes)
         try:
             if result.success and all(given.get(k) is None for k in ("constraints", "max_step")):
                 result, idle = _without_idle(result, free, start, session.solver.box, oracle.value)
@@ -184,14 +229,18 @@ def _fit(
                     fitted[run] = fitted[run] if fmu.failure else whole
                     if fmu.failure and run in checks:
                         _log.warning("%s", printable(f"{run.name}: not validated: {fmu.failure}"))
+            if noise is not None:
+                weights = term.weight ** (0.5 if error == "square" else 1)
+                covariance = _own_error(fmu, oracle, result, weights, slopes, noise)
         except OracleError:
             pass  # the result stands without these last touches
         except KeyboardInterrupt:
             interrupted = True
     own, validation = ([_compared(run, fitted[run]) for run in part] for part in (runs, checks))
-    if covariance is not None and result.covariance is not None:  # it knows the signals apart
-        result = replace(result, covariance=covariance, standard_errors=np.diag(covariance) ** 0.5)
-    errors = None if covariance is None else np.sqrt(np.diag(covariance)).tolist()
+    spreads = None if covariance is None else np.sqrt(np.diag(covariance))
+    if result.covariance is not None:  # this one knows the signals apart, and the simulation
+        result = replace(result, covariance=covariance, standard_errors=spreads)
+    errors = None if spreads is None else spreads.tolist()
     fit = Fit(
         dict(zip(names, result.x.tolist(), strict=True)),
         *(own[0].time, own[0].measured, own[0].fitted, result, runs[0].describe_time()),
@@ -206,6 +255,7 @@ def _fit(
         },
         runs=own,
         validation=validation,
+        simulation=printable(how, 1000),
     )
     if interrupted:
         raise FitInterrupt(fit)
@@ -213,10 +263,8 @@ def _fit(
     return fit
 
 
-def _experiment(
-    fmu: Fmu, free: list[Slot], source: Path | Sheet, layout: Layout, window: Sequence[float]
-) -> Experiment:
-    experiment = Experiment(fmu, source, layout, window)
+def _experiment(fmu: Fmu, free: list[Slot], source: Path | Sheet, *reading: Any) -> Experiment:
+    experiment = Experiment(fmu, source, *reading)
     _log.info("%s: time: %s", printable(experiment.name), experiment.describe_time()["message"])
     driven = {slot.key for slot in experiment.driven}
     if both := [slot.name for slot in free if slot.key in driven]:
@@ -244,6 +292,9 @@ def fit_fmu(
     scheduler: str | None = None,
     validate: Any = None,
     window: Sequence[float | None] | None = None,
+    hold: bool | str | Sequence[str] | None = None,
+    interface: str | None = None,
+    tolerance: float | None = None,
     **keywords: Any,
 ) -> Fit:
     """Fit `parameters`, by default all real ones, by the error "abs", "square" or "peak".
@@ -251,6 +302,10 @@ def fit_fmu(
     `data` is a CSV file, a mapping of names to arrays, or a list of those. A column that is named
     after an input drives it, and one that is named after another variable is compared with it,
     within the `window` of seconds. `validate` has more data, which are compared but not fitted.
+
+    A continuous input is interpolated between rows, unless `hold` names it or is True. `interface`
+    is "model-exchange", the default where it runs, or "co-simulation", and `tolerance` is the
+    integrator's.
 
     The arguments from `time` to `decimal` say what the data leave open, and `keywords` are those of
     `nsocore.minimize`. `jobs` simulations run at once, here or on the Dask cluster of `scheduler`.
@@ -261,7 +316,7 @@ def fit_fmu(
     column, origin = (None if given is None else str(given) for given in (time, time_origin))
     layout = Layout(column, time_unit, origin, dict(columns or {}), decimal)
     with contextlib.ExitStack() as stack:
-        fmu = stack.enter_context(contextlib.closing(Fmu(model, fixed)))
+        fmu = stack.enter_context(contextlib.closing(Fmu(model, fixed, interface, tolerance)))
         names = [parameters] if isinstance(parameters, str) else parameters
         if names is None:
             unfixed = fmu.variables.unfixed("parameter")
@@ -269,18 +324,22 @@ def fit_fmu(
         free = fmu.variables.free(*names)
         if not free:
             raise ValueError(f"{model}: nothing to fit, as it has no real parameter that is free")
-        runs = [_experiment(fmu, free, source, layout, span) for source in sources]
-        checks = [_experiment(fmu, free, source, layout, ALWAYS) for source in others]
-        fmu.load()
+        runs = [_experiment(fmu, free, source, layout, span, hold) for source in sources]
+        checks = [_experiment(fmu, free, source, layout, ALWAYS, hold) for source in others]
         given = narrowed(describe_slots(free), {k: v for k, v in keywords.items() if v is not None})
         if np.size(given["x0"]) != len(free):
             listed = ", ".join(slot.name for slot in free)
             raise ValueError(f"x0: expected {len(free)} numbers, for {listed}")
-        writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
-        recipe: Message = {"model": os.path.abspath(model), "window": span}
-        recipe |= {"fixed": dict(fixed or {}), "parameters": list(names), "layout": asdict(layout)}
-        recipe["x0"] = np.clip(given["x0"], given["lower"], given["upper"])
+        x0 = np.clip(given["x0"], given["lower"], given["upper"])
         oracle = Simulations(fmu, runs, free)
+        oracle.until(given.get("deadline"))
+        fmu.load(lambda: (oracle.plan(x0, 1), oracle.value(x0)))
+        oracle.until(None)
+        writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
+        recipe: Message = {"model": os.path.abspath(model), "window": span, "x0": x0}
+        recipe |= {"fixed": dict(fixed or {}), "parameters": list(names), "layout": asdict(layout)}
+        recipe |= {"interface": fmu.interface, "tolerance": fmu.tolerance}
+        recipe["hold"] = hold if isinstance(hold, bool | str | None) else list(hold)
         if crew := hire(Helpers(recipe, sources), given.pop("workers", jobs), scheduler):
             stack.callback(crew.close)
             oracle.crew, given["workers"] = crew, crew.workers

@@ -1,32 +1,25 @@
 """The calls into an FMU that co-simulation and model exchange share, in each version's order."""
 
 import importlib
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from nsocore.arrays import Vector
+from nsocore.arrays import Indices, Vector
 
 from . import log
 from .variables import REAL_TYPES, Slot, Values, Variables, is_structural, length_of
 
 DISCARD, FATAL = 2, 4  # after the second, no function of the FMU may be called
+TOLERANCE = 1e-9  # of model exchange, unless another is given
 
 
 def status_of(error: Exception) -> int | None:
     """That of the FMU's call which raised it, if one did."""
     return getattr(error, "status", None)
-
-
-def changes(signals: Iterable[Vector], size: int) -> Any:
-    """For each sample, whether any signal differs from the sample before."""
-    changed = np.zeros(size, bool)
-    for signal in signals:
-        changed[1:] |= signal[1:] != signal[:-1]
-    return changed
 
 
 class EndedError(Exception):
@@ -35,23 +28,48 @@ class EndedError(Exception):
 
 @dataclass(frozen=True)
 class Course:
-    """An input takes each value at its time, and holds it until the next. Outputs are `read` at
-    some times, where co-simulation has still had the value before, and model exchange the new one.
+    """An input takes each value at its time, and holds it until the next. One of `ramps` moves in
+    a straight line instead, to the value there with which it arrives at the next time.
+
+    Outputs are `read` at some times. At a jump co-simulation has still had the value before, and
+    model exchange the new one.
     """
 
     times: Vector
     inputs: Mapping[Slot, Vector]
     outputs: list[Slot]
     read: Any  # true or false for each time
+    ramps: Mapping[Slot, Vector] = field(default_factory=dict)
+
+    def at(self, k: int) -> dict[Slot, float]:
+        return {slot: signal[k] for slot, signal in self.inputs.items()}
 
     @cached_property
-    def jumps(self) -> list[bool]:
-        """Whether an input changes at each time."""
-        return list(changes(self.inputs.values(), self.times.size).tolist())
+    def jumps(self) -> Any:
+        """Whether an input jumps at each time."""
+        jumps = np.zeros(self.times.size, bool)
+        for slot, signal in self.inputs.items():
+            jumps[1:] |= signal[1:] != (self.ramps[slot][1:] if slot in self.ramps else signal[:-1])
+        return jumps
+
+    @cached_property
+    def slopes(self) -> dict[Slot, Vector]:
+        """Of the ramps, after each time but the last."""
+        gaps = np.diff(self.times)
+        return {s: (ends[1:] - self.inputs[s][:-1]) / gaps for s, ends in self.ramps.items()}
+
+    @cached_property
+    def bends(self) -> Indices:
+        """The times at which an input leaves its straight line, and the last."""
+        bends = self.jumps.copy()
+        for slopes in self.slopes.values():
+            bends[1:-1] |= slopes[1:] != slopes[:-1]
+        bends[-1] = True
+        return np.flatnonzero(bends)
 
 
 def instantiate(folder: str, description: Any) -> Any:
-    """FMPy's instance, for co-simulation if the FMU has it."""
+    """FMPy's instance, for co-simulation if the description has it."""
     version, stepped = int(description.fmiVersion[0]), description.coSimulation
     module = importlib.import_module(f"fmpy.fmi{version}")
     native = getattr(module, f"FMU{version}{'Slave' if stepped else 'Model'}")(
@@ -74,6 +92,7 @@ class Instance:
     description: Any
     variables: Variables
     check: Callable[[], object]
+    tolerance: float | None = None
 
     @cached_property
     def version(self) -> int:
@@ -105,10 +124,10 @@ class Instance:
                 read[slot.variable] = self.whole(slot.variable)
         return [read[slot.variable][slot.index] for slot in slots]
 
-    def inputs_at(self, k: int, course: Course, starts: Values) -> Values:
-        values = {slot.variable: starts.get(slot.variable) for slot in course.inputs}
-        for slot, signal in course.inputs.items():
-            self.variables.assign(values, slot, signal[k])
+    def inputs(self, numbers: Mapping[Slot, float], starts: Values) -> Values:
+        values = {slot.variable: starts.get(slot.variable) for slot in numbers}
+        for slot, number in numbers.items():
+            self.variables.assign(values, slot, number)
         return values
 
     def configure(self, starts: Values) -> None:
@@ -121,19 +140,19 @@ class Instance:
         """FMI 1 has no mode for this, and there model exchange gives its first event's news."""
         native, start = self.native, float(course.times[0])
         inputs = {v: value for v, value in starts.items() if v.causality == "input"}
-        inputs |= self.inputs_at(0, course, starts)
+        inputs |= self.inputs(course.at(0), starts)
+        span = {"tolerance": self.tolerance, "startTime": start, "stopTime": stop}
         self.configure(starts)
         if self.version == 2:
-            native.setupExperiment(startTime=start, stopTime=stop)
+            native.setupExperiment(**span)
         self.set({v: value for v, value in starts.items() if not (v in inputs or is_structural(v))})
         if self.version == 1:
             self.set(inputs)
             if self.description.coSimulation:
                 return native.initialize(start, stop)
             native.setTime(start)
-            return native.initialize()
-        span = {"startTime": start, "stopTime": stop} if self.version == 3 else {}
-        native.enterInitializationMode(**span)
+            return native.initialize(b"\1", self.tolerance)  # FMPy's true, for this version
+        native.enterInitializationMode(**(span if self.version == 3 else {}))
         self.set(inputs)
         native.exitInitializationMode()
         return None

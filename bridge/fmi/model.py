@@ -1,6 +1,7 @@
 """One FMU, simulated again and again within the states that the standard allows."""
 
 import contextlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -11,14 +12,18 @@ import numpy as np
 
 from nsocore.arrays import Matrix
 from nsocore.errors import OracleError, import_extra
+from nsocore.options import as_choice, as_share
 
 from .. import system
 from ..protocol.codec import printable
 from . import cosimulation, exchange
 from .declarations import Declarations
-from .instance import FATAL, Course, EndedError, Instance, instantiate, status_of
+from .instance import FATAL, TOLERANCE, Course, EndedError, Instance, instantiate, status_of
 from .log import Log, listener
 from .variables import Values, Variables, is_settable
+
+EXCHANGE, STEPPED = INTERFACES = "model-exchange", "co-simulation"
+_log = logging.getLogger("nsocore")
 
 
 class Fmu:
@@ -27,15 +32,32 @@ class Fmu:
     An FMU is native code: open only those that you trust.
     """
 
-    def __init__(self, path: str | os.PathLike[str], fixed: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        fixed: Mapping[str, Any] | None,
+        interface: str | None = None,
+        tolerance: float | None = None,
+    ) -> None:
         self._fmpy, self.path = import_extra("fmpy", "fmi"), os.fspath(path)
         try:
             model = self.description = self._fmpy.read_model_description(self.path)
             self.declarations = Declarations(self.path)
         except Exception as error:  # FMPy raises plain exceptions
             raise ValueError(f"{path}: cannot be read as an FMU: {error}") from None
-        if model.coSimulation is None and model.modelExchange is None:
+        kinds = zip(INTERFACES, (model.modelExchange, model.coSimulation), strict=True)
+        self.interfaces = {name: kind for name, kind in kinds if kind is not None}
+        if not self.interfaces:
             raise ValueError(f"{path}: expected an FMU for co-simulation or model exchange")
+        if interface is not None:
+            as_choice(interface, "interface", INTERFACES)
+            if interface not in self.interfaces:
+                raise ValueError(f"interface: {path} is not for {interface}")
+        if model.coSimulation:
+            model.coSimulation.canInterpolateInputs = self.declarations.follows_ramps
+        self._has_choice = interface is None and len(self.interfaces) > 1
+        self._tolerance = None if tolerance is None else as_share(tolerance, "tolerance")
+        self._select(interface or next(iter(self.interfaces)))
         self.variables = Variables(model, path, fixed, self.declarations.negated)
         self.simulations = 0
         self.failure: str | None = None
@@ -45,8 +67,15 @@ class Fmu:
         self._native: Any = None
         self._is_used = False
 
+    def _select(self, interface: str) -> None:
+        """The description has co-simulation only while that is in use."""
+        self.interface, is_stepped = interface, interface == STEPPED
+        self.description.coSimulation = self.interfaces[STEPPED] if is_stepped else None
+        usual = (self.experiment("tolerance", 0.0) or None) if is_stepped else TOLERANCE
+        self.tolerance: float | None = self._tolerance or usual
+
     def experiment(self, attribute: str, absent: Any) -> Any:
-        """`startTime`, `stopTime` or `stepSize` of the default experiment."""
+        """`startTime`, `stopTime`, `stepSize` or `tolerance` of the default experiment."""
         value = getattr(self.description.defaultExperiment, attribute, None)
         return absent if value is None else float(value)
 
@@ -66,7 +95,35 @@ class Fmu:
         finally:
             listener.reset(token)
 
-    def load(self) -> None:
+    def load(self, trial: Callable[[], object] = lambda: None) -> None:
+        """With a choice, for model exchange, unless `trial` can be simulated only without it."""
+        if self._has_choice and (cause := self.try_out(EXCHANGE, trial)):
+            if self.try_out(STEPPED, trial):  # so the interface is not at fault
+                with contextlib.suppress(ValueError):
+                    self.use(EXCHANGE)
+                    return
+                self.use(STEPPED)
+            _log.warning("co-simulation is used, as model exchange fails: %s", printable(cause))
+        elif not self._has_choice:
+            self.use(self.interface)
+
+    def try_out(self, interface: str, trial: Callable[[], object]) -> str | None:
+        """Why the simulations of `trial` fail with this interface, if they do."""
+        own, self._log, self.failure = self._log, Log(quiet=True), None
+        try:
+            self.use(interface)
+            trial()
+        except (ValueError, OracleError, ImportError, OSError) as error:
+            return None if self.deadline and self.deadline() else str(error)
+        finally:
+            self._log, self.simulations = own, 0
+        return self.failure
+
+    def use(self, interface: str) -> None:
+        """Load it afresh."""
+        self.close()
+        self._select(interface)
+        self._is_used = False
         self._folder = tempfile.TemporaryDirectory(prefix="nsocore-fmu-")
         try:
             with self._calling(self._log) as check:
@@ -113,7 +170,9 @@ class Fmu:
             self._native, self._refusal = None, f"the FMU has had a fatal error: {error}"
             raise OracleError(self._refusal) from None
 
-    def simulate(self, starts: Values, course: Course, quiet: bool = False) -> Matrix:
+    def simulate(
+        self, starts: Values, course: Course, quiet: bool = False, tolerance: float | None = None
+    ) -> Matrix:
         """A row of outputs for each time at which they are read, or NaN."""
         if self._refusal:
             raise OracleError(self._refusal)
@@ -123,7 +182,8 @@ class Fmu:
             if self._is_used:
                 self._renew()
             self.simulations, self.failure, self._is_used = self.simulations + 1, None, True
-            instance = Instance(self._native, self.description, self.variables, check)
+            tolerance = tolerance or self.tolerance
+            instance = Instance(self._native, self.description, self.variables, check, tolerance)
             try:
                 rows = np.array(run(instance, course, starts), float)
                 for row, column in np.argwhere(~np.isfinite(rows))[:1]:

@@ -35,8 +35,8 @@ class FmuOracle:
     A parameter takes one number of x, and an array one for each element. An input takes
     `segments` numbers, and holds each for an equal share of the time. If the FMU computes the
     subgradient itself, `gradient` names those outputs. Otherwise `nsocore.minimize` works on
-    `value`, while a call gives (f, g) by differences. An FMU is native code: open only those
-    that you trust.
+    `value`, while a call gives (f, g) by differences. `interface` and `tolerance` are those of
+    `fit_fmu`. An FMU is native code: open only those that you trust.
     """
 
     def __init__(
@@ -51,16 +51,17 @@ class FmuOracle:
         steps: int = 100,
         fixed: Mapping[str, Any] | None = None,
         difference_step: float = 1e-7,
+        interface: str | None = None,
+        tolerance: float | None = None,
     ) -> None:
-        fmu = self._fmu = Fmu(path, fixed)
+        fmu = self._fmu = Fmu(path, fixed, interface, tolerance)
         given: dict[str, Any] = {
             "gradient": gradient,
             "segments": segments,
             "stop_time": stop_time,
             "steps": steps,
         }
-        given |= {"fixed": fixed, "difference_step": difference_step}
-        self._opener = partial(FmuOracle, os.path.abspath(path), variables, cost, **given)
+        given |= {"fixed": fixed, "difference_step": difference_step, "tolerance": tolerance}
         self._token, self._lock = secrets.token_hex(16), threading.Lock()
         self._segments = as_count(segments, "segments", 1)
         self._free = fmu.variables.free(*([variables] if isinstance(variables, str) else variables))
@@ -78,14 +79,16 @@ class FmuOracle:
             raise ValueError(f"stop_time: expected a time after the start, {start:g}, got {stop}")
         steps = -(-as_count(steps, "steps", 1) // self._segments) * self._segments
         self._times = np.linspace(start, stop, steps + 1)
+        limits = self.describe()
+        self._box = limits["lower"], limits["upper"]
+        self._differences = FiniteDifferences(self.value, *self._box, step=difference_step)
+        fmu.load(lambda: self.value(np.clip(limits["x0"], *self._box)))
+        given["interface"] = fmu.interface
+        self._opener = partial(FmuOracle, os.path.abspath(path), variables, cost, **given)
         step, stepped = fmu.experiment("stepSize", 0.0), fmu.description.coSimulation
         if stepped and step and not stepped.canHandleVariableCommunicationStepSize:
             if (wanted := round((stop - start) / step)) != steps:
                 _log.warning("the FMU takes even steps of %g s: it may need steps=%d", step, wanted)
-        limits = self.describe()
-        self._box = limits["lower"], limits["upper"]
-        self._differences = FiniteDifferences(self.value, *self._box, step=difference_step)
-        fmu.load()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process opens the file once. Threads have to take turns."""

@@ -52,6 +52,7 @@ class Fit:
 
     `time_column` says how the time was read: its `column`, `unit` and `origin`, and a `message`.
     `runs` has all the data that were fitted, and `explained` each signal's R² over them.
+    `simulation` says how the FMU was simulated.
     """
 
     values: dict[str, float]
@@ -66,6 +67,7 @@ class Fit:
     on_bounds: dict[str, str] = field(default_factory=dict)
     runs: Sequence[Comparison] = ()
     validation: Sequence[Comparison] = ()
+    simulation: str = ""
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """A column for each set of data, with each signal above its residuals."""

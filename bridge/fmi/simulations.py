@@ -55,9 +55,9 @@ class Simulations:
             self._fmu.variables.assign(values, slot, number)
         return values
 
-    def plan(self, x: Vector) -> None:
+    def plan(self, x: Vector, parts: int | None = None) -> None:
         for run in self.experiments:
-            run.plan(self.starts(x))
+            run.plan(self.starts(x), parts)
 
     def value(self, x: Vector) -> Vector:
         parts = []
@@ -84,8 +84,21 @@ class Simulations:
         """For a journal. It holds for other measured values, and for another kind of error."""
         names = [slot.name for slot in self._free]
         fixed = {variable.name: value for variable, value in self._fmu.variables.starts.items()}
-        data = " ".join(run.digest() for run in self.experiments)
-        return {"names": names, "parameters": names, "fixed": fixed, "data": data}
+        data, how = " ".join(run.digest() for run in self.experiments), self.how()
+        return {
+            "names": names,
+            "parameters": names,
+            "fixed": fixed,
+            "data": data,
+            "simulation": how,
+        }
+
+    def how(self) -> str:
+        """All that the answers depend on beside the FMU and the data."""
+        ramps = dict.fromkeys(slot.name for run in self.experiments for slot in run.ramps)
+        tolerance = f" to a tolerance of {self._fmu.tolerance:g}" if self._fmu.tolerance else ""
+        lines = f", with {', '.join(ramps)} interpolated between rows" if ramps else ""
+        return f"{self._fmu.interface}{tolerance}{lines}"
 
 
 def _messages(stream: IO[bytes]) -> Iterator[Message]:
@@ -96,7 +109,7 @@ def _messages(stream: IO[bytes]) -> Iterator[Message]:
 
 
 class Helpers(Task):
-    """`recipe` has the `model`, `fixed`, `parameters`, `layout` and `window` of a fit, and `x0`."""
+    """`recipe` has the `model` of a fit, its other arguments that a simulation needs, and `x0`."""
 
     def __init__(self, recipe: Message, data: Sequence[Path | Sheet]) -> None:
         super().__init__()
@@ -172,11 +185,13 @@ def _replies(folder: Path, requests: Iterator[Message]) -> Iterator[Message]:
     log.setLevel(logging.INFO)
     log.addHandler(heard)
     try:
-        fmu = Fmu(folder / recipe["model"], recipe["fixed"])
+        fmu = Fmu(
+            folder / recipe["model"], recipe["fixed"], recipe["interface"], recipe["tolerance"]
+        )
         layout, runs = Layout(**recipe["layout"]), []
         for name, is_sheet in recipe["data"]:
             source = Sheet(name, (folder / name).read_text("utf-8")) if is_sheet else folder / name
-            runs.append(Experiment(fmu, source, layout, recipe["window"]))
+            runs.append(Experiment(fmu, source, layout, recipe["window"], recipe["hold"]))
         oracle = Simulations(fmu, runs, fmu.variables.free(*recipe["parameters"]))
         fmu.load()
         oracle.plan(np.array(recipe["x0"]))

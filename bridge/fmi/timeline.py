@@ -1,12 +1,13 @@
 """The times to which an FMU is stepped, and those at which it is read, for rows of data.
 
 A row's outputs go with the row's own inputs. In co-simulation a new input shows in an output only
-after a step, so an output that an input passes through to is read one short step later.
+after a step, so an output that an input passes through to is read one short step later. An
+FMU that cannot follow a ramp gets it in short steps.
 """
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from nsocore.arrays import Matrix, Vector
 
 from ..protocol.codec import printable
-from .instance import Course, changes
+from .instance import Course
 from .model import Fmu
 from .variables import Slot, Values
 
@@ -22,24 +23,51 @@ MAX_STEPS = 1_000_000
 
 _MOMENT = 1e-7  # of the step that follows
 _ON_THE_GRID = 1e-3  # of a step
-_FINEST = 10, 5000  # even steps of our own choice: at most so many for each row, or in all
+_FINEST = 10, 5000  # steps of our own choice: at most so many for each row, or in all
+_STAIRS = 500  # over the range of an input that ramps
 _log = logging.getLogger("nsocore")
 
 
-def _count_steps(span: float, step: float) -> int:
+def _check_steps(span: float, step: float) -> None:
     if span / step > MAX_STEPS:
         raise ValueError(
             f"time: expected at most {MAX_STEPS:,} steps of {step:g} s, over {span:g} s"
         )
-    return math.ceil(span / step - _ON_THE_GRID)
 
 
-def _divided(points: Vector, longest: float) -> Vector:
-    """With more points in the gaps that are longer."""
-    _count_steps(np.ptp(points), longest)
-    counts = np.maximum(np.ceil(np.diff(points) / longest - _ON_THE_GRID), 1).astype(int)
-    places = np.append(0, np.cumsum(counts))
-    return np.unique(np.interp(np.arange(places[-1] + 1), places, points))
+def sample(time: Vector, values: Vector, at: Vector, side: Any = None) -> Vector:
+    """The last value that was recorded, or the first. With a `side` it is interpolated instead,
+    and at a jump "left" has the value before it."""
+    known = np.isfinite(values)
+    time, values = time[known], values[known]
+    after = np.searchsorted(time, at, side or "right")
+    i, j = np.maximum(after - 1, 0), np.minimum(after, time.size - 1)
+    if side is None:
+        return values[i]
+    share = np.where(i == j, 0.0, at - time[i]) / np.where(i == j, 1.0, time[j] - time[i])
+    return np.where(share == 1, values[j], values[i] + share * (values[j] - values[i]))
+
+
+def _afforded(points: Vector) -> int:
+    return min(max(_FINEST[0] * points.size, _FINEST[1]), MAX_STEPS)
+
+
+def _stairs(time: Vector, ramps: list[Vector]) -> Vector:
+    """The steps for each gap between times, in which no ramp moves by much of its range."""
+    gaps = np.diff(time) > 0
+    moves = [abs(np.diff(signal)[gaps]) / np.ptp(signal) for signal in ramps]
+    most = np.max([np.zeros(gaps.sum()), *moves], axis=0)
+    return most * min(_STAIRS, _afforded(time) / max(most.sum(), 1))
+
+
+def _divided(points: Vector, counts: Vector, inner: float) -> Vector:
+    """Each gap in so many steps, which are multiples of any `inner` one that fits into it."""
+    gaps, whole = np.diff(points), counts.astype(int)
+    units = np.maximum(np.round(gaps / inner), 1) if inner else counts
+    gap = np.repeat(np.arange(gaps.size), whole)
+    shares = (np.arange(gap.size) - (np.cumsum(whole) - whole)[gap]) / whole[gap]
+    offsets = np.floor(shares * units[gap] + _ON_THE_GRID) * (gaps / units)[gap]
+    return np.union1d(points, (points[gap] + offsets)[offsets < gaps[gap] * (1 - 1e-9)])
 
 
 def _meets(points: Vector, step: float) -> bool:
@@ -50,7 +78,7 @@ def _meets(points: Vector, step: float) -> bool:
 def _common_step(points: Vector, short: bool) -> float:
     """The longest that meets all points, or the shortest. Else the shortest that we can afford."""
     span, least = float(np.ptp(points)), float(np.diff(points).min())
-    finest = span / min(max(_FINEST[0] * points.size, _FINEST[1]), MAX_STEPS)
+    finest = span / _afforded(points)
     for parts in range(1, math.floor(least / finest) + 1)[:: -1 if short else 1]:
         if _meets(points, step := span / round(span * parts / least)):
             return step
@@ -107,33 +135,35 @@ class _Trials:
 class Plan(NamedTuple):
     steps: Vector
     applied: Vector  # for each row, when its inputs are set
+    met: Vector  # when a ramp passes it
     readings: Matrix  # and when each of its outputs is read
 
 
-def _jumps(time: Vector, inputs: Mapping[Slot, Vector]) -> Vector:
-    """For each row, whether an input changes at its time."""
-    points, places = np.unique(time, return_inverse=True)
-    last = np.searchsorted(time, points, "right") - 1  # of the rows with one time
-    return changes((signal[last] for signal in inputs.values()), points.size)[places]
+def _jumps(time: Vector, inputs: Mapping[Slot, Vector], ramps: Collection[Slot]) -> Any:
+    """For each row, whether an input jumps at its time."""
+    first, last = np.searchsorted(time, time), np.searchsorted(time, time, "right") - 1
+    jumps = np.zeros(time.size, bool)
+    for slot, signal in inputs.items():
+        jumps |= (first > 0) & (signal[last] != signal[first - (slot not in ramps)])
+    return jumps
 
 
-def _with_any_step(time: Vector, late: Matrix, longest: float) -> tuple[Plan, float, float]:
-    """With the first step's length, and that of a moment then."""
-    points = np.unique(time)
-    steps = _divided(points, longest or 3 * float(np.median(np.diff(points))))
+def _with_any_step(time: Vector, late: Matrix, steps: Vector) -> tuple[Plan, float]:
+    """With the length of the first moment."""
     gaps = np.append(np.diff(steps), steps[-1] - steps[-2])[np.searchsorted(steps, time)]
     moments = np.minimum(np.maximum(_MOMENT * gaps, 1e3 * np.spacing(abs(time))), gaps / 2)
     readings = time[:, None] + moments[:, None] * late
-    return Plan(np.union1d(steps, readings), time, readings), gaps[0], moments[0]
+    return Plan(np.union1d(steps, readings), time, time, readings), moments[0]
 
 
-def _with_even_steps(time: Vector, late: Matrix, step: float) -> Plan:
+def _with_even_steps(time: Vector, late: Matrix, behind: Any, step: float) -> Plan:
+    """An output that is `behind` shows the mean of a ramp over the last step."""
     counts = (time - time[0]) / step
     applied = np.ceil(counts - _ON_THE_GRID)
     counts = np.where(abs(counts - applied) <= _ON_THE_GRID, applied, counts)
-    read = np.where(late, applied[:, None] + 1, counts[:, None])
-    steps = np.arange(_count_steps(step * max(read.max(), 1), step) + 1)
-    return Plan(*(time[0] + step * count for count in (steps, applied, read)))
+    read = np.where(late, applied[:, None] + 1, counts[:, None] + behind / 2)
+    steps = np.arange(math.ceil(max(read.max(), 1) - _ON_THE_GRID) + 1)
+    return Plan(*(time[0] + step * count for count in (steps, applied, counts, read)))
 
 
 def _warn_of_even_steps(step: float, points: Vector, late: list[Slot]) -> None:
@@ -150,28 +180,50 @@ def _warn_of_even_steps(step: float, points: Vector, late: list[Slot]) -> None:
 
 
 def plan(
-    fmu: Fmu, starts: Values, time: Vector, inputs: Mapping[Slot, Vector], outputs: list[Slot]
+    fmu: Fmu,
+    starts: Values,
+    time: Vector,
+    inputs: Mapping[Slot, Vector],
+    ramps: Collection[Slot],
+    outputs: list[Slot],
+    parts: int | None = None,
 ) -> Plan:
-    """For rows at `time`, of which the first is the start."""
+    """For rows at `time`, of which the first is the start.
+
+    `parts` is for a check, without warnings, and divides each step further.
+    """
     stepped, points = fmu.description.coSimulation, np.unique(time)
     if stepped is None:
-        return Plan(points, time, np.repeat(time[:, None], len(outputs), axis=1))
+        return Plan(points, time, time, np.repeat(time[:, None], len(outputs), axis=1))
     declared = [_declared_to_pass(fmu, output, inputs) for output in outputs]
-    late: Any = np.outer(_jumps(time, inputs), [says is not False for says in declared])
+    passes: Any = np.array([says is not False for says in declared])
+    jumps, moving = _jumps(time, inputs, ramps), (time > time[0]) & bool(ramps)
+    stairs = [] if stepped.canInterpolateInputs else [inputs[slot] for slot in ramps]
     trials, step = _Trials(fmu, starts, time[0], inputs, outputs), fmu.experiment("stepSize", 0.0)
-    inner = float(stepped.fixedInternalStepSize or 0)
+    inner, span = float(stepped.fixedInternalStepSize or 0), float(np.ptp(points))
     if stepped.canHandleVariableCommunicationStepSize:
         lags = inner > 0 and not _meets(points, inner)  # between its own steps it stands still
-        planned, first, moment = _with_any_step(time, late, step)
-        if not (trials.refuses(moment, step or first) if late.any() else lags):
-            if lags:
+        gaps, late = np.diff(points), np.outer(jumps | moving, passes)
+        longest = step or 3 * float(np.median(gaps))
+        _check_steps(span, longest)
+        counts = np.ceil(np.maximum(gaps / longest, _stairs(time, stairs)) - _ON_THE_GRID)
+        steps = _divided(points, np.maximum(counts, 1) * (parts or 1), inner)
+        planned, moment = _with_any_step(time, late, steps)
+        usual = step or gaps[0] / max(math.ceil(gaps[0] / longest - _ON_THE_GRID), 1)
+        if not (trials.refuses(moment, usual) if late.any() or (stairs and not inner) else lags):
+            if lags and parts is None:
                 _log.warning("the FMU moves in steps of %g s, and lags between them", inner)
             return planned
         step = inner or step or _common_step(points, short=False)
-    step = step or inner
-    if None in declared and late.any():  # a whole step late is too late to be taken on suspicion
+    step, moving = step or inner, moving & bool(stairs)
+    if None in declared and (jumps | moving).any():  # a step late is too late for a suspicion
         passing = trials.passing(step or _common_step(points, short=False))
-        late &= np.array([says is not None for says in declared]) | passing
-    step = step or _common_step(points, short=late.any())
-    _warn_of_even_steps(step, points, [outputs[i] for i in np.flatnonzero(late.any(axis=0))])
-    return _with_even_steps(time, late, step)
+        passes &= np.array([says is not None for says in declared]) | passing
+    passes &= (jumps | moving).any()
+    step = step or _common_step(points, short=bool(stairs) or passes.any())
+    _check_steps(span, step)
+    if parts is None:
+        _warn_of_even_steps(step, points, [outputs[i] for i in np.flatnonzero(passes)])
+    elif parts > 1:
+        step = inner * math.ceil(step / parts / inner) if inner else step / parts
+    return _with_even_steps(time, np.outer(jumps, passes), np.outer(moving, passes), step)

@@ -66,6 +66,11 @@ class Slot:
     def is_input(self) -> bool:
         return bool(self.variable.causality == "input")
 
+    @property
+    def is_continuous(self) -> bool:
+        """FMI 1 takes any variable for continuous that does not say otherwise."""
+        return self.variable.type in REAL_TYPES and self.variable.variability == "continuous"
+
 
 def _declared(variable: Any, attribute: str) -> Any:
     own = getattr(variable, attribute, None)

@@ -4,8 +4,9 @@ The records, in the framing of records.py, have a "kind":
 
     problem    the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?,
                parameters?, fixed?, data?}; a fit has the last three, and `data` is a digest
-    settings   {outputs?, names?, stamps?, max_step?}: what may change while the answers still hold.
-               The first are the cost and limits, the variables' names, and digests of the files
+    settings   {outputs?, names?, stamps?, max_step?, simulation?}: what may change in a journal.
+               The first are the cost and limits, the variables' names, and digests of the files.
+               The last says how a fit has simulated the answers that stand
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
                program gave no answer at all
@@ -39,7 +40,7 @@ from .records import DamagedError, Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
 MAX_JOURNAL_BYTES = 2**32
-_SETTINGS = ("outputs", "names", "stamps", "max_step")
+_SETTINGS = ("outputs", "names", "stamps", "max_step", "simulation")
 
 
 class JournalError(ValueError):

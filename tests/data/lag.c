@@ -2,7 +2,11 @@
  * `y` is x, and `z` is k * u. `cost` is least at k = 5.4, w = (1, 2) and g = 0.25, where it is the
  * start time. In model exchange with `trouble` at EMPTIES, `ticks` counts tenths of a second, and
  * x drops to zero whenever it reaches 0.5. At BLINKS it counts the turns of an event's indicator.
- * At LAGS co-simulation moves in hundredths. Most other troubles begin at a k above 1.2.
+ * At LAGS co-simulation moves in hundredths. At EULER it does so by Euler's method in tenths, at
+ * ONE_EULER it takes one such step for each call, and at ROUGH steps as long as the root of its
+ * tolerance. At COUNTS, `ticks` counts the completed steps, and at TELLS it is the tolerance. At
+ * NO_EXCHANGE there are no derivatives. Most other troubles begin at a k above 1.2. It has STATES
+ * states, of which all but x rest.
  *
  * It is strict: a call that the standard forbids fails, and says "forbidden" on stderr.
  */
@@ -13,7 +17,8 @@
 
 enum { K, TAU, U, X, RATE, Y, COST, TROUBLE, G, W, Z, TICKS, N, SUM, COUNT };
 enum { OK, WARNING, DISCARD, ERROR, FATAL };
-enum { DISCARDS = 1, DIES, CANNOT_RESET, ENDS_AT_ONCE, FAILS, CHATTERS, TALKS, WHOLE_STEPS, EMPTIES, BLINKS, LAGS };
+enum { DISCARDS = 1, DIES, CANNOT_RESET, ENDS_AT_ONCE, FAILS, CHATTERS, TALKS, WHOLE_STEPS, EMPTIES, BLINKS, LAGS,
+       EULER, ONE_EULER, ROUGH, COUNTS, TELLS, NO_EXCHANGE };
 enum { NEW = 1, CONFIGURING = 2, INITIALIZING = 4, STEPPING = 8, EVENT = 16, FLOWING = 32, OVER = 64 };
 enum { RUNNING = STEPPING | EVENT | FLOWING };
 
@@ -33,7 +38,7 @@ typedef char Flag;
 typedef struct {
     Logger *log;
     int stepped, mode, is_set, is_settled;
-    double v[COUNT], w[4], start, stop, time, completed, step;
+    double v[COUNT], w[4], start, stop, time, completed, step, slope, tolerance, u;
 } Model;
 
 static int dead;
@@ -88,6 +93,7 @@ static int get(Model *m, const unsigned *at, size_t n, double *out) {
     v[RATE] = (v[K] * v[U] - v[X]) / v[TAU], v[Y] = v[X], v[Z] = v[K] * v[U], v[SUM] = 0;
     v[COST] = pow(v[K] - 5.4, 2) + pow(m->w[0] - 1, 2) + pow(m->w[1] - 2, 2) + pow(v[G] - .25, 2);
     v[COST] += m->start;
+    if (v[TROUBLE] == TELLS) v[TICKS] = m->tolerance;
     for (int i = 0; i < v[N]; i++) v[SUM] += m->w[i];
     if (*at == W) memcpy(out, m->w, v[N] * sizeof(double));
     else while (n--) out[n] = v[at[n]];
@@ -99,7 +105,9 @@ static int set(Model *m, unsigned at, double value) {
     IN(at == N   ? CONFIGURING
        : at == U ? INITIALIZING | RUNNING | (FMI == 2 ? 0 : NEW)
                  : NEW | INITIALIZING);
-    NEED(!(m->mode == FLOWING && FMI > 1)); /* a jump of an input is an event */
+    /* Without an event, u changes only if it is continuous, and then not by a jump. */
+    NEED(m->mode != FLOWING || FMI == 1 || (!DISCRETE && (m->time > m->completed || fabs(value - m->u) < 1e-6)));
+    if (m->mode != FLOWING && at == U) m->u = value;
     m->v[at] = value, m->is_set = 1, m->is_settled = 0;
     return OK;
 }
@@ -111,7 +119,13 @@ static int step(Model *m, double time, double step) {
     NEED(!EVEN || !m->step || step == m->step);
     if (v[TROUBLE] == WHOLE_STEPS && fabs(remainder(step, 0.01)) > 1e-12) return m->mode = OVER, ERROR;
     double moved = v[TROUBLE] == LAGS ? (floor(100 * (time + step) + 1e-6) - floor(100 * time + 1e-6)) / 100 : step;
-    v[X] += (v[K] * v[U] - v[X]) * (1 - exp(-moved / v[TAU]));
+    int tenths = floor(10 * (time + step) + 1e-6) - floor(10 * time + 1e-6);
+    int parts = v[TROUBLE] == EULER ? tenths : v[TROUBLE] == ROUGH ? ceil(step / sqrt(m->tolerance ?: 0.01) - 1e-6) : 1;
+    double rise = v[K] * m->slope, length = v[TROUBLE] == EULER ? 0.1 : step / parts;
+    if (v[TROUBLE] >= EULER && v[TROUBLE] <= ROUGH)
+        while (parts--) v[X] += length * (v[K] * v[U] - v[X]) / v[TAU];
+    else v[X] += rise * moved - (v[K] * v[U] - rise * v[TAU] - v[X]) * expm1(-moved / v[TAU]);
+    v[U] += m->slope * step;
     m->time = time + step, m->step = step, m->is_set = 0;
     return FMI == 2 && TROUBLED(ENDS_AT_ONCE) ? DISCARD : misbehave(m);
 }
@@ -137,11 +151,13 @@ static int update(Model *m, Flag *flags[5], double *due) {
 static int derive(Model *m, double *rate) {
     IN(INITIALIZING | EVENT | FLOWING);
     *rate = (m->v[K] * m->v[U] - m->v[X]) / m->v[TAU];
-    return misbehave(m);
+    memset(rate + 1, 0, (STATES - 1) * sizeof(double));
+    return m->v[TROUBLE] == NO_EXCHANGE ? ERROR : misbehave(m);
 }
 
 static int complete(Model *m, Flag *event, Flag *end) {
     IN(FLOWING);
+    m->v[TICKS] += m->v[TROUBLE] == COUNTS, m->u = m->v[U];
     return m->completed = m->time, *event = *end = 0;
 }
 
@@ -156,9 +172,9 @@ static int complete(Model *m, Flag *event, Flag *end) {
 #define EXPANDED(name) F(name)
 
 int F(Terminate)(Model *m) { IN(RUNNING); return m->mode = OVER, OK; }
-int F(GetContinuousStates)(Model *m, double *x) { IN(EVENT | FLOWING); return *x = m->v[X], OK; }
+int F(GetContinuousStates)(Model *m, double *x) { IN(EVENT | FLOWING); return memset(x, 0, STATES * sizeof *x), *x = m->v[X], OK; }
 int F(SetContinuousStates)(Model *m, const double *x) { IN(FLOWING); return m->v[X] = *x, OK; }
-int EXPANDED(GetNominalsOfContinuousStates)(Model *m, double *x) { IN(EVENT | FLOWING); return *x = 1, OK; }
+int EXPANDED(GetNominalsOfContinuousStates)(Model *m, double *x) { IN(EVENT | FLOWING); for (int i = 0; i < STATES; i++) x[i] = 1; return OK; }
 
 int F(GetEventIndicators)(Model *m, double *z) {
     IN(EVENT | FLOWING);
@@ -174,6 +190,11 @@ int F(SetTime)(Model *m, double time) {
 
 #if FMI < 3
 int F(DoStep)(Model *m, double time, double length) { return step(m, time, length); }
+int F(SetRealInputDerivatives)(Model *m, const unsigned *at, size_t n, const int *order, const double *in) {
+    IN(INITIALIZING | STEPPING);
+    NEED(FOLLOWS && !DISCRETE && *at == U && *order == 1);
+    return m->slope = *in, OK;
+}
 int F(GetDerivatives)(Model *m, double *rate) { return derive(m, rate); }
 int F(GetReal)(Model *m, const unsigned *at, size_t n, double *out) { return get(m, at, n, out); }
 int F(SetReal)(Model *m, const unsigned *at, size_t n, const double *in) { return set(m, *at, *in); }
@@ -211,10 +232,10 @@ int F(EventUpdate)(Model *m, Flag between, News *n) {
     return n->converged = !n->converged, m->mode = FLOWING, status;
 }
 
-int F(Initialize)(Model *m, Flag controlled, double tolerance, News *n) { IN(NEW); return begin(m) ?: F(EventUpdate)(m, 0, n); }
+int F(Initialize)(Model *m, Flag controlled, double tolerance, News *n) { IN(NEW); return m->tolerance = controlled * tolerance, begin(m) ?: F(EventUpdate)(m, 0, n); }
 #elif FMI == 2
 void *fmi2Instantiate(char *name, int stepped, char *guid, char *place, Logger **calls) { return create(*calls, stepped); }
-int fmi2SetupExperiment(Model *m, int has_tolerance, double tolerance, double start, int has_stop, double stop) { return set_up(m, start, has_stop, stop); }
+int fmi2SetupExperiment(Model *m, int has_tolerance, double tolerance, double start, int has_stop, double stop) { return m->tolerance = has_tolerance * tolerance, set_up(m, start, has_stop, stop); }
 int fmi2EnterInitializationMode(Model *m) { IN(NEW); NEED(!isnan(m->start)); return m->mode = INITIALIZING, OK; }
 int fmi2GetBooleanStatus(Model *m, int kind, int *end) { return *end = TROUBLED(ENDS_AT_ONCE), OK; }
 int fmi2GetRealStatus(Model *m, int kind, double *reached) { return *reached = m->time, OK; }
@@ -232,6 +253,7 @@ void *fmi3InstantiateCoSimulation(char *name, char *token, char *place, Flag vis
 }
 
 int fmi3EnterInitializationMode(Model *m, Flag has_tolerance, double tolerance, double start, Flag has_stop, double stop) {
+    m->tolerance = has_tolerance * tolerance;
     return set_up(m, start, has_stop, stop) ?: (m->mode = INITIALIZING, OK);
 }
 

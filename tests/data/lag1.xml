@@ -7,6 +7,8 @@
     <ScalarVariable name="u" valueReference="2" causality="input"><Real start="1"/></ScalarVariable>
     <ScalarVariable name="y" valueReference="5" causality="output"><Real unit="V"/></ScalarVariable>
     <ScalarVariable name="z" valueReference="10" causality="output"><Real/></ScalarVariable>
+    <ScalarVariable name="trouble" valueReference="7" variability="parameter"><Integer start="0"/></ScalarVariable>
+    <ScalarVariable name="ticks" valueReference="11" variability="discrete"><Real/></ScalarVariable>
     <ScalarVariable name="minus" valueReference="10" alias="negatedAlias"><Real/></ScalarVariable>
   </ModelVariables>
   <Implementation><CoSimulation_StandAlone><Capabilities canHandleVariableCommunicationStepSize="true"/></CoSimulation_StandAlone></Implementation>

@@ -18,7 +18,7 @@ GetStringStatus""".split()
 
 
 @functools.cache
-def _library(name, version, even):
+def _library(name, version, *defined):
     need_tools("cc")
     # FMPy wants every function of the standard to exist, also those that it never calls.
     names = [f"{name}_fmi{function}" for function in _FMI_1]
@@ -30,14 +30,21 @@ def _library(name, version, even):
         stubs.write_text(
             "".join(f"__attribute__((weak)) int {f}(void) {{ return 3; }}" for f in names)
         )
-        flags = "-shared", "-fPIC", f"-I{HEADERS}", f"-DFMI={version}", f"-DEVEN={even:d}"
+        flags = "-shared", "-fPIC", f"-I{HEADERS}", f"-DFMI={version}", *defined
         run("cc", *flags, "-o", library, DATA / f"{name}.c", stubs, "-lm")
         return library.read_bytes()
 
 
 def build_fmu(folder, name="tank", version=2, description=None):
     description = description or (DATA / f"{name}.xml").read_text()
-    library = _library(name, version, 'StepSize="true"' not in description)
+    states = re.search(r'numberOfContinuousStates="(\d+)"', description)
+    facts = {
+        "EVEN": 'StepSize="true"' not in description,
+        "FOLLOWS": "canInterpolateInputs" in description,
+        "DISCRETE": 'causality="input" variability="discrete"' in description,
+        "STATES": int(states[1]) if states else 1,
+    }
+    library = _library(name, version, *(f"-D{key}={fact:d}" for key, fact in facts.items()))
     platform = fmpy.platform if version < 3 else fmpy.platform_tuple
     with zipfile.ZipFile(folder / f"{name}.fmu", "w") as archive:
         archive.writestr("modelDescription.xml", description)
@@ -46,9 +53,11 @@ def build_fmu(folder, name="tank", version=2, description=None):
 
 
 def build_lag(folder, version, kind="CoSimulation", edits=None):
-    """With only that one of its two interfaces, and with `edits` to its XML."""
+    """With only that one of its two interfaces, or "both", and with `edits` to its XML."""
     other = "<ModelExchange .*" if kind == "CoSimulation" else "<(CoSimulation|Implementation).*"
-    description = re.sub(other, "", (DATA / f"lag{version}.xml").read_text())
+    description = re.sub(
+        "^$" if kind == "both" else other, "", (DATA / f"lag{version}.xml").read_text()
+    )
     for old, new in (edits or {}).items():
         assert old in description
         description = description.replace(old, new)

@@ -43,13 +43,15 @@ def saved(folder, text):
     [(2, "CoSimulation", "abs"), (3, "CoSimulation", "peak"), (2, "ModelExchange", "square")],
 )
 def test_parameters_and_an_initial_state(version, kind, error, tmp_path):
-    fit = fit_fmu(build_lag(tmp_path, version, kind), saved(tmp_path, CLEAN), [*TRUE], error=error)
+    fit = fit_fmu(
+        build_lag(tmp_path, version, kind), saved(tmp_path, CLEAN), [*TRUE], error=error, hold=True
+    )
     assert fit.result.success and fit.values == pytest.approx(TRUE, rel=5e-3)
     assert fit.fitted["y"] == pytest.approx(response(), abs=5e-3)
 
 
 def test_parameters_without_an_effect_keep_their_start(tmp_path, caplog):
-    fit = fit_fmu(build_lag(tmp_path, 3), saved(tmp_path, CLEAN), fixed={"x": 0.4})
+    fit = fit_fmu(build_lag(tmp_path, 3), saved(tmp_path, CLEAN), fixed={"x": 0.4}, hold="u")
     assert fit.values == pytest.approx({"k": 1.3, "tau": 0.7, "g": 1, "w[1]": 0, "w[2]": 0}, 1e-4)
     assert "nothing of g, w[1], w[2]" in caplog.text
 
@@ -59,7 +61,7 @@ def test_the_command_with_gaps_an_outlier_and_a_display_unit(lag, tmp_path):
     cells[3], cells[7], cells[20] = "", "NaN", "9000"
     rows = (f"{1e3 * t:.0f},{u},{y},ok" for t, u, y in zip(TIME, INPUT, cells, strict=True))
     data = saved(tmp_path, "Time [ms],u,y (mV),note\n" + "\n".join(rows))
-    command = "nsocore", "fit", lag, data, "--set", "x=0.4"
+    command = "nsocore", "fit", lag, data, "--set", "x=0.4", "--hold", "u"
     assert run_json(*command)["values"] == pytest.approx({"k": 1.3, "tau": 0.7}, rel=1e-5)
     assert "tau" in run(*command, "--plot", tmp_path / "fit.png").stdout
     assert (tmp_path / "fit.png").stat().st_size > 10_000
@@ -119,7 +121,7 @@ def test_with_even_steps_only_what_passes_through_is_read_late(edits, fixed, tmp
     for level in u[:-1]:
         x.append(1.3 * level + (x[-1] - 1.3 * level) * np.exp(-1 / 0.7))
     data = table(tmp_path, time=[2, 3, 4, 5], u=u, y=x, z=1.3 * np.array(u))
-    fit = fit_fmu(build_lag(tmp_path, 2, edits=edits), data, error="square", fixed=fixed)
+    fit = fit_fmu(build_lag(tmp_path, 2, edits=edits), data, error="square", fixed=fixed, hold=True)
     assert fit.values == pytest.approx({"k": 1.3, "tau": 0.7}, rel=1e-5)
     assert "changes, z can only be read one step later" in caplog.text
 
@@ -158,9 +160,9 @@ def test_an_alias_is_its_variable(version, tmp_path):
     path, data = build_lag(tmp_path, version), saved(tmp_path, CLEAN.replace(",u,", ",drive,"))
     assert "gain" not in fit_fmu(path, data, max_evals=1).values
     for name in ("k", "gain"):
-        values = fit_fmu(path, data, fixed={name: 1.3, "x": 0.4}).values
+        values = fit_fmu(path, data, fixed={name: 1.3, "x": 0.4}, hold=["u"]).values
         assert values["tau"] == pytest.approx(0.7, 1e-4) and not {"k", "gain"} & {*values}
-    fit = fit_fmu(path, data, ["gain", "tau"], fixed={"x": 0.4})
+    fit = fit_fmu(path, data, ["gain", "tau"], fixed={"x": 0.4}, hold=["drive"])
     assert fit.values["gain"] == pytest.approx(1.3, 1e-4)
     with pytest.raises(ValueError, match="each variable once, got k and gain"):
         fit_fmu(path, data, ["k", "gain"])
@@ -168,7 +170,7 @@ def test_an_alias_is_its_variable(version, tmp_path):
 
 def test_a_negated_alias_of_fmi_1_is_not_taken_for_its_variable(tmp_path):
     data = table(tmp_path, time=[2, 3], minus=[-1.25, -1.25])
-    with pytest.raises(ValueError, match="one of u, y, z;"):
+    with pytest.raises(ValueError, match="one of u, y, z, ticks;"):
         fit_fmu(build_lag(tmp_path, 1), data, ["k"])
 
 
@@ -308,9 +310,9 @@ def test_ctrl_c_gives_the_best_fit_and_a_journal_resumes_it(kind, tmp_path):
 
 def test_a_journal_holds_for_another_error_and_not_for_other_inputs(lag, tmp_path):
     data, journal = saved(tmp_path, CLEAN), tmp_path / "j"
-    fit_fmu(lag, data, [*TRUE], error="square", journal=journal)
+    fit_fmu(lag, data, [*TRUE], error="square", journal=journal, hold=True)
     paid = len(read_journal(journal).answers)
-    fit = fit_fmu(lag, data, [*TRUE], error="peak", journal=journal)
+    fit = fit_fmu(lag, data, [*TRUE], error="peak", journal=journal, hold=True)
     assert fit.values == pytest.approx(TRUE, rel=1e-4) and fit.result.nfev > paid
     with pytest.raises(ValueError, match="different problem: data differs"):
         fit_fmu(lag, saved(tmp_path, CLEAN.replace(",-0.5,", ",-0.6,")), [*TRUE], journal=journal)
