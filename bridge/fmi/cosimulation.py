@@ -1,6 +1,8 @@
 """One run of an FMU that has a solver of its own."""
 
 import contextlib
+import sys
+from ctypes import byref, c_double, c_int, c_size_t, c_uint, c_void_p
 
 from .instance import DISCARD, Course, EndedError, Instance, status_of
 from .variables import Values
@@ -25,6 +27,18 @@ def _step(instance: Instance, time: float, length: float) -> float | None:
     return float(news[3]) if instance.version == 3 and news[1] else None
 
 
+def _set_slope(instance: Instance, reference: int, slope: float) -> None:
+    native = instance.native
+    if instance.version > 1:
+        native.setRealInputDerivatives([reference], [1], [slope])
+        return
+    # For FMI 1, FMPy 0.3.32 calls another function in its place.
+    function = native.dll[f"{native.modelIdentifier}_fmiSetRealInputDerivatives"]
+    numbers = byref(c_uint(reference)), c_size_t(1), byref(c_int(1)), byref(c_double(slope))
+    if (status := function(c_void_p(native.component), *numbers)) >= DISCARD:
+        raise sys.modules["fmpy.fmi1"].FMICallException("fmiSetRealInputDerivatives", status)
+
+
 def _drive(instance: Instance, course: Course, starts: Values, k: int) -> None:
     """For the step after time k. An FMU that cannot follow a ramp gets its mean."""
     numbers, slopes = course.at(k), course.slopes
@@ -33,8 +47,7 @@ def _drive(instance: Instance, course: Course, starts: Values, k: int) -> None:
         numbers |= {slot: (numbers[slot] + ends[k + 1]) / 2 for slot, ends in course.ramps.items()}
     instance.set(instance.inputs(numbers, starts))
     for slot in slopes if follows else ():
-        reference = slot.variable.valueReference
-        instance.native.setRealInputDerivatives([reference], [1], [slopes[slot][k]])
+        _set_slope(instance, slot.variable.valueReference, slopes[slot][k])
 
 
 def simulate(instance: Instance, course: Course, starts: Values) -> list[list[float]]:

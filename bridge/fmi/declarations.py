@@ -1,6 +1,6 @@
 """What FMPy drops from the XML, in some release or in all.
 
-That is `inverse`, a variable's `relativeQuantity`, negated aliases, FMI 1's `canInterpolateInputs`,
+That is `inverse`, a variable's `relativeQuantity`, negated aliases, FMI 1's capabilities,
 and whether an output's dependencies are none or unknown.
 """
 
@@ -51,8 +51,8 @@ class Declarations:
         root = ElementTree.fromstring(zipfile.Path(path, "modelDescription.xml").read_bytes())
         negated = root.iterfind("ModelVariables/*[@alias='negatedAlias']")  # only in FMI 1
         self.negated = {variable.get("name") for variable in negated}
-        capable = root.iterfind(".//*[@canInterpolateInputs]")
-        self.follows_ramps = any(tag.get("canInterpolateInputs") in _TRUE for tag in capable)
+        capable = root.iterfind("Implementation/*/Capabilities")
+        self.capabilities = {k: v in _TRUE for tag in capable for k, v in tag.attrib.items()}
         self.dependencies = _dependencies(root)
         self._types = _by_name(root, "TypeDefinitions")
         self._variables = _by_name(root, "ModelVariables")

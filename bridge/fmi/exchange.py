@@ -43,10 +43,11 @@ class _Run:
         course = self._course
         end = course.bends[min(np.searchsorted(course.bends, k, "right"), course.bends.size - 1)]
         self._since, self._limit = float(course.times[k]), float(course.times[end])
-        self._lines = [
-            (slot, float(course.inputs[slot][k]), float(arrivals[end]))
-            for slot, arrivals in course.ramps.items()
-        ]
+        first, last = (
+            self._instance.inputs({slot: ends[slot][i] for slot in course.ramps}, self._starts)
+            for ends, i in ((course.inputs, k), (course.ramps, end))
+        )
+        self._lines = {v: list(zip(first[v], last[v], strict=True)) for v in first}
 
     def begin(self, news: Any) -> None:
         self._settle(news)
@@ -86,8 +87,8 @@ class _Run:
         self._native.setTime(time)
         if self._lines:
             share = min(max((time - self._since) / (self._limit - self._since), 0.0), 1.0)
-            numbers = {slot: first + share * (last - first) for slot, first, last in self._lines}
-            self._instance.set(self._instance.inputs(numbers, self._starts))
+            lines = self._lines.items()
+            self._instance.set({v: [a + share * (b - a) for a, b in ends] for v, ends in lines})
 
     def _count_event(self) -> None:
         if self.time > self._burst + BURST * self._span:

@@ -143,11 +143,11 @@ def _warn(fit: Fit, idle: list[str]) -> None:
             _log.warning("the fit is poor on %s, as it %s", printable(run.name), faults)
 
 
-def _mind_other_answers(journal: Journal, how: str) -> None:
+def _mind_other_answers(journal: Journal, fmu: Fmu, how: str) -> None:
     """A journal that does not say how it was simulated has held its inputs, passed no tolerance,
-    and preferred co-simulation."""
+    preferred co-simulation, and given that even steps in FMI 1."""
     stored, standing = journal.contents.settings.get("simulation"), journal.contents.standing()
-    if not standing or how == (stored or STEPPED):
+    if not standing or how == (stored or (STEPPED if fmu.description.fmiVersion >= "2" else "")):
         return
     if stored:
         raise JournalError(
@@ -169,7 +169,6 @@ def _own_error(
     x, how, is_stepped = result.x, oracle.how(), fmu.interface == STEPPED
     finer, coarseness = accuracy.measure(fmu, oracle.experiments, oracle.starts(x))
     if not np.isfinite(finer).all():
-        _log.warning("no errors are given, as the simulation that checks its own accuracy fails")
         return None
     own = accuracy.covariance(x, finer - result.outputs, coarseness, weights, *slopes)
     if (np.diag(own) > np.maximum(np.diag(noise), (_NOTABLE * x) ** 2 + 1e-12)).any():
@@ -202,7 +201,7 @@ def _fit(
     session = Session(oracle, given, journal, on_step=callback, about=oracle.about())
     start, how = session.solver.query.copy(), oracle.how()
     if journal:
-        _mind_other_answers(journal, how)
+        _mind_other_answers(journal, fmu, how)
     oracle.plan(start)
     result, interrupted = session.run(deadline), session.was_interrupted
     result = replace(result, message=with_names(result, names))
@@ -236,6 +235,8 @@ def _fit(
             pass  # the result stands without these last touches
         except KeyboardInterrupt:
             interrupted = True
+    if noise is not None and covariance is None:
+        _log.warning("no errors are given, as the simulation's own accuracy could not be checked")
     own, validation = ([_compared(run, fitted[run]) for run in part] for part in (runs, checks))
     spreads = None if covariance is None else np.sqrt(np.diag(covariance))
     if result.covariance is not None:  # this one knows the signals apart, and the simulation
@@ -338,7 +339,7 @@ def fit_fmu(
         writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
         recipe: Message = {"model": os.path.abspath(model), "window": span, "x0": x0}
         recipe |= {"fixed": dict(fixed or {}), "parameters": list(names), "layout": asdict(layout)}
-        recipe |= {"interface": fmu.interface, "tolerance": fmu.tolerance}
+        recipe |= {"interface": fmu.interface, "tolerance": tolerance and fmu.tolerance}
         recipe["hold"] = hold if isinstance(hold, bool | str | None) else list(hold)
         if crew := hire(Helpers(recipe, sources), given.pop("workers", jobs), scheduler):
             stack.callback(crew.close)

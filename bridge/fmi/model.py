@@ -53,8 +53,9 @@ class Fmu:
             as_choice(interface, "interface", INTERFACES)
             if interface not in self.interfaces:
                 raise ValueError(f"interface: {path} is not for {interface}")
-        if model.coSimulation:
-            model.coSimulation.canInterpolateInputs = self.declarations.follows_ramps
+        for name in ("canInterpolateInputs", "canHandleVariableCommunicationStepSize"):
+            if self.declarations.capabilities.get(name):
+                setattr(model.coSimulation, name, True)
         self._has_choice = interface is None and len(self.interfaces) > 1
         self._tolerance = None if tolerance is None else as_share(tolerance, "tolerance")
         self._select(interface or next(iter(self.interfaces)))
@@ -73,6 +74,8 @@ class Fmu:
         self.description.coSimulation = self.interfaces[STEPPED] if is_stepped else None
         usual = (self.experiment("tolerance", 0.0) or None) if is_stepped else TOLERANCE
         self.tolerance: float | None = self._tolerance or usual
+        if is_stepped and self.description.fmiVersion < "2":  # which cannot be told any
+            self.tolerance = None
 
     def experiment(self, attribute: str, absent: Any) -> Any:
         """`startTime`, `stopTime`, `stepSize` or `tolerance` of the default experiment."""

@@ -25,6 +25,7 @@ _MOMENT = 1e-7  # of the step that follows
 _ON_THE_GRID = 1e-3  # of a step
 _FINEST = 10, 5000  # steps of our own choice: at most so many for each row, or in all
 _STAIRS = 500  # over the range of an input that ramps
+_LEAST_STAIRS = 32  # between two rows, if there are few
 _log = logging.getLogger("nsocore")
 
 
@@ -57,7 +58,8 @@ def _stairs(time: Vector, ramps: list[Vector]) -> Vector:
     gaps = np.diff(time) > 0
     moves = [abs(np.diff(signal)[gaps]) / np.ptp(signal) for signal in ramps]
     most = np.max([np.zeros(gaps.sum()), *moves], axis=0)
-    return most * min(_STAIRS, _afforded(time) / max(most.sum(), 1))
+    counts = most * min(_STAIRS, _afforded(time) / max(most.sum(), 1))
+    return np.maximum(counts, (most > 0) * min(_LEAST_STAIRS, _FINEST[1] // time.size))
 
 
 def _divided(points: Vector, counts: Vector, inner: float) -> Vector:

@@ -103,6 +103,8 @@ static int get(Model *m, const unsigned *at, size_t n, double *out) {
 static int set(Model *m, unsigned at, double value) {
     NEED(at == K || at == TAU || at == U || at == X || at == TROUBLE || at == G || at == N || at == W);
     IN(at == N   ? CONFIGURING
+       : at == TROUBLE && value == 100 ? EVENT /* as a discrete input */
+       : at == TROUBLE && value == 0 ? NEW | INITIALIZING | EVENT
        : at == U ? INITIALIZING | RUNNING | (FMI == 2 ? 0 : NEW)
                  : NEW | INITIALIZING);
     /* Without an event, u changes only if it is continuous, and then not by a jump. */

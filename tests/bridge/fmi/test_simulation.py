@@ -73,11 +73,11 @@ def test_a_discrete_input_is_held(version, kind, tmp_path):
     assert fit.values == pytest.approx(TRUE, rel=1e-6)
 
 
-def test_a_whole_number_is_held_whatever_it_declares(tmp_path):
-    edits = {'"7" variability="parameter"': '"7" causality="input"'}
+def test_a_whole_number_is_held_beside_a_ramp(tmp_path):
+    edits = {'"7" causality="parameter" variability="fixed"': '"7" causality="input"'}
     data = recorded() | {"trouble": np.where(TIME > 4, 100, 0)}
-    fit = fitted(build_lag(tmp_path, 1, "ModelExchange", edits), data, max_evals=1)
-    assert "with u interpolated" in fit.simulation
+    fit = fitted(build_lag(tmp_path, 3, "ModelExchange", edits), data)
+    assert "with u interpolated" in fit.simulation and fit.values == pytest.approx(TRUE)
 
 
 def test_the_choices_reach_the_helpers_and_bad_ones_are_refused(tmp_path):
