@@ -31,6 +31,7 @@ from .process import device_process
 
 DEMO_PLANT = TwoMass(peak_weight=0.0)
 
+_OVERSHOOT = 3.0  # percent, as in firmware/tune.c
 _CHANCE = click.FloatRange(0, 1)
 _CLOCKS = click.Choice(["virtual", "wall"])
 
@@ -68,16 +69,30 @@ _device_options = shell.options(
 
 
 def _print_tuning(
-    status: nsocore.Status, message: str, count: int, x: Any, runs: dict[str, Any], as_json: bool
-) -> None:
-    gains = dict(zip(hot_plate.GAINS, x.tolist(), strict=True))
+    status: nsocore.Status,
+    message: str,
+    x: Any,
+    runs: list[dict[str, Any]],
+    limit: float,
+    as_json: bool,
+) -> bool:
+    """Whether the last of `runs`, which checks the result, has kept the limit on overshoot."""
+    gains, count = dict(zip(hot_plate.GAINS, x.tolist(), strict=True)), len(runs) - 1
+    *passed, has_failed = (bool(run["overshoot"] > limit + 1e-9) for run in runs)
+    ends = {"before": runs[0], "after": runs[-1]}
     if as_json:
-        shell.print_json({"status": str(status), "nfev": count, "gains": gains} | runs)
-        return
-    line = "mean error {error:.2f} K, overshoot {overshoot:.1f}%"
-    rows: dict[str, object] = {"status": message, "experiments": count}
-    rows |= {name: f"{gain:.4g}" for name, gain in gains.items()}
-    shell.print_table(rows | {name: line.format(**run) for name, run in runs.items()})
+        report = {"status": str(status), "nfev": count, "gains": gains} | ends
+        shell.print_json(report | {"over_limit": sum(passed), "within_limit": not has_failed})
+    else:
+        line = "mean error {error:.2f} K, overshoot {overshoot:.1f}%"
+        rows: dict[str, object] = {"status": message}
+        rows["experiments"] = f"{count}, of which {sum(passed)} over the limit"
+        rows |= {name: f"{gain:.4g}" for name, gain in gains.items()}
+        shell.print_table(rows | {name: line.format(**run) for name, run in ends.items()})
+    if has_failed:
+        told = f"the check run overshoots by {runs[-1]['overshoot']:.2f}%"
+        click.echo(f"warning: {told}, which is over the limit of {limit:g}%", err=True)
+    return not has_failed
 
 
 def _orphaned(end_with_parent: bool) -> Callable[[], bool]:
@@ -245,7 +260,11 @@ def serve_hot_plate(endpoint: str, end_with_parent: bool, sensor_noise: float, s
 
 @main.command()
 @click.option(
-    "--overshoot", type=click.FloatRange(0, 100), default=3.0, metavar="PERCENT", help="Its limit."
+    "--overshoot",
+    type=click.FloatRange(0, 100),
+    default=_OVERSHOOT,
+    metavar="PERCENT",
+    help="Its limit.",
 )
 @click.option(
     "--max-evals",
@@ -253,13 +272,18 @@ def serve_hot_plate(endpoint: str, end_with_parent: bool, sensor_noise: float, s
     default=hot_plate.EXPERIMENTS,
     help="Experiments at most.",
 )
+@click.option(
+    "--keep-feasible/--no-keep-feasible",
+    default=True,
+    help="Whether the experiments keep a margin to the limit.",
+)
 @click.option("--plot", type=shell.FILE, callback=shell.output_file, help="Draw the tuning here.")
 @_plate_options
 @shell.json_option
 def tune(plot: Path | None, as_json: bool, **given: Any) -> None:
     """Tune the PID gains of a hot plate over ZeroMQ, from its noisy ADC readings alone.
 
-    Exit status 1 means that no gains met the limit on overshoot.
+    Exit status 1 means that no gains met the limit on overshoot, or the check run did not.
 
     \b
     Example:
@@ -271,11 +295,11 @@ def tune(plot: Path | None, as_json: bool, **given: Any) -> None:
     with progress(lambda solver: f"experiment {solver.nfev:>4}   {solver.fun:.4g} K") as on_step:
         tuning = hot_plate.tune(callback=on_step, **given)
     result = tuning.result
-    runs = {name: tuning.figures(getattr(tuning, name)) for name in ("before", "after")}
-    _print_tuning(result.status, result.message, result.nfev, result.x, runs, as_json)
+    runs = [tuning.figures(readings) for readings in (*tuning.experiments, tuning.after)]
+    kept = _print_tuning(result.status, result.message, result.x, runs, given["overshoot"], as_json)
     if plot:
         tuning.plot(plot)
-    sys.exit(shell.UNSOLVED if "no point" in result.message else shell.SOLVED)
+    sys.exit(shell.SOLVED if kept and "no point" not in result.message else shell.UNSOLVED)
 
 
 @main.command()
@@ -307,12 +331,9 @@ def chip(role: str, target: str, as_json: bool) -> None:
             finish(run(oracle, {}), as_json)
         if role == "tune":
             trace = emulator.tuning_trace(board)
-            runs = {
-                name: {"error": row[4], "overshoot": hot_plate.overshoot_at(row[5])}
-                for name, row in (("before", trace[0]), ("after", trace[-1]))
-            }
+            runs = [{"error": row[4], "overshoot": hot_plate.overshoot_at(row[5])} for row in trace]
             status = nsocore.Status(int(trace[-1, 0]))
-            _print_tuning(status, status.message, len(trace) - 1, trace[-1, 1:4], runs, as_json)
+            _print_tuning(status, status.message, trace[-1, 1:4], runs, _OVERSHOOT, as_json)
             return
         trace = emulator.controller_trace(board)
     solved = int((trace[:, 0] == nsocore.Status.CONVERGED).sum())

@@ -71,11 +71,12 @@ class Device:
         self._began: float | None = None
         self._last_tick = np.inf
         self._command: Vector | None = None
-        self._silent = 0
+        self._silent, self._worst_excess = 0, 0.0
         self._counts = dict.fromkeys(
             (
                 "deadline_misses",
                 "limit_violations",
+                "state_violations",
                 "watchdog_trips",
                 "reboots",
                 "sensor_saturations",
@@ -119,6 +120,10 @@ class Device:
                 self._command = rest_input(self._plant)
             world.advance(world.input if self._command is None else self._command)
             self._command = None
+            if excess := world.excess():
+                self._counts["limit_violations"] += 1
+                self._counts["state_violations"] += 1
+                self._worst_excess = max(self._worst_excess, excess)
 
     def _take_sample(self) -> None:
         world, hardware, span = self._world, self._hardware, np.asarray(self._plant.sensor_range)
@@ -188,4 +193,5 @@ class Device:
         return {}
 
     def _report(self, request: Message) -> Message:
-        return {"ticks": self._world.tick, "cost": self._world.cost} | self._counts
+        seen = {"ticks": self._world.tick, "cost": self._world.cost}
+        return seen | self._counts | {"worst_excess": self._worst_excess}

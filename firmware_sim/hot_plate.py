@@ -25,6 +25,8 @@ SENSOR_NOISE = 0.15  # K
 _ADC_STEP = 150 / 2**10  # K
 _DELAY = 10  # ticks
 EXPERIMENTS = 40  # of ten minutes each
+# Caution allows no long moves later on, so the first ones have to reach a kd that matters.
+_FIRST_MOVES = (0.02, 2e-4, 0.5)
 TIMES = TICK * np.arange(0, TICKS, LOGGED)
 
 
@@ -115,10 +117,14 @@ class Tuning:
         axes.grid(alpha=0.3)
 
 
-def tune(overshoot: float, sensor_noise: float, seed: int, **keywords: Any) -> Tuning:
+def tune(
+    overshoot: float, sensor_noise: float, seed: int, keep_feasible: bool = True, **keywords: Any
+) -> Tuning:
     """Start the plate in a second process. `keywords` are those of `nsocore.minimize`."""
     mean_error = Term("abs", weight=1 / TIMES.size, target=SET_POINT)
-    outputs = Outputs(TIMES.size, [mean_error], upper=ceiling(overshoot))
+    outputs = Outputs(
+        TIMES.size, [mean_error], upper=ceiling(overshoot), keep_feasible=keep_feasible
+    )
     settings = f"--sensor-noise={sensor_noise}", f"--seed={seed}"
     with (
         device_process(*settings, command="hot-plate") as link,
@@ -131,7 +137,7 @@ def tune(overshoot: float, sensor_noise: float, seed: int, **keywords: Any) -> T
             return experiments[-1]
 
         given: dict[str, Any] = plate.describe() | {"outputs": outputs, "gradient": False}
-        given |= keywords
+        given |= ({"scale": _FIRST_MOVES} if keep_feasible else {}) | keywords
         result = nsocore.minimize(experiment, **given)
         if not experiments:
             raise OracleError(result.message)

@@ -45,6 +45,8 @@ class LoopReport:
     step_us: dict[str, float]
     trace: list[Tick] = field(repr=False, compare=False)  # the last TRACE_TICKS
     sensor_saturations: int = 0  # samples in which a state was beyond its sensor's range
+    state_violations: int = 0  # the `limit_violations` that are ticks with a state beyond a limit
+    worst_excess: float = 0.0  # and the farthest that one was
 
 
 class _Histogram:
@@ -129,6 +131,12 @@ def run_loop(
             "the true state: raise the plant's sensor_range",
             states,
             seen["sensor_saturations"],
+        )
+    if seen["state_violations"]:
+        logging.getLogger("nsocore").warning(
+            "the true state was beyond its limits after %d ticks, by up to %.3g",
+            seen["state_violations"],
+            seen["worst_excess"],
         )
     return LoopReport(
         plant=plant if isinstance(plant, str) else type(plant).__name__,

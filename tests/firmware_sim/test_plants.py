@@ -64,6 +64,31 @@ def test_limits_on_states_and_on_each_inputs_rate():
     assert run_loop(Tanks(), 20).sensor_saturations == report.limit_violations == 0
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_each_tick_with_a_state_beyond_its_limit_is_a_violation(side, caplog):
+    class Flooded(Tanks):
+        state_lower = [None, None, None, 1.0]
+
+        def disturbance(self, tick):
+            return (5 <= tick < 10) * np.array([0, 0, 1, 0] if side > 0 else [0, 0, 0, -0.6])
+
+    report = run_loop(Flooded(), 30, hardware=Hardware.exact())
+    states = np.array([tick.true_state for tick in report.trace])
+    beyond = np.maximum(states[:, 2] - 2.5, 1 - states[:, 3])
+    assert report.limit_violations == report.state_violations == (beyond > 1e-5).sum() > 0
+    assert report.worst_excess == pytest.approx(beyond.max()) and "beyond its limits" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_state_that_is_no_longer_finite_is_a_violation():
+    class Exploding(TwoMass):
+        def disturbance(self, tick):
+            return np.inf if tick == 5 else 0.0
+
+    report = run_loop(Exploding(), 10)
+    assert report.state_violations == 5 and report.worst_excess == np.inf
+
+
 def test_saturation_is_reported_beside_the_true_state(caplog):
     class Blind(Tanks):
         sensor_range = 4.0

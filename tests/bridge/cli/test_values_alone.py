@@ -119,7 +119,15 @@ def test_a_remote_oracle(endpoint, tmp_path):
 
 def test_tuning_over_zeromq(tmp_path):
     tuned = run_json("firmware-sim", "tune", "--overshoot", "2", "--plot", tmp_path / "tune.png")
-    assert tuned["before"]["overshoot"] > 20 and tuned["after"]["overshoot"] < 2.8
-    assert tuned["after"]["error"] < 0.7 * tuned["before"]["error"]
-    assert tuned["nfev"] <= 40
+    assert tuned["before"]["overshoot"] > 20 and tuned["after"]["overshoot"] <= 2
+    assert tuned["after"]["error"] < 0.75 * tuned["before"]["error"]
+    assert tuned["nfev"] <= 40 and tuned["over_limit"] <= 5 and tuned["within_limit"]
     assert (tmp_path / "tune.png").stat().st_size > 10_000
+    bold = run_json("firmware-sim", "tune", "--no-keep-feasible")
+    assert bold["after"]["error"] < 0.7 * bold["before"]["error"] and bold["over_limit"] > 10
+
+
+def test_a_check_run_over_the_limit_is_told():
+    done = run("firmware-sim", "tune", "--max-evals", "1", "--json", status=1)
+    assert '"within_limit":false' in done.stdout.replace(" ", "")
+    assert "over the limit of 3%" in done.stderr
