@@ -81,7 +81,7 @@ def integrator_type() -> Any:
             for attribute, library, name in _OWNED:
                 if pointer := cast(getattr(self, attribute, None), c_void_p):
                     _function(library, name)(byref(pointer) if name.endswith("Free") else pointer)
-            vars(self).clear()  # its callbacks refer to it
+            self.__dict__ = {}  # its callbacks refer to it
 
         def __del__(self) -> None:
             """FMPy's would free a part of it again."""

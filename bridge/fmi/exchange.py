@@ -31,6 +31,8 @@ class _Run:
         # Times that are closer than this differ by rounding, and CVODE cannot step between them.
         self._moment = 1e3 * math.ulp(max(abs(self.time), abs(last)))
         self._span, self.stop = last - self.time, last + self._moment
+        is_sudden = np.diff(course.times, prepend=-math.inf) <= self._moment
+        self.jumps = course.jumps | (is_sudden & bool(course.ramps))
         self._due = math.inf  # the next time event
         self._burst, self._events = self.time, 0
         self._ahead: tuple[float, bool] | None = None  # a step that the FMU has yet to complete
@@ -41,7 +43,7 @@ class _Run:
     def follow(self, k: int) -> None:
         """Take up the inputs' straight lines from this one of the course's times."""
         course = self._course
-        end = course.bends[min(np.searchsorted(course.bends, k, "right"), course.bends.size - 1)]
+        end = course.bends[np.searchsorted(course.bends, k, "right")]
         self._since, self._limit = float(course.times[k]), float(course.times[end])
         first, last = (
             self._instance.inputs({slot: ends[slot][i] for slot in course.ramps}, self._starts)
@@ -167,7 +169,7 @@ def simulate(instance: Instance, course: Course, starts: Values) -> list[list[fl
             run.advance(time)
             if k in bends:
                 run.follow(k)
-            if course.jumps[k] and not run.has_ended:
+            if run.jumps[k] and not run.has_ended:
                 run.event(instance.inputs(course.at(k), starts))
             if course.read[k]:
                 rows.append(instance.get(course.outputs))

@@ -170,7 +170,7 @@ def _own_error(
     finer, coarseness = accuracy.measure(fmu, oracle.experiments, oracle.starts(x))
     if not np.isfinite(finer).all():
         return None
-    own = accuracy.covariance(x, finer - result.outputs, coarseness, weights, *slopes)
+    own = accuracy.covariance(x, finer - np.asarray(result.outputs), coarseness, weights, *slopes)
     if (np.diag(own) > np.maximum(np.diag(noise), (_NOTABLE * x) ** 2 + 1e-12)).any():
         advice = "a smaller --tolerance may help"
         if fmu.interface != STEPPED and is_stepped:
@@ -334,7 +334,7 @@ def fit_fmu(
         x0 = np.clip(given["x0"], given["lower"], given["upper"])
         oracle = Simulations(fmu, runs, free)
         oracle.until(given.get("deadline"))
-        fmu.load(lambda: (oracle.plan(x0, 1), oracle.value(x0)))
+        fmu.load(lambda: oracle.try_at(x0))
         oracle.until(None)
         writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
         recipe: Message = {"model": os.path.abspath(model), "window": span, "x0": x0}

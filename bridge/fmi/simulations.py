@@ -68,6 +68,10 @@ class Simulations:
                 return np.full(self._size, np.nan)
         return np.concatenate(parts)
 
+    def try_at(self, x: Vector) -> None:
+        self.plan(x, parts=1)
+        self.value(x)
+
     def launch(self, x: Vector) -> "Future[Any]":
         assert self.crew
         return self.crew.launch(x)

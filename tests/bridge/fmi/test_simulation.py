@@ -12,7 +12,7 @@ from bridge.storage.journal import read_journal
 from tests.support.processes import run, run_json
 from tests.support.tank import DATA, build_lag
 
-LAGS, EULER, ONE_EULER, ROUGH, COUNTS, TELLS, NO_EXCHANGE = range(11, 18)
+EULER, ONE_EULER, ROUGH, COUNTS, TELLS, NO_EXCHANGE = range(12, 18)
 VERSIONS = pytest.mark.parametrize("version", [1, 2, 3])
 TRUE = {"k": 1.3, "tau": 0.7}
 VARYING = ' canHandleVariableCommunicationStepSize="true"'
@@ -63,6 +63,11 @@ def test_a_ramp_passes_gaps_the_origin_and_a_brief_pulse(kind, tmp_path):
     data["u"][1], data["time"][0], data["u"][0] = np.nan, -1, 0
     fit = fitted(build_lag(tmp_path, 2, kind), data, time_origin=0)
     assert fit.values == pytest.approx(TRUE, rel=1e-3 if kind == "CoSimulation" else 1e-6)
+
+
+def test_rows_that_differ_by_rounding_are_a_jump(tmp_path):
+    data = recorded() | {"time": TIME + 1e-14 * (np.arange(10) == 4)}
+    assert fitted(build_lag(tmp_path, 2, "ModelExchange"), data).values == pytest.approx(TRUE)
 
 
 @VERSIONS
