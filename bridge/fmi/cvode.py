@@ -79,7 +79,7 @@ def integrator_type() -> Any:
 
         def close(self) -> None:
             for attribute, library, name in _OWNED:
-                if pointer := cast(getattr(self, attribute, None), c_void_p):
+                if pointer := cast(getattr(self, attribute, 0), c_void_p):
                     _function(library, name)(byref(pointer) if name.endswith("Free") else pointer)
             self.__dict__ = {}  # its callbacks refer to it
 

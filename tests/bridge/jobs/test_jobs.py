@@ -139,6 +139,7 @@ def test_a_client_that_drives_rounds():
 def test_a_fit_with_jobs_and_starts(tmp_path):
     lag, data = build_lag(tmp_path, 2), saved(tmp_path, CLEAN)
     command = "nsocore", "fit", lag, data, "-p", "k,tau,x", "--jobs", "2", "--starts", "3"
+    command += "--hold", "u"
     whole = run_json(*command)
     assert whole["values"] == pytest.approx(TRUE, rel=5e-3) and whole["rounds"] < whole["nfev"]
     run(*command, "--journal", tmp_path / "j", "--max-evals", "10", status=1)
@@ -180,7 +181,7 @@ def test_a_program_on_a_cluster_that_loses_a_worker(cluster, solve, tmp_path):
 
 def test_a_fit_on_a_cluster(cluster, tmp_path):
     given = build_lag(tmp_path, 2), saved(tmp_path, CLEAN), [*TRUE]
-    fit = fit_fmu(*given, jobs=3, scheduler=cluster.scheduler_address)
+    fit = fit_fmu(*given, jobs=3, scheduler=cluster.scheduler_address, hold=True)
     assert fit.result.success and fit.values == pytest.approx(TRUE, rel=5e-3)
 
 
