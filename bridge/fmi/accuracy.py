@@ -1,11 +1,12 @@
 """The error of the simulation itself at the fitted point, and what it can do to the parameters."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.uncertainty import covariance_of
+from nsocore.result.uncertainty import covariance_of
 
 from .experiment import Experiment
 from .instance import Course
@@ -71,7 +72,7 @@ def measure(fmu: Fmu, runs: Sequence[Experiment], starts: Values) -> tuple[Vecto
 
 
 def covariance(
-    x: Vector, errors: Vector, coarseness: float, weights: Vector, jacobian: Matrix, blur: float
+    x: Vector, errors: Vector, coarseness: float, weights: Vector, jacobian: Matrix, *more: Any
 ) -> Matrix:
     """Its diagonal bounds the squared shifts that any errors of this size cause in least squares.
 
@@ -80,5 +81,5 @@ def covariance(
     rows = weights[:, None] * jacobian
     size = _SAFETY * np.linalg.norm(weights * errors)
     size += coarseness * np.linalg.norm(rows * x, axis=0).max()
-    bound = covariance_of(rows, np.full(errors.size, size**2), blur)
+    bound = covariance_of(rows, np.full(errors.size, size**2), *more)
     return np.nan_to_num(bound, posinf=0.0)  # what is not determined is known to be so
