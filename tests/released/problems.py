@@ -58,9 +58,10 @@ def runs():
 
 
 def program_flags(kind):
-    """Of `nsocore solve`, in a folder that holds program.py. `kind` is "cost" or "outputs"."""
+    """Of `nsocore solve`, in a folder that holds program.py. `kind` is what that prints."""
     flags = ["--run", f"python -S program.py {kind}", "--x0", ",".join(map(str, START))]
     flags += ["--lower", "-2", "--upper", "2"]
+    flags += ["--problem", "signals.toml"] * (kind == "signals")
     return flags + ["--outputs", 'size=12, terms=[{kind="abs"}]'] * (kind == "outputs")
 
 

@@ -12,4 +12,12 @@ y = [
     - 2 * math.cos(k * k)
     for k in range(1, 13)
 ]
-print(*(y if sys.argv[1] == "outputs" else [sum(map(abs, y))]))
+print(
+    *(
+        ["misses =", *y]
+        if sys.argv[1] == "signals"
+        else y
+        if sys.argv[1] == "outputs"
+        else [sum(map(abs, y))]
+    )
+)

@@ -20,7 +20,7 @@ from nsocore.methods import METHODS
 from nsocore.snapshots import container
 
 CALLS = 6
-STAGES = "sizing probe trial exploring settling listening base difference check".split()
+STAGES = "aside sizing trial probe bisecting listening again base difference check".split()
 COMMAND = [sys.executable, "-P", "-m", "bridge"]
 
 
@@ -54,7 +54,7 @@ def _stage(kind, solver):
         due = arrays["own.kinked"][0] if kind == "kinked" else solver.nfev > 2
         return "running" if due else None
     stage = STAGES[arrays["own.samples.purpose"][0]]
-    wanted = {"values": STAGES, "noisy": ("exploring", "settling"), "signals": ("trial", "base")}
+    wanted = {"values": STAGES, "noisy": ("listening", "trial"), "signals": ("trial", "base")}
     return stage if solver.nfev > 2 and stage in wanted[kind] else None
 
 
@@ -73,9 +73,10 @@ def snapshots_by_stage(folder):
 
 def journals_of_programs(folder):
     """Cut short by their budget, in the middle of the run."""
-    for kind, budget in (("cost", "40"), ("outputs", "7")):
+    for kind, budget in (("cost", "40"), ("outputs", "7"), ("signals", "7")):
         with tempfile.TemporaryDirectory() as scratch:
-            shutil.copy(Path(__file__).with_name("program.py"), scratch)
+            for name in ("program.py", "signals.toml"):
+                shutil.copy(Path(__file__).with_name(name), scratch)
             journal = (folder / f"program-{kind}.journal").resolve()
             command = [*COMMAND, "solve", *problems.program_flags(kind), "--journal", journal]
             command += ["--max-evals", budget, "--json"]

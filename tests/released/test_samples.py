@@ -89,7 +89,8 @@ def test_a_journal_of_a_program(path, tmp_path):
     kind = path.stem.removeprefix("program-")
     stored = recorded(path.parent, "contents")["programs"][kind]
     journal = shutil.copy(path, tmp_path)
-    shutil.copy(Path(__file__).with_name("program.py"), tmp_path)
+    for name in ("program.py", "signals.toml"):
+        shutil.copy(Path(__file__).with_name(name), tmp_path)
     summary = run_json("nsocore", "replay", journal)
     assert all(summary[key] == stored[key] for key in ("x", "fun", "nfev"))
     flags = problems.program_flags(kind)
