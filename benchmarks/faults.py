@@ -20,6 +20,7 @@ from bridge.solve import Session
 from bridge.storage.journal import Journal
 from bridge.transport import sockets
 from bridge.transport.links import ZmqLink
+from nsocore.oracles.source import described
 from nsocore.problems import generate
 
 CHANCE = 0.1  # of each of: loss, duplication, and a delay that lets later messages overtake
@@ -87,7 +88,7 @@ def solver_drives(problem, folder: Path, front: str, back: str, chance):
                 RemoteOracle(front, timeout=TIMEOUT, retries=RETRIES) as remote,
                 Journal(folder / "journal") as journal,
             ):
-                result = Session(remote, remote.describe(), journal, on_step=between_steps).run()
+                result = Session(remote, *described(remote), journal, on_step=between_steps).run()
                 return result.x, result.fun, result.nfev
 
 

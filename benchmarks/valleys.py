@@ -4,12 +4,12 @@ import contextlib
 import importlib.util
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy.optimize import differential_evolution, least_squares
 
 import nsocore
-from nsocore.problem.region import read_region
 from nsocore.solver.spread import Spread
 
 from .outside.traces import ReachedError
@@ -63,19 +63,21 @@ def goal_of(fit: Simulated) -> float:
     return 1.01 * fit.f_opt
 
 
-def ours(fit: Simulated, seed: int) -> tuple[bool, int]:
-    result = nsocore.minimize(
-        fit.outputs, **fit.keywords(), gradient=False, starts=STARTS, seed=seed
-    )
+def _problem(fit: Simulated, log: bool | None) -> nsocore.Problem:
+    return nsocore.Solver(**fit.keywords(), gradient=False, log=log).problem
+
+
+def ours(fit: Simulated, seed: int, log: bool | None = None) -> tuple[bool, int]:
+    result = nsocore.minimize(fit.outputs, _problem(fit, log), starts=STARTS, seed=seed)
     return result.fun <= goal_of(fit), result.nfev
 
 
-def full_runs(fit: Simulated, seed: int) -> tuple[bool, int]:
+def full_runs(fit: Simulated, seed: int, log: bool | None = None) -> tuple[bool, int]:
     """From the same points."""
-    spread = Spread(read_region(fit.x0.size, fit.lower, fit.upper, None, None), fit.x0)
+    points = Spread(_problem(fit, log).region(), fit.x0).points(STARTS - 1, seed)
     results = [
-        nsocore.minimize(fit.outputs, **fit.keywords() | {"x0": x0}, gradient=False)
-        for x0 in (fit.x0, *spread.points(STARTS - 1, seed))
+        nsocore.minimize(fit.outputs, **fit.keywords() | {"x0": x0}, gradient=False, log=log)
+        for x0 in (fit.x0, *points)
     ]
     return min(r.fun for r in results) <= goal_of(fit), sum(r.nfev for r in results)
 
@@ -123,6 +125,7 @@ def _run(solve, family, seed: int) -> tuple[bool, int]:
 def main() -> None:
     solvers = {
         "`starts=20`": ours,
+        "`starts=20`, with `log=False`": partial(ours, log=False),
         "20 full runs": full_runs,
         "`differential_evolution`": evolution,
     }

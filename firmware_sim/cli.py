@@ -138,7 +138,7 @@ def demo(as_json: bool) -> None:
         RemoteOracle(link, timeout=10.0) as oracle,
     ):
         click.echo(f"steering two masses to rest; the device is at {link.name}", err=True)
-        report = run(oracle, {})
+        report = run(oracle)
     finish(report, as_json)
 
 
@@ -328,7 +328,7 @@ def chip(role: str, target: str, as_json: bool) -> None:
             oracle = stack.enter_context(
                 RemoteOracle(f"serial:{board.port}", timeout=2.0, retries=5)
             )
-            finish(run(oracle, {}), as_json)
+            finish(run(oracle), as_json)
         if role == "tune":
             trace = emulator.tuning_trace(board)
             runs = [{"error": row[4], "overshoot": hot_plate.overshoot_at(row[5])} for row in trace]

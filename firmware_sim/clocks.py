@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bridge.protocol import fields
 from bridge.protocol.codec import (
     Message,
     ProtocolError,
@@ -21,6 +20,7 @@ from bridge.protocol.codec import (
     read_op,
 )
 from bridge.transport import sockets
+from nsocore.problem import fields
 
 from .channel import Channel
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from bridge.protocol import fields
+from bridge.protocol import answers
 from bridge.transport.links import Deadline, Link, Requester
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
+from nsocore.problem import fields
 
 from .clocks import VirtualLink
 from .plant import Plant, plan_limits, rest_input
@@ -125,7 +126,7 @@ class Controller:
         return record
 
     def _ask(self, tick: int, x: Vector) -> Any:
-        answer = fields.answer(
+        answer = answers.read(
             self._requester.request("eval", {"x": x, "tick": tick} | self._signals),
             self._solver.form,
         )

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.protocol import fields
 from bridge.protocol.codec import (
     Message,
     ProtocolError,
@@ -26,9 +25,10 @@ from bridge.protocol.codec import (
     error_reply,
     read_op,
 )
-from bridge.protocol.problem import region_fields
+from bridge.protocol.problem import problem_fields
 from nsocore.arrays import Vector, as_count, as_size
-from nsocore.problem.region import read_region
+from nsocore.problem import fields
+from nsocore.problem.problem import Problem
 
 from .checks import check_plant
 from .plant import Plant, Rollout, plan_limits, rest_input
@@ -135,7 +135,7 @@ class Device:
             state = np.clip(np.round(state / quantum) * quantum, -span, span - quantum)
         self._sampled, self._sample_tick = state, world.tick
         self._limits = plan_limits(self._plant, world.input)
-        self._region = read_region(self._n, bounds=None, **{"constraints": None} | self._limits)
+        self._region = Problem.from_keywords(self._limits, self._n).region()
 
     def _check_tick(self, request: Message) -> None:
         if fields.whole(request.get("tick"), "tick") != self._world.tick:
@@ -161,9 +161,8 @@ class Device:
         outputs = (
             {"outputs": self._signals.outputs} if self._signals and request.get("outputs") else {}
         )
-        return {"n": self._n, "x0": x0, "convex": convex} | region_fields(
-            self._n, self._limits | outputs
-        )
+        problem = Problem.from_keywords(self._limits | outputs | {"x0": x0})
+        return problem_fields(problem) | {"convex": convex}
 
     def _sample(self, request: Message) -> Message:
         self._check_tick(request)

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from . import subproblems as subproblems
     from .drivers.loop import drive as drive
     from .drivers.loop import minimize as minimize
-    from .drivers.loop import scipy_method as scipy_method
     from .drivers.penalty import minimize_constrained as minimize_constrained
+    from .drivers.scipy_forms import scipy_method as scipy_method
     from .errors import OracleError as OracleError
     from .errors import OutsideError as OutsideError
     from .errors import RecourseError as RecourseError
@@ -27,42 +27,38 @@ if TYPE_CHECKING:
     from .oracles.sums import SumOracle as SumOracle
     from .problem.outputs import Outputs as Outputs
     from .problem.outputs import Term as Term
+    from .problem.problem import Problem as Problem
     from .problem.signals import Signal as Signal
     from .problem.signals import named_outputs as named_outputs
+    from .problem.variables import Variable as Variable
     from .result.result import Minimum as Minimum
     from .result.result import Result as Result
     from .result.status import Status as Status
+    from .solver.run import Run as Run
     from .solver.solver import Solver as Solver
     from .sparse.linear_part import LinearPart as LinearPart
 
 __version__ = "0.1.0"
-_HOMES = {
-    "FiniteDifferences": "oracles.differences",
-    "LinearPart": "sparse.linear_part",
-    "Minimum": "result.result",
-    "OracleError": "errors",
-    "Outputs": "problem.outputs",
-    "OutsideError": "errors",
-    "RecourseError": "errors",
-    "RecourseOracle": "oracles.recourse",
-    "Result": "result.result",
-    "Signal": "problem.signals",
-    "SimpleRecourse": "oracles.recourse",
-    "SnapshotError": "errors",
-    "Solver": "solver.solver",
-    "Status": "result.status",
-    "SumOracle": "oracles.sums",
-    "Term": "problem.outputs",
-    "blocks": "",
-    "compiled": "",
-    "drive": "drivers.loop",
-    "minimize": "drivers.loop",
-    "minimize_constrained": "drivers.penalty",
-    "named_outputs": "problem.signals",
-    "problems": "",
-    "scipy_method": "drivers.loop",
-    "subproblems": "",
+_NAMES = {
+    "": "blocks compiled problems subproblems",
+    "drivers.loop": "drive minimize",
+    "drivers.scipy_forms": "scipy_method",
+    "drivers.penalty": "minimize_constrained",
+    "errors": "OracleError OutsideError RecourseError SnapshotError",
+    "oracles.differences": "FiniteDifferences",
+    "oracles.recourse": "RecourseOracle SimpleRecourse",
+    "oracles.sums": "SumOracle",
+    "problem.outputs": "Outputs Term",
+    "problem.problem": "Problem",
+    "problem.signals": "Signal named_outputs",
+    "problem.variables": "Variable",
+    "result": "Minimum Result",
+    "result.status": "Status",
+    "solver": "Solver",
+    "solver.run": "Run",
+    "sparse.linear_part": "LinearPart",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)
 keep_moved(

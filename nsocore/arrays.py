@@ -68,6 +68,12 @@ def as_number(value: Any, name: str) -> float:
     return float(array.item())
 
 
+def as_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}: expected True or False, got {reprlib.repr(value)}")
+    return bool(value)
+
+
 def as_count(value: Any, name: str, least: int, most: int = 2**53) -> int:
     """A whole number in a range. 1e4 is one, and True is not."""
     number = as_number(value, name)

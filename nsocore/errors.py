@@ -1,6 +1,7 @@
-"""The exceptions that users may want to catch by name."""
+"""The exceptions that users may want to catch by name, and the text in them."""
 
 import importlib
+import reprlib
 from typing import Any
 
 
@@ -45,6 +46,32 @@ class TooLargeError(ValueError):
 
 class MissingExtraError(ImportError):
     """A feature needs a package that is not installed."""
+
+
+class ProtocolError(ValueError):
+    """A fault in a message. `code` is stable, and the text is for people."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def printable(text: object, limit: int = 500) -> str:
+    """A peer's text, on one line and without control characters."""
+    shown = str(text)
+    shown = shown if len(shown) <= limit else shown[:limit] + "..."
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown)
+
+
+def shown(value: object) -> str:
+    """What came, briefly, for an error message."""
+    if value is None:
+        return "nothing"
+    if isinstance(value, bytes):
+        return f"bin of {len(value)} bytes"
+    if isinstance(value, list):
+        return f"an array of {len(value)}: {printable(reprlib.repr(value), 80)}"
+    return printable(reprlib.repr(value), 80)
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -5,16 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-import numpy as np
-
-from .arrays import LARGEST, as_count, as_number, as_size
+from .arrays import LARGEST, as_count, as_flag, as_number, as_size
 
 MAX_WORKERS = 10_000
 
 
 @dataclass
 class Options:
-    """A method with options of its own subclasses this. docs/api.md gives the meanings."""
+    """A method with options of its own subclasses this. docs/reference.md gives the meanings."""
 
     convex: bool | None = None
     tol: float = 1e-6
@@ -28,10 +26,7 @@ class Options:
     workers: int = 1
 
     def __post_init__(self) -> None:
-        if self.convex is not None:
-            if not isinstance(self.convex, bool | np.bool_):
-                raise TypeError(f"convex: expected True, False or None, got {self.convex!r}")
-            self.convex = bool(self.convex)
+        self.convex = None if self.convex is None else as_flag(self.convex, "convex")
         self.tol = as_size(self.tol, "tol", zero=True)
         if self.tol >= 1.0:
             raise ValueError(f"tol: expected a relative accuracy below 1, got {self.tol}")
@@ -87,9 +82,3 @@ def read_options(kind: type[SomeOptions], given: dict[str, Any]) -> SomeOptions:
                 f"unknown option {name[:100]!r} for this method: {suggestion(name, known)}"
             )
     return kind(**{name: value for name, value in given.items() if value is not None})
-
-
-def takes_values(keywords: dict[str, Any]) -> bool:
-    """Whether a solver with these keywords can work on values alone. Others need differences."""
-    default = keywords.get("method", "bundle") == "bundle" and keywords.get("linear") is None
-    return default and (keywords.get("bundle_size") is None or keywords.get("outputs") is not None)

@@ -3,6 +3,8 @@
 Flags, output and exit statuses live here, and no logic that Python callers would miss.
 """
 
+import json
+
 import click
 
 import nsocore
@@ -18,8 +20,19 @@ from .shell import Commands
 from .solve import solve
 
 
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of a problem, for an editor or a client in another language.
+
+    \b
+    Example:
+      nsocore schema > problem.schema.json
+    """
+    click.echo(json.dumps(nsocore.Problem.schema(), indent=1))
+
+
 @click.group(
-    cls=Commands, commands=[solve, fit, serve, check, replay, plot, export, gateway, keygen]
+    cls=Commands, commands=[solve, fit, serve, check, replay, plot, export, gateway, keygen, schema]
 )
 @click.version_option(nsocore.__version__)
 def main() -> None:

@@ -1,6 +1,7 @@
 """`nsocore check`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from .statement import Statement, statement_options
 def check(
     endpoint: str | None,
     as_json: bool,
-    x0: Any,
     max_step: Any,
     timeout: float,
     retries: int,
@@ -42,11 +42,11 @@ def check(
     keys = shell.load_keys(key, server_key, "--server-key")
     stated, endpoints = Statement.take(given, [endpoint] if endpoint else [])
     if stated.command:
-        program = stated.program(x0, timeout)
-        report = examine(program, x0, max_step, names=stated.names)
+        problem, options = stated.problem(None, {"max_step": max_step})
+        report = examine(stated.program(problem, timeout), lambda _: (problem, options))
     else:
         with RemoteOracle(endpoints[0], timeout=timeout, retries=retries, keys=keys) as oracle:
-            report = examine(oracle, x0, max_step, stated.added_to, stated.names)
+            report = examine(oracle, partial(stated.problem, more={"max_step": max_step}))
     if as_json:
         shell.print_json(vars(report) | {"ok": report.ok})
     else:

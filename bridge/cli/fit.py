@@ -7,16 +7,19 @@ from typing import Any
 
 import click
 
+from nsocore.problem import schema
+from nsocore.problem.file import ProblemFile
+from nsocore.problem.problem import Problem
+from nsocore.result import report as reports
+
 from .. import system
-from ..fmi.fit import ERRORS, fit_fmu
+from ..fmi.fit import ERRORS, MEASURED, fit_fmu
 from ..fmi.model import INTERFACES
 from ..fmi.outcome import Fit, FitInterrupt
 from ..protocol.codec import Message, printable
-from ..protocol.problem import result_fields
 from ..transport.links import Deadline
 from . import shell
 from .progress import best_value, notes_shown, progress, stage
-from .report import bound_mark, plus_minus
 
 
 def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
@@ -41,7 +44,7 @@ def _print_quality(found: Fit) -> None:
     for name in dict.fromkeys(name for shares in columns.values() for name in shares):
         shares = (column.get(name, math.nan) for column in columns.values())
         rows.append([printable(name), *("-" if math.isnan(s) else f"{s:.2%}" for s in shares)])
-    click.echo("\n".join(["", *shell.aligned(rows)]))
+    click.echo("\n".join(["", *reports.aligned(rows)]))
 
 
 _layout_options = shell.options(
@@ -72,6 +75,7 @@ _layout_options = shell.options(
     metavar="NAME,...",
     help="The parameters and initial states to fit; by default every real parameter.",
 )
+@click.option("--problem", type=shell.FILE, help="A TOML file that states them, rows and limits.")
 @click.option("--error", type=click.Choice(list(ERRORS)), default="abs", help="What to minimize.")
 @click.option(
     "--set",
@@ -119,6 +123,7 @@ _layout_options = shell.options(
 def fit(
     model: Path,
     data: tuple[Path, ...],
+    problem: Path | None,
     plot: Path | None,
     time_limit: float | None,
     as_json: bool,
@@ -133,7 +138,17 @@ def fit(
     Example:
       nsocore fit tank.fmu run.csv --parameters gain,level --plot fit.png
     """
-    shell.spare(plot, model, *data, *given["validate"], given["journal"])
+    shell.spare(plot, model, *data, *given["validate"], given["journal"], problem)
+    if problem:
+        with (file := ProblemFile.read(problem)).blamed():
+            if stray := file.content.keys() & schema.PROGRAM:
+                raise ValueError(f"{min(stray)}: it is for a program, and a fit has an FMU")
+            if given["parameters"] or "variables" not in file.content:
+                raise ValueError("it has to state the [[variables]], in the place of --parameters")
+            given["parameters"] = Problem.from_dict(file.content)
+        given |= {
+            k: v for k, v in file.content.items() if k in schema.OPTIONS and given.get(k) is None
+        }
     system.keep_stdout_for_python()
     deadline = Deadline(time_limit) if time_limit else None
     with (
@@ -148,7 +163,11 @@ def fit(
             found = interrupt.fit
     result = found.result
     keys = ("x", "fun", "nfev", "message", "success", "status", "rounds", "minima")
-    report = {key: value for key, value in result_fields(result).items() if key in keys}
+    whole = reports.content(result)
+    report = {key: value for key, value in whole.items() if key in (*keys, "binding")}
+    if result.signals:
+        report["signals"] = {k: value for k, value in result.signals.items() if k != MEASURED}
+        report["table"] = whole["table"][1:]
     if as_json:
         report |= {"values": found.values, "standard_errors": found.standard_errors}
         report |= {
@@ -164,19 +183,25 @@ def fit(
         rows: Message = {"status": result.message, "time": found.time_column["message"]}
         rows |= {
             "simulated by": found.simulation,
-            "simulations": shell.count_in_rounds(report),
+            "simulations": reports.count_in_rounds(report),
             f"{given['error']} error": f"{result.fun:.6g}",
         }
         shell.print_table(rows)
         click.echo()
         errors, marks = found.standard_errors or {}, found.on_bounds
         cells = [
-            [printable(name), f"{x:.8g}", plus_minus(errors.get(name)), bound_mark(marks.get(name))]
+            [
+                printable(name),
+                f"{x:.8g}",
+                reports.plus_minus(errors.get(name)),
+                reports.bound_mark(marks.get(name)),
+            ]
             for name, x in found.values.items()
         ]
-        click.echo("\n".join(shell.aligned(cells)))
+        click.echo("\n".join(reports.aligned(cells)))
         _print_quality(found)
-        shell.print_minima(report)
+        for line in (*reports.signal_lines(report), *reports.minima_lines(report)):
+            click.echo(line)
     if plot:
         found.plot(plot)
     sys.exit(shell.exit_status(result.status))

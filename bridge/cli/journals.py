@@ -4,10 +4,11 @@ from pathlib import Path
 
 import click
 
+from nsocore.result.report import variable_rows
+
 from ..storage import history, pictures
 from ..storage.journal import read_journal
 from . import shell
-from .report import variable_rows
 
 
 @click.command()

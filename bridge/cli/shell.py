@@ -15,11 +15,11 @@ import numpy as np
 
 from nsocore.errors import MissingExtraError, OracleError, import_extra
 from nsocore.options import MAX_WORKERS
+from nsocore.result.report import table
 from nsocore.result.status import Status
 
 from .. import system
 from ..protocol.codec import Message, printable
-from ..protocol.problem import one_or_all
 from ..storage.lp_file import read_linear_part
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
@@ -33,7 +33,6 @@ journal_option = click.option(
     "--journal", type=FILE, help="Keep each answer here; the same command resumes."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-_SHOWN_MINIMA, _SHOWN_VARIABLES = 10, 8
 
 
 def numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
@@ -43,10 +42,6 @@ def numbers(context: click.Context, parameter: click.Parameter, text: str | None
         )
     except ValueError:
         raise click.BadParameter(f"expected numbers with commas between, got {text!r}") from None
-
-
-def steps(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
-    return None if text is None else one_or_all(numbers(context, parameter, text))
 
 
 def names(context: Any, parameter: Any, text: str | None) -> list[str] | None:
@@ -125,7 +120,7 @@ bound_options = options(
 )
 max_step_option = click.option(
     "--max-step",
-    callback=steps,
+    callback=numbers,
     metavar="A,B,...",
     help="No query lies farther from an earlier one; one for all, or for each.",
 )
@@ -218,43 +213,8 @@ def print_json(content: Message) -> None:
     click.echo(json.dumps(_jsonable(content), allow_nan=False))
 
 
-def aligned(rows: list[list[str]]) -> list[str]:
-    """Lines of columns. An empty column takes no room."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "   ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True) if w).rstrip()
-        for row in rows
-    ]
-
-
-def count_in_rounds(report: Message) -> str:
-    rounds = report.get("rounds")
-    return f"{report['nfev']}" + f" in {rounds} rounds" * (rounds not in (None, report["nfev"]))
-
-
-def print_minima(report: Message) -> None:
-    """Where several starts have ended, the best first."""
-    minima = report.get("minima") or []
-    rows: Message = {}
-    for place, end in enumerate(minima[:_SHOWN_MINIMA], 1):
-        state = "given up" if end["status"] == "interrupted" else end["status"]
-        x = ", ".join(f"{number:.6g}" for number in end["x"][:_SHOWN_VARIABLES])
-        x += ", ..." * (len(end["x"]) > _SHOWN_VARIABLES)
-        rows[str(place)] = f"{end['fun']:<14.7g}{end['starts']:<8}{state:<12}{x}"
-    if rest := sum(end["starts"] for end in minima[_SHOWN_MINIMA:]):
-        rows["others"] = f"{'':14}{rest}"
-    if rows:
-        click.echo()
-        print_table({"minimum": f"{'f':14}{'starts':8}{'status':12}x"} | rows)
-
-
-def print_table(rows: dict[str, object]) -> None:
-    width = max(map(len, rows)) + 2
-    for name, value in rows.items():
-        if isinstance(value, np.ndarray):
-            each: Any = {"all": lambda number: f"{number + 0.0:.7g}"}  # nanofarads beside kiloohms
-            value = np.array2string(value, 100, threshold=100, prefix=" " * width, formatter=each)
-        click.echo(f"{name:{width}}{value}")
+def print_table(rows: Message) -> None:
+    click.echo(table(rows))
 
 
 def _fail(message: object, status: int) -> NoReturn:

@@ -2,8 +2,9 @@
 
 import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ import click
 import numpy as np
 
 from nsocore.errors import OracleError
+from nsocore.oracles.source import described
+from nsocore.problem.problem import Problem
+from nsocore.result.report import content, text
 from nsocore.result.result import Result
 from nsocore.result.status import Status
 from nsocore.sparse import patience
@@ -19,13 +23,11 @@ from ..jobs.crews import hire
 from ..oracles.pool import RemotePool
 from ..oracles.remote import RemoteOracle, RemoteSum
 from ..protocol.codec import Message
-from ..protocol.problem import narrowed, result_fields
 from ..storage.history import summary
 from ..storage.journal import ChangedError, Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
 from .progress import best_value, progress, stage, warn
-from .report import print_signals, standing, variable_rows
 from .shell import POSITIVE
 from .statement import Statement, statement_options
 
@@ -41,6 +43,7 @@ def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
     report |= {"status": str(status), "message": f"{status.message}: {error}".removesuffix(": ")}
     report |= {"success": False, "nfev": 0, "nit": 0, "oracle_calls": 0, "resumed": 0}
     report |= {"on_bounds": None, "warnings": []}
+    del report["problem"], report["values"]
     if journal and journal.contents.answers:
         stored = summary(journal.contents)
         report |= {key: stored.get(key) for key in ("x", "fun", "nfev")}
@@ -51,36 +54,25 @@ def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
 
 def run(
     oracle: Any,
-    keywords: dict[str, Any],
+    stated: Callable[[Any], tuple[Problem, Message]] = described,
     journal: Journal | None = None,
     differences: float | None = None,
     time_limit: float | None = None,
-    stated: Statement | None = None,
+    about: Message | None = None,
 ) -> Message:
-    """Solve with progress shown. The fields are those of the `result` reply, and the timing."""
+    """Solve with progress shown. The fields are those of the `result` reply, and the timing.
+
+    `stated(oracle)` gives the problem and the options, for which it may have to ask it.
+    """
     deadline = Deadline(time_limit) if time_limit else None
     with progress(_progress_line) as on_step:
         try:
             oracle.until(deadline)
-            described = oracle.describe()
+            problem, options = stated(oracle)
             from ..solve import Session  # Numba loads only once there is something to solve
 
-            n = described["x0"].size
-            given = {
-                "--x0": keywords.get("x0"),
-                "--nonlinear": keywords.get("linear") and keywords["lower"],
-            }
-            for flag, values in given.items():
-                if values is not None and np.size(values) != n:
-                    raise ValueError(
-                        f"{flag}: expected the oracle's {n} variables, got {np.size(values)}"
-                    )
-            if stated and not stated.command:  # a program is described by that alone
-                described = stated.added_to(described)
             with patience.until(deadline):
-                keywords = narrowed(described, keywords)
-                about = stated.about() if stated else None
-                session = Session(oracle, keywords, journal, differences, on_step, about)
+                session = Session(oracle, problem, options, journal, differences, on_step, about)
         except (OracleError, KeyboardInterrupt) as error:
             return _before_any_call(error, journal)
         try:
@@ -90,10 +82,8 @@ def run(
         except JournalError:
             warn(f"best so far: f = {session.solver.fun!r} at {session.solver.x.tolist()}")
             raise
-    report = result_fields(result) | standing(result, session.solver, stated and stated.names)
-    report |= {"oracle_calls": oracle.calls, "resumed": session.resumed, "step_us": None}
-    if stated and stated.names:
-        report["values"] = dict(zip(stated.names, report["x"].tolist(), strict=True))
+    report = content(result) | {"oracle_calls": oracle.calls, "resumed": session.resumed}
+    report["step_us"] = None
     if session.step_seconds:
         times = 1e6 * np.array(session.step_seconds)
         report["step_us"] = {"median": np.median(times), "mean": times.mean(), "max": times.max()}
@@ -106,26 +96,7 @@ def finish(report: Message, as_json: bool) -> None:
     if as_json:
         shell.print_json(report)
     else:
-        rows = {"status": report["message"]}
-        if report["nfev"] and report["x"] is not None:
-            calls = f"{shell.count_in_rounds(report)} ({report['nit']} serious steps)"
-            if report["resumed"]:
-                calls += f", {report['resumed']} of them from the journal"
-            rows["f"] = f"{report['fun']:.10g}"
-            rows |= variable_rows(report)
-            rows |= {"y": report["y"]} if report.get("y") is not None else {}
-            if report["gap"] is not None and status != Status.REACHED:
-                rows["gap"] = f"{report['gap']:.1e}"
-            rows["calls"] = calls
-        if (report["violation"] or 0) > 1e-9:
-            rows["violation"] = f"{report['violation']:.1e}"
-        if report["step_us"]:
-            rows["step time"] = "median {median:.0f} µs, slowest {max:.0f} µs".format(
-                **report["step_us"]
-            )
-        shell.print_table(rows)
-        print_signals(report)
-        shell.print_minima(report)
+        click.echo(text(report))
     for warning in report.get("warnings", ()):
         warn(f"warning: {warning}")
     if as_json and not status.success:
@@ -225,16 +196,20 @@ def solve(
         writer = stack.enter_context(Journal(journal)) if journal else None
         oracle: Any
         if stated.command:
-            oracle = stated.program(keywords.get("x0"), timeout, send, writer)
-            oracle.may_fail_first |= "starts" in keywords
+            problem, options = stated.problem(None, keywords, writer)
+            oracle = stated.program(problem, timeout, send)
+            has_worked = writer and any(answer.has_value for answer in writer.contents.answers)
+            oracle.may_fail_first = bool(has_worked) or "starts" in options
             if crew := hire(oracle.task, jobs, scheduler, timeout):
                 stack.callback(crew.close)
-                oracle.crew, keywords["workers"] = crew, crew.workers
+                oracle.crew, oracle.is_team, options["workers"] = crew, True, crew.workers
         elif jobs:
             oracle, keywords["workers"] = stack.enter_context(RemotePool(endpoints, **link)), jobs
         else:
             parts = [stack.enter_context(RemoteOracle(endpoint, **link)) for endpoint in endpoints]
             alone = len(parts) == 1 and weights is None
             oracle = parts[0] if alone else RemoteSum(parts, 1.0 if weights is None else weights)
-        report = run(oracle, keywords, writer, differences, time_limit, stated)
+        ask = partial(stated.problem, more=keywords, journal=writer)
+        given_problem = (lambda _: (problem, options)) if stated.command else ask
+        report = run(oracle, given_problem, writer, differences, time_limit, stated.about())
     finish(report, as_json)

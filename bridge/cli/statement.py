@@ -1,5 +1,6 @@
-"""What the flags and a problem file add to an oracle's own description."""
+"""The door of the commands: a problem from a file, the flags and an oracle's own description."""
 
+import contextlib
 import re
 import tomllib
 from collections.abc import Sequence
@@ -9,25 +10,29 @@ from pathlib import Path
 from typing import Any, Self
 
 import click
+import numpy as np
 
-from nsocore.arrays import Vector
-from nsocore.problem.region import read_side
+from nsocore.options import as_choice
+from nsocore.oracles.source import Source, described
+from nsocore.problem import codec, schema
+from nsocore.problem.file import ProblemFile
+from nsocore.problem.problem import Problem, options_among
 
 from ..jobs.program import Program
 from ..jobs.readings import Reader, SignalReader, read_numbers
 from ..jobs.templated import TemplatedProgram
 from ..oracles.program import ProgramOracle
-from ..protocol.problem import narrowed, one_or_all, read_outputs
-from ..storage.command_line import split_command
+from ..protocol.assignments import REPEATS
+from ..protocol.codec import Message
+from ..storage.command_line import refuse_escaped_paths, split_command
 from ..storage.journal import Journal
-from ..storage.problem_file import PROGRAM_KEYS, ProblemFile, read_problem_file
 from . import shell
 from .progress import warn
 
 
 def _outputs(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
     try:
-        return text and read_outputs(
+        return text and codec.read_outputs(
             tomllib.loads(f"given = {{{text.strip().strip('{}')}}}")["given"]
         )
     except ValueError as error:
@@ -40,9 +45,11 @@ def _is_file(word: str) -> bool:
 
 statement_options = shell.options(
     click.option("--run", metavar="'PROGRAM ARGS'", help="Run this for each x, without a shell."),
-    click.option("--problem", type=shell.FILE, help="A TOML file with run, x0, bounds, signals..."),
+    click.option("--problem", type=shell.FILE, help="A TOML file with variables, signals, run..."),
     shell.bound_options,
     click.option("--names", callback=shell.names, metavar="A,B,...", help="Of the variables."),
+    click.option("--log", callback=shell.names, metavar="A,B,...", help="These move by factors."),
+    click.option("--maximize", is_flag=True, default=None, help="Raise f."),
     click.option("--name", help="Of the function, for a journal; by default its command."),
     click.option(
         "--outputs",
@@ -58,83 +65,111 @@ class Statement:
     """A flag overrules the file. Both can only narrow the oracle's own bounds and rows."""
 
     file: ProblemFile | None
+    content: Message
     command: list[str] | None
-    names: Any
-    name: Any
-    flags: dict[str, Any]
+    flags: Message
 
     @classmethod
-    def take(cls, given: dict[str, Any], endpoints: Sequence[str]) -> tuple[Self, Sequence[str]]:
+    def take(cls, given: Message, endpoints: Sequence[str]) -> tuple[Self, Sequence[str]]:
         """Out of a command's arguments. A problem file may stand in the place of an endpoint."""
         if endpoints and not given["problem"] and _is_file(endpoints[0]):
             given["problem"], endpoints = Path(endpoints[0]), endpoints[1:]
-        path, run, names, name = (given.pop(key) for key in ("problem", "run", "names", "name"))
-        flags = {key: given.pop(key) for key in ("lower", "upper", "outputs")}
-        file = read_problem_file(path) if path else None
-        command = split_command(run) if run is not None else file.command() if file else None
-        names = names or (file.content.get("names") if file else None)
-        name = name or (file.content.get("name") if file else None)
-        if not isinstance(name, str | None):
-            raise ValueError(f"{path}: name: expected a string; the variables have `names`")
-        flags = {key: flag for key, flag in flags.items() if flag is not None}
-        if bool(endpoints) == bool(command):
-            raise click.UsageError("expected an ENDPOINT or --run, and not both")
-        if file and (own := file.content.keys() & {*PROGRAM_KEYS}) and not command:
-            raise ValueError(f"{path}: {min(own)}: they are for a program, so give `run`")
-        if file and file.signals() and "outputs" in flags:
-            raise click.UsageError("--outputs cannot go with the signals of a problem file")
-        return cls(file, command, names, name, flags), endpoints
+        file = ProblemFile.read(path) if (path := given.pop("problem")) else None
+        run, name = given.pop("run"), given.pop("name")
+        keys = ("x0", "lower", "upper", "names", "log", "maximize", "outputs")
+        flags = {key: flag for key in keys if (flag := given.pop(key)) is not None}
+        content = (file.content if file else {}) | ({"name": name} if name else {})
+        stated = cls(file, content, None if run is None else split_command(run), flags)
+        with stated._blamed():
+            if run is None and (words := stated._strings("run")):
+                stated.command = (
+                    words if isinstance(content["run"], list) else split_command(*words)
+                )
+            if not isinstance(content.get("name", ""), str):
+                raise ValueError("name: expected a string; the variables have `names`")
+            if bool(endpoints) == bool(stated.command):
+                raise click.UsageError("expected an ENDPOINT or --run, and not both")
+            if endpoints and (own := content.keys() & schema.PROGRAM):
+                raise ValueError(f"{min(own)}: it is for a program, so give `run`")
+            if stated.command and content.get("gradient") is True:
+                raise ValueError("gradient: a program gives none; for that serve an endpoint")
+        return stated, endpoints
 
-    def program(
-        self,
-        x0: Vector | None,
-        timeout: float,
-        sent: Sequence[Path] = (),
-        journal: Journal | None = None,
-    ) -> ProgramOracle:
-        """Its signals are as long as the journal has them, or else as a first run shows."""
-        assert self.command
-        problem, file = self.added_to({"x0": self.start(x0)}), self.file
-        outputs, held = problem.get("outputs"), journal.contents.outputs if journal else None
-        if file and outputs and outputs.draft_of and held and {*held.names} == {*outputs.names}:
-            problem["outputs"] = file.outputs(held.names)
-        reader: Reader = partial(read_numbers, outputs.size if outputs else 1)
-        if outputs and outputs.names:
-            reader = SignalReader([*outputs.names], file.repeated(outputs.names) if file else {})
-        arguments = self.command, timeout, sent, file.home if file else Path()
-        task = Program(*arguments)
-        if file and file.content.keys() & {"templates", "read"}:
-            if self.names is None and "templates" in file.content:
-                raise ValueError(f"{file.path}: templates: they need the `names` of the variables")
-            files = file.paths("templates"), self.names or (), file.paths("read")
-            task = TemplatedProgram(*arguments, *files, reader)
-        oracle = ProgramOracle(task, problem, warn, reader)
-        oracle.may_fail_first = bool(journal and any(a.has_value for a in journal.contents.answers))
-        return oracle
+    def _blamed(self) -> Any:
+        return self.file.blamed() if self.file else contextlib.nullcontext()
 
-    def about(self) -> dict[str, Any]:
+    def _strings(self, key: str) -> list[str]:
+        given = self.content.get(key, [])
+        strings = given if isinstance(given, list) else [given]
+        if not all(isinstance(string, str) for string in strings):
+            raise ValueError(f"{key}: expected a string, or a list of them")
+        refuse_escaped_paths(strings, self.file.text if self.file else "")
+        return strings
+
+    def about(self) -> Message:
         """For a journal."""
-        return {"names": self.names} | ({"name": self.name} if self.name else {})
+        return {"name": self.content["name"]} if self.content.get("name") else {}
 
-    def start(self, flag: Vector | None) -> Vector:
-        x0 = self.file.start() if self.file and flag is None else flag
-        if x0 is None:
+    def problem(
+        self, oracle: Source | None, more: Message, journal: Journal | None = None
+    ) -> tuple[Problem, Message]:
+        """With the options. `more` has the flags that only narrow it, and those for options.
+
+        Its signals are as long as the journal has them, or else as a first run will show.
+        """
+        own, options = described(oracle) if oracle else (None, {})
+        flags, n = dict(self.flags), own.variables.n if own else None
+        content = {k: v for k, v in self.content.items() if k != "x0" or "x0" not in flags}
+        if not (own or "x0" in flags or content.keys() & {"x0", "variables"}):
             raise click.UsageError(
-                "a program needs a start: give --x0, or x0 in the --problem file"
+                "a program needs a start: give --x0, or a --problem file with one"
             )
-        return x0
+        n = n or (np.size(flags["x0"]) if "x0" in flags else None)
+        for flag, values in (("--x0", flags.get("x0")), ("--nonlinear", more.get("lower"))):
+            if own and values is not None and np.size(values) != n:
+                raise ValueError(f"{flag}: expected the oracle's {n} variables, got {len(values)}")
+        with self._blamed():
+            problem = Problem.from_keywords(*codec.decode(content, n))
+            names: Any = (
+                flags.get("names") or problem.variables.names or own and own.variables.names
+            )
+            _ = own or "x0" in flags or problem.variables.start  # or it says which has none
+        if logs := [as_choice(name, "--log", names or ()) for name in flags.pop("log", ())]:
+            flags["log"] = [
+                name in logs or problem.variables[i].log for i, name in enumerate(names)
+            ]
+        problem = Problem.from_keywords(problem.keywords() | flags, n := problem.variables.n)
+        problem = (own.narrowed(problem) if own else problem).narrowed(
+            Problem.from_keywords(more, n)
+        )
+        held = journal and journal.contents.problem and journal.contents.problem.form.names
+        if problem.is_draft and held and {*held} == {*problem.layout.names}:
+            problem = problem.sized(held)
+        options |= {key: content[key] for key in schema.OPTIONS if key in content}
+        return problem, options | options_among(more)
 
-    def added_to(self, described: dict[str, Any]) -> dict[str, Any]:
-        n, names = described["x0"].size, self.names
-        listed = isinstance(names, list) and all(isinstance(name, str) for name in names)
-        if names is not None and not (listed and len(set(names)) == len(names) == n):
-            raise ValueError(f"names: expected {n} different ones, got {names!r:.200}")
-        stated = (self.file.keywords(n) if self.file else {}) | self.flags
-        if self.file and not self.command and (x0 := self.file.start()) is not None:
-            if x0.size != n:
-                raise ValueError(f"x0: expected the oracle's {n} variables, got {x0.size}")
-            stated["x0"] = x0
-        for key, none in (("lower", -float("inf")), ("upper", float("inf"))):
-            if key in self.flags:
-                stated[key] = read_side(one_or_all(self.flags[key]), f"--{key}", n, none)
-        return narrowed(described, stated)
+    def program(self, problem: Problem, timeout: float, sent: Sequence[Path] = ()) -> ProgramOracle:
+        """Its paths count from the file, unless that has none of the keys that came with that."""
+        assert self.command
+        names, has = problem.form.names, self.content.keys()
+        is_at_home = has & {"templates", "read", "repeated", "signals", "variables"}
+        arguments = (
+            self.command,
+            timeout,
+            sent,
+            self.file.path.parent if self.file and is_at_home else Path(),
+        )
+        reader: Reader = partial(read_numbers, problem.form.size or 1)
+        with self._blamed():
+            said: Any = self.content.get("repeated", {})
+            repeated: Any = said if isinstance(said, dict) else dict.fromkeys(names or (), said)
+            for name, word in repeated.items():
+                as_choice(name, "repeated", names or ())
+                as_choice(word, "repeated", REPEATS)
+            if "templates" in has and not problem.variables.names:
+                raise ValueError("templates: they need the `names` of the variables")
+            templates, results = ([*map(Path, self._strings(key))] for key in ("templates", "read"))
+        reader, task = SignalReader([*names], repeated) if names else reader, Program(*arguments)
+        if has & {"templates", "read"}:
+            task = TemplatedProgram(*arguments, templates, problem.variables.names, results, reader)
+        return ProgramOracle(task, problem, warn, reader)

@@ -47,6 +47,7 @@ _MODEL_DIMENSIONS = {
     "cuts": "((n) + 2)",
     "listed": "((n) + 1)",
     "remembered": str(REMEMBERED),
+    "tolerated": "0",
     "extra_len": "0",
 }
 _SAMPLES_DIMENSIONS = {

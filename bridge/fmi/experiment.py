@@ -102,10 +102,17 @@ class Experiment:
     """`measured` has a column for each of `compared`, and `known` is true where it counts.
 
     `ramps` are the inputs that move between rows: the continuous ones that `hold` does not name.
+    `seen` has the `watched` variables of the last simulation, at the rows that count.
     """
 
     def __init__(
-        self, fmu: Fmu, path: Path | Sheet, layout: Layout, window: Sequence[float], hold: Any
+        self,
+        fmu: Fmu,
+        path: Path | Sheet,
+        layout: Layout,
+        window: Sequence[float],
+        hold: Any,
+        watched: Sequence[str] = (),
     ) -> None:
         self._fmu, self.name = fmu, str(path)
         data = self.data = read_measurements(path, fmu.variables.signals(), layout)
@@ -142,7 +149,10 @@ class Experiment:
             if _moves(self._time, values)
         ]
         self.measured = np.column_stack([columns[slot] for slot in self.compared])
-        self.known = np.isfinite(self.measured) & (self._is_reachable() & within)[:, None]
+        self.watched, self.rows = fmu.variables.find(*watched), self._is_reachable() & within
+        if len(self.watched) != len(watched):
+            raise ValueError("signals: name each element of an array by itself, as in flow[1]")
+        self.known = np.isfinite(self.measured) & self.rows[:, None]
         if not self.known.any(axis=0).all():
             where = ", within the window" * (not within.all())
             raise ValueError(f"{path}: a signal has no value after the time's origin{where}")
@@ -181,8 +191,9 @@ class Experiment:
         for slot in self.ramps:
             sides = (sample(self._time, self.driven[slot], points, s) for s in ("left", "right"))
             signals[slot] = np.where(is_first & np.append(~is_first[1:], False), *sides)
+        outputs = self.compared + self.watched
         steps, applied, met, readings = timeline.plan(
-            self._fmu, starts, points, signals, self.ramps, self.compared, parts
+            self._fmu, starts, points, signals, self.ramps, outputs, parts
         )
         self._readings = readings[1:]
         read = np.full(steps.size, parts is not None)
@@ -191,7 +202,7 @@ class Experiment:
         inputs = {slot: sample(applied, values, steps) for slot, values in signals.items()}
         inputs |= {slot: sample(met, signals[slot], steps, "right") for slot in self.ramps}
         arrivals = {slot: sample(met, signals[slot], steps, "left") for slot in self.ramps}
-        self.course = Course(steps, inputs, self.compared, read, arrivals)
+        self.course = Course(steps, inputs, outputs, read, arrivals)
 
     def simulate(self, starts: Values) -> Matrix:
         return self.counterparts(self._fmu.simulate(starts, self.course))
@@ -201,6 +212,7 @@ class Experiment:
         at = self.course.times[self.course.read]
         pairs = zip(self._readings.T, rows.T, strict=True)
         values = np.column_stack([np.interp(times, at, column) for times, column in pairs])
+        values, self.seen = values[:, : len(self.compared)], values[self.rows, len(self.compared) :]
         return np.where((self._time >= self._start)[:, None], values, math.nan)
 
     def digest(self) -> str:

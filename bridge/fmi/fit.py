@@ -14,14 +14,17 @@ from nsocore.arrays import Indices, Matrix, Vector
 from nsocore.errors import OracleError, TooLargeError
 from nsocore.options import as_choice
 from nsocore.problem.outputs import MAX_OUTPUTS, Outputs, Term
+from nsocore.problem.problem import Problem, options_among
 from nsocore.problem.region import read_side
+from nsocore.problem.signals import Signal
+from nsocore.problem.variables import Variable
+from nsocore.result.report import on_bounds
 from nsocore.result.result import Result
 from nsocore.result.status import AT_REST, Status
 from nsocore.result.uncertainty import undetermined
 
 from ..jobs.crews import hire
 from ..protocol.codec import Message, printable
-from ..protocol.problem import narrowed, on_bounds, with_names
 from ..storage.journal import Journal, JournalError
 from ..storage.measurements import Layout, Sheet, as_sheet
 from . import accuracy, quality
@@ -32,6 +35,7 @@ from .simulations import Helpers, Simulations
 from .variables import REAL_TYPES, Slot, describe_slots
 
 ERRORS = {"abs": "abs", "square": "square", "peak": "max_abs"}
+MEASURED = "(measured)"  # the signal of the data, beside those that the user has stated
 MAX_DATA = 1000  # files or mappings
 _NOTABLE = 1e-4  # of a parameter: a smaller error of the simulation gets no warning
 _log = logging.getLogger("nsocore")
@@ -87,6 +91,38 @@ def _cost(error: str, runs: list[Experiment]) -> tuple[Outputs, Indices]:
     return Outputs(weights.size, [Term(ERRORS[error], weight=weights, target=measured)]), signals
 
 
+def _stated(fmu: Fmu, parameters: Any, keywords: Message) -> tuple[Problem, list[Slot]]:
+    """What the FMU declares of its free variables, narrowed by what the user states."""
+    if parameters is None:
+        unfixed = fmu.variables.unfixed("parameter")
+        parameters = [slot.name for slot in unfixed if slot.variable.type in REAL_TYPES]
+    listed = [parameters] if isinstance(parameters, str | Variable) else parameters
+    if not isinstance(listed, Problem) and not all(isinstance(item, str) for item in listed):
+        listed = Problem([Variable(item) if isinstance(item, str) else item for item in listed])
+    free = fmu.variables.free(*(listed.variables.names if isinstance(listed, Problem) else listed))
+    if not free:
+        raise ValueError(f"{fmu.path}: nothing to fit, as it has no real parameter that is free")
+    names = [printable(slot.name, 190) for slot in free]
+    if np.size(keywords.get("x0", names)) != len(free):
+        raise ValueError(f"x0: expected {len(free)} numbers, for {', '.join(names)}")
+    problem = Problem.from_keywords(describe_slots(free) | {"names": names})
+    problem = problem.narrowed(listed) if isinstance(listed, Problem) else problem
+    problem = problem.narrowed(Problem.from_keywords(keywords | {"names": names}, len(free)))
+    if problem.maximize or problem.outputs or problem.linear:
+        raise ValueError("a fit lowers its error, so maximize goes in a signal, and no outputs")
+    return problem, free
+
+
+def _with_data(problem: Problem, data: Outputs, runs: list[Experiment]) -> Problem:
+    """Each signal that the user has stated has an element for each row of the data that counts."""
+    if not problem.signals:
+        return replace(problem, outputs=data)
+    (term,), rows = data.terms, sum(run.rows.sum() for run in runs)
+    measured = Signal(MEASURED, term.kind, term.weight, term.target)
+    lengths = {MEASURED: data.size} | dict.fromkeys(problem.layout.names, rows)
+    return replace(problem, signals=[measured, *problem.signals]).sized(lengths)
+
+
 def _without_idle(
     result: Result, free: list[Slot], start: Vector, box: tuple[Vector, Vector], simulate: Any
 ) -> tuple[Result, list[str]]:
@@ -104,7 +140,7 @@ def _without_idle(
     if idle:
         _log.warning("the data say nothing of %s", printable(", ".join(idle)))
     calls, rounds = result.nfev + tried.size, (result.rounds or 0) + tried.size
-    return replace(result, x=x, nfev=calls, rounds=rounds), idle
+    return replace(result, x=x, values=result.problem.named(x), nfev=calls, rounds=rounds), idle
 
 
 def _compared(run: Experiment, fitted: Matrix) -> Comparison:
@@ -170,7 +206,9 @@ def _own_error(
     finer, coarseness = accuracy.measure(fmu, oracle.experiments, oracle.starts(x))
     if not np.isfinite(finer).all():
         return None
-    own = accuracy.covariance(x, finer - np.asarray(result.outputs), coarseness, weights, *slopes)
+    own = accuracy.covariance(
+        x, finer - np.asarray(result.outputs)[: finer.size], coarseness, weights, *slopes
+    )
     if (np.diag(own) > np.maximum(np.diag(noise), (_NOTABLE * x) ** 2 + 1e-12)).any():
         advice = "a smaller --tolerance may help"
         if fmu.interface != STEPPED and is_stepped:
@@ -191,34 +229,35 @@ def _fit(
     checks: list[Experiment],
     error: str,
     journal: Journal | None,
+    problem: Problem,
     given: Message,
 ) -> Fit:
     from ..solve import Session  # Numba loads only once there is something to solve
 
     callback, deadline = given.pop("callback", lambda solver: None), given.pop("deadline", None)
     runs, names = oracle.experiments, [slot.name for slot in free]
-    given["outputs"], signals = _cost(error, runs)
-    session = Session(oracle, given, journal, on_step=callback, about=oracle.about())
+    data, signals = _cost(error, runs)
+    problem = _with_data(problem, data, runs)
+    session = Session(oracle, problem, given, journal, on_step=callback, about=oracle.about())
     start, how = session.solver.query.copy(), oracle.how()
     if journal:
         _mind_other_answers(journal, fmu, how)
     oracle.plan(start)
     result, interrupted = session.run(deadline), session.was_interrupted
-    result = replace(result, message=with_names(result, names))
     fitted = {run: np.full(run.known.shape, np.nan) for run in (*runs, *checks)}
     covariance, noise, idle = None, None, list[str]()
     if result.status == Status.NO_VALUE_AT_START and oracle.failure:
         result = replace(result, message=f"the simulation fails at the start: {oracle.failure}")
-    if (y := result.outputs) is not None:
-        ends = np.cumsum([run.known.sum() for run in runs])
+    if result.outputs is not None:
+        y, ends = result.outputs[: data.size], np.cumsum([run.known.sum() for run in runs])
         for run, part in zip(runs, np.split(y, ends[:-1]), strict=True):
             fitted[run][run.known] = part
         if result.status in AT_REST:
-            (term,) = given["outputs"].terms
-            slopes = session.solver._linearization()
+            (term,), (jacobian, blur, held) = data.terms, session.solver.linearization()
+            slopes = jacobian[: data.size], blur, held
             noise = quality.covariance(error, y - term.target, term.weight, signals, *slopes)
         try:
-            if result.success and all(given.get(k) is None for k in ("constraints", "max_step")):
+            if result.success and not problem.keywords().keys() & {"constraints", "max_step"}:
                 result, idle = _without_idle(result, free, start, session.solver.box, oracle.value)
             for run in () if interrupted else fitted:
                 if run in checks:
@@ -251,9 +290,7 @@ def _fit(
             name: quality.explained(*map(np.concatenate, zip(*pairs, strict=True)))
             for name, pairs in _pairs(own).items()
         },
-        on_bounds={
-            k: v for k, v in zip(names, on_bounds(result.x, session.solver.box), strict=True) if v
-        },
+        on_bounds={k: v for k, v in zip(names, on_bounds(result), strict=True) if v},
         runs=own,
         validation=validation,
         simulation=printable(how, 1000),
@@ -279,7 +316,7 @@ def _experiment(fmu: Fmu, free: list[Slot], source: Path | Sheet, *reading: Any)
 def fit_fmu(
     model: str | os.PathLike[str],
     data: Any,
-    parameters: Sequence[str] | None = None,
+    parameters: Sequence[str | Variable] | Problem | None = None,
     *,
     error: str = "abs",
     fixed: Mapping[str, Any] | None = None,
@@ -304,6 +341,9 @@ def fit_fmu(
     after an input drives it, and one that is named after another variable is compared with it,
     within the `window` of seconds. `validate` has more data, which are compared but not fitted.
 
+    A `Variable` or a `Problem` states more of the parameters, and that problem's signals are the
+    FMU's variables at the times of the data.
+
     A continuous input is interpolated between rows, unless `hold` names it or is True. `interface`
     is "model-exchange", the default where it runs, or "co-simulation", and `tolerance` is the
     integrator's.
@@ -318,34 +358,27 @@ def fit_fmu(
     layout = Layout(column, time_unit, origin, dict(columns or {}), decimal)
     with contextlib.ExitStack() as stack:
         fmu = stack.enter_context(contextlib.closing(Fmu(model, fixed, interface, tolerance)))
-        names = [parameters] if isinstance(parameters, str) else parameters
-        if names is None:
-            unfixed = fmu.variables.unfixed("parameter")
-            names = [slot.name for slot in unfixed if slot.variable.type in REAL_TYPES]
-        free = fmu.variables.free(*names)
-        if not free:
-            raise ValueError(f"{model}: nothing to fit, as it has no real parameter that is free")
-        runs = [_experiment(fmu, free, source, layout, span, hold) for source in sources]
+        keywords = {key: value for key, value in keywords.items() if value is not None}
+        (problem, free), given = _stated(fmu, parameters, keywords), options_among(keywords)
+        watched = [*(problem.form.names or ())]
+        runs = [_experiment(fmu, free, source, layout, span, hold, watched) for source in sources]
         checks = [_experiment(fmu, free, source, layout, ALWAYS, hold) for source in others]
-        given = narrowed(describe_slots(free), {k: v for k, v in keywords.items() if v is not None})
-        if np.size(given["x0"]) != len(free):
-            listed = ", ".join(slot.name for slot in free)
-            raise ValueError(f"x0: expected {len(free)} numbers, for {listed}")
-        x0 = np.clip(given["x0"], given["lower"], given["upper"])
+        x0 = np.clip(problem.variables.start, *map(problem.variables.column, ("lower", "upper")))
         oracle = Simulations(fmu, runs, free)
         oracle.until(given.get("deadline"))
         fmu.load(lambda: oracle.try_at(x0))
         oracle.until(None)
         writer = stack.enter_context(Journal(Path(journal))) if journal is not None else None
         recipe: Message = {"model": os.path.abspath(model), "window": span, "x0": x0}
-        recipe |= {"fixed": dict(fixed or {}), "parameters": list(names), "layout": asdict(layout)}
+        recipe |= {"fixed": dict(fixed or {}), "layout": asdict(layout), "watched": watched}
+        recipe["parameters"] = [slot.name for slot in free]
         recipe |= {"interface": fmu.interface, "tolerance": tolerance and fmu.tolerance}
         recipe["hold"] = hold if isinstance(hold, bool | str | None) else list(hold)
         if crew := hire(Helpers(recipe, sources), given.pop("workers", jobs), scheduler):
             stack.callback(crew.close)
-            oracle.crew, given["workers"] = crew, crew.workers
+            oracle.crew, oracle.is_team, given["workers"] = crew, True, crew.workers
         try:
-            return _fit(fmu, free, oracle, checks, error, writer, given)
+            return _fit(fmu, free, oracle, checks, error, writer, problem, given)
         except TooLargeError:
             count = sum(run.known.sum() for run in runs)
             raise TooLargeError(

@@ -12,6 +12,7 @@ import numpy as np
 
 from nsocore.arrays import Vector, as_count, as_number, as_vector
 from nsocore.oracles.differences import FiniteDifferences
+from nsocore.oracles.source import Source
 from nsocore.problem.region import read_box
 
 from .instance import Course
@@ -29,7 +30,7 @@ def _reopen(token: str, opener: Callable[[], "FmuOracle"]) -> "FmuOracle":
     return oracle
 
 
-class FmuOracle:
+class FmuOracle(Source):
     """x sets the named `variables`, and f is the variable `cost` at the end of a simulation.
 
     A parameter takes one number of x, and an array one for each element. An input takes

@@ -21,6 +21,7 @@ import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
+from nsocore.oracles.source import Source
 
 from .. import family, system
 from ..jobs.crews import Crew
@@ -34,17 +35,20 @@ from .model import Fmu
 from .variables import Slot, Values
 
 
-class Simulations:
+class Simulations(Source):
     """The values that the experiments compare, as an oracle of the free variables."""
 
     has_gradient = False
 
     def __init__(self, fmu: Fmu, experiments: list[Experiment], free: list[Slot]) -> None:
         self._fmu, self.experiments, self._free, self._log = fmu, experiments, free, Log()
-        self._size = sum(np.count_nonzero(run.known) for run in experiments)
-        self.name, self.stamps = fmu.description.modelName, files.stamps([fmu.path])
+        self._size = sum(run.known.sum() + run.rows.sum() * len(run.watched) for run in experiments)
+        self.name, self._stamps = fmu.description.modelName, files.stamps([fmu.path])
         self.crew: Crew | None = None
-        self.failure: str | None = None  # of the last simulation
+
+    @property
+    def stamps(self) -> dict[str, str]:
+        return self._stamps
 
     def until(self, deadline: Callable[[], bool] | None) -> None:
         self._fmu.deadline = deadline
@@ -66,7 +70,7 @@ class Simulations:
             self.failure = self._fmu.failure
             if self.failure:
                 return np.full(self._size, np.nan)
-        return np.concatenate(parts)
+        return np.concatenate([*parts, *np.vstack([run.seen for run in self.experiments]).T])
 
     def try_at(self, x: Vector) -> None:
         self.plan(x, parts=1)
@@ -90,7 +94,6 @@ class Simulations:
         fixed = {variable.name: value for variable, value in self._fmu.variables.starts.items()}
         data, how = " ".join(run.digest() for run in self.experiments), self.how()
         return {
-            "names": names,
             "parameters": names,
             "fixed": fixed,
             "data": data,
@@ -195,7 +198,9 @@ def _replies(folder: Path, requests: Iterator[Message]) -> Iterator[Message]:
         layout, runs = Layout(**recipe["layout"]), []
         for name, is_sheet in recipe["data"]:
             source = Sheet(name, (folder / name).read_text("utf-8")) if is_sheet else folder / name
-            runs.append(Experiment(fmu, source, layout, recipe["window"], recipe["hold"]))
+            runs.append(
+                Experiment(fmu, source, layout, recipe["window"], recipe["hold"], recipe["watched"])
+            )
         oracle = Simulations(fmu, runs, fmu.variables.free(*recipe["parameters"]))
         fmu.load()
         oracle.plan(np.array(recipe["x0"]))

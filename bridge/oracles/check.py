@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from nsocore.arrays import Vector, as_vector
+from nsocore.arrays import Vector
 from nsocore.errors import OracleError
-from nsocore.problem.region import read_max_step, read_region, tighter_steps
+from nsocore.oracles.source import described
+from nsocore.problem.fields import Message
+from nsocore.problem.problem import Problem
 
 from ..transport.links import NoReplyError
 from .check_outputs import check_jacobian, check_values
+from .remote import RemoteOracle
 
 POINTS = 12
 GRADIENT_POINTS = 3
@@ -44,64 +47,58 @@ class Report:
         return all(finding["level"] != "error" for finding in self.findings)
 
 
-def _sizes(x0: Vector, scale: Vector | None) -> Vector:
+def _sizes(x0: Vector) -> Vector:
     """How far each variable may be moved. Sizes far apart are taken for units of their own."""
-    if scale is not None:
-        return scale
     largest = abs(x0).max() or 1.0
     return np.where((x0 != 0) & (abs(x0) * _PLAUSIBLE_BOX < largest), abs(x0), largest)
 
 
 class _Examination:
-    def __init__(
-        self, oracle: Any, keywords: dict[str, Any], report: Report, x0: Vector | None, names: Any
-    ) -> None:
-        self.oracle, self.report, self.keywords = oracle, report, keywords
-        self.variables = names or [f"x[{i}]" for i in range(keywords["x0"].size)]
-        x0 = self.x0 = (
-            self.keywords["x0"] if x0 is None else as_vector(x0, "x0", self.keywords["x0"].size)
-        )
-        self.limits: dict[str, Any] = {
-            key: self.keywords.get(key) for key in ("lower", "upper", "constraints")
-        }
-        self.region = read_region(x0.size, bounds=None, **self.limits)
-        self.limits["linear"] = self.keywords.get("linear")
-        if (steps := self.keywords.get("max_step")) is not None:  # all stays near the first point
-            self.x0, room = self.feasible(x0), 0.999 * steps
+    def __init__(self, oracle: Any, problem: Problem, options: Message, report: Report) -> None:
+        self.oracle, self.report, self.problem, self.options = oracle, report, problem, options
+        variables, x0 = problem.variables, problem.variables.start
+        self.variables, self.x0 = [variable.name for variable in variables], x0
+        kept = ("lower", "upper", "constraints", "linear", "scale")
+        self.limits = {key: value for key, value in problem.keywords().items() if key in kept}
+        self.region = problem.region()
+        if (room := 0.999 * variables.column("max_step")).min() < np.inf:
+            self.x0 = self.feasible(x0)  # all stays near the first point
             lower = self.limits["lower"] = np.maximum(self.region.lower, self.x0 - room)
             upper = self.limits["upper"] = np.minimum(self.region.upper, self.x0 + room)
             self.region = replace(self.region, lower=lower, upper=upper)
-        size, width = _sizes(x0, self.keywords.get("scale")), self.region.upper - self.region.lower
+        size, width = variables.column("scale", _sizes(x0)), self.region.upper - self.region.lower
         self.scale = np.where(width < _PLAUSIBLE_BOX * size, width / 2, size)
         self.rng = np.random.default_rng(0)
         self.seconds: list[float] = []
         self.noise = 0.0
-        self.names = "y or J" if "outputs" in self.keywords else "f or g"
+        self.names = "y or J" if problem.layout else "f or g"
         report.n = x0.size
-        if oracle.ignored:
+        if isinstance(oracle, RemoteOracle) and oracle.ignored:
             message = f"describe has keys that are ignored: {', '.join(oracle.ignored)}"
             report.add("warning", "ignored", f"{message}; bounds go in lower and upper")
 
     def feasible(self, x: Vector) -> Vector:
-        solver = nsocore.Solver(x, bundle_size=3, scale=self.keywords.get("scale"), **self.limits)
+        solver = nsocore.Solver(x, bundle_size=3, **self.limits)
         if solver.done:
             raise ValueError(solver.status.message)
         return solver.query.copy()
 
-    def ask(self, x: Vector) -> tuple[Any, Any]:
-        start = time.perf_counter()
-        answer = self.oracle(x)[:2] if self.oracle.has_gradient else (self.oracle.value(x), 0 * x)
+    def ask(self, x: Vector) -> Any:
+        start, has_gradient = time.perf_counter(), self.oracle.has_gradient
+        answer = self.oracle(x)[:2] if has_gradient else (self.oracle.value(x), 0 * x)
         self.seconds.append(time.perf_counter() - start)
-        if isinstance(answer[0], dict):  # a program's signals, whose lengths it knows by now
-            outputs = self.keywords["outputs"] = self.oracle.describe()["outputs"]
-            return outputs.form(x.size, False).read(answer[0])[0], answer[1]
-        return answer
+        if isinstance(answer[0], dict):
+            if not (settled := self.problem.settled(answer[0])):
+                return np.nan, 0 * x
+            self.problem, form = settled, replace(settled.form, gradient=has_gradient)
+            return (*form.read(*answer[: 1 + has_gradient]), 0 * x)[:2]
+        return (-answer[0], -answer[1]) if self.problem.maximize else answer
 
     def run(self) -> None:
         start = self.feasible(self.x0)
         first = self.ask(start)
         if not np.isfinite(np.append(*first)).all():
-            cause = getattr(self.oracle, "failure", None) or f"{self.names} is not finite"
+            cause = self.oracle.failure or f"{self.names} is not finite"
             self.report.add("error", "no_value", f"{cause} at the starting point")
             return
         spreads = np.geomspace(0.1, 1.5, POINTS)
@@ -113,15 +110,15 @@ class _Examination:
         inside = np.mean(points, axis=0)
         points = [self.feasible(0.8 * point + 0.2 * inside) for point in points]
         self.report.radius = float(abs(np.array(points) - start).max())
-        answers = [(x, *self.ask(x)) for x in points]
+        answers: list[Any] = [(x, *self.ask(x)) for x in points]
         answers = [answer for answer in answers if np.isfinite(np.append(*answer[1:])).all()]
         if len(answers) < GRADIENT_POINTS:
             self.report.add("warning", "no_value", "f has no value at most points near the start")
             return
-        if "outputs" in self.keywords:
+        if self.problem.layout:
             self.check_outputs([(start, *first), *answers])
             return
-        self.measure_noise(*answers[0], answers[-1][0])
+        self.measure_noise(answers[0], answers[-1][0])
         if self.oracle.has_gradient:
             self.check_gradient(answers)
             if self.report.ok:
@@ -133,12 +130,13 @@ class _Examination:
             for finding in check_jacobian(self.ask, tried, self.scale, self.region):
                 self.report.add("error", "jacobian", **finding)
             return
-        outputs = self.keywords["outputs"]
+        outputs = self.problem.layout
         for code, message in check_values(self.ask, answers, outputs, self.region, self.variables):
             self.report.add("warning", code, message)
 
-    def measure_noise(self, x: Vector, f: float, g: Vector, towards: Vector) -> None:
+    def measure_noise(self, answer: Any, towards: Vector) -> None:
         """Repeats show random noise. Fourth differences along a short line show rounding too."""
+        x, f, g = answer
         repeats = np.array([f, *(self.ask(x)[0] for _ in range(7))])
         for spacing in (1e-7, 1e-5, 1e-3, 0.06):  # the shortest on which f changes at all
             line = np.array([self.ask(x + t * (towards - x))[0] for t in spacing * np.arange(16)])
@@ -157,13 +155,13 @@ class _Examination:
             kind = "noisy" if np.ptp(repeats) else "rounded"
             message = f"f is {kind} by about {self.noise:.2g}, which limits a solve's accuracy"
             self.report.add("warning", "noise", message)
-        elif self.noise > 1e-6 * abs(line).max() and self.noise > 2 * self.keywords.get("noise", 0):
+        elif self.noise > 1e-6 * abs(line).max() and self.noise > 2 * self.options.get("noise", 0):
             self.report.add(
                 "warning",
                 "noise",
                 f"f is noisy by about {self.noise:.2g}: solve with that as noise",
             )
-        self.noise = max(self.noise, self.keywords.get("noise", 0))
+        self.noise = max(self.noise, self.options.get("noise", 0))
 
     def disagreement(
         self, x: Vector, f: float, g: Vector, move: Vector
@@ -227,7 +225,7 @@ class _Examination:
         slack = 4 * self.noise + 1e-6 * (abs(f)[:, None] + abs(f) + abs(rise))
         excess = f + rise - f[:, None]
         above = (excess > slack).any(axis=0)
-        declared = self.keywords.get("convex") is True
+        declared = self.options.get("convex") is True
         level, move = "error" if declared else "warning", 1e-4 * (x[excess[:, 0].argmax()] - x[0])
         if above[0] and not above[1:].any():
             claimed = float(g[0] @ move)
@@ -242,20 +240,11 @@ class _Examination:
             self.report.add(level, "nonconvex", message)
 
 
-def check(
-    oracle: Any,
-    x0: Vector | None = None,
-    max_step: Any = None,
-    complete: Callable[[dict[str, Any]], dict[str, Any]] = dict,
-    names: list[str] | None = None,
-) -> Report:
-    """`complete` adds to the oracle's description what its user knows."""
+def check(oracle: Any, stated: Callable[[Any], tuple[Problem, Message]] = described) -> Report:
+    """`stated(oracle)` gives the problem and the options, for which it may have to ask it."""
     report, examination = Report(), None
     try:
-        keywords = oracle.describe()
-        if (limit := read_max_step(max_step, n := keywords["x0"].size)) is not None:
-            keywords["max_step"] = tighter_steps(limit, keywords.get("max_step"), n)
-        examination = _Examination(oracle, complete(keywords), report, x0, names)
+        examination = _Examination(oracle, *stated(oracle), report)
         examination.run()
     except NoReplyError as error:
         report.link_failed = True

@@ -6,13 +6,14 @@ from typing import Any, Self
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError, import_extra
+from nsocore.oracles.source import as_source
 from nsocore.oracles.sums import SumOracle, Waiter
 
 from ..jobs.crews import itself
 
 
 def _evaluate(part: Any, x: Vector, box: Any) -> Any:
-    return (part.within(*box) if box and hasattr(part, "within") else part)(x.copy())
+    return (as_source(part).within(*box) if box else part)(x.copy())
 
 
 class DaskSum(SumOracle):

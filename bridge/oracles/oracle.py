@@ -6,11 +6,13 @@ from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector
 from nsocore.errors import OutsideError
-from nsocore.problem.region import read_max_step, read_scale, read_start
+from nsocore.oracles.source import as_source
+from nsocore.problem import fields
+from nsocore.problem.problem import Problem, options_among
 
-from ..protocol import fields
+from ..protocol import answers
 from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
-from ..protocol.problem import form_of, region_fields
+from ..protocol.problem import problem_fields
 from ..protocol.repeats import LastReply
 from ..transport import sockets
 from ..transport.keys import Keys
@@ -21,47 +23,27 @@ _log = logging.getLogger("nsocore")
 class OracleService:
     """The oracle's side of the protocol, from bytes to bytes.
 
-    `function` returns (f, g), or (y, J) with `outputs`, or the first alone if `gradient` is false.
-    `region` takes `lower`, `upper`, `bounds`, `constraints`, `linear` and `outputs` as
-    `nsocore.Solver` does.
+    `x0` is a `Problem`, or a start with the short forms of one as `nsocore.Solver` takes them.
+    `function` is called as `nsocore.minimize` would call it.
     """
 
     def __init__(
         self,
-        function: Callable[[Vector], Any],
+        function: Callable[[Any], Any],
         x0: Any,
         *,
         convex: bool | None = None,
         noise: float | None = None,
         name: str | None = None,
-        gradient: bool = True,
-        scale: Any = None,
-        max_step: Any = None,
-        **region: Any,
+        **short: Any,
     ) -> None:
-        if unknown := set(region) - {
-            "lower",
-            "upper",
-            "bounds",
-            "constraints",
-            "linear",
-            "outputs",
-        }:
-            raise TypeError(f"unknown option {unknown.pop()!r}")
-        start = read_start(x0)
-        self._function, self._form = function, form_of(start.size, region | {"gradient": gradient})
-        optional: Message = {
-            "convex": convex,
-            "noise": noise and as_size(noise, "noise"),
-            "name": name,
-        }
-        optional["scale"] = read_scale(scale, start.size)
-        optional["max_step"] = read_max_step(max_step, start.size)
-        self._description = (
-            {"n": start.size, "x0": start, "gradient": gradient}
-            | region_fields(start.size, region)
-            | {key: value for key, value in optional.items() if value is not None}
-        )
+        if unknown := options_among(short):
+            raise TypeError(f"unknown option {min(unknown)!r}")
+        problem = self._problem = Problem.from_keywords(short | {"x0": x0})
+        self._function, self._form = as_source(function, problem.variables.names), problem.form
+        optional = {"convex": convex, "noise": noise and as_size(noise, "noise"), "name": name}
+        self._description = problem_fields(problem) | {"gradient": problem.gradient}
+        self._description |= {key: value for key, value in optional.items() if value is not None}
         self.handle = LastReply(self._respond)
 
     def _respond(self, request: Message) -> bytes:
@@ -80,14 +62,19 @@ class OracleService:
             answer = self._form.split(self._function(x))
         except OutsideError as error:
             answer = error.answer()
-        reply = fields.answer_fields(self._form, self._form.read(*answer[:2]))
+        if self._problem.is_draft:  # the client has no lengths, so the signals go by name
+            if (sized := self._problem.settled(answer[0])) is None:
+                return {"y": None}
+            parts = zip(("y", "J"), sized.form.read(*answer), strict=False)
+            return {k: {n: v[at] for n, at in sized.layout.places.items()} for k, v in parts}
+        reply = answers.write(self._form, self._form.read(*answer[:2]))
         if len(answer) == 4:
             reply |= {"h": as_number(answer[2], "h"), "dh": as_vector(answer[3], "dh", x.size)}
         return reply
 
 
 def serve_oracle(
-    function: Callable[[Vector], Any],
+    function: Callable[[Any], Any],
     endpoint: str,
     x0: Any,
     *,

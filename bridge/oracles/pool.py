@@ -8,12 +8,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
-from nsocore.problem.region import tighter_steps
+from nsocore.oracles.source import Source, described
+from nsocore.problem.problem import Problem
 
-from ..protocol.codec import encode
-from ..protocol.problem import region_fields
 from ..transport.keys import Keys
 from ..transport.links import (
     DEFAULT_RETRIES,
@@ -41,18 +42,21 @@ class _Stoppable:
         return self._link.receive(seconds)
 
 
-def _problem_of(part: RemoteOracle) -> tuple[Any, ...]:
-    said = part.describe()
-    n = said["x0"].size
-    return part.name, part.has_gradient, n, encode(region_fields(n, said))
+def _function_of(part: RemoteOracle) -> tuple[Any, ...]:
+    """All but its start and its steps."""
+    problem = described(part)[0]
+    free = dict.fromkeys(("x0", "scale", "max_step"), np.ones(problem.variables.n))
+    return part.name, part.has_gradient, Problem.from_keywords(problem.keywords() | free)
 
 
-class RemotePool:
+class RemotePool(Source):
     """`nsocore.minimize(RemotePool(endpoints), workers=len(endpoints))` keeps them all busy.
 
     Each query goes to one that is free. One that falls silent is left out, and its query goes to
     another. The keywords are those of `RemoteOracle`.
     """
+
+    is_team = True
 
     def __init__(
         self,
@@ -76,7 +80,6 @@ class RemotePool:
         self._free, self._alive = list(self._parts), len(self._parts)
         self._deadline: Deadline | None = None
         self._described: dict[str, Any] | None = None
-        self.name: str | None = None
         self.has_gradient = True
 
     @property
@@ -98,12 +101,12 @@ class RemotePool:
                     raise error
             (first, name), *others = [(part, self._parts[part]) for part in self._free]
             for part, endpoint in others:
-                if _problem_of(part) != _problem_of(first):
+                if _function_of(part) != _function_of(first):
                     raise ValueError(f"{endpoint} and {name} do not describe the same function")
             self._described = said = first.describe()
             for part, _ in others:  # any of them may get any query
                 if (own := part.describe().get("max_step")) is not None:
-                    said["max_step"] = tighter_steps(said.get("max_step"), own, own.size)
+                    said["max_step"] = np.minimum(said.get("max_step", np.inf), own)
             self.name, self.has_gradient = first.name, first.has_gradient
         return dict(self._described)
 
@@ -142,9 +145,6 @@ class RemotePool:
 
     def launch(self, x: Vector) -> "Future[Any]":
         return self._threads.submit(self if self.has_gradient else self.value, x)
-
-    def collect(self, x: Vector, future: "Future[Any]") -> Any:
-        return future.result()
 
     def close(self) -> None:
         self._closed.set()

@@ -10,8 +10,8 @@ import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
-from nsocore.oracles.differences import FiniteDifferences
-from nsocore.problem.signals import settled
+from nsocore.oracles.source import Source
+from nsocore.problem.problem import Problem
 
 from ..jobs.crews import Crew
 from ..jobs.program import NoValueError, Printed, Program, RunFailedError
@@ -21,8 +21,8 @@ from ..storage import files
 from ..transport.links import Deadline
 
 
-class ProgramOracle:
-    """Runs `task` for each x. `problem` holds keywords of `nsocore.Solver`.
+class ProgramOracle(Source):
+    """Runs `task` for each x.
 
     A run that exits with an error or outlasts its timeout has no value, and `on_failure` is told
     why. That is an `OracleError` only for the first run, where the program itself is likely at
@@ -30,26 +30,24 @@ class ProgramOracle:
     """
 
     has_gradient = False
-    ignored = ()
 
     def __init__(
         self,
         task: Program,
-        problem: dict[str, Any],
+        problem: Problem,
         on_failure: Callable[[str], object] = lambda message: None,
         reader: Reader | None = None,
     ) -> None:
         self.task, self.name = task, " ".join(task.command)
         self.crew: Crew | None = None  # that runs the task, if this thread does not
-        self._problem, self._on_failure = problem, on_failure
+        self.problem, self._on_failure = problem, on_failure
         self._deadline: Deadline | None = None
         self._written: set[str] = set()
         self._before: dict[str, str] | None = None  # the stamps, until the first run has ended
         self._first: Vector | None = None
         self.calls = self._ended = 0
         self.may_fail_first = False
-        self.failure: str | None = None  # of the last run
-        outputs = problem.get("outputs")
+        outputs = problem.layout
         if not isinstance(reader, SignalReader):  # it learns where the numbers stand
             numbers = AnswerReader(outputs.size if outputs else 1)
             reader = lambda texts: numbers.read(joined(texts))  # noqa: E731
@@ -58,16 +56,10 @@ class ProgramOracle:
     @property
     def stamps(self) -> dict[str, str]:
         """Of the command and the files that it names, but for those that its first run wrote."""
-        return {"": self.name} | files.stamps(sorted(self.task.sources() - self._written))
-
-    def describe(self) -> dict[str, Any]:
-        return dict(self._problem)
+        return {"": str(self.name)} | files.stamps(sorted(self.task.sources() - self._written))
 
     def until(self, deadline: Deadline | None) -> None:
         self._deadline = deadline
-
-    def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[float, Vector]]:
-        return FiniteDifferences(self.value, lower, upper)
 
     def value(self, x: Vector) -> Any:
         if self.crew:
@@ -108,14 +100,13 @@ class ProgramOracle:
 
     def _read(self, printed: Printed) -> Any:
         """f, the outputs, or the signals by name. Those keep the lengths of the first good run."""
-        answer, outputs = self.task.read(printed, self._reader), self._problem.get("outputs")
+        answer, outputs = self.task.read(printed, self._reader), self.problem.layout
         if outputs is None or not isinstance(answer, dict):
             return np.array(answer) if outputs else answer[0]
-        if outputs.draft_of:
-            if not (shown := settled(outputs, answer)):
-                return math.nan
-            outputs = self._problem["outputs"] = shown[0]
-        for name, length in outputs.names.items():
+        if not (settled := self.problem.settled(answer)):
+            return math.nan
+        self.problem = settled
+        for name, length in settled.layout.names.items():
             if (count := len(answer[name])) != length and (count > 1 or np.isfinite(answer[name])):
                 cause = f"{name}: expected {length:,} numbers as in the first run, got {count:,}"
                 raise self.task.failure(cause, printed, NoValueError)

@@ -12,22 +12,20 @@ import numpy as np
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.oracles.differences import FiniteDifferences
+from nsocore.oracles.source import Source
 from nsocore.oracles.sums import SumOracle
-from nsocore.problem.outputs import Form
+from nsocore.problem import fields
+from nsocore.problem.form import Form
+from nsocore.problem.variables import MAX_VARIABLES
 
-from ..protocol import fields
+from ..protocol import answers
 from ..protocol.codec import Message, ProtocolError, printable
-from ..protocol.problem import (
-    DESCRIPTION_KEYS,
-    form_of,
-    ignored_keys,
-    read_description,
-    with_limits,
-)
+from ..protocol.problem import flattened, ignored_keys, read_problem
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
 
 _log = logging.getLogger("nsocore")
+_OPTIONS = {"convex": fields.flag, "noise": fields.number, "f_target": fields.number}
 
 
 def _is_value_alone(reply: Message) -> bool:
@@ -36,13 +34,15 @@ def _is_value_alone(reply: Message) -> bool:
     return has_value and reply.get("g") is None and reply.get("J") is None
 
 
-class RemoteOracle:
+class RemoteOracle(Source):
     """`nsocore.minimize(RemoteOracle(endpoint))` takes the start and the bounds from the peer.
 
     A call waits `timeout` seconds, is sent again up to `retries` times, and then raises
     `nsocore.OracleError`. If the peer says that it has no gradient, `minimize` works on `value`.
     A call then gives its outputs alone, or if it has none (f, g), by differences.
     """
+
+    is_remote = True
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class RemoteOracle:
             raise
         self._keywords: dict[str, Any] | None = None
         self._binary = False
-        self.name: str | None = None
+        self.form: Form | None = None
         self.has_gradient = True
         self.ignored: list[str] = []  # keys of the description
         self.calls = 0
@@ -71,11 +71,17 @@ class RemoteOracle:
             reply = self._requester.request("describe")
             with self._reading():
                 self._binary = bool(fields.flag(reply.get("bin"), "bin"))
-                self.has_gradient = fields.flag(reply.get("gradient"), "gradient") is not False
                 self.name = None if reply.get("name") is None else printable(reply["name"])
-                reply = with_limits(reply)
-                self.ignored = ignored_keys(reply, DESCRIPTION_KEYS)
-                self._keywords = read_description(reply)
+                reply = flattened(reply)
+                self.ignored = ignored_keys(reply, "name", *_OPTIONS)
+                if reply.get("variables") is None:
+                    n = fields.whole(reply.get("n"), "n", 1, MAX_VARIABLES)
+                    reply["x0"] = bytes(8 * n) if reply.get("x0") is None else reply["x0"]
+                problem = read_problem(reply)
+                stated = [key for key in _OPTIONS if reply.get(key) is not None]
+                options = {key: _OPTIONS[key](reply[key], key) for key in stated}
+                self.has_gradient, self.form = problem.gradient, problem.form
+                self._keywords = replace(problem, gradient=True).keywords() | options
             if self.ignored:
                 _log.warning(
                     "the oracle's description has unknown keys: %s", ", ".join(self.ignored)
@@ -88,9 +94,7 @@ class RemoteOracle:
     def submit(self, x: Vector) -> Callable[[], Any]:
         """Send the query now. Calling the result waits for the answer."""
         if not self.has_gradient:
-            return partial(
-                self.value if "outputs" in self.describe() else self.within(None, None), x
-            )
+            return partial(self.value if self._has_outputs else self.within(None, None), x)
         request = self._begin(x)
 
         def wait() -> Any:
@@ -99,17 +103,24 @@ class RemoteOracle:
                 with contextlib.suppress(OracleError):  # the reply's own fault says more
                     self.describe()
             if not self.has_gradient:
-                return self._value_in(reply, x) if "outputs" in self.describe() else self(x)
+                return self._value_in(reply, x) if self._has_outputs else self(x)
             with self._reading():
-                return fields.answer(reply, self._form(reply, len(x)))
+                return answers.read(reply, self._form(reply, len(x)))
 
         return wait
 
+    @property
+    def _has_outputs(self) -> bool:
+        return bool(self.form and self.form.size)
+
     def _form(self, reply: Message, n: int) -> Form:
         """As the peer has described it. Where it has not, as the reply has it."""
-        if (self._keywords or {}).get("outputs") is None and reply.get("y") is not None:
-            return Form(n, fields.vector(reply["y"], "y").size)
-        return form_of(n, self._keywords or {})
+        y = reply.get("y", reply.get("signals"))
+        if (self.form and self.form.size) or y is None:
+            return self.form or Form(n)
+        if type(y) is dict:
+            return Form(n, len(y), names=dict.fromkeys(fields.mapping(y, "signals"), 1))
+        return Form(n, fields.vector(y, "y").size)
 
     def value(self, x: Vector) -> Any:
         """f alone, or y."""
@@ -117,14 +128,14 @@ class RemoteOracle:
 
     def _value_in(self, reply: Message, x: Vector) -> Any:
         with self._reading():
-            return fields.answer(reply, replace(self._form(reply, len(x)), gradient=False))[0]
+            return answers.read(reply, replace(self._form(reply, len(x)), gradient=False))[0]
 
     def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[Any, ...]]:
         """The same oracle, with any finite differences kept inside these bounds too."""
         if self.has_gradient:
             return self
         own = self.describe()
-        if "outputs" in own:
+        if self._has_outputs:
             raise ValueError(
                 "outputs without a Jacobian need gradient=False, and the default method"
             )
@@ -133,7 +144,6 @@ class RemoteOracle:
         )
 
     def until(self, deadline: Deadline | None) -> None:
-        """From now on wait for no reply past `deadline`. None lifts that."""
         self._requester.deadline = deadline
 
     def _begin(self, x: Vector) -> tuple[str, int, bytes]:
@@ -163,20 +173,16 @@ class RemoteSum(SumOracle):
 
     parts: list[Any]
 
-    @property
-    def name(self) -> str:
-        return " + ".join(
-            f"{w:.17g} {p.name or ''}" for w, p in zip(self.weights, self.parts, strict=True)
-        )
+    def describe(self) -> dict[str, Any]:
+        """Beside a part that has a gradient, another is differenced by itself."""
+        said, pairs = super().describe(), zip(self.weights, self.parts, strict=True)
+        self.name = " + ".join(f"{weight:.17g} {part.name or ''}" for weight, part in pairs)
+        self.has_gradient = any(part.has_gradient for part in self.parts)
+        return said
 
     @property
     def calls(self) -> int:
         return sum(part.calls for part in self.parts)
-
-    @property
-    def has_gradient(self) -> bool:
-        """Beside a part that has one, another is differenced by itself."""
-        return any(part.has_gradient for part in self.parts)
 
     def value(self, x: Vector) -> float:
         return float(self.weights @ [part.value(x) for part in self.parts])

@@ -1,10 +1,11 @@
 """Bytes to maps and back. Nothing here does I/O, and nothing that arrives is trusted."""
 
-import reprlib
 from typing import Any
 
 import msgpack
 import numpy as np
+
+from nsocore.errors import ProtocolError, printable, shown
 
 from .limits import MAX_CONTAINERS, MAX_MESSAGE_BYTES, MAX_NESTING
 
@@ -13,32 +14,6 @@ Message = dict[str, Any]
 
 _SMALL = 4096  # no message of this size can be costly to decode
 _FLAT = ("x", "g", "y")  # their readers refuse any nesting
-
-
-class ProtocolError(ValueError):
-    """A fault in a message. `code` is stable, and the text is for people."""
-
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
-        self.code = code
-
-
-def printable(text: object, limit: int = 500) -> str:
-    """A peer's text, on one line and without control characters."""
-    shown = str(text)
-    shown = shown if len(shown) <= limit else shown[:limit] + "..."
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown)
-
-
-def shown(value: object) -> str:
-    """What came, briefly, for an error message."""
-    if value is None:
-        return "nothing"
-    if isinstance(value, bytes):
-        return f"bin of {len(value)} bytes"
-    if isinstance(value, list):
-        return f"an array of {len(value)}: {printable(reprlib.repr(value), 80)}"
-    return printable(reprlib.repr(value), 80)
 
 
 def _plain(value: Any) -> Any:

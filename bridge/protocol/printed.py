@@ -221,8 +221,3 @@ class AnswerReader:
                 f"the numbers follow {printable(label)!r}, where the first run printed none, so "
                 "its answer was misread: start where there is a value"
             )
-
-
-def read_answer_text(data: bytes, count: int) -> list[float]:
-    """One answer by itself."""
-    return AnswerReader(count).read(plain_text(data))

@@ -13,12 +13,17 @@ from typing import Any, Protocol
 import msgpack
 
 import nsocore
-from nsocore import Solver, Status
+from nsocore import Status
 from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
-from nsocore.options import MAX_WORKERS
+from nsocore.problem import fields
+from nsocore.problem.codec import read_outputs
+from nsocore.problem.problem import KEYWORDS, Problem, options_among
+from nsocore.problem.variables import COLUMNS
+from nsocore.result import report
+from nsocore.solver.run import new_run, restore_run
 from nsocore.sparse import patience
 
-from ..protocol import fields
+from ..protocol import answers
 from ..protocol.codec import (
     VERSION,
     Message,
@@ -31,43 +36,21 @@ from ..protocol.codec import (
     shown,
 )
 from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
-from ..protocol.problem import (
-    REGION_KEYS,
-    STEP_KEYS,
-    ignored_keys,
-    narrowed,
-    read_outputs,
-    read_region_fields,
-    read_step_fields,
-    result_fields,
-    with_limits,
-)
+from ..protocol.problem import flattened, ignored_keys, read_problem
 from .lanes import Lanes
 
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}
 _LIGHT_MESSAGE_BYTES, _LIGHT_RUN_BYTES = 2048, 2**20
-_PLAIN_KEYS = {
-    "v",
-    "op",
-    "id",
-    "x0",
-    "n",
-    "lower",
-    "upper",
-    "constraints",
-    *STEP_KEYS,
-    "options",
-    "bin",
-}
+_PLAIN_KEYS = {*"v op id n constraints f_target options bin".split(), *COLUMNS}
 _PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
-_OPEN_KEYS = {*_PLAIN_KEYS, *REGION_KEYS, "gradient", "workers"}
-_NOT_OPTIONS = {"x0", "bounds", "max_bytes", "self", "scale", "gradient", *REGION_KEYS}
+_COUNTS = ("workers", "starts", "seed")  # options that may stand beside the problem
+_NOT_OPTIONS = {*KEYWORDS, "max_bytes", "self"} - {"max_step"}
 
 
 @dataclass
 class Run:
-    solver: Solver
+    solver: nsocore.Run
     query_id: int = 1
     last_op: str = "open"  # what gave the pending query
     binary: bool = False
@@ -75,13 +58,16 @@ class Run:
     saved: bool = False
 
     def __post_init__(self) -> None:
-        self.heavy = self.solver.nbytes > _LIGHT_RUN_BYTES or self.solver.result().y is not None
+        problem = self.solver.problem
+        self.heavy = bool(
+            self.solver.nbytes > _LIGHT_RUN_BYTES or problem.linear or problem.is_draft
+        )
         self.has_workers = self.solver.workers > 1
 
 
-def _take_answer(solver: Solver, request: Message) -> None:
-    answer = fields.answer(request, solver.form)
-    if "x" in request and (x := fields.point(request, solver.query)) is not None:
+def _take_answer(solver: nsocore.Run, request: Message) -> None:
+    answer = answers.read(request, solver.form)
+    if "x" in request and (x := answers.point(request, solver.query)) is not None:
         solver.learn(x, *answer)
     else:
         solver.step(*answer)
@@ -233,6 +219,8 @@ class Service:
         x = solver.query if status is Status.RUNNING else solver.x
         vector = x.astype("<f8").tobytes() if run.binary else x.tolist()
         reply = {"run": handle, "id": run.query_id, "x": vector, "status": _STATUS_NAMES[status]}
+        if solver.problem.variables.names:
+            reply["values"] = solver.problem.named(x)
         if run.has_workers:
             return encode(reply | {"queries": list(solver.queries)}, run.binary)
         return self._pack(reply)
@@ -255,7 +243,7 @@ class Service:
                 f"{name}: expected 1 to {most:,} variables, got {n:,}",
             )
 
-    def _add(self, solver: Solver, request: Message, ignored: Sequence[str] = ()) -> bytes:
+    def _add(self, solver: nsocore.Run, request: Message, ignored: Sequence[str] = ()) -> bytes:
         handle = secrets.token_hex(16)
         run = Run(
             solver, binary=bool(fields.flag(request.get("bin"), "bin")), touched=self._clock()
@@ -268,32 +256,31 @@ class Service:
         return encode(msgpack.unpackb(reply) | {"ignored": ignored}) if ignored else reply
 
     def _open(self, request: Message) -> bytes:
-        request = with_limits(request)
-        n = None if request.get("n") is None else fields.variable_count(request["n"], "n")
-        x0 = fields.vector(request.get("x0"), "x0", n)
-        self._check_size(x0.size, "x0")
+        request = flattened(request)
+        if request.get("variables") is None:
+            fields.vector(request.get("x0"), "x0")
+        problem = read_problem(request, lambda n: self._check_size(n, "x0"))
         given = request.get("options")
         options = {} if given is None else fields.mapping(given, "options")
         for name, value in options.items():
             if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
-        region = read_region_fields(request, x0.size) | read_step_fields(request, x0.size)
-        region["gradient"] = fields.flag(request.get("gradient"), "gradient") is not False
-        if request.get("workers") is not None:
-            region["workers"] = fields.whole(request["workers"], "workers", 1, MAX_WORKERS)
-        if self._shared and "linear" not in region:
-            fields.vector(request["x0"], "x0", self._shared["lower"].size)
-            region = narrowed(region, self._shared)
-        if twice := region.keys() & options.keys():
-            raise ProtocolError("bad_field", f"{twice.pop()}: expected it once, not in options too")
-        solver = Solver(x0, **region, **options, max_bytes=self._room())
-        return self._add(solver, request, ignored_keys(request, _OPEN_KEYS))
+            if name in (*_COUNTS, "f_target", "max_step") and request.get(name) is not None:
+                raise ProtocolError("bad_field", f"{name}: expected it once, not in options too")
+        for name in (*_COUNTS, "f_target"):
+            if request.get(name) is not None:
+                options |= {name: fields.number(request[name], name)}
+        problem = Problem.from_keywords(options | {"x0": problem})
+        if self._shared and not problem.linear:
+            problem = Problem.from_keywords(self._shared).narrowed(problem)
+        solver = new_run(problem, **options_among(options), max_bytes=self._room())
+        return self._add(solver, request, ignored_keys(request, *_COUNTS, "f_target", "options"))
 
     def _restore(self, request: Message) -> bytes:
         data = request.get("snapshot")
         if type(data) is not bytes:
             raise fields.bad_field("snapshot", "the bin that snapshot returned", data)
-        solver = Solver.restore(data, max_bytes=self._room())
+        solver = restore_run(data, self._room())
         self._check_size(solver.query.size, "snapshot")
         return self._add(solver, request)
 
@@ -315,14 +302,13 @@ class Service:
             if request.get("answers") is None:
                 _take_answer(run.solver, request)
             else:
-                answers = fields.answers(request, run.solver.form, run.solver.queries)
-                for parts in answers:
+                for parts in answers.read_round(request, run.solver.form, run.solver.queries):
                     run.solver.step(*parts)
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)
 
     def _reset(self, request: Message) -> bytes:
-        request = with_limits(request)
+        request = flattened(request)
         handle, run = self._find(request)
         if request.get("id") is None or not self._is_repeat(request, run, "reset"):
             n = run.solver.query.size
@@ -344,7 +330,7 @@ class Service:
 
     def _result(self, request: Message) -> bytes:
         handle, run = self._find(request)
-        reply = result_fields(run.solver.result()) | {"run": handle} | echo_id(request)
+        reply = report.fields(run.solver.result()) | {"run": handle} | echo_id(request)
         if not run.has_workers:
             del reply["rounds"]
         return encode(reply, run.binary)

@@ -4,10 +4,10 @@ import logging
 import os
 from pathlib import Path
 
-from nsocore import Solver
+from nsocore.problem import fields
+from nsocore.solver.run import restore_run
 
 from .. import system
-from ..protocol import fields
 from ..protocol.codec import printable
 from ..storage import files
 from ..storage.records import Format, frame
@@ -37,7 +37,7 @@ class FolderStore:
             try:
                 (record,), _ = FORMAT.read(path.read_bytes())
                 runs[path.stem] = Run(
-                    Solver.restore(record.get("snapshot", b"")),
+                    restore_run(record.get("snapshot", b"")),
                     fields.whole(record.get("id"), "id"),
                     str(record.get("op")),
                     record.get("bin") is True,

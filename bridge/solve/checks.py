@@ -1,5 +1,6 @@
 """Calls that only check on the oracle: that it still works, and still is the same function."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from nsocore.arrays import Matrix, Vector
 from nsocore.errors import OracleError
 from nsocore.options import Options
+from nsocore.oracles.source import Source
+from nsocore.solver.run import Run
 
 from ..storage.journal import Answer
 
@@ -32,31 +35,20 @@ def _is_noise(miss: Vector, repeats: Matrix, sizes: Vector) -> bool:
 
 
 class Checks:
-    """`oracle` may have `stamps`, which change with its files, and a `failure`, which says why its
-    last call has failed.
-    """
-
-    def __init__(self, oracle: Any, keywords: dict[str, Any], solver: Any) -> None:
+    def __init__(self, oracle: Source, options: dict[str, Any], solver: Run) -> None:
         self._oracle, self._solver = oracle, solver
-        self._tol = min(keywords.get("tol") or Options.tol, Options.tol)
-        self._noise = 2.0 * (keywords.get("noise") or 0.0)
+        self._tol = min(options.get("tol") or Options.tol, Options.tol)
+        self._noise = 2.0 * (options.get("noise") or 0.0)
         self.has_worked = False
         self.first_stamps: dict[str, str] | None = None  # as they were after the first call
         self._witnesses: list[Answer] = []  # the first answer of this run, and its best
 
-    @property
-    def failure(self) -> str | None:
-        return getattr(self._oracle, "failure", None)
-
-    def stamps(self) -> dict[str, str]:
-        return getattr(self._oracle, "stamps", {})
-
     def ask_again(self, x: Vector) -> Any:
         """At a point that has had a value. Without one there, no failure says anything of f."""
         value, form = self._oracle.value(x), self._solver.form
-        value = form.read(value)[0] if isinstance(value, dict) else value
+        value = replace(form, gradient=False).read(value)[0] if isinstance(value, dict) else value
         if not np.isfinite(value).all():
-            cause = self.failure or "no value"
+            cause = self._oracle.failure or "no value"
             raise OracleError(f"it fails even where it has worked before: {cause}")
         self.has_worked = True
         return value
@@ -86,7 +78,7 @@ class Checks:
 
     def rule_out_an_edit(self) -> None:
         """Of the oracle's files, since this run's first call."""
-        if self.first_stamps not in (None, self.stamps()):
+        if self.first_stamps not in (None, self._oracle.stamps):
             for witness in self._witnesses:
                 if change := self.disagreement(witness, self._witnesses):
                     raise OracleError(f"its files were changed during the run: {change}")

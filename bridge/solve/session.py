@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from nsocore import FiniteDifferences, OracleError, Result, Solver, Status
+from nsocore import FiniteDifferences, OracleError, Result, Run, Status
 from nsocore.arrays import Vector
-from nsocore.drivers.loop import confined, cut_short, new_run, without_oracle
-from nsocore.options import Options, takes_values
+from nsocore.drivers.loop import confined, cut_short, without_oracle
+from nsocore.options import Options
+from nsocore.oracles.source import Source
+from nsocore.problem.problem import Problem, takes_values
+from nsocore.solver.run import new_run
 
-from ..protocol import fields
+from ..protocol import answers
 from ..protocol.codec import Message
-from ..protocol.problem import outputs_field, region_fields
 from ..storage.journal import Answer, ChangedError, Journal
 from . import doubts
 from .checks import Checks
@@ -27,35 +29,37 @@ from .checks import Checks
 _CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED)
 
 
-class Session:
-    """Wraps the oracle and follows the steps of `nsocore.drive`.
+class Session(Source):
+    """Stands between `oracle` and `nsocore.drive`, and follows the steps.
 
-    `oracle` is a `RemoteOracle`, a sum or a pool of them, a program or a fit. Where it can make
-    several calls at once, this is the team that the driver is given.
-    With a `difference_step` only its values are used. `about` holds more of the journal's fields.
+    With a `difference_step` only the oracle's values are used. `about` is for the journal's header.
     """
 
     def __init__(
         self,
-        oracle: Any,
-        keywords: dict[str, Any],
+        oracle: Source,
+        problem: Problem,
+        options: Message,
         journal: Journal | None = None,
         difference_step: float | None = None,
-        on_step: Callable[[Solver], object] = lambda solver: None,
+        on_step: Callable[[Run], object] = lambda solver: None,
         about: Message | None = None,
     ) -> None:
         stored = len(journal.contents.standing()) if journal else 0
-        if 0 < (keywords.get("max_evals") or Options.max_evals) < stored:  # those are paid for
-            keywords = keywords | {"max_evals": stored}
-        held = journal.contents.max_step if journal else None
-        if held is not None and held.size == np.size(keywords["x0"]):  # hardware may depend on it
-            keywords = {"max_step": held} | keywords
+        if 0 < (options.get("max_evals") or Options.max_evals) < stored:  # those are paid for
+            options = options | {"max_evals": stored}
         begun = journal.contents.problem if journal else None
-        differenced = difference_step or (begun and "gradient" not in begun)  # it goes on that way
-        alone = not oracle.has_gradient and not differenced and takes_values(keywords)
-        self.solver = new_run(**keywords, gradient=not alone)
-        self._is_parallel = bool(getattr(oracle, "crew", hasattr(oracle, "launch")))
-        if self._is_parallel and (difference_step or not (alone or oracle.has_gradient)):
+        if begun and begun.variables.n == problem.variables.n:  # hardware may depend on the step
+            kept = {k: v for k, v in begun.keywords().items() if k in ("max_step", "names")}
+            problem = Problem.from_keywords(kept | problem.keywords(), problem.variables.n)
+        has_gradient = oracle.has_gradient and problem.gradient
+        differenced = difference_step or (begun and begun.gradient)  # it goes on that way
+        alone = not has_gradient and not differenced and takes_values(problem, options)
+        self.solver, self.is_team = (
+            new_run(replace(problem, gradient=not alone), **options),
+            oracle.is_team,
+        )
+        if self.is_team and (difference_step or not (alone or has_gradient)):
             raise ValueError(
                 "--jobs: it takes no differences, which --differences or --method ask for"
             )
@@ -64,14 +68,14 @@ class Session:
         self._oracle: Callable[[Vector], Any]
         if alone:
             self._oracle = self._call
-        elif keywords.get("outputs") and (difference_step or not oracle.has_gradient):
+        elif problem.layout and (difference_step or not has_gradient):
             raise ValueError("outputs: only the default method takes them, and no --differences")
-        elif difference_step or not oracle.has_gradient:
+        elif difference_step or not has_gradient:
             step = {"step": difference_step} if difference_step else {}
             self._oracle = confined(FiniteDifferences(self._value, **step), self.solver)
         else:
             self._oracle = confined(oracle, self.solver)
-        self._checks = Checks(oracle, keywords, self.solver)
+        self._checks = Checks(oracle, options, self.solver)
         self._replayed: list[Answer] = []
         self._calls: dict[bytes, int] = {}  # the index in the journal of each x that was answered
         self._count = len(journal.contents.answers) if journal else 0
@@ -82,15 +86,9 @@ class Session:
         self._launched: dict[Future[Any], float] = {}  # and when
         self._asked, self._answered = self.solver.query.copy(), 0.0
         self._unwritten: list[tuple[Vector, Any, Message]] = []
-        if journal:
-            x0 = np.asarray(keywords["x0"], float)
-            problem = {"name": oracle.name, "x0": x0}
-            problem |= {"gradient": False} if alone else {}
-            if held is not None or np.isfinite(self.solver.max_step).any():
-                problem["max_step"] = self.solver.max_step
-            self._header = problem | region_fields(x0.size, keywords) | (about or {})
-            if journal.contents.problem or not getattr(keywords.get("outputs"), "draft_of", None):
-                journal.begin(self._header)
+        self._about = {"name": oracle.name} | (about or {})
+        if journal and (begun or not problem.is_draft):
+            journal.begin(self.solver.problem, self._about)
 
     @property
     def resumed(self) -> int:
@@ -105,8 +103,8 @@ class Session:
             return cut_short(self.solver, Status.INTERRUPTED)
         except OracleError as error:
             result = without_oracle(self.solver, error, deadline)
-        if result.status == Status.NO_VALUE_AT_START and self._checks.failure:
-            result = replace(result, message=f"no value at the start: {self._checks.failure}")
+        if result.status == Status.NO_VALUE_AT_START and self._remote.failure:
+            result = replace(result, message=f"no value at the start: {self._remote.failure}")
         if self._journal and self._journal.contents.problem:
             self._journal.end(str(result.status), self._last_step)
         return result
@@ -116,8 +114,7 @@ class Session:
         journal = self._journal
         if journal:
             self._resume(journal)
-        asked: Any = self if self._is_parallel else self._ask
-        result = nsocore.drive(self.solver, asked, callback=self._stepped, deadline=deadline)
+        result = nsocore.drive(self.solver, self, callback=self._stepped, deadline=deadline)
         if result.status in _CLAIM_NOTHING:
             return result
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
@@ -132,7 +129,7 @@ class Session:
     def _note_files(self) -> None:
         """After a call, so that the files which the oracle writes are known."""
         if self._checks.first_stamps is None:
-            self._checks.first_stamps = self._checks.stamps()
+            self._checks.first_stamps = self._remote.stamps
             if self._journal:
                 self._journal.restate({"stamps": self._checks.first_stamps})
 
@@ -143,7 +140,7 @@ class Session:
                 journal.withdraw(doubtful)
         finally:
             self._replay(journal)
-        if journal.is_stale(self._checks.stamps()):
+        if journal.is_stale(self._remote.stamps):
             self._confirm(journal, thorough=True)
 
     def _replay(self, journal: Journal) -> None:
@@ -184,7 +181,7 @@ class Session:
         return self._note_failure(self._remote.value(x))
 
     def _note_failure(self, value: Any) -> Any:
-        if self._checks.failure is None:
+        if self._remote.failure is None:
             self._checks.has_worked = True
             return value
         self._failed = True
@@ -210,7 +207,7 @@ class Session:
         except nsocore.OutsideError as error:
             return error.answer()
 
-    def _ask(self, x: Vector) -> Any:
+    def __call__(self, x: Vector) -> Any:
         start = time.perf_counter()
         answer = self._early.pop(x.tobytes(), None) if self._early else None
         if answer is None:
@@ -242,9 +239,9 @@ class Session:
         if not self.solver.settle(math.nan):
             return
         if not journal.contents.problem:
-            journal.begin(self._header | {"outputs": outputs_field(self.solver.outputs)})
+            journal.begin(self.solver.problem, self._about)
         for x, answer, more in self._unwritten:
-            answer = fields.answer_fields(self.solver.form, self._parts(answer))
+            answer = answers.write(self.solver.form, self._parts(answer))
             journal.append({"kind": "answer", "x": x} | answer | more)
         self._unwritten.clear()
 
@@ -272,7 +269,7 @@ class Session:
         self._last_step = {"step": step} if call == self._count - 1 else {}
         return seconds
 
-    def _stepped(self, solver: Solver) -> None:
+    def _stepped(self, solver: Run) -> None:
         self.step_seconds.append(self._note_step(self._count - 1))
         for x, given in self._given if self._checks.first_stamps else ():
             if np.array_equal(solver.x, x):

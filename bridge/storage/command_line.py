@@ -5,6 +5,8 @@ import re
 import shlex
 from collections.abc import Sequence
 
+from nsocore.problem.file import BACKSLASH_HINT
+
 _SPACE = re.compile(r"\s*")
 _SHELL_WORD = re.compile(r"""(?:\\.|"(?:\\.|[^"\\])*+"|'[^']*+'|[^\s"'\\]++)++(?!\S)""", re.S)
 # There a backslash is no escape, and an apostrophe is a quote only around a word or a value.
@@ -20,10 +22,6 @@ _ESCAPED = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\
 _PATH_CHARACTERS = re.compile(r"""[\w.:\\/-]+""")
 _LIKE_A_FILE = re.compile(r"(?:[A-Za-z]:|\.\.?)\\\w\w.*|.*\w\.\w{1,4}")
 MAX_LENGTH = 2**17  # of one string, which is as much as Linux takes in one argument
-BACKSLASH_HINT = (
-    "between double quotes TOML reads a backslash as an escape: write a Windows path between "
-    "single quotes, or with forward slashes"
-)
 
 
 def _next_word(text: str, at: int) -> tuple[str, int] | None:

@@ -7,7 +7,6 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..protocol import fields
 from ..protocol.codec import Message, printable
 from .journal import Contents
 
@@ -19,8 +18,9 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
     answer has none yet, nor have those from before a change of the cost. They count if they are
     cheaper and miss no limit.
     """
-    values, best, place, outputs = [], math.nan, None, contents.outputs
-    believed = (contents.problem or {}).get("gradient") is False  # then a lucky value is not best
+    values, best, place, outputs = [], math.nan, None, contents.problem.layout
+    sign = -1 if contents.problem.maximize else 1
+    believed = not contents.problem.gradient  # then a lucky value is not best
     for call, answer in enumerate(contents.answers):
         recorded = not math.isnan(answer.best)
         value = answer.best if recorded else answer.f
@@ -28,7 +28,7 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
             pass
         elif answer.best_call is not None and 0 <= answer.best_call <= call:
             best, place = value, answer.best_call
-        elif math.isfinite(value) and not value >= best:
+        elif math.isfinite(value) and not sign * value >= sign * best:
             missed = outputs and outputs.violation(answer.parts[0])
             lucky = believed and place is not None and answer is contents.answers[-1]
             if recorded or not (missed or lucky):
@@ -38,10 +38,10 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
 
 
 def summary(contents: Contents) -> Message:
-    answers, problem = contents.answers, contents.problem or {}
+    answers, problem = contents.answers, contents.problem
     report: Message = {
-        "name": problem.get("name") and printable(problem["name"]),
-        "n": fields.vector(problem.get("x0"), "x0").size,
+        "name": (name := contents.header.get("name")) and printable(name),
+        "n": problem.variables.n,
         "nfev": len(answers),
         "status": contents.status or "unfinished",
         "outcomes": dict(Counter(answer.outcome for answer in answers if answer.outcome)),
@@ -52,12 +52,12 @@ def summary(contents: Contents) -> Message:
     best, place = best_so_far(contents)
     if place is not None:
         report |= {"fun": float(best[-1]), "x": answers[place].x}
-        if contents.names:
-            report["values"] = dict(zip(contents.names, answers[place].x.tolist(), strict=True))
-        if contents.outputs:
+        if values := problem.named(answers[place].x):
+            report["values"] = values
+        if outputs := problem.layout:
             y = answers[place].parts[0]
-            report |= {"outputs": y, "violation": contents.outputs.violation(y)}
-            report |= {"signals": contents.outputs.by_name(y)} if contents.outputs.names else {}
+            report |= {"outputs": y, "violation": outputs.violation(y)}
+            report |= {"signals": outputs.by_name(y)} if outputs.names else {}
     return report
 
 
@@ -67,15 +67,14 @@ def _as_text(cell: str) -> str:
 
 
 def write_csv(contents: Contents, file: TextIO) -> None:
-    n = summary(contents)["n"]
+    form = contents.problem.form
     writer = csv.writer(file, lineterminator="\n")
-    slopes = 0 if (contents.problem or {}).get("gradient") is False else n
-    name, size = ("y", contents.outputs.size) if contents.outputs else ("g", slopes)
-    variables = map(_as_text, contents.names or [f"x{i}" for i in range(n)])
+    name, size = ("y", form.size) if form.size else ("g", form.n * form.gradient)
+    variables = map(_as_text, form.variables or [f"x{i}" for i in range(form.n)])
     vectors = [*variables, *(f"{name}{i}" for i in range(size))]
     writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
     bests = best_so_far(contents)[0]
     for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
-        last = a.parts[0 if contents.outputs else 1] if size else ()
+        last = a.parts[0 if form.size else 1] if size else ()
         outcome = _as_text(a.outcome)
         writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *last])

@@ -2,11 +2,11 @@
 
 The records, in the framing of records.py, have a "kind":
 
-    problem    the first: {name, x0, lower?, upper?, constraints?, linear?, outputs?, gradient?,
-               parameters?, fixed?, data?}; a fit has the last three, and `data` is a digest
-    settings   {outputs?, names?, stamps?, max_step?, simulation?}: what may change in a journal.
-               The first are the cost and limits, the variables' names, and digests of the files.
-               The last says how a fit has simulated the answers that stand
+    problem    the first: the dict of a `Problem`, and the oracle's `name`. A fit also has
+               {parameters, fixed, data, simulation}, where `data` is a digest
+    settings   {problem?, stamps?, simulation?}: what may change while the answers still hold. That
+               is the problem with other costs, limits, names or steps, and digests of the files.
+               Earlier releases have `outputs`, `names` and `max_step` in the place of the first
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
                program gave no answer at all
@@ -29,18 +29,20 @@ from typing import Any, Self
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.problem.outputs import Outputs
+from nsocore.problem import codec, fields
+from nsocore.problem.problem import Problem
 
 from .. import system
-from ..protocol import fields
-from ..protocol.codec import Message, ProtocolError, decode, encode, printable
-from ..protocol.problem import form_of, read_outputs
+from ..protocol import answers
+from ..protocol.codec import Message, decode, encode, printable
+from ..protocol.problem import read_problem
 from . import files
-from .records import DamagedError, Format, frame
+from .records import Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
 MAX_JOURNAL_BYTES = 2**32
-_SETTINGS = ("outputs", "names", "stamps", "max_step", "simulation")
+_SETTINGS = ("stamps", "simulation")
+_FUNCTION = ("name", "parameters", "fixed", "data")
 
 
 class JournalError(ValueError):
@@ -75,38 +77,45 @@ class Answer:
 
 @dataclass
 class Contents:
-    problem: Message | None = None
-    outputs: Outputs | None = None
+    problem: Any = None  # as it was last stated
+    header: Message = field(default_factory=dict)
     answers: list[Answer] = field(default_factory=list)
     values: dict[bytes, float] = field(default_factory=dict)  # since the last answer, by x
     status: str | None = None
     end: int = 0
     torn_bytes: int = 0
     settings: Message = field(default_factory=dict)  # the latest of each, as they are stored
-    names: list[str] | None = None
-    max_step: Vector | None = None
 
     def standing(self) -> dict[int, Answer]:
         """The answers that have not been withdrawn, by their indices."""
         return {call: answer for call, answer in enumerate(self.answers) if not answer.withdrawn}
 
 
-def _take_settings(contents: Contents, record: Message, n: int) -> None:
+def _restated(problem: Problem, record: Message) -> Problem:
+    if record.get("problem") is not None:
+        return read_problem(fields.mapping(record["problem"], "problem"))
+    parts = {key: record[key] for key in ("outputs", "names", "max_step") if record.get(key)}
+    if type(parts.get("names")) is list:
+        parts["names"] = [printable(name, 50).strip() or "?" for name in parts["names"]]
+    stated, _ = codec.decode(parts, problem.variables.n)
+    return Problem.from_keywords(stated | {"x0": problem})
+
+
+def _take_settings(contents: Contents, record: Message) -> None:
     contents.settings |= {key: record[key] for key in _SETTINGS if record.get(key) is not None}
     fields.mapping(contents.settings.get("stamps", {}), "stamps")
-    if (names := record.get("names")) is not None:
-        if type(names) is not list or len(names) != n:
-            raise fields.bad_field("names", f"an array of {n}", names)
-        contents.names = [printable(name) for name in names]
-    if record.get("max_step") is not None:
-        contents.max_step = fields.vector(record["max_step"], "max_step", n)
-    if record.get("outputs") is not None:
-        outputs = read_outputs(fields.mapping(record["outputs"], "outputs"))
-        if contents.problem and outputs.size != (contents.outputs and contents.outputs.size):
-            raise fields.bad_field("outputs.size", "that of the problem", outputs.size)
-        contents.outputs, contents.status = outputs, None
+    old, new = contents.problem, _restated(contents.problem, record)
+    if old.form != new.form:
+        raise fields.bad_field("outputs.size", "that of the problem", new.form.size)
+    contents.problem = new
+    if old.layout is not new.layout and _cost_of(old) != _cost_of(new):
+        contents.status = None
         for answer in contents.answers:
-            answer.f, answer.best, answer.best_call = outputs.cost(answer.parts[0]), np.nan, None
+            answer.f, answer.best, answer.best_call = new.layout.cost(answer.parts[0]), np.nan, None
+
+
+def _cost_of(problem: Problem) -> Any:
+    return codec.plain(codec.outputs_field(problem.layout))
 
 
 def _withdraw(contents: Contents, calls: Any) -> None:
@@ -123,11 +132,10 @@ def _take(contents: Contents, record: Message) -> None:
     if contents.problem is None:
         if kind != "problem":
             raise fields.bad_field("kind", "problem", kind)
-        n = fields.variable_count(fields.vector(record.get("x0"), "x0").size, "x0")
-        _take_settings(contents, record, n)
-        contents.problem = record
+        contents.problem, contents.header = read_problem(record), record
+        _take_settings(contents, {key: record.get(key) for key in _SETTINGS})
         return
-    n = fields.vector(contents.problem["x0"], "x0").size
+    n, outputs = contents.problem.variables.n, contents.problem.layout
     if record.get("step") is not None and contents.answers:
         step, last = fields.mapping(record["step"], "step"), contents.answers[-1]
         last.outcome = printable(step.get("outcome"), 20)
@@ -137,8 +145,7 @@ def _take(contents: Contents, record: Message) -> None:
             last.best_call = fields.whole(step["best_call"], "step.best_call")
     if kind == "answer":
         x, seconds = fields.vector(record.get("x"), "x", n), record.get("seconds")
-        outputs = contents.outputs
-        parts = fields.answer(record, form_of(n, contents.problem | {"outputs": outputs}))
+        parts = answers.read(record, contents.problem.form)
         f = outputs.cost(parts[0]) if outputs else parts[0]
         failed = bool(fields.flag(record.get("failed"), "failed"))
         contents.answers.append(
@@ -149,7 +156,7 @@ def _take(contents: Contents, record: Message) -> None:
         x = fields.vector(record.get("x"), "x", n)
         contents.values[x.tobytes()] = fields.number(record.get("f"), "f")
     elif kind in ("settings", "withdrawn"):
-        _take_settings(contents, record, n)
+        _take_settings(contents, record)
         if kind == "withdrawn":
             _withdraw(contents, record.get("calls"))
     elif kind == "end":
@@ -162,7 +169,7 @@ def parse(data: bytes, name: object = "journal") -> Contents:
         contents = Contents(end=end if records else 0, torn_bytes=len(data) - end)
         for record in records:
             _take(contents, record)
-    except (DamagedError, ProtocolError) as error:
+    except (ValueError, TypeError) as error:
         raise JournalError(f"{name}: {error}") from None
     return contents
 
@@ -189,16 +196,22 @@ def read_journal(path: Path) -> Contents:
     return contents
 
 
-def _differences(ours: Message, stored: Message) -> str:
-    """In what makes two problems different ones: of the outputs, only their number and names."""
-    new, old = (
-        {key: value for key, value in problem.items() if key not in _SETTINGS}
-        | {"outputs.size": (problem.get("outputs") or {}).get("size")}
-        | {"signals": (problem.get("outputs") or {}).get("signals")}
-        for problem in (ours, stored)
-    )
-    keys = [str(key) for key in new | old if new.get(key) != old.get(key)]
-    named = f"; its name is {old.get('name')!r}" if "name" in keys else ""
+def _identity(contents: Contents) -> Message:
+    """What makes two problems different ones: of the signals, only their names and lengths."""
+    variables, form = contents.problem.variables, contents.problem.form
+    stated = codec.encode(contents.problem) | {key: contents.header.get(key) for key in _FUNCTION}
+    found = {key: stated.get(key) for key in ("constraints", "linear", "gradient", "maximize")}
+    found |= {"x0": variables.start} | {key: variables.column(key) for key in ("lower", "upper")}
+    found |= {"outputs.size": form.size, "signals": [*(form.names or {}).items()]}
+    return codec.plain({key: stated[key] for key in _FUNCTION} | found)
+
+
+def _differences(ours: Contents, stored: Contents) -> str:
+    new, old = _identity(ours), _identity(stored)
+    keys = [key for key in new if new[key] != old[key]]
+    names = [side.problem.variables.names for side in (ours, stored)]
+    keys += ["the variables' order"] * (names[0] != names[1] and {*names[0]} == {*names[1]})
+    named = f"; its name is {old['name']!r}" if "name" in keys else ""
     return f"{', '.join(keys)} differ{'s' * (len(keys) == 1)}{named}" if keys else ""
 
 
@@ -219,20 +232,22 @@ class Journal:
         self._settings: Message = {}  # those that are still to be written
         self._status = self.contents.status
 
-    def begin(self, problem: Message) -> None:
+    def begin(self, problem: Problem, about: Message) -> None:
         """Start a journal of this problem, or make sure that it is one. Its settings may differ."""
-        ours = decode(encode({"kind": "problem"} | problem, binary=True), limit=MAX_JOURNAL_BYTES)
-        contents, stored = self.contents, self.contents.problem
-        if stored is None:
-            record = {key: value for key, value in ours.items() if key != "names"}
+        stated, contents, ours = codec.encode(problem), self.contents, Contents()
+        record = {"kind": "problem"} | about | stated
+        _take(ours, record := decode(encode(record, binary=True), limit=MAX_JOURNAL_BYTES))
+        if contents.problem is None:
             self._write(FORMAT.prefix + frame(record))
             system.sync_folder(self.path.parent)
             _take(contents, record)
-        elif differing := _differences(ours, stored):
+        elif differing := _differences(ours, contents):
             raise JournalError(
                 f"{self.path} is the journal of a different problem: {printable(differing)}"
             )
-        self.restate({key: ours.get(key) for key in _SETTINGS})
+        elif ours.problem != contents.problem:
+            self._settings["problem"] = stated
+        self.restate({key: record.get(key) for key in _SETTINGS})
 
     def restate(self, settings: Message) -> None:
         """Those that differ are written with the next record."""

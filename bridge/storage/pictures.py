@@ -45,13 +45,12 @@ def _draw_signal(axes: Any, outputs: Outputs, at: slice, first: Vector, best: Ve
 
 
 def _draw_signals(figure: Any, contents: Contents, groups: dict[str, slice], best: Vector) -> None:
-    assert contents.outputs
     first = next(answer.parts[0] for answer in contents.answers if answer.has_value)
     columns = min(len(groups), _COLUMNS)
     legend: dict[str, Any] = {}
     for k, (name, at) in enumerate(groups.items()):
         axes = figure.add_subplot(-(-len(groups) // columns), columns, k + 1)
-        _draw_signal(axes, contents.outputs, at, first, best)
+        _draw_signal(axes, contents.problem.layout, at, first, best)
         axes.set_title(printable(name, 40), parse_math=False)
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
@@ -62,7 +61,8 @@ def plot(contents: Contents, path: Path) -> None:
     best, place = best_so_far(contents)
     if place is None or not np.isfinite(best).any():
         raise ValueError("the journal holds no answer with a value, so there is nothing to draw")
-    groups = dict(list(contents.outputs.groups().items())[:MAX_PANELS]) if contents.outputs else {}
+    outputs = contents.problem.layout
+    groups = dict(list(outputs.groups().items())[:MAX_PANELS]) if outputs else {}
     height = 2.6 * -(-len(groups) // _COLUMNS)
     figure = import_extra("matplotlib.figure", "plot").Figure(
         figsize=(8, 6 + height), layout="constrained"
@@ -81,7 +81,7 @@ def _draw_progress(figure: Any, contents: Contents, best: Vector) -> None:
     outcomes = np.array([answer.outcome for answer in contents.answers])
     least = best[-1]
     # With a linear part the journal has f alone, so each answer is drawn on the best value.
-    values = best if (contents.problem or {}).get("linear") else [a.f for a in contents.answers]
+    values = best if contents.problem.linear else [a.f for a in contents.answers]
     excess = abs(np.asarray(values) - least)  # one that misses a limit may lie below
     positive = excess[np.isfinite(excess) & (excess > 0)]
     floor = positive.min() / 3 if positive.size else 1.0
@@ -105,7 +105,7 @@ def _draw_progress(figure: Any, contents: Contents, best: Vector) -> None:
             ms=4,
             label=label,
         )
-    if outputs := contents.outputs:
+    if outputs := contents.problem.layout:
         missed = np.array([outputs.violation(answer.parts[0]) > 0 for answer in contents.answers])
         ring = {
             "mfc": "none",
@@ -113,7 +113,7 @@ def _draw_progress(figure: Any, contents: Contents, best: Vector) -> None:
             "label": "misses a limit" if missed.any() else None,
         }
         top.plot(calls[missed], np.maximum(excess[missed], floor), "o", ms=8, **ring)
-    top.set(yscale="log", ylabel=f"f {'from' if contents.outputs else 'above'} the best value")
+    top.set(yscale="log", ylabel="distance of f from the best value")
     top.set_title(
         f"{contents.status or 'unfinished'}: f = {least:.9g} after {best.size} calls",
         parse_math=False,

@@ -17,7 +17,7 @@ from ..machine.jit import kernel
 from ..machine.layout import address, lay_out
 from ..machine.vectors import clear, copy
 from ..problem.outputs import MAX_COVERED, MAX_OUTPUTS
-from ..problem.region import MAX_VARIABLES
+from ..problem.variables import MAX_VARIABLES
 from .plain import (
     ERROR_ALIGNMENT,
     ERROR_DIMENSIONS,
@@ -49,7 +49,7 @@ _model_dimensions = kernel(model_dimensions)
 def place_model(
     own: Model, n: int, m: int, outputs: int, covered: int, cuts: int, extra: int
 ) -> int:
-    own.n, own.size, own.cuts, own.extra_len = n, outputs, cuts, extra
+    own.n, own.size, own.cuts, own.tolerated, own.extra_len = n, outputs, cuts, 0, extra
     own.pieces, own.listed, own.remembered = _model_dimensions(n, m, outputs, covered)
     return lay_out(own)
 

@@ -10,7 +10,7 @@ from ..machine.jit import kernel
 from ..machine.layout import Block, address, lay_out
 from ..machine.vectors import clear, copy
 from ..options import Options
-from ..problem.region import MAX_SCALE, MAX_VARIABLES
+from ..problem.variables import MAX_SCALE, MAX_VARIABLES
 
 ERROR_NULL = -1
 ERROR_ALIGNMENT = -2

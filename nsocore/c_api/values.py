@@ -9,7 +9,7 @@ from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import lay_out
 from ..machine.vectors import clear, copy
-from ..problem.region import MAX_VARIABLES
+from ..problem.variables import MAX_VARIABLES
 from .outputs import check_room, check_step, place_model
 from .plain import ERROR_DIMENSIONS, ERROR_KIND, ERROR_SIZE, cuts_for, place_workspace, set_up
 

@@ -1,5 +1,7 @@
-"""Loops that call an oracle for a solver."""
+"""Loops that call an oracle for a solver. Those load Numba, and `teams` does not."""
 
-from .loop import drive, minimize, scipy_method
+from ..lazy import lazy_names
 
-__all__ = ["drive", "minimize", "scipy_method"]
+__getattr__ = lazy_names(
+    __name__, {"drive": "loop", "minimize": "loop", "scipy_method": "scipy_forms"}
+)

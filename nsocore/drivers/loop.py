@@ -5,43 +5,38 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Oracle, Vector
 from ..errors import OracleError, OutsideError
-from ..options import takes_values
-from ..problem.region import tighter_steps
-from ..problem.signals import lay_out, read_signals
+from ..oracles.source import Source, as_source, described
+from ..problem.problem import Problem, options_among, takes_values
 from ..result.result import Result
 from ..result.status import Status
-from ..solver.race import Race
-from ..solver.solver import Solver
+from ..solver.run import Run, new_run
 from ..sparse import patience
-from .scipy_forms import ScipyProblem, takes_result
-from .teams import OnExecutor, Team, arrivals, is_lost
+from .teams import OnExecutor, arrivals, is_lost
 
-Callback = Callable[[Solver], object]
+Callback = Callable[[Any], object]  # of the `Run`
 _log = logging.getLogger("nsocore")
 
 
-def cut_short(solver: Solver, status: Status, cause: object = None) -> Result:
+def cut_short(solver: Run, status: Status, cause: object = None) -> Result:
     """The best point so far, under a status of the driver's."""
     message = f"{status.message}: {cause}" if cause else status.message
     return replace(solver.result(), status=status, message=message)
 
 
-def without_oracle(
-    solver: Solver, error: OracleError, deadline: Callable[[], bool] | None
-) -> Result:
+def without_oracle(solver: Run, error: OracleError, deadline: Callable[[], bool] | None) -> Result:
     """An oracle that gives up at the deadline has not failed."""
     if deadline is not None and deadline():
         return cut_short(solver, Status.DEADLINE)
     return cut_short(solver, Status.ORACLE_FAILED, error)
 
 
-def confined(oracle: Any, solver: Solver) -> Oracle:
+def confined(oracle: Source, solver: Run) -> Oracle:
     """The oracle with its finite differences within the bounds, and within `max_step` of each x."""
     (lower, upper), room = solver.box, 0.5 * solver.max_step
     if np.isinf(room).all():
@@ -49,13 +44,13 @@ def confined(oracle: Any, solver: Solver) -> Oracle:
     return partial(_call_near, oracle, lower, upper, room)
 
 
-def _call_near(oracle: Any, lower: Vector, upper: Vector, room: Vector, x: Vector) -> Any:
+def _call_near(oracle: Source, lower: Vector, upper: Vector, room: Vector, x: Vector) -> Any:
     return oracle.within(np.maximum(lower, x - room), np.minimum(upper, x + room))(x)
 
 
 def drive(
-    solver: Solver,
-    oracle: Oracle,
+    solver: Run,
+    oracle: Callable[[Any], Any],
     *,
     callback: Callback | None = None,
     deadline: Callable[[], bool] | None = None,
@@ -67,33 +62,27 @@ def drive(
     short returns its best point, and the solver can go on from there. A remote oracle
     does not wait past a `bridge.Deadline`. The queries of a round go to `executor` together.
     """
-    if not hasattr(oracle, "until"):
-        return _drive(solver, oracle, callback, deadline, executor)
-    oracle.until(deadline if hasattr(deadline, "remaining") else None)
+    source = as_source(oracle, solver.problem.variables.names)
+    source.until(deadline if isinstance(deadline, patience.Timed) else None)
     try:
-        return _drive(solver, oracle, callback, deadline, executor)
+        return _drive(solver, source, callback, deadline, executor)
     finally:
-        oracle.until(None)
+        source.until(None)
 
 
 def _drive(
-    solver: Solver,
-    oracle: Any,
+    solver: Run,
+    source: Source,
     callback: Callback | None,
     deadline: Callable[[], bool] | None,
     executor: Any,
 ) -> Result:
-    if hasattr(oracle, "check_box"):  # limits of its own, which no query may leave
-        oracle.check_box(*solver.box)
-    gradient = solver.form.gradient
-    if hasattr(oracle, "launch") and getattr(oracle, "has_gradient", gradient) == gradient:
-        return _drive_team(solver, oracle, callback, deadline)
-    if executor is not None and hasattr(oracle, "submit"):
+    source.check_box(*solver.box)
+    if source.is_team and source.has_gradient in (None, solver.form.gradient):
+        return _drive_team(solver, source, callback, deadline)
+    if executor is not None and source.is_remote:
         raise ValueError("executor: a remote oracle takes one call at a time; use a RemotePool")
-    if not gradient:
-        oracle = oracle.value if hasattr(oracle, "has_gradient") else oracle
-    elif hasattr(oracle, "within"):  # finite differences have to respect the bounds
-        oracle = confined(oracle, solver)
+    oracle = confined(source, solver) if solver.form.gradient else source.value
     if executor is not None:
         return _drive_team(solver, OnExecutor(oracle, executor), callback, deadline)
     split = solver.form.split  # which the signals' lengths do not change
@@ -116,13 +105,13 @@ def _drive(
     return solver.result()
 
 
-def _as_cut(solver: Solver, error: OutsideError) -> Any:
+def _as_cut(solver: Run, error: OutsideError) -> Any:
     if not solver.takes_cuts:
         raise error
     return error.answer()
 
 
-def _is_stopped(solver: Solver, callback: Callback) -> bool:
+def _is_stopped(solver: Run, callback: Callback) -> bool:
     try:
         callback(solver)
     except StopIteration:
@@ -131,7 +120,7 @@ def _is_stopped(solver: Solver, callback: Callback) -> bool:
 
 
 def _drive_team(
-    solver: Solver, team: Team, callback: Callback | None, deadline: Callable[[], bool] | None
+    solver: Run, team: Source, callback: Callback | None, deadline: Callable[[], bool] | None
 ) -> Result:
     """A call that raises ends the run, but only once the others of its round are in."""
     while not solver.done:
@@ -161,15 +150,25 @@ def _drive_team(
     return solver.result()
 
 
-def new_run(starts: Any = None, **keywords: Any) -> Solver:
-    """A solver, or for several starts what stands in for one."""
-    if starts is None:
-        return Solver(**keywords)
-    return cast(Solver, Race(starts=starts, **keywords))
+def _stated(source: Source, x0: Any, keywords: dict[str, Any]) -> Problem:
+    """A `Problem` narrows the oracle's own, and keywords overrule that, but for `max_step`."""
+    own = source.describe()
+    if isinstance(x0, Problem) or keywords.get("problem") is not None:
+        problem = Problem.from_keywords(keywords | {"x0": x0})
+        return described(source, problem.variables.n)[0].narrowed(problem) if own else problem
+    overruled = ("lower", "upper") * (keywords.get("bounds") is not None)
+    overruled += ("outputs", "signals") * bool(keywords.get("outputs") or keywords.get("signals"))
+    given = {word: value for word, value in own.items() if word not in overruled} | keywords
+    problem = Problem.from_keywords(given | ({} if x0 is None else {"x0": x0}))
+    if own.get("max_step") is None:
+        return problem
+    return problem.narrowed(
+        Problem.from_keywords({"max_step": own["max_step"]}, problem.variables.n)
+    )
 
 
 def minimize(
-    oracle: Oracle,
+    oracle: Callable[[Any], Any],
     x0: Any = None,
     *,
     callback: Callback | None = None,
@@ -177,65 +176,23 @@ def minimize(
     executor: Any = None,
     **keywords: Any,
 ) -> Result:
-    """Minimize `oracle`, which maps x to (f, g) or (y, J), or to f or y with `gradient=False`.
+    """Solve a `Problem`, or one that a start `x0` and keywords state.
 
-    The keywords are those of `Solver`, with `starts` and `seed` for several starts. An oracle with
-    a `describe()` method supplies defaults. With a list of `Signal` as `outputs`, y is a dict.
+    `oracle` takes a dict if the variables have names, and else an array. It returns f or a dict of
+    signals, and with `gradient` their derivatives too. The keywords are those of `Solver`, with
+    `starts` and `seed`. An oracle with a `describe()` method supplies defaults.
     """
-    described = dict(oracle.describe()) if hasattr(oracle, "describe") else {}
-    if keywords.get("bounds") is not None:
-        described.pop("lower", None)
-        described.pop("upper", None)
-    if x0 is not None:
-        described["x0"] = x0
-    given = described | keywords
-    if described.get("max_step") is not None:  # the oracle's own limit holds in any case
-        steps = described["max_step"], keywords.get("max_step")
-        given["max_step"] = tighter_steps(*steps, np.size(given.get("x0", 0)))
-    if getattr(oracle, "has_gradient", True) is False and takes_values(given):
-        given.setdefault("gradient", False)
-    if isinstance(given.get("outputs"), list | tuple):
-        given["outputs"] = lay_out(read_signals(given["outputs"]), None, False)
+    source = as_source(oracle)
+    problem, options = _stated(source, x0, keywords), options_among(source.describe() | keywords)
+    if source.has_gradient is False and takes_values(problem, options):
+        problem = replace(problem, gradient=keywords.get("gradient", False))
     with patience.until(deadline):
-        solver = new_run(**given)
-    if solver.workers > 1 and executor is None and not hasattr(oracle, "launch"):
+        solver = new_run(problem, **options)
+    if solver.workers > 1 and executor is None and not source.is_team:
         _log.warning("nsocore: without an executor the workers' calls are made one by one")
     elif solver.workers == 1 and executor is not None:
         _log.warning("nsocore: the executor gets one call at a time, unless you give workers")
     result = drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
-    if result.signals and solver.done:
-        for warning in solver.idle_limits():
-            _log.warning("nsocore: %s", warning)
+    for warning in result.warnings or () if result.signals and solver.done else ():
+        _log.warning("nsocore: %s", warning)
     return result
-
-
-def scipy_method(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: tuple[Any, ...] = (),
-    jac: Callable[..., Any] | None = None,
-    hess: object = None,
-    hessp: object = None,
-    callback: Callable[..., object] | None = None,
-    disp: object = None,
-    **keywords: Any,
-) -> Any:
-    """Pass this as `method=` to `scipy.optimize.minimize`; `options=` go to `Solver`."""
-    problem = ScipyProblem(fun, x0, args, jac, keywords)
-    by_name, reported = callback is not None and takes_result(callback), 0
-
-    def report(solver: Solver) -> None:
-        nonlocal reported
-        if callback is not None and solver.nit > reported:
-            reported = solver.nit
-            if by_name:
-                callback(intermediate_result=problem.wrap(x=solver.x, fun=solver.fun))
-            else:
-                callback(solver.x)
-        if solver.nit >= problem.max_steps:
-            raise StopIteration
-
-    result = minimize(problem.oracle, x0, callback=report, **problem.keywords)
-    if result.status == Status.INTERRUPTED and result.nit >= problem.max_steps:
-        result = replace(result, status=Status.MAX_EVALS, message="maxiter steps have been taken")
-    return problem.result(result)

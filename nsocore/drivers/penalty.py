@@ -12,6 +12,7 @@ from .. import blocks
 from ..arrays import Oracle, Vector, as_count, as_size, ask
 from ..kernel.verdict.constants import HORIZON
 from ..options import Options
+from ..problem.problem import Problem, options_among
 from ..result.result import Result
 from ..result.status import Status
 from ..solver.solver import Solver
@@ -20,7 +21,6 @@ from .loop import Callback, minimize
 _GROWTH = 10.0
 _REACH = 1e3
 _MAX_ROUNDS = 12
-_REGION_KEYS = ("lower", "upper", "bounds", "constraints", "scale", "max_step")
 _CUT_SHORT = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.MAX_EVALS)
 _KEPT_BYTES = 2**26  # of answers, for the points that a later round asks again
 
@@ -68,11 +68,15 @@ def minimize_constrained(
     feasibility, budget = as_size(feasibility, "feasibility"), as_count(max_evals, "max_evals", 2)
     if (interior is None) != (lower_bound is None):
         raise ValueError("interior and lower_bound go together")
-    region = {key: keywords[key] for key in _REGION_KEYS if key in keywords}
-    if keywords.get("linear") is not None:  # the search for a feasible point ignores its cost
-        free = region["linear"] = copy.copy(keywords["linear"])
+    problem, options = Problem.from_keywords(keywords | {"x0": x0}), options_among(keywords)
+    if problem.maximize or problem.variables.names:
+        raise ValueError("for names or maximize, state the inequalities as limits on signals")
+    keywords = {word: value for word, value in problem.keywords().items() if word != "x0"}
+    region, keywords = dict(keywords), keywords | options
+    if problem.linear is not None:  # the search for a feasible point ignores its cost
+        free = region["linear"] = copy.copy(problem.linear)
         free.c, free.x_cost, free.constant = 0 * free.c, 0 * free.x_cost, 0.0
-    start, steps = Solver(x0, **keywords).query.copy(), 0
+    start, steps = Solver(problem, **options).query.copy(), 0
     calls = _Evaluations([objective, *inequalities], start.size)
     objective, inequalities = calls.oracles[0], list(calls.oracles[1:])
     if weight is None:

@@ -6,22 +6,25 @@ import sys
 import warnings
 from collections import UserDict
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_count, as_number, as_reals, read_answer
 from ..methods import METHODS
-from ..options import takes_values
 from ..oracles.differences import FiniteDifferences, one_sided
 from ..problem.outputs import Outputs, Term
+from ..problem.problem import KEYWORDS, Problem, takes_values
 from ..problem.region import is_sparse, read_side
 from ..result.result import Result
+from ..result.status import Status
+from ..solver.run import Run
 from ..solver.solver import Solver
+from .loop import minimize
 
-_OURS = {"method", "lower", "upper", "bounds", "constraints", "linear", "scale", "max_bytes"}
-_MORE = {"max_step", "deadline", "executor", "starts"}
+_OURS = {*KEYWORDS} - {"x0", "problem", "names", "outputs", "signals", "keep_feasible", "gradient"}
+_MORE = {"method", "max_bytes", "deadline", "executor", "starts"}
 _ENDLESS = 2**53  # the largest count, which stands for infinity
 
 
@@ -128,7 +131,9 @@ class ScipyProblem:
         if self._constraints:
             self.keywords["constraints"] = [item for item in items if not _nonlinear(item)]
             self._state_outputs(x0)
-        if not jac and takes_values(self.keywords):
+        if not jac and takes_values(
+            Problem.from_keywords(self.keywords | {"x0": x0}), self.keywords
+        ):
             self.keywords["gradient"] = False
             self.oracle = self._all_values if self._constraints else self._value
 
@@ -138,7 +143,7 @@ class ScipyProblem:
 
     def _state_outputs(self, x0: Any) -> None:
         """Their sizes show only in a first call, at the first query."""
-        region = {k: v for k, v in self.keywords.items() if k in _OURS - {"method", "max_bytes"}}
+        region = {k: v for k, v in self.keywords.items() if k in _OURS}
         start = Solver(x0, bundle_size=3, **region)
         self._box, x = start.box, start.query.copy()
         self._first = x.tobytes(), [constraint.values(x) for constraint in self._constraints]
@@ -197,4 +202,37 @@ class ScipyProblem:
             "njev": result.nfev if self._jac else 0,
             "maxcv": result.violation,
         }
-        return self.wrap(**vars(result) | details | counts, success=result.success)
+        own = {k: v for k, v in vars(result).items() if k not in ("problem", "values")}
+        return self.wrap(**own | details | counts, success=result.success)
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    jac: Callable[..., Any] | None = None,
+    hess: object = None,
+    hessp: object = None,
+    callback: Callable[..., object] | None = None,
+    disp: object = None,
+    **keywords: Any,
+) -> Any:
+    """Pass this as `method=` to `scipy.optimize.minimize`; `options=` go to `Solver`."""
+    problem = ScipyProblem(fun, x0, args, jac, keywords)
+    by_name, reported = callback is not None and takes_result(callback), 0
+
+    def report(solver: Run) -> None:
+        nonlocal reported
+        if callback is not None and solver.nit > reported:
+            reported = solver.nit
+            if by_name:
+                callback(intermediate_result=problem.wrap(x=solver.x, fun=solver.fun))
+            else:
+                callback(solver.x)
+        if solver.nit >= problem.max_steps:
+            raise StopIteration
+
+    result = minimize(problem.oracle, x0, callback=report, **problem.keywords)
+    if result.status == Status.INTERRUPTED and result.nit >= problem.max_steps:
+        result = replace(result, status=Status.MAX_EVALS, message="maxiter steps have been taken")
+    return problem.result(result)

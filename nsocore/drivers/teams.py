@@ -4,21 +4,13 @@ import secrets
 from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from queue import Empty, SimpleQueue
-from typing import Any, Protocol
+from typing import Any
 
 from ..arrays import Matrix, Oracle, Vector
 from ..errors import OracleError
+from ..oracles.source import Source
 
 _WAKE_SECONDS = 0.05  # to look at the deadline, and as on Windows Ctrl-C does not end a wait
-
-
-class Team(Protocol):
-    """An oracle with workers of its own."""
-
-    def launch(self, x: Vector) -> "Future[Any]": ...
-
-    def collect(self, x: Vector, future: "Future[Any]") -> Any:
-        """The answer, from a future that is done. It is called in the driver's thread."""
 
 
 def _call(oracle: Oracle, x: Vector, unique: str) -> Any:
@@ -32,7 +24,7 @@ def is_lost(error: BaseException) -> bool:
     return lost or type(error).__name__ in ("KilledWorker", "ClosedClientError")
 
 
-class OnExecutor:
+class OnExecutor(Source):
     """A callable on a `concurrent.futures.Executor`, or on a Dask client."""
 
     def __init__(self, oracle: Oracle, executor: Any) -> None:
@@ -44,12 +36,9 @@ class OnExecutor:
     def launch(self, x: Vector) -> "Future[Any]":
         return self._executor.submit(_call, self._oracle, x.copy(), secrets.token_hex(16))
 
-    def collect(self, x: Vector, future: "Future[Any]") -> Any:
-        return future.result()
-
 
 def arrivals(
-    team: Team, rows: Matrix, deadline: Callable[[], bool] | None
+    team: Source, rows: Matrix, deadline: Callable[[], bool] | None
 ) -> Generator[tuple[Vector, "Future[Any]"], None, None]:
     """Launch them all, and give each as it ends. If that is cut short, no more of them begin."""
     ended: SimpleQueue[Future[Any]] = SimpleQueue()

@@ -211,7 +211,7 @@ class Aggregation(ConvexMethod):
 
     def check(self, region: Region) -> None:
         super().check(region)
-        if region.scale is not None:
+        if "scale" in region.variables.columns:
             raise ValueError("scale: this method does not support it")
         if not (np.isfinite(region.lower).all() and np.isfinite(region.upper).all()):
             raise ValueError("lower, upper: this method needs finite bounds on every variable")

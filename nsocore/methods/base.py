@@ -13,7 +13,7 @@ from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import ready
 from ..machine.layout import Block
 from ..options import Options
-from ..problem.outputs import Form, Outputs
+from ..problem.outputs import Outputs
 from ..problem.region import Region, is_sparse
 from ..result.result import Result
 from ..result.status import Status
@@ -41,11 +41,11 @@ class Method:
 
     def __init__(self, region: Region, options: Any, max_bytes: int) -> None:
         self.options, self.region = options, region
-        self.form = Form(region.lower.size)
         for name in (*self.refuses, *([] if self.excludes else ["feasibility_cuts"])):
             if getattr(options, name) != getattr(Options, name):
                 raise ValueError(f"{name}: this method does not support it")
-        if region.max_step is not None and not self.caps_steps:
+        steps = region.variables.column("max_step")
+        if (is_capped := bool(steps.min() < np.inf)) and not self.caps_steps:
             raise ValueError(
                 "max_step: only 'bundle' and 'kiwiel84' honour it, with no linear part"
             )
@@ -58,9 +58,9 @@ class Method:
             ws.rows[:given] = region.rows.toarray() if is_sparse(region.rows) else region.rows
         ws.tol, ws.noise, ws.max_evals = options.tol, options.noise, options.max_evals
         ws.first_step, ws.max_pivots = options.first_step or 0.0, options.max_pivots or 0
-        ws.given_scale[:] = -1.0 if region.scale is None else region.scale
-        if region.max_step is not None:
-            ws.max_step[:], ws.capped = region.max_step, 1
+        ws.given_scale[:] = region.variables.column("scale", -1.0)
+        if is_capped:
+            ws.max_step[:], ws.capped = steps, 1
         if options.f_target is not None:
             ws.f_target, ws.aimed = options.f_target, 1
         ws.declared = _CONVEXITY[options.convex]
@@ -186,6 +186,10 @@ class Method:
 
     def narrow(self, workers: int) -> None:
         """From the next round on there are only so many."""
+
+    def held(self) -> list[tuple[Vector, Vector]]:
+        """The points and answers that wait for the end of their round."""
+        return []
 
     def calls(self) -> int:
         return self.ws.evals

@@ -125,7 +125,7 @@ class Rounds(Values):
         r.rounds += 1
         self._begin_round()
 
-    def _held(self) -> list[tuple[Vector, Vector]]:
+    def held(self) -> list[tuple[Vector, Vector]]:
         r = self.state
         return [(r.rows[k].copy(), r.answers[k].copy()) for k in np.flatnonzero(r.answered)]
 
@@ -136,7 +136,7 @@ class Rounds(Values):
     def learn(self, x: Vector, *answer: Any) -> None:
         """An answer from outside ends the round, and those that it holds count as such too."""
         ws = self.ws
-        for point, y in (*self._held(), (x, answer[0])):
+        for point, y in (*self.held(), (x, answer[0])):
             if ws.status == Status.RUNNING and np.isfinite(y).all():
                 super().ask_at(point)
                 with self._own_count():
@@ -182,7 +182,7 @@ class Rounds(Values):
         """In mid-round the best point may be among the answers that wait."""
         result = super().result()
         outputs, least = self.outputs_of(self.region), self.ws.best_value
-        for x, y in () if self.samples.noisy and self.ws.answers else self._held():
+        for x, y in () if self.samples.noisy and self.ws.answers else self.held():
             if abs(y).max() < LARGEST and outputs.cost(y) < least and not outputs.violation(y):
                 least, shown = outputs.cost(y), None if self.region.outputs is None else y
                 result = replace(result, x=x, fun=least, outputs=shown, gap=np.inf, violation=0.0)

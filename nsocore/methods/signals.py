@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices, Matrix, Vector
+from ..arrays import LARGEST, Indices, Matrix, Vector
 from ..kernel.constants import SINGLE_PRECISION
 from ..kernel.outputs.model import (
     SCRATCH,
@@ -82,7 +82,8 @@ class Signals(Bundle):
         size = outputs.size
         derived = model_dimensions(n, m, size, count_pieces(outputs))
         names = "pieces", "listed", "remembered"
-        return {"n": n, "size": size, "cuts": cuts} | dict(zip(names, derived, strict=True))
+        own = {"n": n, "size": size, "cuts": cuts, "tolerated": outputs.tolerance.size}
+        return own | dict(zip(names, derived, strict=True))
 
     @classmethod
     def extra_words(cls, region: Region, options: Any) -> int:
@@ -93,7 +94,6 @@ class Signals(Bundle):
         own = self.model = Model.within(
             self.ws.extra, **self.model_dimensions(self.region, self.options)
         )
-        self.form = self.outputs_of(self.region).form(own.n, True)
         self._y, self._jacobian = own.new_y, own.new_jacobian
         self._add_term = ready(_add_term, own.memory, 0, np.zeros(1, np.int64), own.y, own.y)
         self._set_limits = ready(_set_limits, own.memory, 0, own.y, own.y)
@@ -104,7 +104,6 @@ class Signals(Bundle):
             super().set_outputs(outputs)
         self._fill_table(outputs)
         self.region = replace(self.region, outputs=outputs)
-        self.form = outputs.form(self.form.n, self.form.gradient)
 
     def _fill_table(self, outputs: Outputs) -> None:
         own = self.model
@@ -113,8 +112,11 @@ class Signals(Bundle):
             raise ValueError(
                 "outputs: expected the size and the terms' ranges that it was made with"
             )
+        if outputs.tolerance.size != own.tolerated:
+            raise ValueError("outputs: expected a tolerance if it was made with one, and else none")
         self._set_limits(own.memory, self.ws.m, outputs.lower, outputs.upper)
         own.keep_feasible = int(outputs.keep_feasible)
+        own.tolerance[:] = np.nan_to_num(np.maximum(outputs.tolerance, 1 / LARGEST), posinf=0.0)
         for term in outputs.terms:
             at, counted = np.arange(term.weight.size, dtype=np.int64), term.counted
             if term.kind == "max":  # a weight of 0 would be a floor, and a repeat changes nothing
@@ -131,7 +133,7 @@ class Signals(Bundle):
 
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         if state["answers"]:
-            yield state["centre"], *self.form.read(own["y"], own["jacobian"])
+            yield state["centre"], own["y"], own["jacobian"]
 
     def best_value(self) -> float:
         return self.model.best_cost if self.ws.answers else np.inf

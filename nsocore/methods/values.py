@@ -101,7 +101,7 @@ class Values(Signals):
         if self.samples.fine_len:
             self.inner = Workspace.within(self.samples.fine, **inner)
             self.inner_model = Model.within(self.inner.extra, **model)
-        self.form = replace(self.form, size=self.region.outputs and self.form.size, gradient=False)
+        self.samples.log[:] = 2 * self.region.variables.column("log", 0.5) - 1
 
     def put(self, f: Any, g: Any = None) -> float:
         self._y[...] = f
@@ -120,7 +120,7 @@ class Values(Signals):
     def own_arrays(self) -> dict[str, Any]:
         parts = {
             "samples": {
-                k: v for k, v in self.samples.views().items() if k not in (*SCRATCH, "fine")
+                k: v for k, v in self.samples.views().items() if k not in (*SCRATCH, "log", "fine")
             }
         }
         if self.samples.fine_len:

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Vector, as_number, as_size
 from ..errors import OracleError
 from ..problem.region import read_box
+from .source import Source
 
 _LENGTHENING = 30.0  # of a step that rounding has swallowed
 _LONGEST = 0.01  # ... against the size of the variable
@@ -45,7 +46,7 @@ def _last_digit(values: Vector, most: int) -> float:
     return binary
 
 
-class FiniteDifferences:
+class FiniteDifferences(Source):
     """Turns f into (f, g) by one-sided differences: N+1 calls an answer, counted in `calls`.
 
     Variable i moves by `step`·max(|x[i]|, `scale`[i]), towards the side with room, and

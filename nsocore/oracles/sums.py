@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor
-from functools import partial
-from types import SimpleNamespace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Vector, as_size, as_vector, read_answer, require_finite
 from ..errors import OracleError, OutsideError
-from ..problem.region import read_region
+from ..problem.problem import Problem
+from .source import Source, as_source
 
 Waiter = Callable[[], Any]
 
 
-class SumOracle:
+class SumOracle(Source):
     """f = Σ weights[i]·parts[i], added in that order whichever part answers first.
 
     Remote parts are all asked before any is waited for. Other parts run on `executor` if
@@ -43,19 +43,15 @@ class SumOracle:
 
     def within(self, lower: Any, upper: Any) -> Callable[[Vector], tuple[float, Vector]]:
         """The same oracle, with any finite differences kept inside these bounds too."""
-        parts = [p.within(lower, upper) if hasattr(p, "within") else p for p in self.parts]
-        return partial(self._evaluate, parts)
+        return partial(self._evaluate, [as_source(p).within(lower, upper) for p in self.parts])
 
     def until(self, deadline: Any) -> None:
         for part in self.parts:
-            if hasattr(part, "until"):
-                part.until(deadline)
+            as_source(part).until(deadline)
 
     def _begin(self, index: int, part: Any, x: Vector) -> Waiter:
-        if hasattr(part, "submit"):
-            return part.submit(x)
-        if self._executor is None:
-            return partial(part, x.copy())
+        if (source := as_source(part)).is_remote or self._executor is None:
+            return source.submit(x)
         return partial(self._executor.submit(part, x.copy()).result, self._timeout)
 
     def _evaluate(self, parts: list[Any], x: Vector) -> tuple[float, Vector]:
@@ -80,15 +76,16 @@ class SumOracle:
 
     def describe(self) -> dict[str, Any]:
         """What the parts say of themselves: the first start, and the limits of all."""
-        said: list[dict[str, Any]] = [
-            part.describe() if hasattr(part, "describe") else {} for part in self.parts
-        ]
-        if any("outputs" in words for words in said):
-            raise ValueError("parts: a sum takes oracles that return f, and one returns outputs")
+        said = [as_source(part).describe() for part in self.parts]
+        if any(words.keys() & {"outputs", "signals", "maximize"} for words in said):
+            raise ValueError(
+                "parts: a sum takes oracles that lower f, and one returns outputs or raises it"
+            )
         starts = [words["x0"] for words in said if "x0" in words]
         if len({len(start) for start in starts}) > 1:
             raise ValueError(f"the parts differ in their variables: {[len(s) for s in starts]}")
-        merged: dict[str, Any] = {}
+        stated = [Problem.from_keywords(words, len(starts[0])) for words in said] if starts else []
+        merged = reduce(Problem.narrowed, reversed(stated)).keywords() if stated else {}
         if all(words.get("convex") for words in said) and (self.weights >= 0).all():
             merged["convex"] = True
         if noise := float(abs(self.weights) @ [words.get("noise", 0.0) for words in said]):
@@ -96,17 +93,4 @@ class SumOracle:
         for key in ("scale", "max_step"):
             if sizes := [words[key] for words in said if words.get(key) is not None]:
                 merged[key] = np.min(np.broadcast_arrays(*sizes), axis=0)
-        if not starts:
-            return merged
-        regions = [
-            read_region(len(starts[0]), w.get("lower"), w.get("upper"), None, w.get("constraints"))
-            for w in said
-        ]
-        return merged | {
-            "x0": starts[0],
-            "lower": np.max([region.lower for region in regions], axis=0),
-            "upper": np.min([region.upper for region in regions], axis=0),
-            "constraints": [
-                SimpleNamespace(A=r.rows, lb=r.row_lower, ub=r.row_upper) for r in regions
-            ],
-        }
+        return {key: value for key, value in merged.items() if key not in ("linear", "gradient")}

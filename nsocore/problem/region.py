@@ -1,21 +1,27 @@
 """The feasible set, from the forms in which users state it."""
 
 import reprlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector, as_reals, as_vector, require_finite, unmasked
+from ..arrays import Vector, as_number, as_reals, as_vector, require_finite, unmasked
+from ..options import as_choice
+from .variables import Variables
 
-MAX_VARIABLES = 1_000_000
-MAX_SCALE = 1e60  # ... and its inverse is the least
+MAX_NAMED_FACTORS = 10**7  # rows times variables; more go into a sparse matrix
 
 
 @dataclass(frozen=True)
 class Region:
-    """lower ≤ x ≤ upper and row_lower ≤ rows @ x ≤ row_upper. `rows` may be SciPy-sparse."""
+    """A method's own copy of a problem, whose sides a reset writes in place.
 
+    lower ≤ x ≤ upper and row_lower ≤ rows @ x ≤ row_upper. `rows` may be SciPy-sparse.
+    """
+
+    variables: Variables
     lower: Vector
     upper: Vector
     rows: Any
@@ -24,22 +30,11 @@ class Region:
     linear: Any = None  # a LinearPart
     outputs: Any = None  # the Outputs that the oracle returns, with their limits
     gradient: bool = True  # whether it returns a derivative too
-    scale: Vector | None = None  # the size of a change that matters, if the user has said it
-    max_step: Vector | None = None
 
     def violation(self, x: Vector) -> float:
         values = self.rows @ x
         excess = (self.lower - x, x - self.upper, self.row_lower - values, values - self.row_upper)
         return float(max(part.max(initial=0.0) for part in excess))
-
-
-def read_start(x0: Any, size: int | None = None) -> Vector:
-    array = as_reals(x0, "x0")
-    if not 1 <= array.size <= MAX_VARIABLES:
-        raise ValueError(f"x0: expected 1 to {MAX_VARIABLES:,} variables, got {array.size:,}")
-    start = as_vector(array, "x0", size or array.size)
-    require_finite(start, "x0")
-    return start
 
 
 def read_side(value: Any, name: str, size: int, absent: float) -> Vector:
@@ -52,34 +47,6 @@ def read_side(value: Any, name: str, size: int, absent: float) -> Vector:
     if np.isnan(side).any():
         raise ValueError(f"{name}[{np.isnan(side).argmax()}]: expected a number or ±inf, got NaN")
     return side
-
-
-def tighter_steps(one: Any, other: Any, size: int) -> Vector:
-    """The `max_step` under which both hold. None is no limit."""
-    return np.minimum(*(read_side(side, "max_step", size, np.inf) for side in (one, other)))
-
-
-def read_scale(value: Any, size: int) -> Vector | None:
-    if value is None:
-        return None
-    scale = as_vector(value, "scale", size, broadcast=True)
-    bad = ~((scale >= 1 / MAX_SCALE) & (scale <= MAX_SCALE))
-    if bad.any():
-        raise ValueError(
-            f"scale[{bad.argmax()}]: expected a positive number from {1 / MAX_SCALE:g} to "
-            f"{MAX_SCALE:g}, got {scale[bad][0]:g}"
-        )
-    return scale
-
-
-def read_max_step(value: Any, size: int) -> Vector | None:
-    """None or infinity leaves a variable free."""
-    steps = read_side(value, "max_step", size, np.inf)
-    if (bad := ~(steps >= 1 / MAX_SCALE)).any():
-        raise ValueError(
-            f"max_step[{bad.argmax()}]: expected at least {1 / MAX_SCALE:g}, got {steps[bad][0]:g}"
-        )
-    return steps if np.isfinite(steps).any() else None
 
 
 def read_box(
@@ -130,24 +97,42 @@ def read_matrix(value: Any, name: str, columns: int | None) -> Any:
     return matrix
 
 
-def _read_rows(constraints: Any, n: int) -> tuple[Any, Vector, Vector]:
-    is_list = isinstance(constraints, list | tuple)
+def _named_row(row: Mapping[str, Any], place: str, variables: Variables) -> Any:
+    for word in row:
+        as_choice(word, place, ("sum", "lower", "upper"))
+    if not (isinstance(row.get("sum"), Mapping) and row["sum"]):
+        raise ValueError(f"{place}.sum: expected a factor for each name, as in {{ a = 1, b = -2 }}")
+    factors = np.zeros(variables.n)
+    for name, factor in row["sum"].items():
+        i = variables.names.index(as_choice(name, f"{place}.sum", variables.names))
+        factors[i] = as_number(factor, f"{place}.sum.{name}")
+    lower, upper = (
+        as_number(none if row.get(side) is None else row[side], f"{place}.{side}")
+        for side, none in (("lower", -np.inf), ("upper", np.inf))
+    )
+    if not lower <= upper or row.keys() == {"sum"}:
+        raise ValueError(f"{place}: expected a lower or an upper side, that can be met")
+    return factors, lower, upper
+
+
+def read_rows(constraints: Any, variables: Variables) -> tuple[Any, Vector, Vector]:
+    """A, lower and upper. A list has SciPy's objects, or rows by the variables' names."""
+    is_list, n = isinstance(constraints, list | tuple), variables.n
     if constraints is None or (is_list and not constraints):
         return np.zeros((0, n)), np.zeros(0), np.zeros(0)
+    if is_list and variables.names and all(isinstance(row, Mapping) for row in constraints):
+        if len(constraints) * n > MAX_NAMED_FACTORS:
+            raise ValueError(f"constraints: expected at most {MAX_NAMED_FACTORS // n:,} by name")
+        named = (_named_row(r, f"constraints[{k}]", variables) for k, r in enumerate(constraints))
+        return stacked([read_rows(row, variables) for row in named])
     if is_list and all(hasattr(item, "A") and hasattr(item, "lb") for item in constraints):
-        matrices, lowers, uppers = zip(*(_read_rows(item, n) for item in constraints), strict=True)
-        stack: Any = np.vstack
-        if any(map(is_sparse, matrices)):
-            from scipy.sparse import csr_array, vstack
-
-            matrices, stack = tuple(map(csr_array, matrices)), vstack
-        return stack(matrices), np.concatenate(lowers), np.concatenate(uppers)
+        return stacked([read_rows(item, variables) for item in constraints])
     if hasattr(constraints, "A") and hasattr(constraints, "lb"):
         constraints = constraints.A, constraints.lb, constraints.ub
     elif not (is_list and len(constraints) == 3):
         raise TypeError(
-            "constraints: expected (A, lower, upper) or scipy.optimize.LinearConstraint, "
-            f"got {reprlib.repr(constraints)}"
+            "constraints: expected (A, lower, upper), scipy.optimize.LinearConstraint or rows of "
+            f"named variables, got {reprlib.repr(constraints)}"
         )
     rows = read_matrix(constraints[0], "constraints A", n)
     return (
@@ -157,5 +142,11 @@ def _read_rows(constraints: Any, n: int) -> tuple[Any, Vector, Vector]:
     )
 
 
-def read_region(n: int, lower: Any, upper: Any, bounds: Any, constraints: Any) -> Region:
-    return Region(*read_box(n, lower, upper, bounds), *_read_rows(constraints, n))
+def stacked(parts: Sequence[tuple[Any, Vector, Vector]]) -> tuple[Any, Vector, Vector]:
+    matrices, lowers, uppers = zip(*parts, strict=True)
+    stack: Any = np.vstack
+    if any(map(is_sparse, matrices)):
+        from scipy.sparse import csr_array, vstack
+
+        matrices, stack = tuple(map(csr_array, matrices)), vstack
+    return stack(matrices), np.concatenate(lowers), np.concatenate(uppers)

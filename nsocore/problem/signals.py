@@ -1,100 +1,143 @@
-"""A cost and limits on signals that go by name, and whose lengths the first answer tells."""
+"""A cost and limits on signals that go by name, and whose lengths the first answer may tell."""
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import as_reals, unmasked
-from ..options import as_choice, suggestion
+from ..arrays import as_count, as_flag, as_reals, mask_of, unmasked
+from ..options import as_choice
+from .fields import key, read_item
 from .outputs import (
     KINDS,
+    MAX_COVERED,
+    MAX_OUTPUTS,
     MAX_TERMS,
-    Form,
     Outputs,
     Term,
     checked_term,
     read_limits,
     read_names,
+    read_tolerance,
     signal_of,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """`cost` is the kind of a `Term`. The others are one number, or one for each element.
+    """A number or an array that the simulator returns. docs/reference.md gives the meanings.
 
     A signal with no cost and no limit is only reported. One may be stated more than once.
     """
 
-    name: str
-    cost: str | None = None
-    weight: Any = None
-    target: Any = None
-    lower: Any = None
-    upper: Any = None
+    name: str = key("What the simulator calls it.", "string", plural="names")
+    cost: str | None = key("How its distance from the target counts.", "string")
+    weight: Any = key("The factor on that cost.", "numbers")
+    target: Any = key("What it should be. A gap leaves an element out.", "numbers")
+    lower: Any = key("The result has no less.", "numbers", absent=-np.inf)
+    upper: Any = key("The result has no more.", "numbers", absent=np.inf)
+    _: KW_ONLY
+    maximize: bool = key("Whether its least element is to be raised.", "boolean", False)
+    tolerance: Any = key("By how much a limit may be missed.", "numbers", absent=np.inf)
+    length: int | None = key("Its elements; by default those of the first run.", "integer")
+
+
+_KEYS = {name: field.metadata["key"] for name, field in Signal.__dataclass_fields__.items()}
+_NUMBERS = [name for name, about in _KEYS.items() if about.kind == "numbers"]
+
+
+def _frozen(value: Any, absent: float, place: str) -> Any:
+    """A number, or a tuple with None for each gap."""
+    if isinstance(value, list | tuple):
+        value = [np.ma.masked if item is None else item for item in value]
+    numbers = as_reals(unmasked(value, 0.0), place).astype(float)
+    if max(numbers.shape, default=1) < numbers.size:
+        raise ValueError(f"{place}: expected one number or a row, got shape {numbers.shape}")
+    cells = np.ma.array(numbers.ravel(), mask=mask_of(value) | (numbers.ravel() == absent)).tolist()
+    return tuple(cells) if numbers.ndim else cells[0]
 
 
 def _signal(given: Any, place: str) -> Signal:
-    if isinstance(given, Mapping):
-        for key in given.keys() - Signal.__annotations__.keys():
-            cause = suggestion(key, Signal.__annotations__)
-            raise ValueError(f"{place}: unknown key {reprlib.repr(key)}: {cause}")
-        given = Signal(**{"name": ""} | dict(given))
-    if not isinstance(given, Signal):
-        raise TypeError(f"{place}: expected nsocore.Signal, got {reprlib.repr(given)}")
-    if not (isinstance(given.name, str) and given.name.strip()):
-        raise ValueError(f"{place}.name: expected a name, got {reprlib.repr(given.name)}")
-    if given.cost is not None:
-        as_choice(given.cost, f"{given.name}.cost", KINDS)
-    elif given.weight is not None or given.target is not None:
-        raise ValueError(
-            f"{given.name}: a weight or a target needs a cost, one of {', '.join(KINDS)}"
-        )
-    return given
+    s = read_item(Signal, given, place)
+    if as_flag(s.maximize, f"{s.name}.maximize") and (s.cost or s.target is not None):
+        raise ValueError(f"{s.name}.maximize: it is a cost of its own, with no target")
+    if s.cost is not None:
+        as_choice(s.cost, f"{s.name}.cost", KINDS)
+    elif not s.maximize and (s.weight is not None or s.target is not None):
+        raise ValueError(f"{s.name}: a weight or a target needs a cost, one of {', '.join(KINDS)}")
+    if s.tolerance is not None and s.lower is None and s.upper is None:
+        raise ValueError(f"{s.name}.tolerance: it needs a limit, lower or upper")
+    stated = {name: value for name in _NUMBERS if (value := getattr(s, name)) is not None}
+    frozen = {k: _frozen(value, _KEYS[k].absent, f"{s.name}.{k}") for k, value in stated.items()}
+    if s.length is not None:
+        frozen["length"] = as_count(s.length, f"{s.name}.length", 1, MAX_OUTPUTS)
+    return replace(s, maximize=bool(s.maximize), **frozen)
 
 
-def read_signals(given: Any) -> list[Signal]:
+def read_signals(given: Any) -> tuple[Signal, ...]:
     """Each is a `Signal`, or a mapping of its fields."""
-    if not isinstance(given, list | tuple) or not 0 < len(given) <= MAX_TERMS:
-        raise ValueError(
-            f"signals: expected a list of 1 to {MAX_TERMS:,}, got {reprlib.repr(given)}"
-        )
-    return [_signal(item, f"signals[{k}]") for k, item in enumerate(given)]
+    if not isinstance(given, list | tuple) or len(given) > MAX_TERMS:
+        wanted = f"a list of at most {MAX_TERMS:,}"
+        raise ValueError(f"signals: expected {wanted}, got {reprlib.repr(given)}")
+    return tuple(_signal(item, f"signals[{k}]") for k, item in enumerate(given))
 
 
-def _length(value: Any) -> int:
-    return len(value) if isinstance(value, list | tuple) else np.size(value)
+def _masked(value: Any, default: float) -> Any:
+    if isinstance(value, tuple):
+        return np.ma.array([item or 0.0 for item in value], mask=[item is None for item in value])
+    return default if value is None else value
 
 
-def lay_out(signals: list[Signal], lengths: Mapping[str, int] | None, cautious: Any) -> Outputs:
-    """In the order of `lengths`. Without those, each is as long as what is stated of it."""
-    if is_draft := lengths is None:
-        stated: dict[str, int] = {}
-        for s in signals:
-            parts = map(_length, (s.weight, s.target, s.lower, s.upper))
-            stated[s.name] = max(stated.get(s.name, 1), *parts)
-        lengths = stated
-    places, size = read_names(lengths), sum(lengths.values())
-    terms, lower, upper = [], np.full(size, -np.inf), np.full(size, np.inf)
+def _term(s: Signal, at: slice, size: int) -> Term:
+    weight, kind = _masked(s.weight, 1), s.cost or "max" if at.stop - at.start > 1 else s.cost
+    if s.maximize and np.any(weight < 0):
+        raise ValueError(f"{s.name}.weight: expected no negative weight with maximize")
+    numbers = -weight if s.maximize else weight, _masked(s.target, 0)
+    return checked_term(Term(kind or "sum", at.start, at.stop, *numbers), s.name, size)
+
+
+def lay_out(signals: Sequence[Signal], cautious: bool) -> Outputs:
+    """One after the other. Until its `length` is known, each is as long as what is stated of it."""
+    lengths: dict[str, int] = {}
     for s in signals:
-        at = places[s.name]
-        if s.cost is not None:
-            weight, target = (
-                1 if s.weight is None else s.weight,
-                0 if s.target is None else s.target,
-            )
-            terms.append(
-                checked_term(Term(s.cost, at.start, at.stop, weight, target), s.name, size)
-            )
-        low, high = read_limits(s.lower, s.upper, s.name, lengths[s.name])
+        parts = (len(value) for name in _NUMBERS if isinstance(value := getattr(s, name), tuple))
+        lengths[s.name] = max([lengths.get(s.name, 1), *parts])
+    lengths |= {s.name: s.length for s in signals if s.length}
+    if sum(lengths[s.name] for s in signals) > MAX_COVERED:
+        raise ValueError(f"signals: expected at most {MAX_COVERED:,} elements in all")
+    places, size = read_names(lengths), sum(lengths.values())
+    lower, upper, tolerance = (np.full(size, side) for side in (-np.inf, np.inf, np.inf))
+    for s in signals:
+        at, length = places[s.name], lengths[s.name]
+        low, high = read_limits(s.lower, s.upper, s.name, length)
         low, high = np.maximum(low, lower[at]), np.minimum(high, upper[at])
-        lower[at], upper[at] = read_limits(low, high, s.name, lengths[s.name])
-    outputs = Outputs(size, terms, lower, upper, keep_feasible=cautious, names=lengths)
-    outputs.draft_of = signals if is_draft else None
-    return outputs
+        lower[at], upper[at] = read_limits(low, high, s.name, length)
+        tolerance[at] = np.minimum(tolerance[at], read_tolerance(s.tolerance, s.name, length))
+    terms = [_term(s, places[s.name], size) for s in signals if s.cost or s.maximize]
+    stated = tolerance if tolerance.min() < np.inf else None
+    return Outputs(
+        size, terms, lower, upper, keep_feasible=cautious, names=lengths, tolerance=stated
+    )
+
+
+def with_lengths(signals: Sequence[Signal], lengths: Mapping[str, int]) -> list[Signal]:
+    """In the order of `lengths`. A name that only those have is a signal that is reported."""
+    order = {name: k for k, name in enumerate(lengths)}
+    listed = [*signals, *map(Signal, order.keys() - {s.name for s in signals})]
+    if unknown := [s.name for s in signals if s.name not in order]:
+        signal_of(lengths, unknown[0])
+    return [replace(s, length=lengths[s.name]) for s in sorted(listed, key=lambda s: order[s.name])]
+
+
+def lengths_in(example: Any, signals: Sequence[Signal]) -> dict[str, int]:
+    if not isinstance(example, Mapping):
+        raise TypeError(
+            f"signals: expected a dict as the first answer, as it gives their lengths, "
+            f"got {reprlib.repr(example)}"
+        )
+    return {s.name: s.length or as_reals(signal_of(example, s.name), s.name).size for s in signals}
 
 
 def named_outputs(
@@ -102,28 +145,4 @@ def named_outputs(
 ) -> Outputs:
     """The outputs of a simulator whose answers are mappings like `example`."""
     read = read_signals(signals)
-    if not isinstance(example, Mapping):
-        raise TypeError(
-            f"signals: expected a dict as the first answer, as it gives their lengths, "
-            f"got {reprlib.repr(example)}"
-        )
-    lengths = {s.name: as_reals(signal_of(example, s.name), s.name).size for s in read}
-    return lay_out(read, lengths, keep_feasible)
-
-
-def settled(outputs: Outputs, y: Any) -> tuple[Outputs, Any] | None:
-    """The outputs with the lengths that a first answer shows, and those of them that it masks.
-
-    An answer with no value shows nothing, and gives None.
-    """
-    if outputs.draft_of:
-        parts = [signal_of(y, name) for name in outputs.names] if isinstance(y, Mapping) else [y]
-        if y is np.ma.masked or not all(
-            np.isfinite(as_reals(unmasked(part, 0.0), "y")).all() for part in parts
-        ):
-            return None
-        outputs = named_outputs(outputs.draft_of, y, keep_feasible=outputs.keep_feasible)
-    form = Form(1, outputs.size, False, outputs.names, unused=True)
-    values, absent = form.read(y)[0], form.masked(y)
-    is_empty = absent.any() and not (outputs.used & ~absent).any()
-    return None if is_empty or not np.isfinite(values).all() else (outputs, absent)
+    return lay_out(with_lengths(read, lengths_in(example, read)), keep_feasible)

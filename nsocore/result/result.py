@@ -1,12 +1,19 @@
 """What a run has found."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Matrix, Vector
+from ..problem.problem import Problem
+from . import report
 from .status import Status
+from .uncertainty import undetermined
+
+_TURNED = {"lower minimum": "higher maximum", "minimum": "maximum", "no lower": "no upper"}
+_TURNED |= {"cost is at or below": "value is at or above", "not convex": "not concave"}
 
 
 @dataclass(frozen=True)
@@ -58,18 +65,54 @@ class Result:
     binding: list[str] | None = None
     standard_errors: Vector | None = None
     covariance: Matrix | None = None
+    values: dict[str, float] | None = None
+    warnings: list[str] | None = None
+    problem: Any = field(default=None, compare=False)
 
     @property
     def success(self) -> bool:
         return self.status.success
 
+    def report(self) -> str:
+        """What the command prints."""
+        return report.text(report.content(self))
+
+    def __str__(self) -> str:
+        return self.report() if self.values else repr(self)
+
     def __repr__(self) -> str:
         """A line for each field that has a value."""
         first = {key: getattr(self, key) for key in ("message", "success", "status", "fun", "x")}
         shown = {key: value for key, value in (first | vars(self)).items() if _has_value(value)}
+        shown.pop("problem", None)
         if self.lower_bound == -np.inf:
             del shown["lower_bound"]
         return _lines(shown)
+
+
+def in_own_words(message: str, problem: Problem) -> str:
+    """With the variables' names, and turned round where f is raised."""
+    for lowered, raised in _TURNED.items() if problem.maximize else ():
+        message = message.replace(lowered, raised)
+    names = problem.variables.names
+    return re.sub(r"\bx\[(\d+)\]", lambda m: names[int(m[1])], message) if names else message
+
+
+def in_own_terms(result: Result, problem: Problem) -> Result:
+    """A method's result, with the names and the sign that the user has stated."""
+    more: dict[str, Any] = {"problem": problem, "values": problem.named(result.x)}
+    message, outputs, errors = result.message, problem.layout, result.standard_errors
+    if errors is not None and outputs.size > errors.size and (lost := undetermined(errors)):
+        message += f"; {lost}"
+    if outputs and outputs.places and result.outputs is not None:
+        binds = report.binding(outputs, result)
+        more["binding"] = [name for name, at in outputs.places.items() if binds[at].any()]
+        more["signals"] = outputs.by_name(result.outputs)
+    if problem.maximize:
+        more |= {"fun": -result.fun, "aggregate_subgradient": -result.aggregate_subgradient}
+        bound = {"upper_bound": -result.lower_bound} if result.lower_bound > -np.inf else {}
+        more |= {"lower_bound": -np.inf, "details": result.details | bound}
+    return replace(result, message=in_own_words(message, problem), **more)
 
 
 def _has_value(value: Any) -> bool:

@@ -7,6 +7,7 @@ order in which the arrays follow.
 """
 
 import hashlib
+import io
 import json
 import math
 import struct
@@ -57,3 +58,16 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
         offset += arrays[name].nbytes
     return header, arrays
+
+
+def pack_several(parts: list[bytes], arrays: dict[str, Any]) -> bytes:
+    """Snapshots within one, in its array "parts"."""
+    joined = b"".join(parts)
+    words = np.frombuffer(joined + bytes(-len(joined) % 8), "<i8")
+    return pack({}, arrays | {"parts": words, "sizes": [*map(len, parts)]})
+
+
+def unpack_several(data: bytes) -> tuple[list[bytes], dict[str, Any]]:
+    arrays = unpack(data)[1]
+    stream = io.BytesIO(arrays["parts"].tobytes())
+    return [*map(stream.read, arrays["sizes"].tolist())], arrays

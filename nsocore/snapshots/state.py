@@ -14,10 +14,12 @@ import numpy as np
 
 from ..errors import MissingExtraError, SnapshotError, TooLargeError
 from ..kernel.constants import LINE_SEARCH, NONE, RUNNING
-from ..kernel.workspace import Workspace
+from ..kernel.workspace import Workspace, all_dimensions
 from ..methods.base import Method
 from ..problem.outputs import KINDS, MAX_TERMS, Outputs, Term
+from ..problem.problem import Problem
 from ..problem.region import is_sparse
+from ..problem.variables import COLUMNS, PROPERTIES
 from ..result.status import Status
 from ..sparse.linear_part import LinearPart
 from . import container
@@ -26,21 +28,9 @@ from . import container
 RULES = 6
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
-_DIMENSIONS = (
-    "n",
-    "m",
-    "capacity",
-    "faces",
-    "listed",
-    "total",
-    "rank",
-    "packed",
-    "span",
-    "recalled",
-    "extra_len",
-)
-_FIXED = (*_DIMENSIONS, "proximal", "learning", "as_printed", "max_pivots")
-_STATE = [name for name in Workspace.fields if name != "extra"]  # that is saved by its own names
+_FIXED = (*all_dimensions(1, 0, 3), "proximal", "learning", "as_printed", "max_pivots")
+# What lies in `extra` is saved by its own names.
+_STATE = [name for name in Workspace.fields if name not in ("extra", "extra_len")]
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
 
 
@@ -62,6 +52,7 @@ def _output_arrays(outputs: Outputs) -> dict[str, Any]:
     names = {"outputs.names": _as_array(outputs.names)} if outputs.names else {}
     if any(left_out := [term.left_out for term in outputs.terms]):
         names["outputs.left_out"] = _as_array(left_out)
+    names |= {"outputs.tolerance": outputs.tolerance} if outputs.tolerance.size else {}
     return names | {
         "outputs.terms": np.array(terms, int).reshape(-1, 3),
         "outputs.weights": np.concatenate([[], *(term.weight for term in outputs.terms)]),
@@ -72,17 +63,29 @@ def _output_arrays(outputs: Outputs) -> dict[str, Any]:
     }
 
 
-def save(name: str, method: Method) -> bytes:
+def _problem_arrays(problem: Problem, outputs: Outputs | None) -> dict[str, Any]:
+    """Its numbers as arrays, and the rest as JSON. The method has the bounds and the outputs."""
+    more: dict[str, Any] = {"maximize": True} if problem.maximize else {}
+    arrays = _output_arrays(outputs) if outputs and not problem.is_draft else {}
+    for name, column in problem.variables.columns.items():
+        keyword = PROPERTIES[name].plural or name
+        if PROPERTIES[name].kind != "number":
+            more[keyword] = [*map(PROPERTIES[name].shown, column)]
+        elif name not in ("start", *_SIDES):
+            arrays[f"problem.{keyword}"] = column
+    if problem.is_draft:
+        more |= {"signals": problem.to_dict()["signals"], "keep_feasible": problem.keep_feasible}
+    return arrays | ({"problem.more": _as_array(more)} if more else {})
+
+
+def save(name: str, options: dict[str, Any], method: Method, problem: Problem) -> bytes:
     ws, region = method.ws, method.region
-    functions = [key for key, value in vars(method.options).items() if callable(value)]
-    options = {key: value for key, value in vars(method.options).items() if key not in functions}
+    functions = [key for key, value in options.items() if callable(value)]
+    options = {key: value for key, value in options.items() if key not in functions}
     arrays = {f"state.{field}": getattr(ws, field) for field in _STATE}
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
-    arrays |= {} if region.scale is None else {"problem.scale": region.scale}
-    arrays |= {} if region.max_step is None else {"problem.max_step": region.max_step}
-    arrays |= matrix_arrays("problem.rows", region.rows)
-    arrays |= _output_arrays(region.outputs) if region.outputs else {}
+    arrays |= matrix_arrays("problem.rows", region.rows) | _problem_arrays(problem, region.outputs)
     for key, value in vars(region.linear).items() if region.linear else ():
         arrays |= matrix_arrays(f"linear.{key}", value)
     header = {"method": name, "options": options, "functions": functions, "rules": RULES}
@@ -135,19 +138,18 @@ class Snapshot:
             raise SnapshotError(
                 f"snapshot: pass the function {missing.pop()!r:.50} to restore again"
             )
-        lower, upper, row_lower, row_upper = (self.arrays[f"problem.{side}"] for side in _SIDES)
+        lower, _, row_lower, row_upper = (self.arrays[f"problem.{side}"] for side in _SIDES)
+        stated = {k: v for k in COLUMNS if (v := self.arrays.get(f"problem.{k}")) is not None}
         rows = self._matrix("problem.rows", row_lower.size, lower.size)
         return {
             **{key: value for key, value in self.header["options"].items() if key != "max_bytes"},
             "x0": self.arrays["state.origin"],
             "method": self.header["method"],
-            "lower": lower,
-            "upper": upper,
+            **{key: np.ma.array(column, mask=np.isnan(column)) for key, column in stated.items()},
+            **(self._json("problem.more") or {}),
             "constraints": (rows, row_lower, row_upper),
             "outputs": self._outputs() if "outputs.terms" in self.arrays else None,
             "gradient": self.header.get("gradient", True),
-            "scale": self.arrays.get("problem.scale"),
-            "max_step": self.arrays.get("problem.max_step"),
             "linear": self._linear_part() if "linear.c" in self.arrays else None,
         } | given
 
@@ -166,6 +168,7 @@ class Snapshot:
             upper,
             keep_feasible=bool(self.arrays.get("outputs.keep_feasible")),
             names=self._json("outputs.names"),
+            tolerance=self.arrays.get("outputs.tolerance"),
         )
         # Step rules 1 and 2 took those as a cost of zero.
         return Outputs(lower.size, [Term("square", weight=0)]) if outputs.is_empty else outputs

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.outputs import Form, Outputs
+from ..problem.form import Form
+from ..problem.outputs import Outputs
+
+_MOST_WARNINGS = 60
 
 
 class Effects:
@@ -23,9 +26,8 @@ class Effects:
         self._still, self._count = self._still[~moved], self._count + 1
         self._is_over = not self._still.size
 
-    def unmoved(self, form: Form) -> Any:
-        """None of them is, before each variable can have had its turn."""
-        unmoved = np.zeros(form.size or 0, bool)
-        if self._count > (0 if form.gradient else form.n):
-            unmoved[self._still] = True
-        return unmoved
+    def warnings(self, outputs: Outputs, form: Form) -> list[str]:
+        """One for each signal that never moved, once each variable can have had its turn."""
+        if self._is_over or self._count <= (0 if form.gradient else form.n):
+            return []
+        return outputs.idle_limits(np.isin(np.arange(outputs.size), self._still))[:_MOST_WARNINGS]

@@ -5,6 +5,7 @@ best cost lags, and gets no more turns. One that comes near a better one is coun
 """
 
 import itertools
+import json
 import math
 from collections import deque
 from dataclasses import dataclass, field, replace
@@ -14,10 +15,11 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, as_count, as_vector
 from ..errors import TooLargeError
-from ..options import Options
-from ..problem.outputs import Form
-from ..result.result import Minimum, Result
+from ..problem.form import Form
+from ..problem.problem import Problem
+from ..result.result import Minimum, Result, in_own_words
 from ..result.status import Status
+from ..snapshots import container
 from .solver import MAX_BYTES, Solver
 from .spread import Spread
 
@@ -63,34 +65,72 @@ def _draw_in(projected: list[Solver], first: Solver) -> None:
 
 
 class Race:
-    """To a driver and a callback it is like one `Solver`, whose keywords it takes."""
+    """A `Run` from several starts. The options are those of `Solver`."""
 
-    def __init__(self, x0: Any = None, *, starts: Any, seed: Any = None, **keywords: Any) -> None:
+    def __init__(self, problem: Problem, starts: Any, seed: Any = None, **options: Any) -> None:
         count = as_count(starts, "starts", 1, MAX_STARTS)
         seed = 0 if seed is None else as_count(seed, "seed", 0)
-        keywords |= {"seed": seed} if keywords.get("method") == "centroid" else {}  # it draws too
-        first = Solver(x0, **keywords)
-        region = first._method.region
-        if count > 1 and (
-            region.max_step is not None or (region.outputs and region.outputs.keep_feasible)
-        ):
+        options |= {"seed": seed} if options.get("method") == "centroid" else {}  # it draws too
+        first = Solver(problem, **options)
+        is_cautious = problem.layout and problem.layout.keep_feasible
+        if count > 1 and (np.isfinite(first.max_step).any() or is_cautious):
             raise ValueError("starts: they lie far apart, which max_step and keep_feasible forbid")
-        if (size := count * first.nbytes) > (most := keywords.get("max_bytes", MAX_BYTES)):
+        if (size := count * first.nbytes) > (most := options.get("max_bytes", MAX_BYTES)):
             raise TooLargeError(f"starts: {count:,} need {size:,} bytes, and the limit is {most:,}")
-        self.takes_cuts, self.workers, self._is_settled = first.takes_cuts, first.workers, False
-        self.box, self.max_step, self.outcome = first.box, first.max_step, first.outcome
-        self._keywords, self._spread = keywords, Spread(region, first.query)
-        self._budget = keywords.get("max_evals") or Options.max_evals
+        self._lead(first, first.query.copy())
         others = [] if first.done else self._spread.points(count - 1, seed)
-        solvers = [Solver(x, **keywords) for x in others]
+        solvers = [*map(self._solver_at, others)]
         _draw_in([s for s, x in zip(solvers, others, strict=True) if (s.query != x).any()], first)
-        self._starts = [*map(_Start, (first, *solvers))]
-        self._stored: _Start | None = None  # takes the answers that no start has asked for
+        self._starts += map(_Start, solvers)
         self._points = np.array([start.solver.query for start in self._starts])  # their best
+        self._begin_round()
+
+    def _lead(self, first: Solver, origin: Vector) -> None:
+        self.takes_cuts, self.workers, self.outcome = first.takes_cuts, first.workers, first.outcome
+        self.box, self.max_step, self._options = first.box, first.max_step, first._options()
+        self._origin, self._spread = origin, Spread(first.problem.region(), origin)
+        self._starts, self._budget = [_Start(first)], self._options["max_evals"]
+        self._stored: _Start | None = None  # takes the answers that no start has asked for
         self._best, self.nfev, self.rounds = self._starts[0], 0, 0
         self._turns: list[_Start] = []
         self._open: list[tuple[_Start, Vector]] = []
-        self._begin_round()
+
+    def _solver_at(self, x: Vector) -> Solver:
+        first = self._starts[0].solver
+        problem = self.problem.reset_to(x, self.problem.region())
+        return Solver(problem, method=first._name, max_bytes=first._max_bytes, **self._options)
+
+    def snapshot(self) -> bytes:
+        """Those of the starts, and how they stand to each other."""
+        index = {start: k for k, start in enumerate(self._starts)}.get
+        arrays = {"origin": self._origin, "points": self._points, "queries": self.queries}
+        listed = [[s.rank, s.hope, index(s.leader), [*s.history]] for s in self._starts]  # type: ignore[arg-type]
+        groups = [self._best], [self._stored], self._turns, [start for start, _ in self._open]
+        state = [self.nfev, self.rounds, listed, *([*map(index, group)] for group in groups)]  # type: ignore[arg-type]
+        parts = [json.dumps(state).encode(), *(start.solver.snapshot() for start in self._starts)]
+        return container.pack_several(parts, arrays)
+
+    @classmethod
+    def restore(cls, data: bytes, max_bytes: int = MAX_BYTES) -> "Race":
+        (state, *parts), arrays = container.unpack_several(data)
+        race, room = cls.__new__(cls), max_bytes // len(parts)
+        first, *others = (Solver.restore(part, max_bytes=room) for part in parts)
+        race._lead(first, as_vector(arrays["origin"], "origin", n := first.form.n))
+        (starts := race._starts).extend(map(_Start, others))
+        nfev, rounds, listed, (best,), (stored,), turns, waiting = json.loads(state)
+        for start, (rank, hope, leader, history) in zip(starts, listed, strict=True):
+            start.rank, start.hope = (float(rank[0]), float(rank[1])), float(hope)
+            start.leader = None if leader is None else starts[leader]
+            start.history = deque((int(calls), float(cost)) for calls, cost in history)
+        race.nfev, race.rounds, race._turns = int(nfev), int(rounds), [starts[k] for k in turns]
+        race._best, race._stored = starts[best], None if stored is None else starts[stored]
+        race._points = arrays["points"].reshape(len(starts), n).copy()
+        queries = arrays["queries"].reshape(-1, n)
+        race._open = [(starts[k], x) for k, x in zip(waiting, queries, strict=True)]
+        return race
+
+    def reset(self, x0: Any, **changes: Any) -> None:
+        raise ValueError("reset: a run with several starts cannot be reset; open another")
 
     def _contenders(self) -> list[_Start]:
         """The most hopeful first. Of those that have no pace yet, the new and then the best."""
@@ -129,23 +169,26 @@ class Race:
                     start.leader = start.leader or other
 
     @property
+    def problem(self) -> Problem:
+        return self._starts[0].solver.problem
+
+    @property
     def form(self) -> Form:
         return self._starts[0].solver.form
 
     @property
-    def outputs(self) -> Any:
-        return self._starts[0].solver.outputs
+    def nbytes(self) -> int:
+        return len(self._starts) * self._starts[0].solver.nbytes
 
     def settle(self, y: Any) -> bool:
-        if not self._is_settled:
-            known = [start.solver.settle(y) for start in self._starts]
-            self._is_settled = self._starts[0].solver._blanks is None
-            return all(known)
-        return True
+        """All starts take their lengths from the same answer."""
+        for start in self._starts if self.problem.is_draft else ():
+            start.solver.settle(y)
+        return self._starts[0].solver.settle(y)
 
     def learn(self, x: Any, *parts: Any) -> Status:
         """An answer that is not of this round comes from a run with other settings."""
-        x = as_vector(x, "x", self.form.n)
+        x = self.problem.point(x, "x")
         self.settle(parts[0])
         for k, (start, row) in enumerate(self._open):
             if np.array_equal(row, x):
@@ -162,21 +205,15 @@ class Race:
             self._begin_round()
         return self.status
 
-    def idle_limits(self) -> list[str]:
-        """Those of the best start that no other start has seen move."""
-        warnings = self._best.solver.idle_limits()
-        tried = [s.solver for s in self._starts if s.solver.nfev > s.solver.form.n]
-        return [text for text in warnings if all(text in other.idle_limits() for other in tried)]
-
-    def _linearization(self) -> Any:
-        return self._best.solver._linearization()
+    def linearization(self) -> Any:
+        return self._best.solver.linearization()
 
     def _taker(self, x: Vector) -> _Start:
         for start in self._starts:
             if (start.solver.queries == x).all(axis=1).any():
                 return start
         if self._stored is None or self._stored.solver.done:
-            self._stored = _Start(Solver(x, **self._keywords))
+            self._stored = _Start(self._solver_at(x))
             self._starts, self._points = [*self._starts, self._stored], np.vstack([self._points, x])
         self._stored.leader = None
         return self._stored
@@ -195,6 +232,10 @@ class Race:
     @property
     def query(self) -> Vector:
         return self._open[0][1] if self._open else self.x
+
+    @property
+    def values(self) -> dict[str, float] | None:
+        return self.problem.named(self.query)
 
     @property
     def done(self) -> bool:
@@ -239,12 +280,13 @@ class Race:
 
     def _local(self, status: Status) -> Status:
         """Several starts are for a function that may have several minima."""
-        assumed = status == Status.CONVERGED and not self._keywords.get("convex")
+        assumed = status == Status.CONVERGED and not self._options["convex"]
         return Status.STATIONARY if assumed and len(self._starts) > 1 else status
 
     def result(self) -> Result:
         results = {start: start.solver.result() for start in self._starts}
-        ranks = {s: (r.fun == math.inf, s.solver._standing[0], r.fun) for s, r in results.items()}
+        costs = {s: s.solver._sign * r.fun for s, r in results.items()}
+        ranks = {s: (cost == math.inf, s.solver._standing[0], cost) for s, cost in costs.items()}
         results = dict(sorted(results.items(), key=lambda item: ranks[item[0]]))
         best, minima = next(iter(results.values())), self._minima(results)
         unfinished = 0 if best.status in _FINAL else len(self._contenders())
@@ -266,4 +308,9 @@ class Race:
             "minima": minima,
         }
         details = best.details | {"unfinished_starts": unfinished}
-        return replace(best, status=status, message=message, details=details, **counts)
+        tried = [
+            r.warnings for r in results.values() if r.nfev > self.form.n and r.warnings is not None
+        ]
+        counts["warnings"] = [text for text in best.warnings or () if all(text in w for w in tried)]
+        counts["message"] = in_own_words(message, self.problem)
+        return replace(best, status=status, details=details, **counts)

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, as_count, as_number, as_vector, read_answer, require_finite
+from ..arrays import Matrix, Vector, as_count, as_number, as_vector, require_finite
 from ..kernel.workspace import Workspace
 from ..methods import find_method
 from ..options import as_workers, read_options
-from ..problem.outputs import Form, Outputs
-from ..problem.region import read_max_step, read_region, read_scale, read_side, read_start
-from ..problem.signals import settled
-from ..result.result import Result
+from ..problem.form import Form
+from ..problem.outputs import Outputs
+from ..problem.problem import Problem, options_among
+from ..problem.region import read_side
+from ..result.result import Result, in_own_terms
 from ..result.status import Status
-from ..result.uncertainty import undetermined
 from ..snapshots import state
 from ..sparse.linear_part import LinearPart
 from .effects import Effects
@@ -29,25 +29,31 @@ _STATUS_WORD = Workspace.fields["status"].word
 _RUNNING = int(Status.RUNNING)
 _OUTCOMES = ("first", "serious", "null", "no_value", "line_search")
 _FLOAT64 = np.dtype(float)
+_TURNED = ("f_target", "f_opt")  # options that are values of f
 
 
 def _as_outputs(outputs: Any) -> Outputs:
     if not isinstance(outputs, Outputs):
-        hint = "; minimize also takes a list of Signal, and named_outputs makes Outputs of one"
-        raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}{hint}")
+        raise TypeError(f"outputs: expected nsocore.Outputs, got {type(outputs).__name__}")
     if outputs.is_empty:
         raise ValueError("outputs: expected a term or a limit, as there is nothing to solve for")
     return outputs
 
 
+def _turned(options: dict[str, Any]) -> dict[str, Any]:
+    stated = (name for name in _TURNED if options.get(name) is not None)
+    return options | {name: -as_number(options[name], name) for name in stated}
+
+
 class Solver:
     """Minimizes a function that it never calls.
 
-        solver = Solver(x0, lower=-1.0, upper=1.0)
+        solver = Solver(problem)
         while not solver.done:
             solver.step(*oracle(solver.query))
         result = solver.result()
 
+    In place of a `Problem` it takes a start and that problem's short forms, as `lower=-1.0`.
     The options are `convex`, `tol`, `max_evals`, `bundle_size`, `noise`, `max_pivots`,
     `first_step`, `f_target`, `workers`, and those of the chosen method. A new solver is ready:
     nothing is compiled, loaded or allocated in a step.
@@ -70,68 +76,30 @@ class Solver:
         max_bytes: int = MAX_BYTES,
         **options: Any,
     ) -> None:
-        if not isinstance(linear, LinearPart | None):
-            raise TypeError(f"linear: expected nsocore.LinearPart, got {type(linear).__name__}")
-        if not isinstance(gradient, bool | np.bool_):
-            raise TypeError(f"gradient: expected True or False, got {gradient!r:.100}")
         if "starts" in options:
             raise TypeError("starts: a Solver has one start; nsocore.minimize takes several")
-        if x0 is None and linear is None:
-            raise TypeError("x0: a starting point is required")
-        size = linear.B.shape[1] if linear else None
-        start = read_start(np.zeros(size or 0) if x0 is None else x0, size)
-        region = replace(
-            read_region(start.size, lower, upper, bounds, constraints),
-            linear=linear,
-            outputs=None if outputs is None else _as_outputs(outputs),
-            gradient=bool(gradient),
-            scale=read_scale(scale, start.size),
-            max_step=read_max_step(max_step, start.size),
-        )
-        kind = find_method(method, region, as_workers(options.get("workers")))
-        checked = read_options(kind.options_type, options)
+        given = {"x0": x0, "lower": lower, "upper": upper, "bounds": bounds, "scale": scale}
+        given |= {"constraints": constraints, "linear": linear, "max_step": max_step}
+        given |= {"outputs": outputs, "gradient": None if gradient is True else gradient}
+        problem = self.problem = Problem.from_keywords(given | options)
+        options, self._sign = options_among(options), -1.0 if problem.maximize else 1.0
+        if problem.layout:
+            _as_outputs(problem.layout)
+        kind = find_method(method, region := problem.region(), as_workers(options.get("workers")))
+        checked = read_options(kind.options_type, _turned(options) if problem.maximize else options)
         self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)
+        start = problem.variables.start
         self._adopt(kind(region, checked, self._max_bytes))
-        self._method.start(start, False)
         self._width = self.workers
-        self._await_outputs()
+        self._start(start, False)
 
-    def _await_outputs(self) -> None:
-        self._stated = self._method.region.outputs
-        self._absent: Any = False  # the outputs that the first answer with a value has masked
-        self._blanks: list[Vector] | None = [] if self._stated else None  # the queries before it
+    def _start(self, x0: Vector, warm: bool) -> None:
+        self._method.start(x0, warm)
         self._effects = Effects()
-
-    def settle(self, y: Any) -> bool:
-        """Take the signals' lengths, and what is masked, from the first answer with a value.
-
-        `step` does so by itself. This says whether the `form` is known from now on.
-        """
-        if self._blanks is None or not (shown := settled(self._stated, y)):
-            return self._blanks is None or not self._stated.draft_of
-        old, blanks, self._blanks = self._method, self._blanks, None
-        if self._stated.draft_of:
-            sized = type(old)(replace(old.region, outputs=shown[0]), old.options, self._max_bytes)
-            sized.start(old.ws.origin, False)
-            sized.narrow(self._width)
-            self._adopt(sized)
-            for x in blanks:
-                self.learn(x, math.nan)
-        self._stated, self._absent = shown
-        if self._absent.any():
-            self._method.set_outputs(self._stated.without(self._absent))
-        return True
-
-    def _read(self, f: Any, g: Any) -> tuple[Any, ...]:
-        return self.form.read(f, g) if self.settle(f) else self.form.read(math.nan)
-
-    def _narrow(self, workers: int) -> None:
-        """From the next round on there are only so many."""
-        self._width = workers
-        self._method.narrow(workers)
+        self._absent: Any = None  # what the first answer with a value has masked
 
     def _adopt(self, method: Any) -> None:
-        self._method = method
+        self._method, self._form = method, self.problem.form
         ws = self._ws = method.ws
         self._memory, self._answer, self._shape = ws.memory, ws.answer, (ws.n,)
         self._words = ws.integers.data
@@ -139,6 +107,51 @@ class Solver:
         self._scalar = self.form == Form(ws.n)
         self._query = method.query.view()
         self._query.flags.writeable = False
+
+    def settle(self, y: Any) -> bool:
+        """Take the signals' lengths, and what is masked, from the first answer with a value.
+
+        `step` does so by itself. This says whether `problem` and `form` are complete from now on.
+        """
+        if self._absent is not None or not self.form.size:
+            return True
+        if (problem := self.problem.settled(y)) is None:
+            return False
+        if problem is not self.problem:
+            self._resize(problem)
+        if type(y) is np.ndarray:
+            self._absent = False
+            return True
+        lenient = replace(self.form, gradient=False, unused=True)
+        if np.isfinite(lenient.read(y)[0]).all():
+            absent, used = self.form.masked(y), problem.layout.used
+            self._absent = absent if (used & ~absent).any() else None if used.any() else False
+            if np.any(self._absent):
+                self._method.set_outputs(problem.layout.without(absent))
+                self._form = replace(self.form, unused=absent | ~used)
+        return True
+
+    def _resize(self, problem: Problem) -> None:
+        """No answer so far has had a value, so only their count is carried over."""
+        old, has_ended = self._method, self.done
+        sized = type(old)(problem.region(), old.options, self._max_bytes)
+        sized.start(old.ws.origin, False)
+        sized.narrow(self._width)
+        self.problem, sized.ws.evals = problem, old.ws.evals
+        self._adopt(sized)
+        for x, _ in old.held():
+            self.learn(x, math.nan)
+        sized.ws.status = old.ws.status if has_ended else sized.ws.status
+
+    def _read(self, f: Any, g: Any = None) -> tuple[Any, ...]:
+        """As the method takes it, which lowers what the user raises."""
+        answer = self.form.read(f, g) if self.settle(f) else self.form.read(math.nan)
+        return answer if self._sign > 0 else tuple(-part for part in answer)
+
+    def _narrow(self, workers: int) -> None:
+        """From the next round on there are only so many."""
+        self._width = workers
+        self._method.narrow(workers)
 
     def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
@@ -152,8 +165,8 @@ class Solver:
         if not self._scalar:
             return self._step_otherwise(f, g, h, dh)
         plain = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == self._shape
-        if not (plain and isinstance(f, float)):
-            f, g = read_answer(f, g, self._shape[0])
+        if not (plain and isinstance(f, float) and self._sign > 0):
+            f, g = self._read(f, g)
         if h is not None or dh is not None:
             if self._method.excludes and not math.isfinite(f):
                 return self._exclude(h, dh)
@@ -171,7 +184,7 @@ class Solver:
         if len(given) != count:
             raise ValueError(f"answers: expected {count}, one for each query, got {len(given)}")
         for parts in given:  # so that a bad one changes nothing
-            self._read(*(*parts, None)[:2])
+            self._read(*parts[:2])
         for parts in given:
             self.step(*parts)
         return self.status
@@ -201,8 +214,6 @@ class Solver:
         answer = self._read(f, g)
         self._take_inequalities(h, dh)
         self._effects.note(self._method.region.outputs, *answer)
-        if self._blanks is not None and self._stated.draft_of and not self.done:
-            self._blanks.append(self._query.copy())
         return _STATUSES[self._advance(self._memory, self._method.put(*answer))]
 
     def _take_inequalities(self, h: Any, dh: Any) -> None:
@@ -226,7 +237,7 @@ class Solver:
         No cut survives. A warm reset keeps the last run's scales and step length.
         """
         region = self._method.region
-        start = read_start(x0, self._shape[0])
+        start = self.problem.point(x0, "x0")
         given = {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
         sides: dict[str, Any] = {
             name: read_side(
@@ -238,25 +249,26 @@ class Solver:
         if (row_lower is not None or row_upper is not None) and not region.row_lower.size:
             raise ValueError("row_lower, row_upper: this problem has no rows")
         budget = None if max_evals is None else as_count(max_evals, "max_evals", 1)
+        stated = self.problem.layout if outputs is None else _as_outputs(outputs)
+        problem = self.problem.reset_to(start, wanted := replace(region, **sides, outputs=stated))
         if sides:
-            self._method.check(replace(region, **sides))
-        if outputs is not None or np.any(self._absent):
-            self._method.set_outputs(_as_outputs(self._stated if outputs is None else outputs))
+            self._method.check(wanted)
+        if stated is not region.outputs or outputs is not None:
+            self._method.set_outputs(stated)
+            self._form = problem.form
         if budget is not None:
             self._ws.max_evals = self._method.options.max_evals = budget
         for name, side in sides.items():
             getattr(region, name)[:] = side
-        self._method.start(start, bool(warm))
-        self._await_outputs()
+        self.problem = problem
+        self._start(start, bool(warm))
 
     def learn(self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run.
 
         The rows of `queries` may be answered this way in any order, with the same outcome.
         """
-        point = as_vector(x, "x", self._shape[0])
-        require_finite(point, "x")
-        answer = self._read(f, g)
+        point, answer = self.problem.point(x, "x"), self._read(f, g)
         self._method.turn_to(point)
         if self.done or np.array_equal(point, self._query):
             return self.step(f, g, h, dh)
@@ -277,7 +289,11 @@ class Solver:
 
     def snapshot(self) -> bytes:
         """The whole state, as versioned and checksummed bytes."""
-        return state.save(self._name, self._method)
+        return state.save(self._name, self._options(), self._method, self.problem)
+
+    def _options(self) -> dict[str, Any]:
+        options = dict(vars(self._method.options))
+        return _turned(options) if self.problem.maximize else options
 
     @classmethod
     def restore(cls, data: bytes, **keywords: Any) -> "Solver":
@@ -289,7 +305,7 @@ class Solver:
         with state.reading():
             solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
-        solver._blanks = None if solver._ws.answers else solver._blanks
+        solver._absent = False if solver._ws.answers else None
         return solver
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -302,24 +318,12 @@ class Solver:
     def result(self) -> Result:
         """The best point so far, at any time."""
         result, outputs = self._method.result(), self._method.region.outputs
-        if not outputs or result.outputs is None:
-            return result
-        if np.any(self._absent):
-            y = np.where(self._absent, np.nan, result.outputs)
-            result = replace(result, outputs=np.ma.array(y, mask=self._absent))
-        if result.standard_errors is not None and outputs.size > result.x.size:
-            if lost := undetermined(result.standard_errors):
-                result = replace(result, message=f"{result.message}; {lost}")
-        if not outputs.places:
-            return result
-        binds = outputs.binding(result)
-        binding = [name for name, at in outputs.places.items() if binds[at].any()]
-        return replace(result, signals=outputs.by_name(result.outputs), binding=binding)
-
-    def idle_limits(self) -> list[str]:
-        """A warning for each limited signal that no answer has shown to depend on x."""
-        outputs = self._method.region.outputs
-        return outputs.idle_limits(self._effects.unmoved(self.form)) if outputs else []
+        if outputs and result.outputs is not None:
+            y = result.outputs
+            if np.any(self._absent):
+                y = np.ma.array(np.where(self._absent, np.nan, y), mask=self._absent)
+            result = replace(result, outputs=y, warnings=self._effects.warnings(outputs, self.form))
+        return in_own_terms(result, self.problem)
 
     @property
     def query(self) -> Vector:
@@ -343,12 +347,12 @@ class Solver:
     @property
     def form(self) -> Form:
         """What `step` takes: `n`, the `size` of y or None for f, and whether a `gradient`."""
-        return self._method.form
+        return self._form
 
     @property
-    def outputs(self) -> Any:
-        """The `Outputs`, if the oracle returns some."""
-        return self._method.region.outputs
+    def values(self) -> dict[str, float] | None:
+        """The query by the variables' names, if they have some."""
+        return self.problem.named(self._query)
 
     @property
     def takes_cuts(self) -> bool:
@@ -370,18 +374,18 @@ class Solver:
 
     @property
     def fun(self) -> float:
-        """The value at `x`, or infinity before the first answer."""
-        return self._method.best_value()
+        """The value at `x`, or an infinite one before the first answer."""
+        return self._sign * self._method.best_value()
 
     @property
     def _standing(self) -> tuple[float, float]:
         """By how much `x` misses the limits on outputs, and its value: less is better."""
         if not (self._ws.answers and self._method.region.outputs):
-            return 0.0 if self._ws.answers else math.inf, self.fun
+            return 0.0 if self._ws.answers else math.inf, self._sign * self.fun
         own = self._method.model
         return own.best_violation and self._method.region.outputs.violation(own.best_y), self.fun
 
-    def _linearization(self) -> tuple[Matrix, float, Matrix]:
+    def linearization(self) -> tuple[Matrix, float, Matrix]:
         """The Jacobian near `x`, the share of a column by which it may be off, and what is held."""
         jacobian, blur = self._method.linearization()
         return jacobian, blur, self._method.equalities(jacobian)
@@ -433,4 +437,6 @@ class Solver:
         """The buffer that `nsocore.compiled` works on, for use in a compiled loop."""
         if self.workers > 1:
             raise ValueError("workers: a compiled loop takes one query at a time")
+        if self.problem.maximize or self.problem.is_draft:
+            raise ValueError("a compiled loop only lowers f, and needs the length of each signal")
         return self._memory

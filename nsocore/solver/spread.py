@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Matrix, Vector
 from ..problem.region import Region
 
-DECADES = 100.0  # bounds of one sign with this ratio are filled in logarithms
 UNBOUNDED = 3.0  # sizes of a variable, either way from x0, where it has no bound
+UNBOUNDED_FACTOR = 100.0  # ... and the like for one that moves by factors
 NEAR_SPREAD, NEAR_SIZE = 0.02, 0.05  # points within both of these shares are in one valley
 _TRIES = 64  # points for each start, among which one that satisfies the rows is sought
 _MOST_NUMBERS = 2**22  # ... and their limit
@@ -33,12 +33,13 @@ def latin_points(n: int, seed: int) -> Iterator[Vector]:
 class Spread:
     def __init__(self, region: Region, x0: Vector) -> None:
         self._region, lower, upper = region, region.lower, region.upper
-        self._size = np.where(x0 == 0, 1.0, abs(x0)) if region.scale is None else region.scale
+        self._size = region.variables.column("scale", np.where(x0 == 0, 1.0, abs(x0)))
         self._low = np.where(np.isfinite(lower), lower, x0 - UNBOUNDED * self._size)
         self._high = np.where(np.isfinite(upper), upper, x0 + UNBOUNDED * self._size)
-        self._by_factors = np.isfinite(lower) & np.isfinite(upper)
-        self._by_factors &= ((0 < lower) & (lower <= upper / DECADES)) | (
-            (upper < 0) & (lower / DECADES <= upper)
+        self._by_factors = logs = region.variables.logs
+        ends = x0[logs] * UNBOUNDED_FACTOR  # a side without a bound lies away from zero
+        self._low[logs], self._high[logs] = (
+            np.where(np.isfinite(side[logs]), side[logs], ends) for side in (lower, upper)
         )
 
     def _point(self, shares: Vector) -> Vector:

@@ -4,9 +4,17 @@ import contextlib
 import math
 from collections.abc import Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 _deadline: ContextVar[Any] = ContextVar("deadline", default=None)
+
+
+@runtime_checkable
+class Timed(Protocol):
+    """A deadline that tells the seconds that are left."""
+
+    @property
+    def remaining(self) -> float: ...
 
 
 class OutOfTimeError(Exception):
@@ -32,4 +40,4 @@ def seconds_left() -> float:
     deadline = _deadline.get()
     if deadline is not None and deadline():
         raise OutOfTimeError
-    return max(deadline.remaining, 1e-4) if hasattr(deadline, "remaining") else math.inf
+    return max(deadline.remaining, 1e-4) if isinstance(deadline, Timed) else math.inf

@@ -53,9 +53,7 @@ class Rows:
         self.high = np.append(linear.b, region.row_upper)
         self._whole = sparse.hstack([self.on_y, self.on_x], format="csr")
         # A variable that is in no row keeps the scale that it is given.
-        given = np.append(
-            np.ones(self.size), np.ones(self.n) if region.scale is None else region.scale
-        )
+        given = np.append(np.ones(self.size), region.variables.column("scale", 1.0))
         self.row_scale, scale = equilibrate(self._whole.multiply(given))
         self.scale = scale * given
         self.scaled = self._whole.multiply(self.row_scale[:, None]).multiply(self.scale).tocsc()

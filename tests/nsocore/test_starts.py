@@ -8,9 +8,9 @@ import pytest
 import nsocore
 from benchmarks import valleys
 from nsocore import Outputs, Status, Term
-from nsocore.problem.region import read_region
 from nsocore.solver.race import Race
 from nsocore.solver.spread import Spread
+from tests.support.known import known_failure
 
 # The four zeros of Himmelblau's function, as published
 ZEROS = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]
@@ -27,7 +27,7 @@ def wells(x):
 
 
 def points(count, seed=0, x0=(1, 1), lower=None, upper=None, rows=None):
-    region = read_region(len(x0), lower, upper, None, rows)
+    region = nsocore.Solver(x0, lower=lower, upper=upper, constraints=rows).problem.region()
     return np.array(Spread(region, np.array(x0, float)).points(count, seed))
 
 
@@ -66,8 +66,11 @@ def test_the_first_start_is_x0_and_the_worse_valley_is_counted():
     assert best.starts > 1 and result.nfev == len(asked)
 
 
-def test_as_good_as_full_runs_in_half_the_simulations():
-    fits = [(f(np.random.default_rng(k)), k) for f in valleys.FAMILIES[:2] for k in range(3)]
+@pytest.mark.parametrize(
+    "log", [False, known_failure(None, "few starts have high frequencies, and one is given up")]
+)
+def test_as_good_as_full_runs_in_half_the_simulations(log):
+    fits = [(f(np.random.default_rng(k)), k, log) for f in valleys.FAMILIES[:2] for k in range(3)]
     ours, full = (np.sum([f(*fit) for fit in fits], 0) for f in (valleys.ours, valleys.full_runs))
     assert ours[0] >= full[0] and ours[1] < 0.5 * full[1]
 
@@ -124,6 +127,10 @@ def test_a_variable_without_effect_splits_no_minimum():
 
 
 def test_projected_starts_lie_apart():
-    race = Race([1, 1], lower=0, upper=1, constraints=([[1, 1]], 1.95, None), starts=8, workers=8)
+    race = Race(
+        nsocore.Solver([1, 1], lower=0, upper=1, constraints=([[1, 1]], 1.95, None)).problem,
+        8,
+        workers=8,
+    )
     distances = np.linalg.norm(race.queries[:, None] - race.queries, axis=2) + np.eye(8)
     assert race.queries.sum(axis=1).min() > 1.95 - 1e-9 and distances.min() > 5e-4

@@ -3,6 +3,7 @@
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -154,7 +155,10 @@ def test_threads_work_at_once_and_processes_give_the_same_bits():
         return together.wait() * 0 + rosen(x)
 
     given = {"x0": [0.5, 0.2], "gradient": False, "workers": 3}
-    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(2) as processes:
+    with (
+        ThreadPoolExecutor(3) as threads,
+        ProcessPoolExecutor(2, get_context("spawn")) as processes,
+    ):
         assert nsocore.minimize(meet, **given, executor=threads, max_evals=3).rounds == 1
         results = [nsocore.minimize(rosen, **given, executor=e) for e in (None, threads, processes)]
         options = {"workers": 3, "executor": threads}

@@ -29,7 +29,9 @@ def _limits_hold(solver, result):
     if region.outputs is not None:
         size += (abs(method.model.jacobian) @ abs(result.x)).max() + abs(result.outputs).max()
     noise = 0.0 if solver.form.gradient else method.model.noise.max()
-    return result.violation <= max(method.options.tol, 1e-6) * size + 2 * noise
+    stated = () if region.outputs is None else region.outputs.tolerance
+    tolerated = np.max(stated, initial=0.0, where=np.isfinite(stated))
+    return result.violation <= max(method.options.tol, 1e-6) * size + 2 * noise + tolerated
 
 
 def broken_promise(solver):

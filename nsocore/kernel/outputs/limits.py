@@ -13,7 +13,7 @@ from ..verdict.accuracy import own_size
 from ..workspace import Workspace
 from .caution import margin_of
 from .constants import HUGE_PENALTY, MET, MET_AT_LEAST, STRAYING, UNIT_DECAY
-from .model import Model, is_limited, outside
+from .model import Model, has_tolerance, is_limited, outside
 
 
 @kernel
@@ -50,7 +50,7 @@ def measure_limits(ws: Workspace, own: Model, first: bool) -> None:
         size = max(side, size_of_terms(own.jacobian[k], sizes, ws.n))
         terms = side + size_of_terms(own.jacobian[k], ws.centre, ws.n)
         asked = ws.tol * min(MET * size, max(1.0, own.kinked * MET_AT_LEAST * min(size, terms)))
-        asked += own.noise[k]
+        asked = own.tolerance[k] if has_tolerance(own, k) else asked + own.noise[k]
         own.allowed[k] = max(asked, terms * (SINGLE_PRECISION if own.single else DOUBLE_PRECISION))
     set_penalty(own, own.penalty)
 
@@ -111,14 +111,19 @@ def _shortfall(own: Model, y: Vector) -> float:
 
 
 @kernel
+def charged(own: Model, cost: float, y: Vector) -> float:
+    """What ranks the points that meet the limits. To use a stated tolerance gains them nothing."""
+    return merit_of(own, cost, y) if own.tolerated else cost
+
+
+@kernel
 def keep_best(ws: Workspace, own: Model, cost: float) -> None:
     """Take the query if it is the best point. To the certificate only a feasible one counts."""
     violation = _shortfall(own, own.new_y)
     if own.best_violation < INFINITY:  # by today's units and allowances
         own.best_violation = _shortfall(own, own.best_y)
-    own.is_best = violation < own.best_violation or (
-        violation == own.best_violation and cost < own.best_cost
-    )
+    is_cheaper = charged(own, cost, own.new_y) < charged(own, own.best_cost, own.best_y)
+    own.is_best = violation < own.best_violation or (violation == own.best_violation and is_cheaper)
     if own.is_best:
         copy(own.best, ws.query, ws.n)
         copy(own.best_y, own.new_y, own.size)

@@ -31,6 +31,7 @@ class Model(Block):
     cuts: int
     listed: int  # n + 1
     remembered: int
+    tolerated: int  # `size` if any limit has a tolerance, and else 0
     extra_len: int
 
     # The table, which follows from the problem
@@ -43,6 +44,7 @@ class Model(Block):
     high: Vector = reals("pieces")
     weight: Vector = reals("pieces")
     limited: int  # whether any output has a limit
+    tolerance: Vector = reals("tolerated")  # by how much each may be missed, or 0 if not stated
 
     # The answers
     new_y: Vector = reals("size")
@@ -124,7 +126,7 @@ class Model(Block):
     extra: Vector = reals("extra_len")  # room for a machine that drives this one
 
 
-TABLE = ("filled", "added", "kind", "source", "group", "limited", "keep_feasible")
+TABLE = ("filled", "added", "kind", "source", "group", "limited", "tolerance", "keep_feasible")
 SCRATCH = (
     "factor",
     "members",
@@ -180,6 +182,11 @@ def is_least_squares(own: Model) -> bool:
 @kernel
 def is_limited(own: Model, output: int) -> bool:
     return own.low[own.filled + output] > -INFINITY or own.high[own.filled + output] < INFINITY
+
+
+@kernel
+def has_tolerance(own: Model, output: int) -> bool:
+    return output < own.tolerated and own.tolerance[output] > 0.0
 
 
 @kernel

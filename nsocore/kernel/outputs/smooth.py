@@ -39,7 +39,7 @@ from .constants import (
     UNFINISHED,
 )
 from .hessian import factor_hessian
-from .limits import is_penalty_huge, meets_limits, set_penalty, violation_of
+from .limits import charged, is_penalty_huge, meets_limits, set_penalty, violation_of
 from .model import HELD, Model, cost_of
 from .restart import leave_flat_cost, leave_least_violation, return_to_best
 from .subproblem import form_certificate, solve_subproblem
@@ -175,7 +175,8 @@ def propose_smooth(ws: Workspace, own: Model) -> bool:
     certify(ws, own)
     feasible = meets_limits(own, own.y)
     settled = ws.aggregate_error + size_of_terms(ws.aggregate, ws.reach, ws.n)
-    risen = own.best_violation == 0.0 and own.best_cost < own.cost - ws.target
+    level = charged(own, own.cost, own.y) - ws.target
+    risen = own.best_violation == 0.0 and charged(own, own.best_cost, own.best_y) < level
     if feasible and risen and settled <= ws.target:
         # The run has risen out of a better valley, and goes back to it for good.
         return_to_best(ws, own)

@@ -9,7 +9,7 @@ NEIGHBOURS = 8  # samples, whose errors stand for the model's
 
 # The first region
 FIRST_WIDTH = 0.3  # against the size of a variable
-WIDE_BOUNDS = 10.0  # positive bounds with this ratio make a variable move by factors
+OPEN_RANGE = 1e6  # the ratio of the bounds of a logarithmic variable that has no upper one
 LOPSIDED = 256.0  # a response this far from the usual one changes the variable's width
 RESIZINGS = 6  # ... at most this many times
 

@@ -32,7 +32,7 @@ from ..constants import (
     STATIONARY,
 )
 from ..outputs.limits import keep_best
-from ..outputs.model import Model, is_least_squares
+from ..outputs.model import Model, has_tolerance, is_least_squares
 from ..outputs.step import outputs_step
 from ..region.steps import allowed_share, shorten
 from ..run import begin
@@ -98,6 +98,7 @@ def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> 
         copy(inner.rows[r], ws.rows[r], ws.n)
         inner.row_lower[r], inner.row_upper[r] = ws.row_lower[r], ws.row_upper[r]
     copy(inner.max_step, ws.max_step, ws.n)
+    copy(model.tolerance, own.tolerance, own.tolerated)
     inner.capped, model.keep_feasible = ws.capped, own.keep_feasible
     inner.tol, inner.max_pivots, inner.max_evals = ws.tol, ws.max_pivots, MOST_COUNTED
     inner.declared = REFUTED if ws.declared == REFUTED else ASSUMED  # differences may err
@@ -264,9 +265,8 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
     )
     s.quiet = 0 if gained else s.quiet + 1
     for k in range(s.size if own.limited and inner.answers > 0 else 0):
-        own.allowed[k] = model.allowed[k] + s.least_shift * kinked * size_of_terms(
-            model.jacobian[k], s.width, ws.n
-        )
+        moved = s.least_shift * kinked * size_of_terms(model.jacobian[k], s.width, ws.n)
+        own.allowed[k] = model.allowed[k] + (0.0 if has_tolerance(own, k) else moved)
     if s.span and s.calm >= CALM and not is_outgrown(s):
         return False
     if inner.status != RUNNING or s.misled > EXCUSED - 0.5 or s.quiet > PATIENCE + 3 * ws.n:

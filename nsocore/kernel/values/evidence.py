@@ -12,7 +12,7 @@ from ...machine.vectors import clear, copy, size_of_terms
 from ..constants import EPSILON, INFEASIBLE, INFINITY, NAN, STATIONARY
 from ..outputs.constants import LESSENED
 from ..outputs.limits import has_crossed, meets_limits, missed_by, violation_of
-from ..outputs.model import Model, outside
+from ..outputs.model import Model, has_tolerance, outside
 from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import error_at_best, state_certificate
 from ..verdict.constants import EXCUSED, RETURNS, ZERO_LIMIT
@@ -72,7 +72,8 @@ def limits_hold(ws: Workspace, own: Model, strictly: bool) -> bool:
         j, y = own.filled + k, own.best_y[k]
         side = abs(min(max(y, own.low[j]), own.high[j]))
         noise = 0.0 if strictly else own.noise[k]
-        if abs(outside(own, j, y)) > ws.tol * (1.0 + CRUDE * side) + noise and (strictly or side):
+        most = own.allowed[k] if has_tolerance(own, k) else ws.tol * (1.0 + CRUDE * side) + noise
+        if abs(outside(own, j, y)) > most and (strictly or side):
             return False
     return True
 

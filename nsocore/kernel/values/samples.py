@@ -58,6 +58,7 @@ class Samples(Block):
     radius: float
     width: Vector = reals("n")  # its extent in each variable
     first_width: Vector = reals("n")
+    log: Indices = integers("n")  # as the variable states it: 1, -1, or 0 for the default
     by_factors: Indices = integers("n")  # whether d[i] is centre[i] times a logarithm
 
     # Sizing

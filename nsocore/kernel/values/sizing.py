@@ -3,6 +3,7 @@
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
+from ...problem.variables import is_wide
 from ..constants import AS_ZERO, INFINITY, LEAP, NAN, NONE
 from ..outputs.model import Model
 from ..workspace import Workspace
@@ -11,13 +12,15 @@ from .constants import (
     DEVIATIONS,
     FIRST_WIDTH,
     LOPSIDED,
+    OPEN_RANGE,
     RESIZINGS,
     SLIGHT,
-    WIDE_BOUNDS,
     WILD,
 )
 from .region import is_idle, is_in_rows, longest_move, move_to, offset, place_roomier, travel
 from .samples import SIZING, Samples, magnitude, separation
+
+_is_wide = kernel(is_wide)
 
 
 @kernel
@@ -27,7 +30,9 @@ def first_width(ws: Workspace, s: Samples, i: int, size: float) -> float:
     if ws.first_step > 0.0 or ws.given_scale[i] > 0.0:
         width = (ws.first_step if ws.first_step > 0.0 else 1.0) * abs(ws.given_scale[i])
     elif s.by_factors[i]:
-        width = x * FIRST_WIDTH**2 * log(ws.upper[i] / ws.lower[i])
+        width = (
+            x * FIRST_WIDTH**2 * log(ws.upper[i] / ws.lower[i] if box < INFINITY else OPEN_RANGE)
+        )
     elif 0.0 < box < INFINITY:  # between the size and the box
         size = min(size, box) if size > 0.0 else box
         width = FIRST_WIDTH * size * exp(FIRST_WIDTH * log(FIRST_WIDTH * box / size))
@@ -48,8 +53,8 @@ def begin_sizing(ws: Workspace, s: Samples) -> None:
             squares, count = squares + size**2, count + 1
     common = (squares / count) ** 0.5 if count and most < WILD * least else 0.0
     for i in range(ws.n):
-        wide = 0.0 < WIDE_BOUNDS * ws.lower[i] <= ws.upper[i] < INFINITY
-        s.by_factors[i] = wide and s.span > 0 and not is_in_rows(ws, i)
+        is_log = s.log[i] > 0 or (s.log[i] == 0 and _is_wide(ws.lower[i], ws.upper[i]))
+        s.by_factors[i] = is_log and ws.lower[i] > 0.0 and s.span > 0 and not is_in_rows(ws, i)
         s.width[i] = s.first_width[i] = s.caution * first_width(
             ws, s, i, max(abs(s.centre[i]), common)
         )

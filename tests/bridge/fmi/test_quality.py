@@ -85,7 +85,8 @@ def test_errors_are_the_scatter_of_repeated_fits(error, noise):
     for _ in range(150):
         data = sizes * getattr(rng, noise)(size=80)
         found.append(x := _linear_fit(error, rows, data))
-        stated.append(quality.covariance(error, rows @ x - data, np.ones(80), signals, rows, 1e-11))
+        slopes = rows, 1e-11, np.zeros((0, 2))
+        stated.append(quality.covariance(error, rows @ x - data, np.ones(80), signals, *slopes))
     ratios = np.sqrt(np.diag(np.mean(stated, axis=0))) / np.std(found, axis=0)
     assert ((ratios > 0.8) & (ratios < 1.45)).all()
 

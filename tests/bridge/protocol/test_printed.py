@@ -7,9 +7,14 @@ import numpy as np
 import pytest
 
 from bridge.protocol import printed
-from bridge.protocol.printed import AnswerReader, MisreadError, read_answer_text
+from bridge.protocol.printed import AnswerReader, MisreadError, plain_text
 from nsocore import OracleError
 from tests.support.processes import need_tools, run
+
+
+def read_answer_text(data, count):
+    return AnswerReader(count).read(plain_text(data))
+
 
 NAN = math.nan
 ANSWERS = {

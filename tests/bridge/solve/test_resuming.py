@@ -11,22 +11,21 @@ from scipy.optimize import linprog
 from bridge.solve import Session
 from bridge.storage.history import summary
 from bridge.storage.journal import ChangedError, Journal, JournalError, read_journal
-from nsocore import Outputs, Status, Term
+from nsocore import Outputs, Problem, Status, Term
+from nsocore.oracles.source import Source
+from nsocore.problem.problem import options_among
 from tests.support.processes import ROOT, need_tools, run, run_json
 
 START = np.array([3.0, 5.0])
 
 
-class Bench:
+class Bench(Source):
     """An oracle without files. `function` returns None where the simulation fails."""
 
     name, has_gradient = "bench", False
 
     def __init__(self, function):
         self._function, self.asked, self.failure = function, [], None
-
-    def until(self, deadline):
-        pass
 
     def value(self, x):
         self.asked.append(x.tolist())
@@ -46,7 +45,11 @@ def solve(tmp_path, every_status_is_true):
     def solve(function, path="j", step=None, **keywords):
         bench = Bench(function)
         with Journal(tmp_path / path) as journal:
-            return Session(bench, {"x0": START} | keywords, journal, step).run(), bench.asked
+            problem, options = (
+                Problem.from_keywords(keywords | {"x0": START}),
+                options_among(keywords),
+            )
+            return Session(bench, problem, options, journal, step).run(), bench.asked
 
     return solve
 
@@ -240,8 +243,9 @@ def test_a_small_number_beside_a_large_one_is_printed(tmp_path):
 def test_the_stored_sample_of_each_kind_of_record(solve, tmp_path):
     shutil.copy(ROOT / "tests" / "data" / "v1-restated.journal", tmp_path / "j")
     contents = read_journal(tmp_path / "j")
-    assert contents.names == ["a", "b"] and contents.outputs.terms[0].target.tolist() == [4, 2]
+    names, outputs = contents.problem.variables.names, contents.problem.outputs
+    assert names == ("a", "b") and outputs.terms[0].target.tolist() == [4, 2]
     assert [answer.withdrawn for answer in contents.answers] == [False] * 3 + [True] * 2 + [
         False
     ] * 2
-    assert solve(lambda x: x, outputs=contents.outputs)[0].x == pytest.approx([4, 2], abs=1e-5)
+    assert solve(lambda x: x, outputs=outputs)[0].x == pytest.approx([4, 2], abs=1e-5)

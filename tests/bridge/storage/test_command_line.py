@@ -6,9 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from bridge.cli.solve import solve
+from bridge.cli.statement import Statement
 from bridge.storage import command_line
 from bridge.storage.command_line import split_command
-from bridge.storage.problem_file import read_problem_file
 
 PATHS = {
     r"C:\tools\new.exe -v": [r"C:\tools\new.exe", "-v"],
@@ -60,7 +61,8 @@ def test_other_words_split_as_in_a_shell():
 
 def command_of(line, folder):
     (folder / "problem.toml").write_text(f"run = {line}\n")
-    return read_problem_file(folder / "problem.toml").command()
+    flags = solve.make_context("solve", []).params
+    return Statement.take(flags, [str(folder / "problem.toml")])[0].command
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,78 @@
-"""The typed fields of a message. An error names the field, what was expected and what came."""
+"""The typed fields of a message or a file. An error names one, what was expected and what came."""
 
+import dataclasses
 import math
+import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from nsocore.arrays import Vector
-from nsocore.problem.outputs import Form
-from nsocore.problem.region import MAX_VARIABLES
+from ..arrays import LARGEST, Vector
+from ..errors import ProtocolError, import_extra, shown
+from ..options import suggestion
 
-from .codec import Message, ProtocolError, shown
+Message = dict[str, Any]
 
+MAX_NAME = 200  # characters
 _NUMBERS = {int, float}
 _MAX_SPARSE_SIDE = 2 * 10**6
-_ECHOED = 5e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class Key:
+    """What one property of a variable or a signal is."""
+
+    text: str
+    kind: str = "number"  # as JSON Schema calls it, or "numbers" for one or an array
+    plural: str | None = None  # the keyword for that of all variables, if it is another word
+    span: tuple[float, float] = -math.inf, math.inf
+    absent: float = math.nan  # the number that means the same as none
+    tighter: Any = None  # makes one of two that both have to hold
+
+    @property
+    def expected(self) -> str:
+        least, most = self.span
+        if least < 0:
+            return f"a finite number below {most:g}" if most == LARGEST else "a number or ±inf"
+        if most == math.inf:
+            return f"at least {least:g}"
+        return f"a positive number from {least:g} to {most:g}"
+
+    def shown(self, cell: Any) -> Any:
+        """An element of an array as a user would state it."""
+        if cell != cell or cell == self.absent:
+            return None
+        return {"number": float, "boolean": bool, "string": str}[self.kind](cell)
+
+
+def key(text: str, kind: str = "number", default: Any = None, **more: Any) -> Any:
+    """A field of a dataclass. Only a name has no default."""
+    default = dataclasses.MISSING if more.get("plural") == "names" else default
+    return dataclasses.field(default=default, metadata={"key": Key(text, kind, **more)})
+
+
+def as_name(value: Any, place: str) -> str:
+    is_short = isinstance(value, str) and len(value) <= MAX_NAME
+    if not (is_short and value.strip() and value.isprintable()):
+        wanted = f"1 to {MAX_NAME} printable characters"
+        raise ValueError(f"{place}: expected a name of {wanted}, got {reprlib.repr(value)}")
+    return str(value)
+
+
+def read_item(kind: Any, given: Any, place: str) -> Any:
+    """A `Variable` or a `Signal`, or a mapping of its fields."""
+    if isinstance(given, Mapping):
+        known = [field.name for field in dataclasses.fields(kind)]
+        owner = given["name"] if isinstance(given.get("name"), str) else place
+        for word in (word for word in given if word not in known):
+            hint = "it is called 'cost'" if word == "kind" else suggestion(word, known)
+            raise ValueError(f"{owner[:200]}.{word!s:.50}: unknown key: {hint}")
+        given = kind(**{"name": None} | {k: v for k, v in given.items() if v is not None})
+    if not isinstance(given, kind):
+        raise TypeError(f"{place}: expected nsocore.{kind.__name__}, got {reprlib.repr(given)}")
+    as_name(given.name, f"{place}.name")
+    return given
 
 
 def bad_field(name: str, expected: str, value: object) -> ProtocolError:
@@ -94,8 +153,6 @@ def matrix(value: Any, name: str, columns: int) -> Any:
 
 
 def _sparse(value: Message, name: str, columns: int) -> Any:
-    from nsocore.errors import import_extra
-
     rows = whole(value.get("rows"), f"{name}.rows", 0, _MAX_SPARSE_SIDE)
     data = vector(value.get("data"), f"{name}.data")
     indices = []
@@ -110,73 +167,7 @@ def _sparse(value: Message, name: str, columns: int) -> Any:
 
 def matrix_field(value: Any) -> Any:
     """The inverse of `matrix`."""
-    if not hasattr(value, "tocoo"):
+    if isinstance(value, float | np.ndarray):
         return value
     entries = value.tocoo()
     return {"rows": entries.shape[0], "row": entries.row, "col": entries.col, "data": entries.data}
-
-
-def answer(message: Message, form: Form) -> tuple[Any, ...]:
-    """The arguments of `Solver.step`."""
-    if "answer" in message and type(message["answer"]) is dict:
-        message = message["answer"] | message
-    if form.size is None and not form.gradient:
-        return (math.nan if message.get("f", 0) is None else number(message.get("f"), "f"),)
-    if form.size is None:
-        return _value_answer(message, form.n)
-    y = message.get("y")
-    if y is None and "y" in message:
-        return form.read(math.nan)
-    y = vector(y, "y", form.size)
-    if not form.gradient or (message.get("J") is None and not np.isfinite(y).all()):
-        return form.read(y)
-    try:
-        return form.read(y, matrix(message.get("J"), "J", form.n))
-    except ValueError as error:
-        raise ProtocolError("bad_field", str(error)) from None
-
-
-def point(message: Message, query: Vector) -> Vector | None:
-    """Its x, unless that is the query, as far as single precision or six digits show it."""
-    if message.get("x") is None:
-        return None
-    x = vector(message["x"], "x", query.size)
-    return None if (abs(x - query) <= _ECHOED * abs(query)).all() else x
-
-
-def answers(message: Message, form: Form, queries: Any) -> list[tuple[Any, ...]]:
-    """Of a whole round."""
-    given, count = message["answers"], len(queries)
-    if point(message, queries[0]) is not None:
-        raise ProtocolError("bad_field", "x: it goes with one answer, and not with `answers`")
-    if type(given) is not list or len(given) != count:
-        raise bad_field("answers", f"an array of {count}, one for each of the queries", given)
-    read = []
-    for k, item in enumerate(given):
-        try:
-            read.append(answer(mapping(item, "it"), form))
-            if point(item, queries[k]) is not None:
-                raise ProtocolError("bad_field", "x: expected its query; send other points singly")
-        except ProtocolError as error:
-            raise ProtocolError(error.code, f"answers[{k}]: {error}") from None
-    return read
-
-
-def answer_fields(form: Form, parts: tuple[Any, ...]) -> Message:
-    """The inverse of `answer`."""
-    return dict(zip(("y", "J") if form.size else ("f", "g", "h", "dh"), parts, strict=False))
-
-
-def _value_answer(message: Message, n: int) -> tuple[Any, ...]:
-    """f and g, then any h and dh. An f that is nil or not finite means no value, and needs no g."""
-    f, g = message.get("f", False), message.get("g")
-    if type(f) is not float:
-        f = math.nan if f is None else number(message.get("f"), "f")
-    g = np.zeros(n) if g is None and not math.isfinite(f) else vector(g, "g", n)
-    if message.get("h") is None:
-        return f, g
-    return f, g, number(message["h"], "h"), vector(message.get("dh"), "dh", n)
-
-
-def variable_count(value: Any, name: str) -> int:
-    return whole(value, name, 1, MAX_VARIABLES)

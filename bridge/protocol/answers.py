@@ -1,0 +1,91 @@
+"""An oracle's answers as the fields of messages."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nsocore.arrays import Vector
+from nsocore.problem.fields import bad_field, mapping, matrix, number, numbers, vector
+from nsocore.problem.form import Form
+
+from .codec import Message, ProtocolError
+
+_ECHOED = 5e-6
+
+
+def read(message: Message, form: Form) -> tuple[Any, ...]:
+    """The arguments of `Solver.step`."""
+    if "answer" in message and type(message["answer"]) is dict:
+        message = message["answer"] | message
+    if form.size is None and not form.gradient:
+        return (math.nan if message.get("f", 0) is None else number(message.get("f"), "f"),)
+    if form.size is None:
+        return _value_answer(message, form.n)
+    y = message.get("y", message.get("signals", False))
+    if y is None:
+        return (math.nan, None)[: 1 + form.gradient]
+    if type(y) is dict and form.names:
+        return _by_name(y, message.get("J"), form)
+    y = message.get("y")
+    y = vector(y, "y", form.size)
+    if not form.gradient or (message.get("J") is None and not np.isfinite(y).all()):
+        return form.read(y)
+    try:
+        return form.read(y, matrix(message.get("J"), "J", form.n))
+    except ValueError as error:
+        raise ProtocolError("bad_field", str(error)) from None
+
+
+def _by_name(y: Message, jacobian: Any, form: Form) -> tuple[Any, ...]:
+    """They stay maps, as the first may still have to tell the lengths."""
+    listed = {name: y.get(name, False) for name in form.names or ()}
+    if missing := [name for name, value in listed.items() if value is False]:
+        raise ProtocolError("bad_field", f"signals: expected {missing[0]!r} among them")
+    y = {name: math.nan if v is None else numbers(v, name) for name, v in listed.items()}
+    if not form.gradient or jacobian is None:
+        return (y, None)[: 1 + form.gradient]
+    rows = mapping(jacobian, "J")
+    return y, {name: matrix(rows.get(name), f"J.{name}", form.n) for name in y}
+
+
+def point(message: Message, query: Vector) -> Vector | None:
+    """Its x, unless that is the query, as far as single precision or six digits show it."""
+    if message.get("x") is None:
+        return None
+    x = vector(message["x"], "x", query.size)
+    return None if (abs(x - query) <= _ECHOED * abs(query)).all() else x
+
+
+def read_round(message: Message, form: Form, queries: Any) -> list[tuple[Any, ...]]:
+    """Of a whole round."""
+    given, count = message["answers"], len(queries)
+    if point(message, queries[0]) is not None:
+        raise ProtocolError("bad_field", "x: it goes with one answer, and not with `answers`")
+    if type(given) is not list or len(given) != count:
+        raise bad_field("answers", f"an array of {count}, one for each of the queries", given)
+    found = []
+    for k, item in enumerate(given):
+        try:
+            found.append(read(mapping(item, "it"), form))
+            if point(item, queries[k]) is not None:
+                raise ProtocolError("bad_field", "x: expected its query; send other points singly")
+        except ProtocolError as error:
+            raise ProtocolError(error.code, f"answers[{k}]: {error}") from None
+    return found
+
+
+def write(form: Form, parts: tuple[Any, ...]) -> Message:
+    """The inverse of `read`."""
+    return dict(zip(("y", "J") if form.size else ("f", "g", "h", "dh"), parts, strict=False))
+
+
+def _value_answer(message: Message, n: int) -> tuple[Any, ...]:
+    """f and g, then any h and dh. An f that is nil or not finite means no value, and needs no g."""
+    f, g = message.get("f", False), message.get("g")
+    if type(f) is not float:
+        f = math.nan if f is None else number(message.get("f"), "f")
+    g = np.zeros(n) if g is None and not math.isfinite(f) else vector(g, "g", n)
+    if message.get("h") is None:
+        return f, g
+    return f, g, number(message["h"], "h"), vector(message.get("dh"), "dh", n)

@@ -1,0 +1,87 @@
+"""What a driver may ask of an oracle beside an answer."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from ..arrays import Oracle, Vector
+from ..problem.problem import Problem, options_among
+
+
+class Source:
+    """An oracle that says something of itself. Each default is that of a plain function."""
+
+    name: str | None = None
+    has_gradient: bool | None = None  # None if it returns whatever the problem says
+    is_team = False  # whether `launch` and `collect` make several calls at once
+    is_remote = False  # whether `submit` returns before the answer
+    failure: str | None = None  # why its last call has failed
+
+    def __call__(self, x: Vector) -> Any:
+        raise NotImplementedError
+
+    def value(self, x: Vector) -> Any:
+        """f alone, or y."""
+        return self(x)
+
+    def describe(self) -> dict[str, Any]:
+        """Its start, bounds and so on, as keywords of `Solver`."""
+        return {}
+
+    @property
+    def stamps(self) -> dict[str, str]:
+        """They change with its files."""
+        return {}
+
+    def until(self, deadline: Any) -> None:
+        """From now on wait for no answer past `deadline`. None lifts that."""
+
+    def check_box(self, lower: Vector, upper: Vector) -> None:
+        """Refuse a solver whose queries could leave its own limits."""
+
+    def within(self, lower: Any, upper: Any) -> Oracle:
+        """The same oracle, with any finite differences kept inside these bounds too."""
+        return self
+
+    def submit(self, x: Vector) -> Callable[[], Any]:
+        """Calling the result waits for the answer."""
+        return partial(self, x.copy())
+
+    def launch(self, x: Vector) -> "Future[Any]":
+        raise NotImplementedError
+
+    def collect(self, x: Vector, future: "Future[Any]") -> Any:
+        """The answer, from a future that is done. It is called in the driver's thread."""
+        return future.result()
+
+
+class _Function(Source):
+    """A user's callable, which may have members of a source. With `names` it is given a dict."""
+
+    def __init__(self, function: Any, names: tuple[str, ...]) -> None:
+        own = {k: found for k in _MEMBERS if (found := getattr(function, k, None)) is not None}
+        self._function, self._names = function, () if "describe" in own else names
+        self.is_team, self.is_remote = "launch" in own, "submit" in own
+        vars(self).update({k: v for k, v in own.items() if k != "value" or "has_gradient" in own})
+
+    def __call__(self, x: Vector) -> Any:
+        names = self._names
+        return self._function(dict(zip(names, x.tolist(), strict=True)) if names else x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Function, (self._function, self._names)
+
+
+_MEMBERS = "has_gradient value describe until check_box within submit launch collect".split()
+
+
+def as_source(oracle: Any, names: tuple[str, ...] = ()) -> Source:
+    return oracle if isinstance(oracle, Source) else _Function(oracle, names)
+
+
+def described(oracle: Source, n: int | None = None) -> tuple[Problem, dict[str, Any]]:
+    """The problem and the options that it states itself."""
+    keywords = oracle.describe()
+    n = None if keywords.get("x0") is not None else n
+    return Problem.from_keywords(keywords, n), options_among(keywords)

@@ -1,0 +1,219 @@
+"""What is to be solved. Every door builds one of these, and nothing else passes it."""
+
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Vector, as_flag, as_reals, as_vector, require_finite, unmasked
+from ..sparse.linear_part import LinearPart
+from . import codec, schema
+from .file import ProblemFile
+from .form import Form
+from .outputs import Outputs, signal_of
+from .region import Region, read_box, read_rows, stacked
+from .signals import lay_out, lengths_in, read_signals, with_lengths
+from .variables import COLUMNS, Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Variables, signals and linear rows, and what the oracle returns. How to solve it is outside.
+
+    Without signals the oracle returns f, which is lowered, or with `maximize` raised. `outputs` is
+    for signals without names, and `layout` has either kind as one vector.
+    """
+
+    variables: Any
+    signals: Any = ()
+    _: KW_ONLY
+    constraints: Any = None
+    gradient: bool = True
+    maximize: bool = False
+    keep_feasible: bool = False
+    outputs: Outputs | None = None
+    linear: LinearPart | None = None
+    layout: Any = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        own = vars(self)
+        if not isinstance(self.variables, Variables):
+            own["variables"] = Variables.from_list(self.variables)
+        own["signals"] = read_signals(() if self.signals is None else self.signals)
+        own["constraints"] = read_rows(self.constraints, self.variables)
+        for name in ("gradient", "maximize", "keep_feasible"):
+            own[name] = as_flag(own[name], name)
+        for name, kind in (("outputs", Outputs), ("linear", LinearPart)):
+            if not isinstance(own[name], kind | None):
+                found = type(own[name]).__name__
+                raise TypeError(f"{name}: expected nsocore.{kind.__name__}, got {found}")
+        if self.signals and self.outputs:
+            raise ValueError("expected outputs or signals, and not both")
+        if self.keep_feasible and not self.signals:
+            raise ValueError("keep_feasible: it goes with signals, or within outputs")
+        own["layout"] = lay_out(self.signals, self.keep_feasible) if self.signals else self.outputs
+        if self.maximize and (self.layout or self.linear):
+            raise ValueError("maximize: it is for f alone; of a signal, say it in that signal")
+        if self.linear and (n := self.linear.B.shape[1]) != self.variables.n:
+            raise ValueError(f"x0: expected {n} numbers as in `linear`, got {self.variables.n}")
+
+    @classmethod
+    def from_keywords(cls, given: Mapping[str, Any], n: int | None = None) -> "Problem":
+        """From the short forms `x0`, `lower`, `bounds`... Other keywords are left alone.
+
+        `x0` may be a problem, which the others then change. With `n` it may be missing.
+        """
+        stated = {word: value for word in KEYWORDS if (value := given.get(word)) is not None}
+        if "problem" in stated:
+            if "x0" in stated or not isinstance(stated["problem"], Problem):
+                raise TypeError("problem: expected nsocore.Problem, and no x0 beside it")
+            stated["x0"] = stated.pop("problem")
+        if isinstance(stated.get("outputs"), list | tuple):
+            stated["signals"] = stated.pop("outputs")
+        if isinstance(base := stated.get("x0"), Problem):
+            if len(stated) == 1:
+                return base
+            del stated["x0"]
+            replaced = ("lower", "upper") * ("bounds" in stated)
+            kept = {word: value for word, value in base.keywords().items() if word not in replaced}
+            return cls.from_keywords(kept | stated, base.variables.n)
+        if n is None and base is None and not isinstance(stated.get("linear"), LinearPart):
+            raise TypeError("x0: a starting point is required")
+        if n is None:
+            x0 = stated.setdefault(
+                "x0", np.zeros(stated["linear"].B.shape[1]) if base is None else base
+            )
+            n = len(x0) if isinstance(x0, list) and None in x0 else as_reals(x0, "x0").size
+        if "bounds" in stated:
+            sides = stated.get("lower"), stated.get("upper"), stated["bounds"]
+            stated["lower"], stated["upper"] = read_box(n, *sides)
+        rest = {word: value for word, value in stated.items() if word in _FIELDS}
+        return cls(Variables.from_columns(stated, n), **rest)
+
+    def keywords(self) -> dict[str, Any]:
+        """The inverse of `from_keywords`, without what is at its default."""
+        found = {name: getattr(self, name) for name in _FIELDS if name != "gradient"}
+        found["constraints"] = self.constraints[1].size and self.constraints
+        stated = {name: value for name, value in found.items() if value}
+        return self.variables.keywords() | stated | ({} if self.gradient else {"gradient": False})
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> "Problem":
+        """From a problem file's contents, a message or a journal's header.
+
+        How to solve it is left out. A program that it names gives no gradient.
+        """
+        schema.refuse_unknown(content := codec.plain(content), schema.MESSAGE)
+        return cls.from_keywords(*codec.decode({"gradient": "run" not in content} | content))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain numbers, strings, lists and dicts, which `Problem.schema()` describes."""
+        return codec.plain(codec.encode(self))
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Problem":
+        """That of a problem file. An error names the line."""
+        with (file := ProblemFile.read(path)).blamed():
+            return cls.from_dict(file.content)
+
+    @staticmethod
+    def schema() -> dict[str, Any]:
+        """The JSON Schema of `to_dict`, a problem file and a message."""
+        return schema.document()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.variables.n, self.variables.names))
+
+    @cached_property
+    def form(self) -> Form:
+        n, names, outputs = self.variables.n, self.variables.names, self.layout
+        if outputs is None:
+            return Form(n, None, self.gradient, variables=names)
+        return Form(n, outputs.size, self.gradient, outputs.names, ~outputs.used, names)
+
+    @property
+    def is_draft(self) -> bool:
+        """Whether an answer has yet to tell the length of a signal."""
+        return len({s.name for s in self.signals if s.length}) < len({s.name for s in self.signals})
+
+    def region(self) -> Region:
+        (rows, lower, upper), column = self.constraints, self.variables.column
+        arrays = column("lower"), column("upper"), rows, lower.copy(), upper.copy()
+        return Region(self.variables, *arrays, self.linear, self.layout, self.gradient)
+
+    def reset_to(self, start: Vector, region: Region) -> "Problem":
+        """With that start, and the sides and outputs of `region`. A control loop calls this."""
+        moved = {"start": start, "lower": region.lower.copy(), "upper": region.upper.copy()}
+        own = vars(other := copy.copy(self))
+        own["variables"] = Variables(start.size, self.variables.columns | moved)
+        own["constraints"] = region.rows, region.row_lower.copy(), region.row_upper.copy()
+        if region.outputs is not self.layout:
+            own.pop("form", None)
+            own.update(
+                signals=(), keep_feasible=False, outputs=region.outputs, layout=region.outputs
+            )
+        return other
+
+    def named(self, x: Vector) -> dict[str, float] | None:
+        names = self.variables.names
+        return dict(zip(names, x.tolist(), strict=True)) if names else None
+
+    def point(self, x: Any, name: str) -> Vector:
+        """The inverse of `named`, which also takes an array."""
+        if (names := self.variables.names) and isinstance(x, Mapping):
+            if missing := [variable for variable in names if variable not in x]:
+                raise ValueError(f"{name}: it has no value for {missing[0]!r}")
+            x = [x[variable] for variable in names]
+        require_finite(point := as_vector(x, name, self.variables.n), name)
+        return point
+
+    def sized(self, lengths: Mapping[str, int]) -> "Problem":
+        return replace(self, signals=with_lengths(self.signals, lengths))
+
+    def settled(self, y: Any) -> "Problem | None":
+        """With the lengths that an answer shows. One with no value shows nothing: None."""
+        if not self.is_draft:
+            return self
+        parts = [signal_of(y, s.name) for s in self.signals] if isinstance(y, Mapping) else [y]
+        has_value = all(np.isfinite(as_reals(unmasked(part, 0.0), "y")).all() for part in parts)
+        return (
+            self.sized(lengths_in(y, self.signals)) if has_value and y is not np.ma.masked else None
+        )
+
+    def narrowed(self, other: "Problem") -> "Problem":
+        """An oracle's problem with what its user states. Its bounds, rows and steps still hold."""
+        variables, (rows, *sides) = self.variables.narrowed(other.variables), other.constraints
+        if other.variables.names not in ((), variables.names):
+            rows = rows[:, [*map(other.variables.names.index, variables.names)]]
+        costs = other if other.layout or other.maximize else self
+        if other.is_draft and self.layout and self.layout.names and not self.is_draft:
+            costs = other.sized(self.layout.names)
+        return replace(
+            costs,
+            variables=variables,
+            constraints=stacked([self.constraints, (rows, *sides)]),
+            gradient=self.gradient and other.gradient,
+            linear=other.linear or self.linear,
+        )
+
+
+_FIELDS = [field.name for field in fields(Problem)][1:-1]
+KEYWORDS = (*COLUMNS, "problem", "bounds", *_FIELDS)
+
+
+def options_among(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that say how to solve a problem."""
+    return {word: value for word, value in keywords.items() if word not in KEYWORDS}
+
+
+def takes_values(problem: Problem, options: Mapping[str, Any]) -> bool:
+    """Whether a solver with these options can work on values alone. Others need differences."""
+    default = options.get("method", "bundle") == "bundle" and problem.linear is None
+    return default and (options.get("bundle_size") is None or problem.layout is not None)

@@ -1,0 +1,213 @@
+"""Where a result stands against its bounds and its limits: as data, and as the text of that."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Vector
+from ..errors import printable
+from ..problem.fields import Message
+from ..problem.outputs import ON, Outputs
+from .status import AT_REST
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_NEAR = 0.01  # in a run that has stalled, a limit with a price binds within this share
+_SHOWN = 60  # signals, of which those that bind or miss a limit come first
+_SHOWN_MINIMA, _SHOWN_VARIABLES = 10, 8
+
+
+def binding(outputs: Outputs, result: "Result") -> Any:
+    """For each output, whether it is on a limit, or that holds the cost up at the end."""
+    y: Any = result.outputs
+    prices: Any = result.output_multipliers if result.status in AT_REST else 0
+    margin, holds = np.minimum(y - outputs.lower, outputs.upper - y), prices != 0
+    if not result.success:  # the step that was not taken may have ended on a limit far away
+        with np.errstate(invalid="ignore"):
+            holds &= (margin <= _NEAR * abs(y)) | (abs(prices) * margin <= _NEAR * abs(result.fun))
+    return np.ma.filled(outputs.binding(y, holds), False)
+
+
+def on_bounds(result: "Result") -> list[str | None]:
+    """For each variable, the bound that it is on: "lower", "upper", "both" or none."""
+    x, sides = result.x, map(result.problem.variables.column, ("lower", "upper"))
+    lower, upper = (abs(x - side) <= ON * abs(x) for side in sides)
+    return [(None, "lower", "upper", "both")[k] for k in lower + 2 * upper]
+
+
+def _limit(outputs: Outputs, at: slice, y: Vector, prices: Vector, binds: bool) -> Message:
+    """The one that is nearest, or missed by most."""
+    margins = np.array([y[at] - outputs.lower[at], outputs.upper[at] - y[at]])
+    margins[np.isnan(margins)] = np.inf  # what is masked
+    side, k = map(int, np.unravel_index(margins.argmin(), margins.shape))
+    return {
+        "side": ("lower", "upper")[side],
+        "limit": (outputs.lower, outputs.upper)[side][at][k],
+        "element": k,
+        "margin": margins[side, k],
+        "met": outputs.meets_limits(y)[at].all(),
+        "binding": binds,
+        "gain": abs(prices[at]).sum() or None,
+    }
+
+
+def _signal_rows(outputs: Outputs, result: "Result") -> list[Message]:
+    assert result.outputs is not None
+    y, prices, rows = np.asarray(result.outputs), result.output_multipliers, []
+    prices = prices if result.success and prices is not None else np.zeros(outputs.size)
+    costs, counted = np.zeros(outputs.size), np.zeros(outputs.size, bool)
+    limited, binds = outputs.limited, binding(outputs, result)
+    for term in outputs.terms:
+        costs[term.start : term.stop] += term.parts(y)
+        counted[term.start : term.stop] = True
+    for name, at in outputs.groups().items():
+        row = {
+            "name": name,
+            "length": at.stop - at.start,
+            "least": np.fmin.reduce(y[at]),
+            "most": np.fmax.reduce(y[at]),
+        }
+        row |= {"cost": costs[at].sum()} if counted[at].any() else {}
+        row |= _limit(outputs, at, y, prices, binds[at].any()) if limited[at].any() else {}
+        rows.append(row)
+    whole = sum(abs(row.get("cost", 0.0)) for row in rows)
+    return [
+        row | {"share": abs(row["cost"]) / whole} if whole and "cost" in row else row
+        for row in rows
+    ]
+
+
+def fields(result: "Result") -> Message:
+    """Those that have a value, as a message has them."""
+    message = {
+        k: value for k, value in vars(result).items() if value is not None and k != "problem"
+    }
+    if result.minima is not None:
+        message["minima"] = [vars(end) | {"status": str(end.status)} for end in result.minima]
+    return message | {"status": str(result.status), "success": result.success}
+
+
+def content(result: "Result") -> Message:
+    """The fields, and what the report has beside them."""
+    report, variables = Message(warnings=[]) | fields(result), result.problem.variables
+    report["on_bounds"] = on_bounds(result)
+    report |= {"units": variables.keywords()["unit"]} if "unit" in variables.columns else {}
+    report |= {"maximize": True} if result.problem.maximize else {}
+    if result.outputs is not None:
+        report["table"] = _signal_rows(result.problem.layout, result)
+    return report
+
+
+def variable_rows(report: Message) -> Message:
+    """For `table`: x, or each variable by its name with its standard error and its bound."""
+    x, errors = report["x"], report.get("standard_errors")
+    errors = errors if errors is not None and len(report["outputs"]) > len(x) else None
+    marks = [*map(bound_mark, report.get("on_bounds") or [None] * len(x))]
+    if "values" not in report:
+        held = [f"x[{i}] {mark}" for i, mark in enumerate(marks) if mark]
+        rows = {"x": x} | ({} if errors is None else {"x error": errors})
+        return rows | (
+            {"bounds": ", ".join(held[:20]) + ", ..." * (len(held) > 20)} if held else {}
+        )
+    spreads = [plus_minus(None if errors is None else errors[i]) for i in range(len(x))]
+    units = report.get("units") or [None] * len(x)
+    parts = zip(x, units, spreads, marks, strict=True)
+    cells = [[f"{value:.10g} {unit or ''}".strip(), *rest] for value, unit, *rest in parts]
+    names = (f"  {printable(name)}" for name in report["values"])
+    return dict(zip(names, aligned(cells), strict=True))
+
+
+def plus_minus(error: float | None) -> str:
+    return "" if error is None else f"+/- {error:.3g}" if np.isfinite(error) else "not determined"
+
+
+def bound_mark(side: str | None) -> str:
+    return "" if not side else "fixed by its bounds" if side == "both" else f"on its {side} bound"
+
+
+def _cells(row: Message, is_success: bool) -> list[str]:
+    value, limit, margin, note = f"{row['least']:.6g}", "", "", ""
+    if row["length"] > 1:
+        value += f" to {row['most']:.6g} ({row['length']:,})"
+    if "limit" in row:
+        limit = f"{'<=' if row['side'] == 'upper' else '>='} {row['limit']:.6g}"
+        limit += f" at [{row['element']}]" * (row["length"] > 1)
+        margin = f"{row['margin'] + 0.0:.3g}"
+        note = "binds" if row["binding"] else "" if is_success or row["met"] else "MISSED"
+        if row["gain"]:
+            note += f": relaxing it by d gains about {row['gain']:.2g} d"
+    cost = f"{row['cost']:.6g}" if "cost" in row else ""
+    cost += f" ({row['share']:.0%})" if "share" in row else ""
+    return [printable(row["name"]), value, limit, margin, cost, note]
+
+
+def signal_lines(report: Message) -> list[str]:
+    if not (rows := report.get("table")):
+        return []
+    if left := max(len(rows) - _SHOWN, 0):
+        rows = sorted(rows, key=lambda row: not (row.get("binding") or row.get("margin", 0) < 0))
+    cells = [_cells(row, report["success"]) for row in rows[:_SHOWN]]
+    lines = aligned([["signal", "value", "limit", "margin", "cost", ""], *cells])
+    return ["", *lines, *[f"and {left:,} more, which --json has"] * bool(left)]
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Lines of columns. An empty column takes no room."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True) if w).rstrip()
+        for row in rows
+    ]
+
+
+def count_in_rounds(report: Message) -> str:
+    rounds = report.get("rounds")
+    return f"{report['nfev']}" + f" in {rounds} rounds" * (rounds not in (None, report["nfev"]))
+
+
+def minima_lines(report: Message) -> list[str]:
+    """Where several starts have ended, the best first."""
+    minima = report.get("minima") or []
+    rows: Message = {}
+    for place, end in enumerate(minima[:_SHOWN_MINIMA], 1):
+        state = "given up" if end["status"] == "interrupted" else end["status"]
+        x = ", ".join(f"{number:.6g}" for number in end["x"][:_SHOWN_VARIABLES])
+        x += ", ..." * (len(end["x"]) > _SHOWN_VARIABLES)
+        rows[str(place)] = f"{end['fun']:<14.7g}{end['starts']:<8}{state:<12}{x}"
+    if rest := sum(end["starts"] for end in minima[_SHOWN_MINIMA:]):
+        rows["others"] = f"{'':14}{rest}"
+    head = {
+        "maximum" if report.get("maximize") else "minimum": f"{'f':14}{'starts':8}{'status':12}x"
+    }
+    return ["", table(head | rows)] if rows else []
+
+
+def table(rows: Message) -> str:
+    width, lines = max(map(len, rows)) + 2, []
+    for name, value in rows.items():
+        if isinstance(value, np.ndarray):
+            each: Any = {"all": lambda number: f"{number + 0.0:.7g}"}  # nanofarads beside kiloohms
+            value = np.array2string(value, 100, threshold=100, prefix=" " * width, formatter=each)
+        lines.append(f"{name:{width}}{value}")
+    return "\n".join(lines)
+
+
+def text(report: Message) -> str:
+    """A command adds `resumed` and `step_us` to the content."""
+    rows = {"status": report["message"]}
+    if report["nfev"] and report["x"] is not None:
+        rows |= {"f": f"{report['fun']:.10g}"} | variable_rows(report)
+        rows |= {"y": report["y"]} if report.get("y") is not None else {}
+        if report["gap"] is not None and report["status"] != "reached":
+            rows["gap"] = f"{report['gap']:.1e}"
+        rows["calls"] = f"{count_in_rounds(report)} ({report['nit']} serious steps)"
+        if report.get("resumed"):
+            rows["calls"] += f", {report['resumed']} of them from the journal"
+    if (report["violation"] or 0) > 1e-9:
+        rows["violation"] = f"{report['violation']:.1e}"
+    if report.get("step_us"):
+        rows["step time"] = "median {median:.0f} µs, slowest {max:.0f} µs".format(
+            **report["step_us"]
+        )
+    return "\n".join([table(rows), *signal_lines(report), *minima_lines(report)])
