@@ -10,7 +10,7 @@ from benchmarks import valleys
 from nsocore import Outputs, Status, Term
 from nsocore.solver.race import Race
 from nsocore.solver.spread import Spread
-from tests.support.known import known_failure
+from tests.support.known import with_failures
 
 # The four zeros of Himmelblau's function, as published
 ZEROS = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]
@@ -67,7 +67,8 @@ def test_the_first_start_is_x0_and_the_worse_valley_is_counted():
 
 
 @pytest.mark.parametrize(
-    "log", [False, known_failure(None, "few starts have high frequencies, and one is given up")]
+    "log",
+    with_failures([False, None], {None: "few starts have a high frequency, and one is given up"}),
 )
 def test_as_good_as_full_runs_in_half_the_simulations(log):
     fits = [(f(np.random.default_rng(k)), k, log) for f in valleys.FAMILIES[:2] for k in range(3)]

@@ -11,8 +11,15 @@ SHOR = REFERENCE["shor"]
 LOCAL = nsocore.minimize(SHOR.oracle, SHOR.x0)
 
 
-def known_failure(case, reason):
-    """A parameter of a test that the product fails. docs/limits.md has each of them."""
-    values = case if isinstance(case, tuple) else (case,)
-    mark = pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)
-    return pytest.param(*values, marks=mark)
+def with_failures(cases, reasons):
+    """The parameters of a test, of which the product fails some. docs/limits.md has each."""
+    cases = list(cases)
+    assert reasons.keys() <= {*cases}
+    marks = {
+        case: pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)
+        for case, reason in reasons.items()
+    }
+    return [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=marks.get(case, ()))
+        for case in cases
+    ]

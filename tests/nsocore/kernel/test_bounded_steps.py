@@ -99,7 +99,7 @@ def test_short_steps_reach_the_optimum_of_the_lp(way):
             max_step=0.2,
             max_evals=1500,
         )
-        assert result.success or way == "differences"
+        assert result.success
         assert result.fun == pytest.approx(fit.optimum, rel=1e-3, abs=1e-3)
 
 

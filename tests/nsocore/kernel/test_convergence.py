@@ -30,14 +30,10 @@ def test_reference_problems_in_any_units(name, scales):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_generated_problems(family):
-    uncertified = 0
     for n, seed in [(2, 100), (3, 101), (6, 102), (15, 103)]:
         problem = generate(family, n, seed)
         result = solve(problem)
-        assert -1e-12 <= problem.gap(result.fun) <= 1e-6
-        uncertified += not result.success
-    # A nonconvex minimum of zero now and then meets the rounding of f before its certificate.
-    assert uncertified <= (not problem.convex)
+        assert result.success and -1e-12 <= problem.gap(result.fun) <= 1e-6
 
 
 @pytest.mark.parametrize("horizon", [10, 30])

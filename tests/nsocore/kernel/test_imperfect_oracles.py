@@ -3,7 +3,7 @@ import pytest
 
 import nsocore
 from nsocore import FiniteDifferences, Status
-from tests.support.known import CONVEX, REFERENCE
+from tests.support.known import CONVEX, REFERENCE, with_failures
 
 
 @pytest.mark.parametrize("name", CONVEX)
@@ -24,18 +24,31 @@ def test_noise(name, level, kind, rng):
     assert problem.oracle(result.x)[0] - problem.f_opt <= 10 * noise
 
 
-@pytest.mark.parametrize("name", REFERENCE)
-def test_float32_answers(name):
-    problem = REFERENCE[name]
-
+def in_float32(problem, shift=0.0):
     def oracle(x):
         f, g = problem.oracle(x)
         return np.float32(f), g.astype(np.float32)
 
-    result = nsocore.minimize(oracle, problem.x0)
-    assert problem.solved(problem.oracle(result.x)[0], 2e-6)
-    # On fifty nonconvex kinks at once, about one start in ten ends without a certificate.
-    assert result.success or name == "chained_crescent_2"
+    return nsocore.minimize(oracle, problem.x0 * (1 + shift))
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_float32_answers_reach_the_optimum(name):
+    problem = REFERENCE[name]
+    assert problem.solved(problem.oracle(in_float32(problem).x)[0], 2e-6)
+
+
+@pytest.mark.parametrize(
+    "name",
+    with_failures(REFERENCE, {"chained_crescent_2": "at fifty nonconvex kinks one in ten stalls"}),
+)
+def test_float32_answers_leave_a_certificate(name):
+    assert in_float32(REFERENCE[name]).success
+
+
+@pytest.mark.xfail(reason="about one run in a hundred stalls at the optimum", strict=True)
+def test_float32_answers_leave_a_certificate_from_other_starts():
+    assert all(in_float32(p, 1e-3 * k).success for p in REFERENCE.values() for k in range(1, 30))
 
 
 @pytest.mark.parametrize("name", CONVEX)
@@ -49,9 +62,11 @@ def test_a_wrong_subgradient_gives_no_false_convergence(name, spoil, convex):
         return f, spoil(g)
 
     result = nsocore.minimize(oracle, problem.x0, convex=convex, max_evals=600)
-    assert result.status != Status.CONVERGED or problem.solved(result.fun, 1e-5)
-    if convex and spoil is np.negative:
-        assert result.status == Status.NOT_CONVEX and result.nfev <= 3
+    if convex:
+        assert result.status == Status.NOT_CONVEX
+        assert spoil is not np.negative or result.nfev <= 3
+    elif result.success:  # nothing else is promised of a wrong oracle that may be nonconvex
+        assert problem.solved(result.fun, 1e-5)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])

@@ -29,13 +29,11 @@ def test_si_units(box, start, options):
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "aggregation"])
-@pytest.mark.parametrize("scale", [None, PARTS])
-def test_no_method_is_fooled_by_units_and_each_takes_a_scale(method, scale):
-    box = {"lower": PARTS / 10, "upper": PARTS * 10}
-    result = nsocore.minimize(
-        relative_error, PARTS * [3, 0.5, 2], method=method, scale=scale, **box
-    )
-    assert result.fun < 1 + 1e-4 or (scale is None and not result.success)
+def test_no_method_is_fooled_by_units_and_each_takes_a_scale(method):
+    given = {"x0": PARTS * [3, 0.5, 2], "lower": PARTS / 10, "upper": PARTS * 10, "method": method}
+    assert nsocore.minimize(relative_error, **given, scale=PARTS).fun < 1 + 1e-4
+    result = nsocore.minimize(relative_error, **given)
+    assert result.success == (result.fun < 1 + 1e-4)
 
 
 @pytest.mark.parametrize("name", SMALL)
@@ -137,7 +135,7 @@ def test_a_gentle_variable_that_shows_late_is_rescaled_with_a_small_bundle():
         return 2 + abs(x[:-1] - 1).sum() + last, np.append(np.sign(x[:-1] - 1), slope)
 
     result = nsocore.minimize(oracle, np.append(np.linspace(2, 5, 11), 1), bundle_size=10)
-    assert result.fun < 1.001 or not result.success
+    assert result.success and result.fun < 1.001
 
 
 def test_the_spectral_abscissa_against_bfgs():

@@ -1,6 +1,8 @@
 """Problems that lure a solver into an untrue status, judged by SciPy or a known optimum."""
 
 import ast
+import functools
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import nsocore
 from benchmarks.outside import judge, nist
 from benchmarks.outside.problem import KINDS, perturbed
 from nsocore import Outputs, Solver, Status, Term
+from tests.support.known import with_failures
 from tests.support.verdicts import broken_promise
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -85,20 +88,47 @@ def test_the_judge_notices_a_false_success():
     assert "falls" in judge.fault(problem, result)
 
 
-@pytest.mark.parametrize("noise", [0, 1e-3])
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", FITS)
+@functools.cache
+def fitted(name, kind, noise):
+    problem = fit(name)[0]
+    return [
+        problem.solve(kind, x0, noise, k, max_evals=1500) for k, x0 in enumerate(problem.starts)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "noise"),
+    with_failures(
+        product(FITS, KINDS, [0, 1e-3]),
+        {("Rat43", "f and g", 1e-3): "undeclared noise hides the way off a plateau"},
+    ),
+)
 def test_no_descent_from_a_success(name, kind, noise):
-    (problem, least), ends, faults = fit(name), [], []
-    for seed, x0 in enumerate(problem.starts):
-        result = problem.solve(kind, x0, noise, seed, max_evals=1500)
-        faults += filter(None, [judge.fault(problem, result, noise)])
-        ends.append(result.fun)
-    # Noise that is not declared can hide from the long steps the way off a plateau.
-    assert len(faults) <= (kind == "f and g" and noise > 0), faults
-    if "outputs" in kind and not noise:  # a sum of decays is stationary where two rates meet, too
-        assert np.median(ends) == pytest.approx(least, rel=1e-4)
-        assert name == "Lanczos3" or max(ends) == pytest.approx(least, rel=1e-4)
+    problem = fit(name)[0]
+    assert [judge.fault(problem, result, noise) for result in fitted(name, kind, noise)] == [""] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    with_failures(
+        product(FITS, KINDS),
+        {(name, "cost alone"): "a narrow valley takes too long" for name in ("MGH10", "Lanczos3")},
+    ),
+)
+def test_an_exact_fit_ends_with_a_success(name, kind):
+    assert [result.success for result in fitted(name, kind, 0)] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    with_failures(
+        product(FITS, ["outputs and Jacobian", "outputs alone"]),
+        {("Lanczos3", "outputs alone"): "a sum of decays is stationary where two rates meet"},
+    ),
+)
+def test_the_outputs_lead_to_the_least_cost(name, kind):
+    costs = [result.fun for result in fitted(name, kind, 0)]
+    assert costs == pytest.approx([fit(name)[1]] * 3, rel=1e-4)
 
 
 @pytest.mark.parametrize("gradient", [True, False])
@@ -224,12 +254,26 @@ def test_two_limits_that_conflict():
     assert result.status == Status.INFEASIBLE and result.nfev < 500
 
 
-@pytest.mark.parametrize("width", [1e6, 1e9, 1e12, 1e15])
-def test_a_long_ellipse_is_not_unbounded(width):
+WIDTHS = [1e6, 1e9, 1e12, 1e15]
+
+
+def along_an_ellipse(width):
     outputs = Outputs(2, [Term("sum", stop=1)], upper=[inf, 1])
     result = solve(lambda x: [-x[0], (x[0] / width) ** 2 + x[1] ** 2], [1, 0.2], outputs, False)
-    assert result.status != Status.UNBOUNDED
-    assert not result.success or result.fun == pytest.approx(-width, rel=1e-4)
+    return result, result.fun == pytest.approx(-width, rel=1e-4)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+def test_a_long_ellipse_is_not_unbounded(width):
+    result, is_at_its_end = along_an_ellipse(width)
+    assert result.status != Status.UNBOUNDED and result.success == is_at_its_end
+
+
+@pytest.mark.parametrize(
+    "width", with_failures(WIDTHS, dict.fromkeys([1e12, 1e15], "the start is 1e12 times too small"))
+)
+def test_a_long_ellipse_is_followed_to_its_end(width):
+    assert along_an_ellipse(width)[1]
 
 
 @pytest.mark.parametrize("digits", [9, 17])
@@ -238,7 +282,7 @@ def test_the_box_grows_with_a_variable(digits):
     data = 2e7 * np.exp(-6000 / kelvin)
     cost = printed(lambda p: [((p[0] * np.exp(-p[1] / kelvin) - data) ** 2).sum()], digits)
     result = nsocore.minimize(cost, [1, 1], gradient=False, max_evals=2000)
-    assert result.fun < 1e-4 or not result.success
+    assert result.success and result.fun < 1e-4
 
 
 @pytest.mark.parametrize("x0", [[0, 0, 0], [0, 0, 0.5], [1e-6, 1e-6, 1e-6], [90, 100, 40]])

@@ -39,10 +39,7 @@ def test_against_an_lp(options, accuracy):
         for x, _ in queries(solver, fit.oracle):
             fit.assert_feasible(x)
         result = solver.result()
-        assert (
-            fit.gap(result.fun) <= (1e-5 if result.success else 1)
-            and fit.gap(result.fun) <= accuracy
-        )
+        assert fit.gap(result.fun) <= min(accuracy, 1e-5 if result.success else 1)
         assert result.success or accuracy > 1e-6
         assert result.lower_bound <= fit.optimum + 1e-9
 

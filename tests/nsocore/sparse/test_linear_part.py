@@ -29,15 +29,21 @@ def test_agrees_with_highs(seed):
     assert result.violation <= 1e-8
 
 
-@pytest.mark.parametrize(
-    "options", [{"method": "kiwiel84"}, {"bundle_size": 4}, {"bundle_size": 30}]
-)
-def test_other_settings(options):
+def solved_with(**options):
     linear, a, b = random_problem(7)
     result = nsocore.minimize(one_norm(a, b), linear=linear, lower=-3, upper=3, **options)
-    assert result.success or options == {"bundle_size": 4}  # too few cuts for a certificate
-    accuracy = 1e-5 if result.success else 1e-2
-    assert result.fun == pytest.approx(polyhedral_optimum(linear, a, b, -3, 3), rel=accuracy)
+    return result, polyhedral_optimum(linear, a, b, -3, 3)
+
+
+@pytest.mark.parametrize("options", [{"method": "kiwiel84"}, {"bundle_size": 30}])
+def test_other_settings(options):
+    result, optimum = solved_with(**options)
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
+
+
+def test_too_few_cuts_for_a_certificate_still_give_a_rough_answer():
+    result, optimum = solved_with(bundle_size=4)
+    assert result.fun == pytest.approx(optimum, rel=1e-5 if result.success else 1e-2)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])

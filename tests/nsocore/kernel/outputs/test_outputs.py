@@ -14,7 +14,7 @@ from benchmarks.slsqp import Reformulation
 from nsocore import Outputs, Solver, Status, Term, compiled
 from nsocore.problem.outputs import KINDS
 from nsocore.snapshots import state
-from tests.support.known import REFERENCE, SHOR
+from tests.support.known import REFERENCE, SHOR, with_failures
 from tests.support.polyhedral import random_fit
 from tests.support.processes import python
 
@@ -121,7 +121,12 @@ def test_known_optima_in_any_units(name, decades):
     result = solve(problem)
     assert result.success and problem.solved(result.outputs)
     assert (result.outputs == problem.outputs(result.x)).all()
-    assert result.nfev < (500 if name == "spiral" or decades else 40)
+
+
+@pytest.mark.parametrize("name", with_failures(SMOOTH, {"spiral": "its valley winds, with a kink"}))
+@pytest.mark.parametrize(("decades", "budget"), [(0, 40), (6, 100)])
+def test_known_optima_take_few_simulations(name, decades, budget):
+    assert solve(in_other_units(SMOOTH[name], decades, len(name))).nfev < budget
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -168,7 +168,7 @@ def test_noisy_limits_do_not_excuse_any_gap():
     outputs = Outputs(200, [Term("abs", weight=1 / 200, target=80)], upper=ceiling(3))
     given = {"outputs": outputs, "lower": [1e-3, 1e-6, 0], "upper": [0.5, 0.02, 5], "max_evals": 40}
     results = [solve(HotPlate(seed=k).__call__, [0.02, 6e-4, 0.02], **given) for k in range(8)]
-    assert all(r.details["noise"] < 0.3 and (r.fun < 4.1 or not r.success) for r in results)
+    assert all(r.details["noise"] < 0.3 and r.fun < 4.1 for r in results)
     assert np.median([r.fun for r in results]) < 4
 
 

@@ -10,7 +10,7 @@ import nsocore
 from benchmarks.fresh_simulators import in_other_units
 from benchmarks.simulators import OVEN_STARTS, oven, smooth_set
 from nsocore import Outputs, Solver, Status, Term, compiled, problems
-from tests.support.known import REFERENCE
+from tests.support.known import REFERENCE, with_failures
 from tests.support.polyhedral import random_fit
 from tests.support.processes import python
 
@@ -54,18 +54,34 @@ def test_awkward_values(name):
     function, x0, reached = AWKWARD[name]
     result = scipy_minimize(function, x0, method=nsocore.scipy_method)
     assert result.success and function(result.x) < reached
-    assert result.nfev < {"a Unix time": 4000, "float32": 1000}.get(name, 500)  # x is rounded there
 
 
-@pytest.mark.parametrize("family", ["quadratics", "l1_fit", "lasso"])
-def test_rounding_at_a_kink_excuses_no_slope(family):
-    for n, seed in ((4, 2201), (8, 2200), (8, 800)):
-        problem = problems.generate(family, n, seed)
-        result = solve(
-            lambda x, p=problem: float(f"{p.oracle(x)[0]:g}"), problem.x0, max_evals=4000
-        )
-        gap = problem.oracle(result.x)[0] - problem.f_opt
-        assert not result.success or gap < 1e-3 * (1 + abs(problem.f_opt))
+@pytest.mark.parametrize(
+    "name", with_failures(AWKWARD, dict.fromkeys(["a Unix time", "float32"], "x itself is rounded"))
+)
+def test_awkward_values_take_few_simulations(name):
+    assert solve(*AWKWARD[name][:2]).nfev < 500
+
+
+@pytest.fixture(scope="module")
+def rounded_kinks():
+    """Whether each run has ended with a success, and its true gap."""
+    ends = []
+    for family in ("quadratics", "l1_fit", "lasso"):
+        for p in (problems.generate(family, *case) for case in ((4, 2201), (8, 2200), (8, 800))):
+            result = solve(lambda x, p=p: float(f"{p.oracle(x)[0]:g}"), p.x0, max_evals=4000)
+            ends.append((result.success, p.gap(p.oracle(result.x)[0])))
+    return ends
+
+
+def test_rounding_at_a_kink_excuses_no_slope(rounded_kinks):
+    assert max(gap for success, gap in rounded_kinks if success) < 1e-3
+    assert max(gap for _, gap in rounded_kinks) < 1e-2
+
+
+@pytest.mark.xfail(reason="six digits often leave no evidence at a kink", strict=True)
+def test_rounding_at_a_kink_leaves_a_success(rounded_kinks):
+    assert all(success for success, _ in rounded_kinks)
 
 
 @pytest.mark.parametrize("n", [16, 20])
@@ -75,11 +91,25 @@ def test_a_smooth_cost_with_more_curvature_than_the_samples_hold(n):
     assert result.success and result.fun < 1 + 1e-4 and result.nfev < 80 * n
 
 
-@pytest.mark.parametrize("name", [name for name in AWKWARD if name != "a tie"])
-def test_the_wrapper_gives_no_false_success(name):
+def by_differences(name):
     function, x0, reached = AWKWARD[name]
     result = nsocore.minimize(nsocore.FiniteDifferences(function), x0)
-    assert result.fun < reached + 1e-3 or not result.success
+    return result.success, result.fun < reached + 1e-3
+
+
+def test_the_wrapper_gives_no_false_success():
+    assert {is_near for success, is_near in map(by_differences, AWKWARD) if success} == {True}
+
+
+@pytest.mark.parametrize(
+    "name",
+    with_failures(
+        AWKWARD,
+        {"a Unix time": "its step is 17 s long", "a tie": "no single variable lowers a tie"},
+    ),
+)
+def test_the_wrapper_gets_near(name):
+    assert by_differences(name)[1]
 
 
 def test_the_wrapper_names_noise(rng):
