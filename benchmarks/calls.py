@@ -15,7 +15,7 @@ from nsocore.problems import FAMILIES, disguise, generate, reference_set
 from . import peers
 from .recording import UNSOLVED
 from .release import FRESH_SEEDS
-from .report import geometric_mean, table
+from .report import geometric_mean, table, where_both_solve
 
 
 class Counter:
@@ -92,15 +92,15 @@ def against_peers(problems) -> None:
         ]
         for p, (_, result), row in zip(problems, runs, counts, strict=True)
     ]
-    for label, chosen in (
-        ("convex", [p.convex for p in problems]),
-        ("all", [True] * len(problems)),
-    ):
-        means = [geometric_mean(column) for column in counts[chosen].T]
-        stops = geometric_mean(np.array([result.nfev for _, result in runs])[chosen])
-        rows.append([f"**geometric mean, {label}**", "", stops, *means, means[0] / means[-1]])
     heads = ["problem", "N", "nsocore stops at", *columns, "best peer", "ours / best"]
     table("Calls on the reference problems", heads, rows)
+    own, *others = np.where(counts < UNSOLVED, counts, 0).T
+    rows = [
+        [name, np.count_nonzero(other), *where_both_solve(own, other)]
+        for name, other in zip([*columns, "the best of them"][1:], others, strict=True)
+    ]
+    heads = ["peer", f"solves, of {len(own)}", "nsocore's calls", "the peer's calls", "ratio"]
+    table(f"Where both solve; nsocore solves {np.count_nonzero(own)}", heads, rows)
 
 
 def start_up() -> None:

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "7151de7"
+RELEASE = "ee26a36"
 
 
 def _git(*arguments: str) -> bytes:

@@ -9,7 +9,7 @@ from nsocore import Outputs, Term
 
 from .fresh_simulators import FAMILIES, fresh, in_other_units
 from .published import published_set
-from .report import geometric_mean, table
+from .report import geometric_mean, table, where_both_solve
 from .simulators import smooth_set
 from .slsqp import slsqp
 
@@ -56,11 +56,11 @@ def beside_slsqp(name: str, problems: list, gradient: bool = True) -> list:
     calls = np.array(
         [[first, theirs(p, not gradient)] for p, (first, _) in zip(problems, runs, strict=True)]
     )
-    means = [geometric_mean(column) for column in calls.T]
+    own, peer, ratio = where_both_solve(*np.where(calls < BUDGET, calls, 0).T)
     solved = [f"{count} of {len(problems)}" for count in (calls < BUDGET).sum(axis=0)]
     false = sum(is_false(p, result) for p, (_, result) in zip(problems, runs, strict=True))
     stops = geometric_mean([result.nfev for _, result in runs])
-    return [name, solved[0], means[0], stops, false, solved[1], means[1], means[0] / means[1]]
+    return [name, solved[0], own, stops, false, solved[1], peer, ratio]
 
 
 HEADS = [

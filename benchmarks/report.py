@@ -9,6 +9,13 @@ def geometric_mean(values) -> float:
     return float(np.exp(np.mean(np.log(np.asarray(values, dtype=float)))))
 
 
+def where_both_solve(ours, theirs) -> list:
+    """Our mean, the peer's and their ratio. A count of 0 is a failure, and is charged to nobody."""
+    counts = np.array([ours, theirs])
+    first, second = map(geometric_mean, counts[:, counts.all(axis=0)])
+    return [first, second, first / second]
+
+
 def _cell(value) -> str:
     if isinstance(value, float):
         return (

@@ -13,7 +13,7 @@ from nsocore import Outputs, Term
 
 from .outside import nist, s2mpj, traces
 from .outside.traces import Simulator
-from .report import geometric_mean, table
+from .report import geometric_mean, table, where_both_solve
 from .verdicts import SEED, load
 
 ACCURACY = 1e-5  # of the decrease that is possible, as in Moré and Wild's data profiles
@@ -49,14 +49,10 @@ def beside_peers(pool, halves: dict) -> None:
     for answer, (half, names) in ((a, h) for a in ANSWERS for h in halves.items()):
         runs = np.array(list(pool.map(to_the_goal, names, [answer] * len(names))))
         solved = (runs[:, :2] > 0) & (runs[:, :2] <= runs[:, 2:])
-        means = [geometric_mean(c) for c in np.where(solved, runs[:, :2], runs[:, 2:]).T]
-        both = geometric_mean(np.divide(*runs[solved.all(axis=1), :2].T))
-        counts = solved.sum(axis=0)
-        rows.append(
-            [answer, half, counts[0], means[0], counts[1], means[1], means[0] / means[1], both]
-        )
-    heads = ["answer", "half", "solved", "simulations", "peer: solved", "simulations", "ratio"]
-    table("Systems of residuals, to 1e-5", [*heads, "where both solve"], rows)
+        counts = "{} : {}".format(*solved.sum(axis=0))
+        rows.append([answer, half, counts, *where_both_solve(*(solved * runs[:, :2]).T)])
+    heads = ["answer", "half", "solved, nsocore : peer", "nsocore's calls", "the peer's", "ratio"]
+    table("Systems of residuals, to 1e-5", heads, rows)
 
 
 def beside_lm(name: str, folder: str) -> list:
@@ -118,13 +114,10 @@ def main(nist_folder: str | None) -> None:
         if nist_folder:
             names = list(nist.MODELS)
             runs = np.vstack(list(pool.map(beside_lm, names, [nist_folder] * len(names))))
-            row = [len(runs), runs[:, 0].sum(), geometric_mean(runs[:, 2])]
-            row += [runs[:, 1].sum(), geometric_mean(runs[:, 3])]
-            table(
-                "NIST, to the stop",
-                ["runs", "solved", "stops at", "`lm`: solved", "stops at"],
-                [row],
-            )
+            row = [len(runs), "{} : {}".format(*runs[:, :2].sum(axis=0))]
+            row += where_both_solve(*(runs[:, :2] * runs[:, 2:]).T)
+            heads = ["runs", "solved, nsocore : `lm`", "nsocore stops at", "`lm` stops at", "ratio"]
+            table("NIST, to the stop", heads, [row])
             sets["NIST"] = names, False, (0, 2)
             sets["NIST, from the cost"] = names, True, (2,)
         if s2mpj.folder() and importlib.util.find_spec("dfols"):

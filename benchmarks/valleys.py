@@ -138,6 +138,6 @@ def main() -> None:
                 found, calls = zip(
                     *pool.map(_run, [solve] * count, [family] * count, SEEDS), strict=True
                 )
-                rows[-1] += [int(sum(found)), float(np.mean(calls))]
+                rows[-1] += [int(sum(found)), float(np.mean(calls, where=found))]
     heads = [head for f in FAMILIES for head in (f"{f.__name__}: found, of {count}", "simulations")]
     table("Fits with many minima", ["solver", *heads], rows)

@@ -11,7 +11,7 @@ from nsocore import problems
 
 from .fresh_simulators import FAMILIES, fresh
 from .outputs import HEADS, beside_slsqp
-from .report import geometric_mean, table
+from .report import geometric_mean, table, where_both_solve
 from .simulators import OVEN_STARTS, oven, smooth_set
 
 BUDGET, LONG_BUDGET = 300, 1500
@@ -117,27 +117,34 @@ def oven_row(name: str, solve, from_outputs: bool = False) -> list:
         for k, x0 in enumerate(OVEN_STARTS)
     ]
     true_costs = [np.mean([truth.cost(truth.outputs(x)) for _ in range(40)]) for x in ends]
-    median = float(np.median([count or BUDGET for count in calls]))
+    median = float(np.median([count for count in calls if count]))
     return [name, int(np.count_nonzero(calls)), median, f"{np.median(true_costs):.3f}"]
 
 
-def kinked_row(name: str, solve, groups: list) -> list:
-    row: list = [name]
-    for group in groups:
-        calls = [
-            calls_to(
-                p.f_opt + 1e-4 * (1 + abs(p.f_opt)),
-                solve,
-                lambda x, p=p: p.oracle(x)[0],
-                p.x0,
-                None,
-                LONG_BUDGET,
-            )
-            for p in group
-        ]
-        mean = geometric_mean([count or LONG_BUDGET for count in calls])
-        row += [f"{np.count_nonzero(calls)} of {len(group)}", mean]
-    return row
+def kinked_calls(solve, group: list) -> list[int]:
+    return [
+        calls_to(
+            p.f_opt + 1e-4 * (1 + abs(p.f_opt)),
+            solve,
+            lambda x, p=p: p.oracle(x)[0],
+            p.x0,
+            None,
+            LONG_BUDGET,
+        )
+        for p in group
+    ]
+
+
+def kinked_costs(found: dict, groups: dict) -> None:
+    rows = []
+    for title, group in groups.items():
+        calls = {name: kinked_calls(solve, group) for name, solve in found.items()}
+        own = calls.pop("nsocore")
+        for name, other in calls.items():
+            solved = f"{np.count_nonzero(own)} : {np.count_nonzero(other)}"
+            rows.append([f"{title}, {len(group)}", name, solved, *where_both_solve(own, other)])
+    heads = ["problems", "peer", "solved, nsocore : peer", "nsocore's calls", "the peer's", "ratio"]
+    table("Exact values, to 1e-4", heads, rows)
 
 
 def imperfect_row(name: str, spoil, bound: float, group: list) -> list:
@@ -163,8 +170,7 @@ def main() -> None:
     table("The oven", heads, rows)
     small = [problem for problem in problems.reference_set() if len(problem.x0) <= 10]
     new = [problems.generate(family, n, 1000) for family in problems.FAMILIES for n in (2, 4)]
-    rows = [kinked_row(name, solve, [small, new]) for name, solve in found.items()]
-    table("Exact values, to 1e-4", ["solver", "reference", "calls", "fresh", "calls"], rows)
+    kinked_costs(found, {"reference": small, "fresh": new})
     groups = {"simulators": smooth_set()}
     groups |= {f"fresh: {name}": [fresh(name, s) for s in range(1000, 1010)] for name in FAMILIES}
     rows = [beside_slsqp(name, group, False) for name, group in groups.items()]

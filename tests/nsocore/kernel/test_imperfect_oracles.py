@@ -46,7 +46,7 @@ def test_float32_answers_leave_a_certificate(name):
     assert in_float32(REFERENCE[name]).success
 
 
-@pytest.mark.xfail(reason="about one run in a hundred stalls at the optimum", strict=True)
+@pytest.mark.xfail(reason="one run in 200 ends at the optimum without one", strict=True)
 def test_float32_answers_leave_a_certificate_from_other_starts():
     assert all(in_float32(p, 1e-3 * k).success for p in REFERENCE.values() for k in range(1, 30))
 
