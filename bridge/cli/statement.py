@@ -170,6 +170,7 @@ class Statement:
                 raise ValueError("templates: they need the `names` of the variables")
             templates, results = ([*map(Path, self._strings(key))] for key in ("templates", "read"))
         reader, task = SignalReader([*names], repeated) if names else reader, Program(*arguments)
-        if has & {"templates", "read"}:
+        is_filled = any(f"@{name}@" in " ".join(self.command) for name in problem.variables.names)
+        if is_filled or has & {"templates", "read"}:
             task = TemplatedProgram(*arguments, templates, problem.variables.names, results, reader)
         return ProgramOracle(task, problem, warn, reader)

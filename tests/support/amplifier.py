@@ -12,7 +12,7 @@ PROBLEM = Problem(
 )
 FILE = """\
 run = ["awk", "-v", "g=@gain@", "-v", "r=@R@", "-f", "model.awk"]
-templates = []
+max_evals = 500
 
 [[variables]]
 name = "gain"

@@ -89,8 +89,8 @@ def test_the_older_keys_state_the_same_problem():
         ('unit = "ohm"', "max_evals = 9", "above the first"),
         ("tolerance = 0.01", 'tolerance = "tight"', "margin.tolerance"),
         ("maximize = true", 'cost = "most"', "bandwidth.cost"),
-        ("templates = []", "tempaltes = []", "did you mean 'templates'"),
-        ("templates = []", "maximize = 1", "maximize"),
+        ("max_evals = 500", "maxevals = 5", "did you mean 'max_evals'"),
+        ("max_evals = 500", "maximize = 1", "maximize"),
         ("sum = { gain = 1e3, R = 1 }", "sum = 4", "constraints[0].sum"),
     ],
 )
