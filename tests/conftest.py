@@ -15,7 +15,7 @@ _SLOW = (
     "test_resumes_after_kills",
     "test_a_file_near_the_limit",
     "test_documented_work_limit",
-    "test_docs.py::test_examples_run[api.md",
+    "test_docs.py::test_examples_run[real-time.md-python",
 )
 
 

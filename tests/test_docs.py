@@ -1,12 +1,15 @@
 """Every example in the README and the docs runs, and what they list is what exists."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import re
 import signal
 import sys
+import tomllib
 
+import jsonschema
 import msgpack
 import numpy as np
 import pytest
@@ -16,7 +19,9 @@ from bridge.oracles.oracle import OracleService
 from bridge.server.service import Service
 from firmware_sim import chip
 from firmware_sim.cli import main as firmware_sim_command
-from nsocore import Status
+from nsocore import Problem, Result, Signal, Status, Variable
+from nsocore.options import Options
+from nsocore.problem.schema import FILE
 from tests.support.processes import ROOT, need, need_tools, run, started
 from tests.support.tank import build_fmu
 
@@ -58,8 +63,22 @@ def test_examples_run(page, language, tmp_path):
 
 
 def test_the_problem_file_that_is_shown_is_the_example():
-    (shown,) = examples("programs.md", "toml")
-    assert shown in (ROOT / "examples/ngspice/filter.toml").read_text()
+    assert examples("programs.md", "toml")[0] in (ROOT / "examples/ngspice/filter.toml").read_text()
+
+
+def test_each_piece_of_a_problem_file_fits_the_schema():
+    pieces = [piece for page in PAGES for piece in examples(page, "toml")]
+    assert len(pieces) > 2
+    for piece in pieces:
+        jsonschema.validate(tomllib.loads(piece), Problem.schema())
+
+
+def test_the_reference_has_each_key_and_field():
+    kinds = Variable, Signal, Options, Result
+    words = {field.name for kind in kinds for field in dataclasses.fields(kind)} | {
+        *FILE["properties"]
+    }
+    assert {word for word in words if f"`{word}`" not in PAGES["reference.md"].read_text()} == set()
 
 
 def test_protocol_bytes(monkeypatch):
@@ -81,11 +100,13 @@ def test_links_lead_somewhere():
             assert file.exists(), (path, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
-                assert anchor in [h.lower().replace(" ", "-") for h in headings], (path, anchor)
+                assert anchor in [
+                    re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
+                ], (path, anchor)
 
 
 def test_statuses_and_error_codes_are_listed():
-    assert all(f"`{status}`" in PAGES["api.md"].read_text() for status in Status)
+    assert all(f"`{status}`" in PAGES["reference.md"].read_text() for status in Status)
     source = "".join(path.read_text() for path in ROOT.glob("bridge/**/*.py"))
     codes = set(re.findall(r'(?:ProtocolError|error_reply)\(\s*"(\w+)"', source))
     assert len(codes) > 10 and all(

@@ -52,7 +52,7 @@ class FiniteDifferences(Source):
     Variable i moves by `step`·max(|x[i]|, `scale`[i]), towards the side with room, and
     never leaves the bounds. `minimize` adds its own bounds to those given here. A step that is
     lost in the rounding of f is repeated longer, and noise is an `OracleError`. The default
-    method does better with `gradient=False`: see docs/oracles.md.
+    method does better with `gradient=False`.
     """
 
     _lengthened = 1.0  # the factor on the step that rounding has called for

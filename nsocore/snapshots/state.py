@@ -24,7 +24,7 @@ from ..result.status import Status
 from ..sparse.linear_part import LinearPart
 from . import container
 
-# Raise this when a field of the workspace is added or changes its meaning.
+# Raise this when a field that snapshots hold is added or changes its meaning.
 RULES = 6
 
 # These decide what memory the kernel touches, and follow from the problem and its options.

@@ -9,6 +9,8 @@ import click
 
 PACKAGES = ("nsocore", "bridge", "firmware_sim")
 REQUIRED = "required"
+# The reference lists these, and the class's other methods are our own.
+LISTED = {"nsocore.problem.problem": ("read", "from_dict", "to_dict", "schema")}
 
 
 def _parameters(function):
@@ -43,7 +45,8 @@ def _describe(name, value, found):
 def _own_members(kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith(PACKAGES)]
     special = ("__call__", "__enter__", "__exit__")
-    return [name for base in ours for name in vars(base) if name[0] != "_" or name in special]
+    names = [name for base in ours for name in vars(base) if name[0] != "_" or name in special]
+    return [name for name in names if name in LISTED.get(kind.__module__, names)]
 
 
 def _imports():

@@ -12,7 +12,7 @@ LOCAL = nsocore.minimize(SHOR.oracle, SHOR.x0)
 
 
 def with_failures(cases, reasons):
-    """The parameters of a test, of which the product fails some. docs/limits.md has each."""
+    """The parameters of a test, of which the product fails some. docs/reference.md has each."""
     cases = list(cases)
     assert reasons.keys() <= {*cases}
     marks = {
