@@ -13,9 +13,10 @@ from nsocore.problem.problem import Problem
 from nsocore.result import report as reports
 
 from .. import system
-from ..fmi.fit import ERRORS, MEASURED, fit_fmu
+from ..fmi.fit import fit_fmu
 from ..fmi.model import INTERFACES
 from ..fmi.outcome import Fit, FitInterrupt
+from ..fmi.problem import ERRORS, MEASURED
 from ..protocol.codec import Message, printable
 from ..transport.links import Deadline
 from . import shell

@@ -82,9 +82,8 @@ class Statement:
         stated = cls(file, content, None if run is None else split_command(run), flags)
         with stated._blamed():
             if run is None and (words := stated._strings("run")):
-                stated.command = (
-                    words if isinstance(content["run"], list) else split_command(*words)
-                )
+                is_split = isinstance(content["run"], list)
+                stated.command = words if is_split else split_command(*words)
             if not isinstance(content.get("name", ""), str):
                 raise ValueError("name: expected a string; the variables have `names`")
             if bool(endpoints) == bool(stated.command):
@@ -130,18 +129,16 @@ class Statement:
                 raise ValueError(f"{flag}: expected the oracle's {n} variables, got {len(values)}")
         with self._blamed():
             problem = Problem.from_keywords(*codec.decode(content, n))
-            names: Any = (
-                flags.get("names") or problem.variables.names or own and own.variables.names
-            )
-            _ = own or "x0" in flags or problem.variables.start  # or it says which has none
-        if logs := [as_choice(name, "--log", names or ()) for name in flags.pop("log", ())]:
+            if not (own or "x0" in flags):
+                flags["x0"] = problem.variables.start  # which names a variable that has none
+        names = flags.get("names") or problem.variables.names or (own or problem).variables.names
+        if logs := [as_choice(name, "--log", names) for name in flags.pop("log", ())]:
             flags["log"] = [
                 name in logs or problem.variables[i].log for i, name in enumerate(names)
             ]
         problem = Problem.from_keywords(problem.keywords() | flags, n := problem.variables.n)
-        problem = (own.narrowed(problem) if own else problem).narrowed(
-            Problem.from_keywords(more, n)
-        )
+        problem = own.narrowed(problem) if own else problem
+        problem = problem.narrowed(Problem.from_keywords(more, n))
         held = journal and journal.contents.problem and journal.contents.problem.form.names
         if problem.is_draft and held and {*held} == {*problem.layout.names}:
             problem = problem.sized(held)
@@ -153,12 +150,8 @@ class Statement:
         assert self.command
         names, has = problem.form.names, self.content.keys()
         is_at_home = has & {"templates", "read", "repeated", "signals", "variables"}
-        arguments = (
-            self.command,
-            timeout,
-            sent,
-            self.file.path.parent if self.file and is_at_home else Path(),
-        )
+        home = self.file.path.parent if self.file and is_at_home else Path()
+        arguments = self.command, timeout, sent, home
         reader: Reader = partial(read_numbers, problem.form.size or 1)
         with self._blamed():
             said: Any = self.content.get("repeated", {})

@@ -126,11 +126,8 @@ class FmuOracle(Source):
     def _simulate(self, x: Vector) -> tuple[float, Vector]:
         """The cost, and the outputs named as its gradient. A failed run has no value."""
         numbers = iter(as_vector(x, "x", len(self._slots)).tolist())
-        starts, inputs, held = (
-            dict(self._fmu.variables.starts),
-            {},
-            (self._times.size - 1) // self._segments,
-        )
+        starts, inputs = dict(self._fmu.variables.starts), {}
+        held = (self._times.size - 1) // self._segments
         for slot in self._free:
             if slot.is_input:
                 levels = [next(numbers) for _ in range(self._segments)]

@@ -6,11 +6,11 @@ import msgpack
 import numpy as np
 
 from nsocore.errors import ProtocolError, printable, shown
+from nsocore.problem.fields import Message
 
 from .limits import MAX_CONTAINERS, MAX_MESSAGE_BYTES, MAX_NESTING
 
 VERSION = 1
-Message = dict[str, Any]
 
 _SMALL = 4096  # no message of this size can be costly to decode
 _FLAT = ("x", "g", "y")  # their readers refuse any nesting

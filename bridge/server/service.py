@@ -37,6 +37,7 @@ from ..protocol.codec import (
 )
 from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
 from ..protocol.problem import flattened, ignored_keys, read_problem
+from ..transport.links import Deadline
 from .lanes import Lanes
 
 _log = logging.getLogger("nsocore")
@@ -73,18 +74,8 @@ def _take_answer(solver: nsocore.Run, request: Message) -> None:
         solver.step(*answer)
 
 
-class _RequestDeadline:
+class _RequestDeadline(Deadline):
     served = True
-
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
-
-    @property
-    def remaining(self) -> float:
-        return self._end - time.monotonic()
-
-    def __call__(self) -> bool:
-        return self.remaining <= 0
 
 
 class Store(Protocol):

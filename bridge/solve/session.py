@@ -55,10 +55,8 @@ class Session(Source):
         has_gradient = oracle.has_gradient and problem.gradient
         differenced = difference_step or (begun and begun.gradient)  # it goes on that way
         alone = not has_gradient and not differenced and takes_values(problem, options)
-        self.solver, self.is_team = (
-            new_run(replace(problem, gradient=not alone), **options),
-            oracle.is_team,
-        )
+        self.solver = new_run(replace(problem, gradient=not alone), **options)
+        self.is_team = oracle.is_team
         if self.is_team and (difference_step or not (alone or has_gradient)):
             raise ValueError(
                 "--jobs: it takes no differences, which --differences or --method ask for"

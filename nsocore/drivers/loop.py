@@ -162,9 +162,8 @@ def _stated(source: Source, x0: Any, keywords: dict[str, Any]) -> Problem:
     problem = Problem.from_keywords(given | ({} if x0 is None else {"x0": x0}))
     if own.get("max_step") is None:
         return problem
-    return problem.narrowed(
-        Problem.from_keywords({"max_step": own["max_step"]}, problem.variables.n)
-    )
+    steps = Problem.from_keywords({"max_step": own["max_step"]}, problem.variables.n)
+    return problem.narrowed(steps)
 
 
 def minimize(

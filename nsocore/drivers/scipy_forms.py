@@ -59,11 +59,9 @@ class _Constraint:
 
 def _nonlinear(item: Any) -> _Constraint | None:
     if hasattr(item, "fun"):
-        jacobian, cautious = (
-            item.jac if callable(item.jac) else None,
-            getattr(item, "keep_feasible", False),
-        )
-        return _Constraint(item.fun, jacobian, item.lb, item.ub, bool(np.any(cautious)))
+        jacobian = item.jac if callable(item.jac) else None
+        cautious = bool(np.any(getattr(item, "keep_feasible", False)))
+        return _Constraint(item.fun, jacobian, item.lb, item.ub, cautious)
     if not isinstance(item, dict):
         return None
     kind, args, jac = str(item.get("type")).lower(), item.get("args", ()), item.get("jac")
@@ -131,9 +129,8 @@ class ScipyProblem:
         if self._constraints:
             self.keywords["constraints"] = [item for item in items if not _nonlinear(item)]
             self._state_outputs(x0)
-        if not jac and takes_values(
-            Problem.from_keywords(self.keywords | {"x0": x0}), self.keywords
-        ):
+        stated = Problem.from_keywords(self.keywords | {"x0": x0})
+        if not jac and takes_values(stated, self.keywords):
             self.keywords["gradient"] = False
             self.oracle = self._all_values if self._constraints else self._value
 

@@ -150,10 +150,8 @@ class Method:
     def admits(self, x: Vector) -> bool:
         """Whether x could have been a query."""
         ws = self.ws
-        values, slack = (
-            ws.rows @ x,
-            1e-9 * (abs(ws.rows) @ (abs(x) + 1e-3 * ws.scale * abs(x / ws.scale).max())),
-        )
+        values = ws.rows @ x
+        slack = 1e-9 * (abs(ws.rows) @ (abs(x) + 1e-3 * ws.scale * abs(x / ws.scale).max()))
         rows = (values <= ws.row_upper + slack) & (values >= ws.row_lower - slack)
         return bool(rows.all() and (x >= ws.lower).all() and (x <= ws.upper).all())
 

@@ -101,7 +101,7 @@ class Values(Signals):
         if self.samples.fine_len:
             self.inner = Workspace.within(self.samples.fine, **inner)
             self.inner_model = Model.within(self.inner.extra, **model)
-        self.samples.log[:] = 2 * self.region.variables.column("log", 0.5) - 1
+        self.samples.log[:] = 2 * self.region.variables.column("log", 0.5) - 1  # 0 if not stated
 
     def put(self, f: Any, g: Any = None) -> float:
         self._y[...] = f
@@ -189,10 +189,8 @@ class Values(Signals):
 
     def _nearest_change(self) -> str:
         s = self.samples
-        apart, rises = (
-            abs(s.points[: s.count] - self.ws.best),
-            s.costs[: s.count] - self.best_value(),
-        )
+        apart = abs(s.points[: s.count] - self.ws.best)
+        rises = s.costs[: s.count] - self.best_value()
         differs = apart.any(axis=1) & np.isfinite(rises) & (rises != 0)
         if not differs.any():
             return gap_left(self.ws)

@@ -90,7 +90,7 @@ class SumOracle(Source):
             merged["convex"] = True
         if noise := float(abs(self.weights) @ [words.get("noise", 0.0) for words in said]):
             merged["noise"] = noise
-        for key in ("scale", "max_step"):
+        for key in ("scale", "max_step"):  # these need no start
             if sizes := [words[key] for words in said if words.get(key) is not None]:
                 merged[key] = np.min(np.broadcast_arrays(*sizes), axis=0)
         return {key: value for key, value in merged.items() if key not in ("linear", "gradient")}

@@ -84,9 +84,7 @@ class Problem:
         if n is None and base is None and not isinstance(stated.get("linear"), LinearPart):
             raise TypeError("x0: a starting point is required")
         if n is None:
-            x0 = stated.setdefault(
-                "x0", np.zeros(stated["linear"].B.shape[1]) if base is None else base
-            )
+            x0 = stated["x0"] = np.zeros(stated["linear"].B.shape[1]) if base is None else base
             n = len(x0) if isinstance(x0, list) and None in x0 else as_reals(x0, "x0").size
         if "bounds" in stated:
             sides = stated.get("lower"), stated.get("upper"), stated["bounds"]
@@ -183,9 +181,8 @@ class Problem:
             return self
         parts = [signal_of(y, s.name) for s in self.signals] if isinstance(y, Mapping) else [y]
         has_value = all(np.isfinite(as_reals(unmasked(part, 0.0), "y")).all() for part in parts)
-        return (
-            self.sized(lengths_in(y, self.signals)) if has_value and y is not np.ma.masked else None
-        )
+        has_value &= y is not np.ma.masked
+        return self.sized(lengths_in(y, self.signals)) if has_value else None
 
     def narrowed(self, other: "Problem") -> "Problem":
         """An oracle's problem with what its user states. Its bounds, rows and steps still hold."""

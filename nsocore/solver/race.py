@@ -102,11 +102,11 @@ class Race:
 
     def snapshot(self) -> bytes:
         """Those of the starts, and how they stand to each other."""
-        index = {start: k for k, start in enumerate(self._starts)}.get
+        index: Any = {start: k for k, start in enumerate(self._starts)}.get
         arrays = {"origin": self._origin, "points": self._points, "queries": self.queries}
-        listed = [[s.rank, s.hope, index(s.leader), [*s.history]] for s in self._starts]  # type: ignore[arg-type]
+        listed = [[s.rank, s.hope, index(s.leader), [*s.history]] for s in self._starts]
         groups = [self._best], [self._stored], self._turns, [start for start, _ in self._open]
-        state = [self.nfev, self.rounds, listed, *([*map(index, group)] for group in groups)]  # type: ignore[arg-type]
+        state = [self.nfev, self.rounds, listed, *([*map(index, group)] for group in groups)]
         parts = [json.dumps(state).encode(), *(start.solver.snapshot() for start in self._starts)]
         return container.pack_several(parts, arrays)
 
@@ -130,7 +130,7 @@ class Race:
         return race
 
     def reset(self, x0: Any, **changes: Any) -> None:
-        raise ValueError("reset: a run with several starts cannot be reset; open another")
+        raise ValueError("reset: a run with `starts` cannot be reset; open another")
 
     def _contenders(self) -> list[_Start]:
         """The most hopeful first. Of those that have no pace yet, the new and then the best."""
@@ -301,16 +301,16 @@ class Race:
             message += f"; {minima[0].starts} of {len(results)} starts led here"
             message += f", the budget cut {unfinished} short" * bool(unfinished)
             message += ", and a lower minimum may exist" * (status != Status.CONVERGED)
-        counts: dict[str, Any] = {
-            "nfev": self.nfev,
-            "nit": self.nit,
-            "rounds": self.rounds,
-            "minima": minima,
-        }
-        details = best.details | {"unfinished_starts": unfinished}
-        tried = [
-            r.warnings for r in results.values() if r.nfev > self.form.n and r.warnings is not None
-        ]
-        counts["warnings"] = [text for text in best.warnings or () if all(text in w for w in tried)]
-        counts["message"] = in_own_words(message, self.problem)
-        return replace(best, status=status, details=details, **counts)
+        tried = [r.warnings or [] for r in results.values() if r.nfev > self.form.n and r.nit]
+        return replace(
+            best,
+            status=status,
+            message=in_own_words(message, self.problem),
+            nfev=self.nfev,
+            nit=self.nit,
+            rounds=self.rounds,
+            minima=minima,
+            problem=self.problem,
+            details=best.details | {"unfinished_starts": unfinished},
+            warnings=[text for text in best.warnings or () if all(text in w for w in tried)],
+        )

@@ -311,9 +311,8 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle is a snapshot, so it shares nothing."""
         functions = {k: v for k, v in vars(self._method.options).items() if callable(v)}
-        return partial(type(self).restore, max_bytes=self._max_bytes, **functions), (
-            self.snapshot(),
-        )
+        restore = partial(type(self).restore, max_bytes=self._max_bytes, **functions)
+        return restore, (self.snapshot(),)
 
     def result(self) -> Result:
         """The best point so far, at any time."""

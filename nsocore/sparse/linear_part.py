@@ -51,10 +51,8 @@ class LinearPart:
             raise ValueError(f"B: expected {self.A.shape[0]} rows as in A, got {rows}")
         for matrix in (self.A, self.B):
             matrix.sum_duplicates()
-        self.b, self.b_lower = (
-            read_side(b, "b", rows, np.inf),
-            read_side(b_lower, "b_lower", rows, -np.inf),
-        )
+        self.b = read_side(b, "b", rows, np.inf)
+        self.b_lower = read_side(b_lower, "b_lower", rows, -np.inf)
         self.y_lower = read_side(y_lower, "y_lower", self.c.size, -np.inf)
         self.y_upper = read_side(y_upper, "y_upper", self.c.size, np.inf)
         for side in (self.b, self.b_lower, self.y_lower, self.y_upper):
