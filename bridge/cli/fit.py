@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from nsocore.problem import schema
+from nsocore.problem import codec, schema
 from nsocore.problem.file import ProblemFile
 from nsocore.problem.problem import Problem
 from nsocore.result import report as reports
@@ -144,9 +144,10 @@ def fit(
         with (file := ProblemFile.read(problem)).blamed():
             if stray := file.content.keys() & schema.PROGRAM:
                 raise ValueError(f"{min(stray)}: it is for a program, and a fit has an FMU")
-            if given["parameters"] or "variables" not in file.content:
-                raise ValueError("it has to state the [[variables]], in the place of --parameters")
-            given["parameters"] = Problem.from_dict(file.content)
+            if not (given["parameters"] or "variables" in file.content):
+                raise ValueError("name what to fit, in [[variables]] or with --parameters")
+            stated = codec.with_variables(file.content, given["parameters"] or ())
+            given["parameters"] = Problem.from_dict(stated)
         given |= {
             k: v for k, v in file.content.items() if k in schema.OPTIONS and given.get(k) is None
         }
@@ -190,14 +191,15 @@ def fit(
         shell.print_table(rows)
         click.echo()
         errors, marks = found.standard_errors or {}, found.on_bounds
+        units = whole.get("units") or [None] * len(found.values)
         cells = [
             [
                 printable(name),
-                f"{x:.8g}",
+                f"{x:.8g} {unit or ''}".strip(),
                 reports.plus_minus(errors.get(name)),
                 reports.bound_mark(marks.get(name)),
             ]
-            for name, x in found.values.items()
+            for (name, x), unit in zip(found.values.items(), units, strict=True)
         ]
         click.echo("\n".join(reports.aligned(cells)))
         _print_quality(found)

@@ -17,6 +17,7 @@ from nsocore.oracles.source import Source, described
 from nsocore.problem import codec, schema
 from nsocore.problem.file import ProblemFile
 from nsocore.problem.problem import Problem, options_among
+from nsocore.problem.variables import COLUMNS
 
 from ..jobs.program import Program
 from ..jobs.readings import Reader, SignalReader, read_numbers
@@ -87,7 +88,9 @@ class Statement:
             if not isinstance(content.get("name", ""), str):
                 raise ValueError("name: expected a string; the variables have `names`")
             if bool(endpoints) == bool(stated.command):
-                raise click.UsageError("expected an ENDPOINT or --run, and not both")
+                raise click.UsageError(
+                    "expected an ENDPOINT or --run, and not both; in a file it is `run`"
+                )
             if endpoints and (own := content.keys() & schema.PROGRAM):
                 raise ValueError(f"{min(own)}: it is for a program, so give `run`")
             if stated.command and content.get("gradient") is True:
@@ -119,6 +122,8 @@ class Statement:
         own, options = described(oracle) if oracle else (None, {})
         flags, n = dict(self.flags), own.variables.n if own else None
         content = {k: v for k, v in self.content.items() if k != "x0" or "x0" not in flags}
+        if own and own.variables.names and not content.keys() & COLUMNS:
+            content = codec.with_variables(content, own.variables.names)
         if not (own or "x0" in flags or content.keys() & {"x0", "variables"}):
             raise click.UsageError(
                 "a program needs a start: give --x0, or a --problem file with one"
@@ -162,8 +167,11 @@ class Statement:
             if "templates" in has and not problem.variables.names:
                 raise ValueError("templates: they need the `names` of the variables")
             templates, results = ([*map(Path, self._strings(key))] for key in ("templates", "read"))
-        reader, task = SignalReader([*names], repeated) if names else reader, Program(*arguments)
-        is_filled = any(f"@{name}@" in " ".join(self.command) for name in problem.variables.names)
-        if is_filled or has & {"templates", "read"}:
-            task = TemplatedProgram(*arguments, templates, problem.variables.names, results, reader)
+            reader = SignalReader([*names], repeated) if names else reader
+            task, variables = Program(*arguments), problem.variables.names
+            marks = [f"@{name}@" for name in variables]
+            if has & {"templates", "read"} or any(m in " ".join(self.command) for m in marks):
+                task = TemplatedProgram(*arguments, templates, variables, results, reader)
+            elif "variables" in has and (forgotten := task.file_with(marks)):
+                raise ValueError(f"run: {forgotten} has placeholders, so list it in `templates`")
         return ProgramOracle(task, problem, warn, reader)

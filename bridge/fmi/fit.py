@@ -117,6 +117,8 @@ def _warn(fit: Fit, idle: list[str]) -> None:
     if faults := _faults(fit.runs):
         advice = "the model may lack something, or a better fit may lie elsewhere: try "
         advice += "more --starts" if fit.result.minima else "--starts 8"
+        if fit.result.binding:
+            advice = f"your limit on {printable(', '.join(fit.result.binding))} holds it back"
         _log.warning("the fit is poor, as it %s. Its errors are then too small; %s", faults, advice)
     for run in fit.validation:
         if faults := _faults([run]):

@@ -19,10 +19,10 @@ from ..protocol.codec import printable
 from ..protocol.printed import MisreadError, plain_text
 from .readings import STDOUT, Reader, SignalReader
 from .task import Task
-from .templates import files_in, is_below
+from .templates import files_in, is_below, text_of
 
 MAX_PRINTED_BYTES = 2**26  # on each of stdout and stderr
-_STDERR_LINES = 10
+_STDERR_LINES, _SEARCHED_BYTES = 10, 2**20
 _WATCH_SECONDS = 0.2
 
 Printed = tuple[dict[str, str], str]  # stdout and any files by their names; the end of stderr
@@ -71,6 +71,15 @@ class Program(Task):
     def _files_among(self, words: Sequence[str]) -> dict[str, Path]:
         paths = filter(is_below, map(Path, words))
         return {p.as_posix(): self._home / p for p in paths if os.path.isfile(self._home / p)}
+
+    def file_with(self, marks: Sequence[str]) -> str | None:
+        """One that the command names, and that has one of these texts near its start."""
+        for name, path in self._files_among(self._named()).items():
+            with open(path, "rb") as file:
+                text = text_of(file.read(_SEARCHED_BYTES))
+            if any(mark in text for mark in marks):
+                return name
+        return None
 
     def pack(self) -> None:
         sent = {path.as_posix(): path for path in files_in(Path(), self._sent, "--send")}

@@ -15,7 +15,7 @@ import msgpack
 import nsocore
 from nsocore import Status
 from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
-from nsocore.problem import fields
+from nsocore.problem import fields, schema
 from nsocore.problem.codec import read_outputs
 from nsocore.problem.problem import KEYWORDS, Problem, options_among
 from nsocore.problem.variables import COLUMNS
@@ -45,7 +45,8 @@ _STATUS_NAMES = {status: str(status) for status in Status}
 _LIGHT_MESSAGE_BYTES, _LIGHT_RUN_BYTES = 2048, 2**20
 _PLAIN_KEYS = {*"v op id n constraints f_target options bin".split(), *COLUMNS}
 _PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
-_COUNTS = ("workers", "starts", "seed")  # options that may stand beside the problem
+_BESIDE = (*schema.OPTIONS, "workers")  # options that may stand beside the problem, as in a file
+_ONCE = ("workers", "starts", "seed", "f_target", "max_step")
 _NOT_OPTIONS = {*KEYWORDS, "max_bytes", "self"} - {"max_step"}
 
 
@@ -68,7 +69,8 @@ class Run:
 
 def _take_answer(solver: nsocore.Run, request: Message) -> None:
     answer = answers.read(request, solver.form)
-    if "x" in request and (x := answers.point(request, solver.query)) is not None:
+    has_point = "x" in request or "values" in request
+    if has_point and (x := answers.point(request, solver.query, solver.problem)) is not None:
         solver.learn(x, *answer)
     else:
         solver.step(*answer)
@@ -256,16 +258,16 @@ class Service:
         for name, value in options.items():
             if name in _NOT_OPTIONS or type(value) in (list, dict, bytes):
                 raise fields.bad_field(f"options.{name[:50]}", "an option of the solver", value)
-            if name in (*_COUNTS, "f_target", "max_step") and request.get(name) is not None:
+            if name in _ONCE and request.get(name) is not None:
                 raise ProtocolError("bad_field", f"{name}: expected it once, not in options too")
-        for name in (*_COUNTS, "f_target"):
-            if request.get(name) is not None:
-                options |= {name: fields.number(request[name], name)}
+        for name in (name for name in _BESIDE if request.get(name) is not None):
+            read = fields.flag if name == "convex" else fields.number
+            options.setdefault(name, read(request[name], name))
         problem = Problem.from_keywords(options | {"x0": problem})
         if self._shared and not problem.linear:
             problem = Problem.from_keywords(self._shared).narrowed(problem)
         solver = new_run(problem, **options_among(options), max_bytes=self._room())
-        return self._add(solver, request, ignored_keys(request, *_COUNTS, "f_target", "options"))
+        return self._add(solver, request, ignored_keys(request, *_BESIDE, "options"))
 
     def _restore(self, request: Message) -> bytes:
         data = request.get("snapshot")
@@ -293,7 +295,7 @@ class Service:
             if request.get("answers") is None:
                 _take_answer(run.solver, request)
             else:
-                for parts in answers.read_round(request, run.solver.form, run.solver.queries):
+                for parts in answers.read_round(request, run.solver):
                     run.solver.step(*parts)
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)
@@ -311,7 +313,7 @@ class Service:
             if request.get("outputs") is not None:
                 changes["outputs"] = read_outputs(fields.mapping(request["outputs"], "outputs"))
             run.solver.reset(
-                fields.vector(request.get("x0"), "x0", n),
+                answers.read_point(request.get("x0"), "x0", run.solver.problem),
                 max_evals=request.get("max_evals"),
                 warm=fields.flag(request.get("warm"), "warm") is not False,
                 **changes,

@@ -1,6 +1,6 @@
 """A problem as a dict: in a file, on the wire and in a journal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -123,6 +123,8 @@ def decode(message: Message, n: int | None = None) -> tuple[dict[str, Any], int]
         if twice := sorted(given.keys() & COLUMNS):
             raise ValueError(f"{twice[0]}: with `variables`, state it in each of them")
         variables = Variables.from_list(given["variables"])
+        if "n" in given and n != variables.n:
+            raise fields.bad_field("n", f"the count of the variables, {variables.n}", n)
         keywords, n = variables.keywords(), variables.n
     else:
         if n is None:
@@ -139,6 +141,14 @@ def decode(message: Message, n: int | None = None) -> tuple[dict[str, Any], int]
     keywords |= {key: read(given[key]) for key, read in readers.items() if key in given}
     flags = (key for key in ("gradient", "maximize", "keep_feasible") if key in given)
     return keywords | {key: fields.flag(given[key], key) for key in flags}, n
+
+
+def with_variables(message: Message, names: Sequence[str]) -> Message:
+    """The same, with each of these variables that it has left out."""
+    if type(listed := message.get("variables", [])) is not list:
+        return message
+    stated = [item.get("name") for item in listed if type(item) is dict]
+    return message | {"variables": listed + [{"name": n} for n in names if n not in stated]}
 
 
 def _stated(item: Any) -> Message:

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..arrays import as_count
+from ..options import Options
 from .fields import Message
-from .schema import FILE, refuse_unknown
+from .schema import FILE, OPTIONS, refuse_unknown
 
 MAX_BYTES = 2**24
 BACKSLASH_HINT = (
@@ -48,6 +50,10 @@ class ProblemFile:
                 if isinstance(file.content.get(table), dict):
                     raise ValueError(f"{table}: write [[{table}]], with two brackets, above each")
             refuse_unknown(file.content, FILE)
+            options = {key: file.content[key] for key in OPTIONS if key in file.content}
+            as_count(options.pop("starts", 1), "starts", 1)
+            as_count(options.pop("seed", 0), "seed", 0)
+            Options(**options)
         return file
 
     @contextlib.contextmanager
@@ -58,7 +64,8 @@ class ProblemFile:
         except (ValueError, TypeError) as error:
             cause, at = str(error), self._find(str(error))
             stray = re.match(r".+\.(\w+): unknown key: ", cause)
-            if stray and stray[1] in FILE["properties"] and "did you mean" not in cause:
+            is_own = stray and stray[1] in FILE["properties"].keys() - {"unit"}  # no signal has one
+            if stray and is_own and "did you mean" not in cause:
                 cause = f"{stray[0]}it has to stand above the first [table]"
             line = "" if at is None else f", line {self.text.count(chr(10), 0, at) + 1}"
             raise ValueError(f"{self.path}{line}: {cause}") from None

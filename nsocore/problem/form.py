@@ -97,6 +97,8 @@ def _read_jacobian(jacobian: Any, y: Any, n: int) -> Matrix:
     shape = y.size, n
     if jacobian is None and not np.isfinite(y).all():
         return np.zeros(shape)
+    if jacobian is None:
+        raise TypeError("J: expected the derivatives; for values alone say gradient=False")
     array = as_reals(jacobian.toarray() if is_sparse(jacobian) else jacobian, "J")
     is_vector = array.ndim < 2 and 1 in shape and array.size == y.size * n
     if array.shape != shape and not is_vector:

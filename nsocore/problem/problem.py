@@ -65,7 +65,8 @@ class Problem:
     def from_keywords(cls, given: Mapping[str, Any], n: int | None = None) -> "Problem":
         """From the short forms `x0`, `lower`, `bounds`... Other keywords are left alone.
 
-        `x0` may be a problem, which the others then change. With `n` it may be missing.
+        `x0` may be a problem: rows add to its own, and the others overrule it.
+        With `n` it may be missing.
         """
         stated = {word: value for word in KEYWORDS if (value := given.get(word)) is not None}
         if "problem" in stated:
@@ -80,7 +81,11 @@ class Problem:
             del stated["x0"]
             replaced = ("lower", "upper") * ("bounds" in stated)
             kept = {word: value for word, value in base.keywords().items() if word not in replaced}
-            return cls.from_keywords(kept | stated, base.variables.n)
+            changed = cls.from_keywords(kept | stated, base.variables.n)
+            rows = stacked([base.constraints, changed.constraints])
+            return replace(changed, constraints=rows) if "constraints" in stated else changed
+        if isinstance(base, Mapping):
+            raise TypeError("x0: expected numbers or a Problem; Problem.from_dict reads a dict")
         if n is None and base is None and not isinstance(stated.get("linear"), LinearPart):
             raise TypeError("x0: a starting point is required")
         if n is None:
@@ -179,8 +184,9 @@ class Problem:
         """With the lengths that an answer shows. One with no value shows nothing: None."""
         if not self.is_draft:
             return self
-        parts = [signal_of(y, s.name) for s in self.signals] if isinstance(y, Mapping) else [y]
-        has_value = all(np.isfinite(as_reals(unmasked(part, 0.0), "y")).all() for part in parts)
+        is_named = isinstance(y, Mapping)
+        parts = {s.name: signal_of(y, s.name) for s in self.signals} if is_named else {"y": y}
+        has_value = all(np.isfinite(as_reals(unmasked(v, 0.0), k)).all() for k, v in parts.items())
         has_value &= y is not np.ma.masked
         return self.sized(lengths_in(y, self.signals)) if has_value else None
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector, as_number, as_reals, as_vector, require_finite, unmasked
-from ..options import as_choice
+from ..options import as_choice, suggestion
 from .variables import Variables
 
 MAX_NAMED_FACTORS = 10**7  # rows times variables; more go into a sparse matrix
@@ -98,8 +98,8 @@ def read_matrix(value: Any, name: str, columns: int | None) -> Any:
 
 
 def _named_row(row: Mapping[str, Any], place: str, variables: Variables) -> Any:
-    for word in row:
-        as_choice(word, place, ("sum", "lower", "upper"))
+    for word in row.keys() - (known := ("sum", "lower", "upper")):
+        raise ValueError(f"{place}.{word!s:.50}: unknown key: {suggestion(word, known)}")
     if not (isinstance(row.get("sum"), Mapping) and row["sum"]):
         raise ValueError(f"{place}.sum: expected a factor for each name, as in {{ a = 1, b = -2 }}")
     factors = np.zeros(variables.n)

@@ -69,7 +69,7 @@ PROBLEM = {
     "linear": _map(A=_MATRIX, B=_MATRIX, constant=_NUMBER, **_VECTORS),
 }
 OPTIONS: Message = {"convex": _FLAG, **dict.fromkeys(("noise", "f_target", "tol"), _NUMBER)}
-OPTIONS |= dict.fromkeys(("max_evals", "starts", "seed"), _COUNT)
+OPTIONS |= dict.fromkeys(("max_evals", "starts"), _COUNT | {"minimum": 1}) | {"seed": _COUNT}
 PROGRAM: Message = dict.fromkeys(("run", "templates", "read"), _TEXTS)
 PROGRAM["repeated"] = {"type": ["string", "object"]}
 FILE = _map(**PROBLEM, **OPTIONS, **PROGRAM, name=_TEXT)

@@ -40,7 +40,9 @@ class Signal:
     upper: Any = key("The result has no more.", "numbers", absent=np.inf)
     _: KW_ONLY
     maximize: bool = key("Whether its least element is to be raised.", "boolean", False)
-    tolerance: Any = key("By how much a limit may be missed.", "numbers", absent=np.inf)
+    tolerance: Any = key(
+        "How far a limit may be missed.", "numbers", span=(0, np.inf), absent=np.inf
+    )
     length: int | None = key("Its elements; by default those of the first run.", "integer")
 
 
@@ -111,6 +113,10 @@ def lay_out(signals: Sequence[Signal], cautious: bool) -> Outputs:
     lower, upper, tolerance = (np.full(size, side) for side in (-np.inf, np.inf, np.inf))
     for s in signals:
         at, length = places[s.name], lengths[s.name]
+        for name, value in vars(s).items():
+            if isinstance(value, tuple) and len(value) not in (1, length):
+                cause = f"expected {length:,} numbers, as the signal has, got {len(value):,}"
+                raise ValueError(f"{s.name}.{name}: {cause}")
         low, high = read_limits(s.lower, s.upper, s.name, length)
         low, high = np.maximum(low, lower[at]), np.minimum(high, upper[at])
         lower[at], upper[at] = read_limits(low, high, s.name, length)

@@ -173,6 +173,8 @@ class Variables(Sequence[Variable]):
 
     def narrowed(self, other: "Variables") -> "Variables":
         """With what `other` states, but within the bounds and steps of both."""
+        for name in other.names if self.names and other.n > self.n else ():
+            as_choice(name, "variables", self.names)
         if other.n != self.n:
             raise ValueError(f"x0: expected {self.n} variables, got {other.n}")
         order: Any = slice(None)

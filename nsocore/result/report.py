@@ -102,7 +102,7 @@ def content(result: "Result") -> Message:
 def variable_rows(report: Message) -> Message:
     """For `table`: x, or each variable by its name with its standard error and its bound."""
     x, errors = report["x"], report.get("standard_errors")
-    errors = errors if errors is not None and len(report["outputs"]) > len(x) else None
+    errors = errors if errors is not None and np.isfinite(errors).any() else None
     marks = [*map(bound_mark, report.get("on_bounds") or [None] * len(x))]
     if "values" not in report:
         held = [f"x[{i}] {mark}" for i, mark in enumerate(marks) if mark]
@@ -199,6 +199,9 @@ def text(report: Message) -> str:
     if report["nfev"] and report["x"] is not None:
         rows |= {"f": f"{report['fun']:.10g}"} | variable_rows(report)
         rows |= {"y": report["y"]} if report.get("y") is not None else {}
+        if "values" in report and report["success"] and np.any(report.get("multipliers")):
+            held = np.flatnonzero(report["multipliers"])[:_SHOWN]
+            rows["rows"] = ", ".join(f"constraints[{k}] binds" for k in held)
         if report["gap"] is not None and report["status"] != "reached":
             rows["gap"] = f"{report['gap']:.1e}"
         rows["calls"] = f"{count_in_rounds(report)} ({report['nit']} serious steps)"

@@ -102,8 +102,12 @@ def in_own_terms(result: Result, problem: Problem) -> Result:
     """A method's result, with the names and the sign that the user has stated."""
     more: dict[str, Any] = {"problem": problem, "values": problem.named(result.x)}
     message, outputs, errors = result.message, problem.layout, result.standard_errors
-    if errors is not None and outputs.size > errors.size and (lost := undetermined(errors)):
-        message += f"; {lost}"
+    if errors is not None and sum(np.count_nonzero(t.weight) for t in outputs.terms) > errors.size:
+        message += f"; {lost}" if (lost := undetermined(errors)) else ""
+    if result.status == Status.REACHED and any(signal.maximize for signal in problem.signals):
+        message += ", where a raised signal counts with a minus sign"
+    if result.status == Status.INFEASIBLE and (empty := problem.variables.are_empty).any():
+        message += f": {problem.variables[empty.argmax()].name} has no room between its bounds"
     if outputs and outputs.places and result.outputs is not None:
         binds = report.binding(outputs, result)
         more["binding"] = [name for name, at in outputs.places.items() if binds[at].any()]

@@ -1,6 +1,9 @@
 """What a driver or a server needs of a solve, whether it has one start or several."""
 
+import logging
 from typing import Any, Protocol
+
+import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..problem.form import Form
@@ -10,6 +13,8 @@ from ..result.status import Status
 from ..snapshots import state
 from .race import Race
 from .solver import MAX_BYTES, Solver
+
+_log = logging.getLogger("nsocore")
 
 
 class Run(Protocol):
@@ -63,6 +68,11 @@ class Run(Protocol):
 
 
 def new_run(problem: Problem, starts: Any = None, **options: Any) -> Run:
+    variables = problem.variables
+    if variables.names:  # such a start is mostly a slip of the unit
+        start, lower, upper = map(variables.column, ("start", "lower", "upper"))
+        for v in (variables[i] for i in np.flatnonzero((start < lower) | (start > upper))[:10]):
+            _log.warning("the start of %s, %g, is moved to within its bounds", v.name, v.start)
     return Solver(problem, **options) if starts is None else Race(problem, starts, **options)
 
 

@@ -83,8 +83,10 @@ class Solver:
         given |= {"outputs": outputs, "gradient": None if gradient is True else gradient}
         problem = self.problem = Problem.from_keywords(given | options)
         options, self._sign = options_among(options), -1.0 if problem.maximize else 1.0
-        if problem.layout:
-            _as_outputs(problem.layout)
+        if problem.signals and problem.layout.is_empty:
+            raise ValueError("signals: with no cost or limit there is nothing to solve for")
+        if problem.outputs:
+            _as_outputs(problem.outputs)
         kind = find_method(method, region := problem.region(), as_workers(options.get("workers")))
         checked = read_options(kind.options_type, _turned(options) if problem.maximize else options)
         self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)

@@ -71,6 +71,20 @@ def test_the_server_takes_a_file_as_it_is_and_names_a_fault():
     assert error["code"] == "bad_field" and "R.uper" in error["message"]
 
 
+def test_the_server_takes_points_by_name_and_options_beside_the_problem():
+    ask, point = Client(), {"R": 500.0, "gain": 3.0}
+    query = ask("open", **amplifier.PROBLEM.to_dict(), max_evals=1)
+    query = ask("step", run=query["run"], id=1, values=point, y=amplifier.simulate(point))
+    assert (query["status"], query["values"]) == ("max_evals", point)
+    assert ask("reset", run=query["run"], x0=point | {"R": 600})["values"]["R"] == 600
+
+
+def test_a_template_that_is_not_listed_is_named(tmp_path):
+    job = amplifier.job(tmp_path, amplifier.FILE.replace("@gain@", "1").replace("@R@", "1"))
+    (tmp_path / "model.awk").write_text("@gain@ @R@")
+    assert "model.awk has placeholders" in run("nsocore", "solve", job, status=2).stderr
+
+
 @each_count
 def test_a_served_oracle(starts, endpoint):
     with oracle_thread(amplifier.simulate, endpoint, amplifier.PROBLEM):
@@ -80,13 +94,15 @@ def test_a_served_oracle(starts, endpoint):
 
 
 def test_a_file_narrows_a_served_oracle_by_name(endpoint, tmp_path):
-    text = '[[variables]]\nname = "b"\nupper = 2.5\n[[variables]]\nname = "a"\nlower = -99\n'
+    text = (
+        'variables = [{ name = "b", lower = -99 }]\n[[constraints]]\nsum = { b = 2 }\nupper = 5\n'
+    )
     asked = []
-    with oracle_thread(lambda v: asked.append(v["a"]) or hill(v), endpoint, HILL):
+    with oracle_thread(lambda v: asked.append(v["b"]) or hill(v), endpoint, HILL):
         report = run_json(
             "nsocore", "solve", amplifier.job(tmp_path, text), endpoint, "--starts", 9
         )
-    assert report["values"] == pytest.approx({"a": 2, "b": 2.5}, abs=0.01) and min(asked) >= -5
+    assert report["values"] == pytest.approx({"a": 2, "b": 2.5}, abs=0.01) and min(asked) >= 1
 
 
 def test_each_endpoint_of_a_pool_has_its_say_on_the_step(endpoint):

@@ -91,6 +91,11 @@ def test_the_older_keys_state_the_same_problem():
         ("maximize = true", 'cost = "most"', "bandwidth.cost"),
         ("max_evals = 500", "maxevals = 5", "did you mean 'max_evals'"),
         ("max_evals = 500", "maximize = 1", "maximize"),
+        ("tolerance = 0.01", "tolerance = -1", "margin.tolerance"),
+        ("tolerance = 0.01", 'unit = "deg"', "margin.unit: unknown key: expected"),
+        ("max_evals = 500", "max_evals = 4.5", "max_evals"),
+        ("max_evals = 500", "starts = 0", "starts"),
+        ("upper = 3e4", "starts = 3", "above the first"),
         ("sum = { gain = 1e3, R = 1 }", "sum = 4", "constraints[0].sum"),
     ],
 )
@@ -108,7 +113,6 @@ def test_what_the_schema_refuses_is_refused_with_its_line(old, new, cause, tmp_p
     [
         ("lower = 1e2", "lower = 1e6", "R.lower"),
         ('name = "R"', 'name = "gain"', "'gain' twice"),
-        ("tolerance = 0.01", "tolerance = -1", "margin.tolerance"),
         ("sum = { gain = 1e3, R = 1 }", "sum = { gian = 1 }", "did you mean 'gain'"),
     ],
 )

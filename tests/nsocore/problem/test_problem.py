@@ -131,6 +131,43 @@ def test_a_variable_without_a_start_begins_in_its_middle():
         Solver(Problem([Variable("c", lower=0)]))
 
 
+def test_a_keyword_overrules_a_bound_and_adds_a_row():
+    problem = Solver(
+        AMPLIFIER, upper=[9, 9e4], constraints=[{"sum": {"R": 1}, "lower": 2e4}]
+    ).problem
+    assert problem.variables["R"].upper == 9e4
+    assert problem.constraints[0].tolist() == [[1e3, 1], [0, 1]]
+
+
+def test_the_user_is_told_what_could_mislead(caplog):
+    assert "minus sign" in nsocore.minimize(amplifier.simulate, AMPLIFIER, f_target=900).message
+    report = str(nsocore.minimize(amplifier.simulate, AMPLIFIER, lower=[0.1, 2.8e4]))
+    assert "the start of R, 10000, is moved" in caplog.text and "constraints[0] binds" in report
+    assert (
+        "R has no room" in nsocore.minimize(amplifier.simulate, AMPLIFIER, lower=[1, 1e6]).message
+    )
+
+
+def test_a_signal_that_is_only_reported_is_no_datum():
+    problem = Problem([A], [Signal("y", "square", target=2), Signal("z")], gradient=False)
+    result = nsocore.minimize(lambda v: {"y": v["a"], "z": 1}, problem)
+    assert result.success and "determine" not in str(result)
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        ({"y": [1, 2, 3], "z": None}, "z: expected real numbers"),
+        ({"y": [1, 2], "z": 1}, "y.target: expected 2 numbers, as the signal has, got 3"),
+        ({"y": [1, 2, 3]}, "no signal 'z'"),
+    ],
+)
+def test_a_bad_answer_names_its_signal(answer, cause):
+    signals = [Signal("y", "abs", target=[1, 2, 3]), Signal("z")]
+    with pytest.raises((ValueError, TypeError), match=cause):
+        Solver(Problem([A], signals, gradient=False)).step(answer)
+
+
 def test_points_go_by_name():
     solver, point = Solver(AMPLIFIER), {"R": 500.0, "gain": 3.0}
     solver.learn(point, amplifier.simulate(point))
