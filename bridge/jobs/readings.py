@@ -6,7 +6,7 @@ from typing import Any
 
 from nsocore.errors import OracleError
 
-from ..protocol.assignments import missing, read_assignments
+from ..protocol.assignments import Reading, combined, missing, readings
 from ..protocol.printed import AnswerReader
 from ..storage.measurements.results import read_columns
 
@@ -31,16 +31,25 @@ class SignalReader:
     repeated: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, texts: Mapping[str, str]) -> dict[str, list[float]]:
-        """A line goes before a column of that name."""
-        whole = joined(texts)
-        found, faults = read_assignments(whole, self.names, self.repeated), []
-        for place, text in reversed([*texts.items()]):
+        """Within one text a line goes before a column of that name."""
+        found: dict[str, list[Reading]] = {name: [] for name in self.names}
+        faults = []
+        for place, text in texts.items():
+            here = readings(text, self.names)
             try:
-                rest = [name for name in self.names if name not in found]
-                found |= read_columns(text, rest) if rest else {}
+                rest = [name for name in self.names if name not in here]
+                for name, parts in (read_columns(text, rest) if rest else {}).items():
+                    here[name] = [part.tolist for part in parts]
             except ValueError as error:  # a log may mention a name, and be no table
                 faults += [f"{place}: {error}"] * (place != STDOUT)
-        for name in self.names:
-            if name not in found:
-                raise OracleError("; ".join([str(missing(whole, name)), *faults]))
-        return {name: found[name] for name in self.names}
+            for name, listed in here.items():
+                found[name] += listed
+        for name in (name for name in self.names if not found[name]):
+            raise OracleError("; ".join([str(missing(joined(texts), name)), *faults]))
+        return {name: self._signal(name, listed) for name, listed in found.items()}
+
+    def _signal(self, name: str, listed: list[Reading]) -> list[float]:
+        try:
+            return combined(listed, self.repeated.get(name))
+        except OracleError as error:
+            raise OracleError(f"{name}: {error}") from None

@@ -1,10 +1,12 @@
 """Signals as programs print them: `name = value`, among any other lines."""
 
+import heapq
 import itertools
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
+from typing import Any
 
 from nsocore.errors import OracleError
 from nsocore.options import suggestion
@@ -31,7 +33,7 @@ _PAIR_OF_NUMBERS = _JOINED.format(r"[+-]?[\d.]++(?:[eEdD][+-]?\d++)?")
 # As ngspice, Fortran, C++, LTspice, MATLAB and Python print one.
 _COMPLEX = re.compile(
     _JOINED.format(r"-?\d\.\d{5,}+e[+-]\d++")
-    + rf"|^\( *+{_PAIR_OF_NUMBERS}\)|dB,[^\s)]*+\)|[+-] ?[\d.]++(?:e[+-]?\d++)?(?:im?|j)\b"
+    + rf"|\( *+{_PAIR_OF_NUMBERS}\)|dB,[^\s)]*+\)|[+-] ?[\d.]++(?:e[+-]?\d++)?(?:im?|j)\b"
 )
 
 Reading = Callable[[], list[float]]
@@ -125,24 +127,24 @@ def _among(
     return {name: exact.get(name, folded[name.lower()]) for name in names if name.lower() in folded}
 
 
-def _readings(text: str, names: Collection[str]) -> dict[str, list[Reading]]:
-    """Tables and labels count for a name that has no `name = value`."""
-    is_spice = spice.is_spice(text)
-    values = ((name, partial(_value, text, a, b, is_spice)) for name, a, b in _assignments(text))
-    found = _among(values, names)
-    if rest := [name for name in names if name not in found]:
-        cut = [name[: spice.HEADING_WIDTH].lower() for name in names]
-        whole = {s: name for s, name in zip(cut, names, strict=True) if cut.count(s) == 1}
-        tables = (
-            (whole.get(name, name) if len(name) == spice.HEADING_WIDTH else name, words)
-            for name, words in spice.columns(text)
-        )
-        listed = itertools.chain(spice.measurements(text), tables)
-        found |= _among(((name, partial(_column, words)) for name, words in listed), rest)
-    return found
+def readings(text: str, names: Collection[str]) -> dict[str, list[Reading]]:
+    """Each line, table and label that has one of the `names`, in the order of the text."""
+    failed, is_spice = spice.failed_measurements(text), spice.is_spice(text)
+    for name in (name for name in names if name.lower() in failed):
+        raise OracleError(f"the measurement {name} has failed")
+    cut = [name[: spice.HEADING_WIDTH].lower() for name in names]
+    whole = {s: name for s, name in zip(cut, names, strict=True) if cut.count(s) == 1}
+    lines = ((a, name, partial(_value, text, a, b, is_spice)) for name, a, b in _assignments(text))
+    labels = ((at, name, partial(_column, words)) for name, words, at in spice.measurements(text))
+    tables = (
+        (at, whole.get(name, name), partial(_column, words))
+        for name, words, at in spice.columns(text)
+    )
+    merged: Any = heapq.merge(lines, labels, tables, key=lambda found: found[0])
+    return _among((found[1:] for found in merged), names)
 
 
-def _combined(readings: list[Reading], repeated: str | None) -> list[float]:
+def combined(readings: list[Reading], repeated: str | None) -> list[float]:
     """A loop over corners and a log of progress look alike, so the user has to say which it is."""
     if repeated == "all":
         numbers = itertools.chain.from_iterable(read() for read in readings)
@@ -164,19 +166,3 @@ def missing(text: str, name: str) -> OracleError:
     if (close := suggestion(name, others)).startswith("did"):
         hint = close
     return OracleError(f"no line `{name} = ...`, and no such column: {hint}")
-
-
-def read_assignments(
-    text: str, names: Collection[str], repeated: Mapping[str, str]
-) -> dict[str, list[float]]:
-    """Of those `names` that are there. `repeated` has one of `REPEATS` for some."""
-    failed, found = spice.failed_measurements(text), {}
-    for name in names:
-        if name.lower() in failed:
-            raise OracleError(f"the measurement {name} has failed")
-    for name, readings in _readings(text, names).items():
-        try:
-            found[name] = _combined(readings, repeated.get(name))
-        except OracleError as error:
-            raise OracleError(f"{name}: {error}") from None
-    return found

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from .codec import printable
 
 HEADING_WIDTH = 15  # ngspice cuts a column's name there
+Listed = tuple[str, list[str], int]  # a name, its words, and its place in the text
 
 # These are the only sign of it, as the exit status is 0 and what was computed so far is measured.
+# A `let` that fails, as it does after a failed `meas`, leaves its name the value from before.
 _ABORT = re.compile(
-    r"^(?:\w++ simulation\(s\) aborted|[Ss]imulation interrupted|Fatal Error:"
+    r"^(?:\w++ simulation\(s\) aborted|[Ss]imulation interrupted|Fatal Error:|Error: RHS "
     r"|Analysis: ++Time step too small)[^\n]*+",
     re.M,
 )
@@ -45,18 +47,19 @@ def failed_measurements(text: str) -> set[str]:
     return {(match[1] or match[2]).lower() for match in _FAILED.finditer(text)}
 
 
-def measurements(text: str) -> Iterator[tuple[str, list[str]]]:
-    """LTspice's, as names and words. One that asks WHEN shows its condition, and AT its result."""
+def measurements(text: str) -> Iterator[Listed]:
+    """LTspice's. One that asks WHEN shows its condition, and AT its result."""
     for match in _LABELLED.finditer(text):
-        yield match[1], [match[3] or match[2]]
+        yield match[1], [match[3] or match[2]], match.start()
     for match in _STEPPED.finditer(text):
-        yield match[1], [row.split("\t")[1].strip() for row in match[2].split("\n")[1:]]
+        rows = match[2].split("\n")[1:]
+        yield match[1], [row.split("\t")[1].strip() for row in rows], match.start()
 
 
-def columns(text: str) -> Iterator[tuple[str, list[str]]]:
+def columns(text: str) -> Iterator[Listed]:
     """Of the tables under `Index`, which go on over pages. A row of another width is kept whole."""
     headings: list[str] = []
-    table: list[tuple[str, list[str]]] = []
+    table: list[Listed] = []
     expected, is_headed = -1, False
     for match in _INDEXED.finditer(text):
         cells = re.sub(r",\s++", ",", match[2]).split()
@@ -67,8 +70,8 @@ def columns(text: str) -> Iterator[tuple[str, list[str]]]:
             if not is_headed:
                 continue
             yield from table
-            table = [(heading, []) for heading in headings]
-        for k, (_, column) in enumerate(table):
+            table = [(heading, [], match.start()) for heading in headings]
+        for k, (_, column, _) in enumerate(table):
             column.append(cells[k] if len(cells) == len(table) else f"row {match[1]}")
         expected, is_headed = int(match[1]) + 1, False
     yield from table

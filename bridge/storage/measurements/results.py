@@ -2,14 +2,21 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
+from nsocore.arrays import Vector
+
 from .numbers import Numbers
 from .signals import Names
 from .table import Table, split_lines
 from .times import is_unit
 
 
-def read_columns(text: str, wanted: Collection[str]) -> dict[str, list[float]]:
-    """Those of `wanted` that head a column. A unit beside the name is not converted."""
+def read_columns(text: str, wanted: Collection[str]) -> dict[str, list[Vector]]:
+    """Those of `wanted` that head a column, in one part for each time that the header stands.
+
+    A unit beside the name is not converted.
+    """
     names = Names(list(wanted), {})
 
     def merit(headings: list[str], delimiter: str) -> float:
@@ -22,10 +29,12 @@ def read_columns(text: str, wanted: Collection[str]) -> dict[str, list[float]]:
     }
     if not matched:
         return {}
-    columns, found = table.columns(matched, is_unit), dict[str, list[float]]()
+    columns, found = table.columns(matched, is_unit), dict[str, Vector]()
     numbers = Numbers(columns.values(), table.delimiter, None)
-    for i, name in matched.items():
-        values = numbers.read(columns[i], name).tolist()
-        if found.setdefault(name, values) != values:  # ngspice's wrdata repeats the time
+    for i, name in matched.items():  # ngspice's wrdata repeats the time
+        values = numbers.read(columns[i], name)
+        if not np.array_equal(found.setdefault(name, values), values, True):
             raise ValueError(f"there are two different columns for {name!r}")
-    return {name: values for name, values in found.items() if values}
+    edges = np.searchsorted(columns[i].lines, table.repeats())
+    parts = {name: np.split(values, edges) for name, values in found.items() if values.size}
+    return {name: [part for part in listed if part.size] for name, listed in parts.items()}

@@ -130,6 +130,10 @@ class Table:
             fitting = (d for d in _DELIMITERS if len(_cells(first, d)) == len(self.header))
             self.delimiter = next(fitting, self.delimiter)
 
+    def repeats(self) -> list[int]:
+        """The numbers of the lines that hold the header."""
+        return [k for k, line in enumerate(self._lines, 1) if line == self._lines[self._start - 1]]
+
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """With their line numbers, and without comments and repeats of the header."""
         named = max(i for i, heading in enumerate(self.header) if heading) + 1

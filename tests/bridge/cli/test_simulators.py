@@ -37,6 +37,7 @@ def decibels(frequency, resistance=1e3):
             "",
             "failed",
         ),
+        ("let y = 0\ntran 10u 1m\nmeas tran t when v(b)=5\nlet y = 2*t\nprint y", "", "invalid"),
         ("tran 1u 5m uic\nmeas tran y max v(b)", RUNAWAY, "aborted"),
         ("ac lin 1 159 159\nlet y = v(b)\nprint y", "", "complex"),
         ("ac dec 2 10 1k\nlet y = v(b)\nprint y", "", "complex"),

@@ -45,6 +45,7 @@ def test_forms(text, numbers, encoding):
         ("gain = 1\ngain = 2", "printed 2 times"),
         ("gain = 5.004870e-01,-4.999998e-01", "complex"),
         ("gain = (0.5,-0.25)", "complex"),
+        ("gain = [(1.5,2.5) (3.5,4.5)]", "complex"),
         ("gain = 0.5 + 0.25i", "complex"),
         ("gain = (0.5-0.25j)", "complex"),
         ("gain: v(out)=(-3.01dB,-45°) at 159", "complex"),
@@ -64,6 +65,24 @@ def test_a_name_in_a_loop_counts_as_the_user_says():
     assert read(text, "y", repeated="all") == {"y": [1, 2, 3, 4]}
     assert read(text, "y", repeated="last") == {"y": [4]}
     assert read("y = 1.234567\ny = 1.23457", "y") == {"y": [1.23457]}
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        {"text": "", "cold": "t,y\n0,1\n1,2\n", "hot": "t,y\n0,5\n"},
+        {"text": "y = 1 2", "out": "t,y\n0,5\n"},
+        {"text": "t,y\n0,1\n1,2\n\nt,y\n0,5\n"},
+        {"text": "Index   y\n0\t1\n1\t2\ny = 5\n"},
+        {"text": "y = 1 2\nIndex   y\n0\t5\n"},
+    ],
+)
+def test_a_name_in_several_places_counts_as_in_a_loop(texts):
+    text, files = texts["text"], {key: value for key, value in texts.items() if key != "text"}
+    assert read(text, "y", repeated="all", **files) == {"y": [1, 2, 5]}
+    assert read(text, "y", repeated="last", **files) == {"y": [5]}
+    with pytest.raises(OracleError, match="printed 2 times"):
+        read(text, "y", **files)
 
 
 def test_the_log_of_ltspice():
