@@ -19,7 +19,7 @@ from nsocore.problem.variables import Variable
 from nsocore.result.report import on_bounds
 from nsocore.result.result import Result
 from nsocore.result.status import AT_REST, Status
-from nsocore.result.uncertainty import undetermined
+from nsocore.result.uncertainty import one_more_step, undetermined
 
 from ..jobs.crews import hire
 from ..protocol.codec import Message, printable
@@ -85,6 +85,12 @@ def _without_idle(
         _log.warning("the data say nothing of %s", printable(", ".join(idle)))
     calls, rounds = result.nfev + tried.size, (result.rounds or 0) + tried.size
     return replace(result, x=x, values=result.problem.named(x), nfev=calls, rounds=rounds), idle
+
+
+def _is_free(result: Result) -> bool:
+    """Whether nothing but the data holds x where it is."""
+    is_on_bound = {*on_bounds(result)} & {"lower", "upper"}
+    return not (is_on_bound or result.multipliers.any() or result.problem.signals)
 
 
 def _compared(run: Experiment, fitted: Matrix) -> Comparison:
@@ -202,6 +208,11 @@ def _fit(
             (term,), (jacobian, blur, held) = data.terms, session.solver.linearization()
             slopes = jacobian[: data.size], blur, held
             noise = quality.covariance(error, y - term.target, term.weight, signals, *slopes)
+            if error == "square" and _is_free(result):
+                roots = np.sqrt(term.weight)  # exact data leave only the way that is still to go
+                rows, misses = roots[:, None] * slopes[0], roots * (y - term.target)
+                rest = one_more_step(rows, misses, blur, held)
+                noise = noise + np.outer(rest, rest)
         try:
             if result.success and not problem.keywords().keys() & {"constraints", "max_step"}:
                 result, idle = _without_idle(result, free, start, session.solver.box, oracle.value)

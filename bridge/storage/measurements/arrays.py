@@ -18,6 +18,8 @@ class Sheet:
 
 
 def _cells(values: Any) -> list[str]:
+    if np.ma.is_masked(values):
+        return np.where(values.mask, "", _cells(values.data)).tolist()
     array = np.asarray(values)
     if array.dtype.kind == "M":
         return np.datetime_as_string(array, "us").tolist()

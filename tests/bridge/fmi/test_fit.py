@@ -336,3 +336,12 @@ def test_too_much_data_is_refused_in_the_terms_of_the_file(lag, tmp_path):
         fit_fmu(lag, data)
     with pytest.raises(ValueError, match="data.csv: 40 measured values and 2 parameters"):
         fit_fmu(lag, saved(tmp_path, CLEAN), max_bytes=1000)
+
+
+def test_masked_data_are_gaps(lag):
+    spoilt = np.arange(TIME.size) == 5
+    u, y = (
+        np.ma.array(np.where(spoilt, 99, column), mask=spoilt) for column in (INPUT, response())
+    )
+    fit = fit_fmu(lag, {"time": TIME, "u": u, "y": y}, [*TRUE], error="square", hold=True)
+    assert fit.values == pytest.approx(TRUE, rel=5e-3)

@@ -65,6 +65,14 @@ def test_a_ramp_passes_gaps_the_origin_and_a_brief_pulse(kind, tmp_path):
     assert fit.values == pytest.approx(TRUE, rel=1e-3 if kind == "CoSimulation" else 1e-6)
 
 
+def test_the_errors_of_exact_data_cover_where_the_solver_has_stopped(tmp_path, rng):
+    model = build_lag(tmp_path, 2, "ModelExchange")
+    for _ in range(4):
+        time = np.sort([2, *rng.uniform(2, 6, 40)])
+        fit = fitted(model, recorded(time, np.sin(3 * time)), tol=1e-3)
+        assert all(abs(fit.values[k] - TRUE[k]) < 1.5 * fit.standard_errors[k] for k in TRUE)
+
+
 def test_rows_that_differ_by_rounding_are_a_jump(tmp_path):
     data = recorded() | {"time": TIME + 1e-14 * (np.arange(10) == 4)}
     assert fitted(build_lag(tmp_path, 2, "ModelExchange"), data).values == pytest.approx(TRUE)
