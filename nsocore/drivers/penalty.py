@@ -22,6 +22,7 @@ _GROWTH = 10.0
 _REACH = 1e3
 _MAX_ROUNDS = 12
 _CUT_SHORT = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.MAX_EVALS)
+_TOO_WEAK = (Status.UNBOUNDED, Status.STALLED)  # how a penalty may end that is too small
 _KEPT_BYTES = 2**26  # of answers, for the points that a later round asks again
 
 
@@ -80,7 +81,8 @@ def minimize_constrained(
     calls = _Evaluations([objective, *inequalities], start.size)
     objective, inequalities = calls.oracles[0], list(calls.oracles[1:])
     if weight is None:
-        if lower_bound is not None:
+        room = problem.variables.column("max_step")  # which holds for a call at `interior` too
+        if lower_bound is not None and (abs(np.ravel(interior) - start) <= room).all():
             weight = blocks.penalty_weight(objective, inequalities, interior, lower_bound)
         else:
             slopes = [np.linalg.norm(ask(h, start)[1]) for h in (objective, *inequalities)]
@@ -114,7 +116,7 @@ def minimize_constrained(
                 status = Status.UNBOUNDED
                 break
             reach *= _REACH if violation <= feasibility else 2.0
-        elif violation <= feasibility or not (result.success or status == Status.UNBOUNDED):
+        elif violation <= feasibility or not (result.success or status in _TOO_WEAK):
             break
         if calls.points >= budget:
             status = Status.MAX_EVALS

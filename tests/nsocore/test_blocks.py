@@ -92,3 +92,17 @@ def test_the_search_for_a_feasible_point_keeps_to_the_step_the_callback_and_the_
     assert max(asked) > 8
     asked.clear()
     assert solve(deadline=lambda: len(asked) >= whole.nfev - 3).status == nsocore.Status.DEADLINE
+
+
+@pytest.mark.parametrize("more", [{"weight": 1e-3}, {"interior": [3, 3], "lower_bound": -50}])
+def test_short_steps_under_a_weak_penalty_or_with_a_far_interior_point(more):
+    asked = []
+
+    def gain(x):
+        assert not asked or abs(np.array(asked) - x).max(axis=1).min() <= 0.2 + 1e-12
+        asked.append(x.copy())
+        return -x.sum(), -np.ones(2)
+
+    given = {"max_step": 0.2, "lower": -20, "upper": 20} | more
+    result = nsocore.minimize_constrained(gain, [lambda x: (x @ x - 25, 2 * x)], [0, 0], **given)
+    assert result.violation <= 1e-6 and result.fun == pytest.approx(-(50**0.5), 1e-5)
