@@ -8,12 +8,13 @@ from ..arrays import Vector
 from ..errors import printable
 from ..problem.fields import Message
 from ..problem.outputs import ON, Outputs
-from .status import AT_REST
+from .status import AT_REST, Status
 
 if TYPE_CHECKING:
     from .result import Result
 
 _NEAR = 0.01  # in a run that has stalled, a limit with a price binds within this share
+_CLOSE = 1e-3  # ... and any within this one, as the last prices may be wrong
 _SHOWN = 60  # signals, of which those that bind or miss a limit come first
 _SHOWN_MINIMA, _SHOWN_VARIABLES = 10, 8
 
@@ -26,6 +27,7 @@ def binding(outputs: Outputs, result: "Result") -> Any:
     if not result.success:  # the step that was not taken may have ended on a limit far away
         with np.errstate(invalid="ignore"):
             holds &= (margin <= _NEAR * abs(y)) | (abs(prices) * margin <= _NEAR * abs(result.fun))
+        holds |= (result.status == Status.STALLED) & (abs(margin) <= _CLOSE * abs(y))
     return np.ma.filled(outputs.binding(y, holds), False)
 
 

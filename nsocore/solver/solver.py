@@ -320,10 +320,11 @@ class Solver:
         """The best point so far, at any time."""
         result, outputs = self._method.result(), self._method.region.outputs
         if outputs and result.outputs is not None:
-            y = result.outputs
+            y, warnings = result.outputs, self._effects.warnings(outputs, self.form)
             if np.any(self._absent):
                 y = np.ma.array(np.where(self._absent, np.nan, y), mask=self._absent)
-            result = replace(result, outputs=y, warnings=self._effects.warnings(outputs, self.form))
+                warnings.append("what the first answer has masked is left out of all answers")
+            result = replace(result, outputs=y, warnings=warnings)
         return in_own_terms(result, self.problem)
 
     @property

@@ -208,6 +208,7 @@ def test_masked_elements_are_left_out(gradient, masked, cost, best, least):
     assert result.success and result.fun == pytest.approx(least, 1e-5)
     assert result.x == pytest.approx([best], 1e-2)
     assert np.ma.count_masked(result.outputs) == (0 if masked == "target" else 2)
+    assert any("masked" in warning for warning in result.warnings) == (masked != "target")
 
 
 def test_what_is_masked_stays_out_in_a_snapshot_and_a_new_mask_is_no_value():
@@ -252,3 +253,16 @@ def test_what_binds_after_a_stall(slopes, binding):
 
     result = nsocore.minimize(simulate, [1, 0.2], outputs=DISC[:2], gradient=bool(slopes), tol=0)
     assert result.binding == binding
+
+
+def test_a_limit_binds_after_a_stall_whatever_its_last_price():
+    ends = []
+    for rng in map(np.random.default_rng, range(10)):
+
+        def simulate(x, rng=rng):
+            y = {"sum": x.sum() + rng.normal(0, 0.01), "radius": x @ x}
+            return y, {"sum": 1 + rng.normal(0, 0.01, 2), "radius": 2 * x}
+
+        ends.append(nsocore.minimize(simulate, [0.5, 0.2], outputs=DISC[:2]))
+    on_it = [r for r in ends if not r.success and abs(r.signals["radius"] - 2) < 1e-4]
+    assert {tuple(r.binding) for r in on_it} == {("radius",)}
