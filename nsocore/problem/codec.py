@@ -17,21 +17,19 @@ from .variables import COLUMNS, MAX_VARIABLES, PROPERTIES, Variables
 if TYPE_CHECKING:
     from .problem import Problem
 
+_NO_LIMIT = {keyword: PROPERTIES[name].absent for keyword, name in COLUMNS.items()}
+_NO_LIMIT |= dict.fromkeys(("tolerance", "y_upper", "b"), np.inf)
+_NO_LIMIT |= dict.fromkeys(("y_lower", "b_lower"), -np.inf)
+
 
 def plain(value: Any, absent: float | None = None) -> Any:
     """With lists for arrays. JSON has no infinity, so a side that is no limit becomes None."""
     if isinstance(value, Mapping):
-        return {key: plain(item, _no_limit(key)) for key, item in value.items()}
+        return {key: plain(item, _NO_LIMIT.get(key)) for key, item in value.items()}
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if isinstance(value, list | tuple):
         return [plain(item, absent) for item in value]
     return None if type(value) is float and value == absent else value
-
-
-def _no_limit(key: Any) -> float | None:
-    if key in ("upper", "max_step", "tolerance", "y_upper", "b"):
-        return np.inf
-    return -np.inf if key in ("lower", "y_lower", "b_lower") else None
 
 
 def _read_term(given: Any, name: str) -> Term:
@@ -161,7 +159,7 @@ def encode(problem: "Problem") -> Message:
     """The inverse of `decode`, in one canonical form. Variables without names stay in arrays."""
     message, variables = problem.keywords(), problem.variables
     for keyword in COLUMNS.keys() & message.keys():
-        if all(cell is None for cell in plain(message[keyword], _no_limit(keyword))):
+        if all(cell is None for cell in plain(message[keyword], _NO_LIMIT[keyword])):
             del message[keyword]
     if variables.names and not variables.are_empty.any():
         rest = {key: value for key, value in message.items() if key not in COLUMNS}

@@ -86,7 +86,8 @@ class ProblemFile:
             found = self._search(rf"\bname\s*=\s*[\"']{re.escape(owner)}[\"']")
         elif head := re.match(r"([\w-]+)(?:\[(\d+)\])?", cause):
             owner, word = head[0], head[1]
-            found = self._search(rf"\[\[\s*{word}\s*\]\]")[int(head[2] or 0) :]
+            found = self._search(rf"\[\[\s*{word}\s*\]\]")
+            found = found[int(head[2]) :][:1] if head[2] else found
             found = found or self._search(rf"(?<![\w-]){word}\s*[=\]]")
         else:
             return None

@@ -122,6 +122,11 @@ def test_a_contradiction_has_its_line(old, new, cause, tmp_path):
         Problem.read(amplifier.job(tmp_path, amplifier.FILE.replace(old, new)))
 
 
+def test_a_key_that_is_missing_has_the_line_of_its_table(tmp_path):
+    with pytest.raises(ValueError, match=r"line 4: variables\[0\].name"):
+        Problem.read(amplifier.job(tmp_path, amplifier.FILE.replace('name = "gain"', "")))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_as_windows_saves_it(encoding, tmp_path):
     (tmp_path / "job.toml").write_text(amplifier.FILE, encoding, newline="\r\n")
