@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 import nsocore
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
+from bridge.storage.journal import read_journal
 from nsocore.snapshots import container
 from nsocore.snapshots import state as snapshots
 from tests.support.client import Client
@@ -97,7 +98,9 @@ def test_a_journal_of_a_program(path, tmp_path):
     result = run_json("nsocore", "solve", *flags, "--journal", journal, cwd=tmp_path)
     assert result["fun"] == pytest.approx(optimum(), rel=1e-5)
     assert result["resumed"] == stored["nfev"]
-    assert not {*(tmp_path / "calls").read_text().splitlines()} & {*stored["paid"]}
+    # A journal that knows its program's files finds another Python here, and checks two answers.
+    checks = 2 if "stamps" in read_journal(path).settings else 0
+    assert len({*(tmp_path / "calls").read_text().splitlines()} & {*stored["paid"]}) == checks
 
 
 @each_release
