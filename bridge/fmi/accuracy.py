@@ -29,7 +29,7 @@ def _coarseness(course: Course, rows: Matrix, known: float) -> float:
         if slot.is_continuous and at.size > 2:
             seen = float(np.median(np.diff(at)))
             step = max(known, seen if seen > 1.5 * usual else 0.0)
-            grid = max(step, usual)
+            grid = max(step, usual, (at[-1] - at[0]) / times.size)  # most steps may be in a pulse
             moves = np.diff(np.interp(np.arange(at[0], at[-1], grid), at, path))
             if moves.any():
                 most = max(most, step / grid * abs(np.diff(moves)).sum() / abs(moves).sum())

@@ -3,10 +3,12 @@
 import ctypes
 import gc
 import shutil
+import tracemalloc
 
 import numpy as np
 import pytest
 
+import nsocore
 from bridge import FmuOracle, fit_fmu
 from bridge.storage.journal import read_journal
 from tests.support.processes import run, run_json
@@ -61,7 +63,13 @@ def test_a_ramp_passes_gaps_the_origin_and_a_brief_pulse(kind, tmp_path):
     time = np.array([0, 0.5, 1, 2, 30, 30.001, 30.002, 30.5, 31, 31 + 1e-9, 32])
     data = recorded(time, np.array([1, 1.5, 2, 0, 0, 300, 0, 0, 0, 2, 2.0]))
     data["u"][1], data["time"][0], data["u"][0] = np.nan, -1, 0
-    fit = fitted(build_lag(tmp_path, 2, kind), data, time_origin=0)
+    nsocore.Solver([0], gradient=False)  # compiling would count too
+    tracemalloc.start()
+    try:
+        fit = fitted(build_lag(tmp_path, 2, kind), data, time_origin=0)
+        assert tracemalloc.get_traced_memory()[1] < 500e6  # no grid is as fine as the pulse
+    finally:
+        tracemalloc.stop()
     assert fit.values == pytest.approx(TRUE, rel=1e-3 if kind == "CoSimulation" else 1e-6)
 
 
