@@ -18,8 +18,9 @@ LARGEST = 1e140  # beyond this squares overflow: no input is larger, and such an
 
 
 def _has_mask(value: Any) -> bool:
-    items = value if isinstance(value, list | tuple) else (value,)
-    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
+    if not isinstance(value, (list, tuple)):  # which is quicker than with `|`
+        return isinstance(value, np.ma.MaskedArray)
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value)))
 
 
 def unmasked(value: Any, filler: float) -> Any:

@@ -26,6 +26,8 @@ class Form:
         """The answer in float64. One with no value needs no derivative."""
         if self.size is None and self.gradient:
             return read_answer(value, self._in_order(slope), self.n)
+        if _is_plain(value, self.size) and _is_plain(slope, self.size, self.n) and self.gradient:
+            return value.copy(), slope.copy()  # a control loop pays for each further check
         if not self.gradient and slope is not None:
             raise ValueError("g: expected a value alone, as gradient is False")
         if self.size is None:
@@ -82,6 +84,10 @@ class Form:
             f"oracle: expected it to return {wanted}, got {type(answer).__name__}; "
             f"for {alone} alone say gradient=False"
         )
+
+
+def _is_plain(array: Any, *shape: Any) -> bool:
+    return type(array) is np.ndarray and array.shape == shape and array.dtype == float
 
 
 def _read_outputs(y: Any, size: int) -> Vector:

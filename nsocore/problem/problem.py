@@ -1,6 +1,5 @@
 """What is to be solved. Every door builds one of these, and nothing else passes it."""
 
-import copy
 import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
@@ -154,7 +153,7 @@ class Problem:
     def reset_to(self, start: Vector, region: Region) -> "Problem":
         """With that start, and the sides and outputs of `region`. A control loop calls this."""
         moved = {"start": start, "lower": region.lower.copy(), "upper": region.upper.copy()}
-        own = vars(other := copy.copy(self))
+        (own := vars(other := object.__new__(type(self)))).update(vars(self))
         own["variables"] = Variables(start.size, self.variables.columns | moved)
         own["constraints"] = region.rows, region.row_lower.copy(), region.row_upper.copy()
         if region.outputs is not self.layout:

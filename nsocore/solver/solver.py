@@ -252,7 +252,9 @@ class Solver:
             raise ValueError("row_lower, row_upper: this problem has no rows")
         budget = None if max_evals is None else as_count(max_evals, "max_evals", 1)
         stated = self.problem.layout if outputs is None else _as_outputs(outputs)
-        problem = self.problem.reset_to(start, wanted := replace(region, **sides, outputs=stated))
+        is_same = not sides and stated is region.outputs
+        wanted = region if is_same else replace(region, **sides, outputs=stated)
+        problem = self.problem.reset_to(start, wanted)
         if sides:
             self._method.check(wanted)
         if stated is not region.outputs or outputs is not None:
