@@ -142,11 +142,14 @@ def decode(message: Message, n: int | None = None) -> tuple[dict[str, Any], int]
 
 
 def with_variables(message: Message, names: Sequence[str]) -> Message:
-    """The same, with each of these variables that it has left out."""
-    if type(listed := message.get("variables", [])) is not list:
+    """The same, with all these variables. If it has left some out, they get this order too."""
+    listed = message.get("variables", [])
+    if type(listed) is not list or not all(type(item) is dict for item in listed):
         return message
-    stated = [item.get("name") for item in listed if type(item) is dict]
-    return message | {"variables": listed + [{"name": n} for n in names if n not in stated]}
+    stated = {str(item.get("name")): item for item in listed}
+    if stated.keys() >= {*names} or len(stated) < len(listed):
+        return message
+    return message | {"variables": [*({name: {"name": name} for name in names} | stated).values()]}
 
 
 def _stated(item: Any) -> Message:

@@ -105,6 +105,13 @@ def test_a_file_narrows_a_served_oracle_by_name(endpoint, tmp_path):
     assert report["values"] == pytest.approx({"a": 2, "b": 2.5}, abs=0.01) and min(asked) >= 1
 
 
+def test_flags_keep_the_order_of_a_served_oracle(endpoint, tmp_path):
+    job = amplifier.job(tmp_path, 'max_evals = 1\nvariables = [{ name = "b", upper = 7 }]')
+    with oracle_thread(hill, endpoint, HILL):
+        report = run_json("nsocore", "solve", job, endpoint, "--x0", "2,3", status=1)
+    assert report["values"] == {"a": 2, "b": 3}
+
+
 def test_each_endpoint_of_a_pool_has_its_say_on_the_step(endpoint):
     asked, endpoints = [], [endpoint, endpoint + "2"]
     with contextlib.ExitStack() as stack:
