@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Oracle, Vector
 from ..errors import OracleError, OutsideError
-from ..oracles.source import Source, as_source, described
+from ..oracles.source import Source, as_source, own_problem
 from ..problem.problem import Problem, options_among, takes_values
 from ..result.result import Result
 from ..result.status import Status
@@ -150,12 +150,11 @@ def _drive_team(
     return solver.result()
 
 
-def _stated(source: Source, x0: Any, keywords: dict[str, Any]) -> Problem:
+def _stated(own: dict[str, Any], x0: Any, keywords: dict[str, Any]) -> Problem:
     """A `Problem` narrows the oracle's own, and keywords overrule that, but for `max_step`."""
-    own = source.describe()
     if isinstance(x0, Problem) or keywords.get("problem") is not None:
         problem = Problem.from_keywords(keywords | {"x0": x0})
-        return described(source, problem.variables.n)[0].narrowed(problem) if own else problem
+        return own_problem(own, problem.variables.n).narrowed(problem) if own else problem
     overruled = ("lower", "upper") * (keywords.get("bounds") is not None)
     overruled += ("outputs", "signals") * bool(keywords.get("outputs") or keywords.get("signals"))
     given = {word: value for word, value in own.items() if word not in overruled} | keywords
@@ -182,7 +181,8 @@ def minimize(
     `starts` and `seed`. An oracle with a `describe()` method supplies defaults.
     """
     source = as_source(oracle)
-    problem, options = _stated(source, x0, keywords), options_among(source.describe() | keywords)
+    own = source.describe()
+    problem, options = _stated(own, x0, keywords), options_among(own | keywords)
     if source.has_gradient is False and takes_values(problem, options):
         problem = replace(problem, gradient=keywords.get("gradient", False))
     with patience.until(deadline):

@@ -129,8 +129,8 @@ class ScipyProblem:
         if self._constraints:
             self.keywords["constraints"] = [item for item in items if not _nonlinear(item)]
             self._state_outputs(x0)
-        stated = Problem.from_keywords(self.keywords | {"x0": x0})
-        if not jac and takes_values(stated, self.keywords):
+        stated = self.keywords
+        if not jac and takes_values(Problem.from_keywords(stated | {"x0": x0}), stated):
             self.keywords["gradient"] = False
             self.oracle = self._all_values if self._constraints else self._value
 

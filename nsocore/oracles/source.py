@@ -80,8 +80,12 @@ def as_source(oracle: Any, names: tuple[str, ...] = ()) -> Source:
     return oracle if isinstance(oracle, Source) else _Function(oracle, names)
 
 
-def described(oracle: Source, n: int | None = None) -> tuple[Problem, dict[str, Any]]:
+def own_problem(description: dict[str, Any], n: int | None = None) -> Problem:
+    """That of an oracle. `n` counts the variables of one that states no start."""
+    return Problem.from_keywords(description, n if description.get("x0") is None else None)
+
+
+def described(oracle: Source) -> tuple[Problem, dict[str, Any]]:
     """The problem and the options that it states itself."""
-    keywords = oracle.describe()
-    n = None if keywords.get("x0") is not None else n
-    return Problem.from_keywords(keywords, n), options_among(keywords)
+    description = oracle.describe()
+    return own_problem(description), options_among(description)

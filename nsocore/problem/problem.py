@@ -81,8 +81,9 @@ class Problem:
             replaced = ("lower", "upper") * ("bounds" in stated)
             kept = {word: value for word, value in base.keywords().items() if word not in replaced}
             changed = cls.from_keywords(kept | stated, base.variables.n)
-            rows = stacked([base.constraints, changed.constraints])
-            return replace(changed, constraints=rows) if "constraints" in stated else changed
+            if "constraints" not in stated:
+                return changed
+            return replace(changed, constraints=stacked([base.constraints, changed.constraints]))
         if isinstance(base, Mapping):
             raise TypeError("x0: expected numbers or a Problem; Problem.from_dict reads a dict")
         if n is None and base is None and not isinstance(stated.get("linear"), LinearPart):
@@ -153,7 +154,9 @@ class Problem:
     def reset_to(self, start: Vector, region: Region) -> "Problem":
         """With that start, and the sides and outputs of `region`. A control loop calls this."""
         moved = {"start": start, "lower": region.lower.copy(), "upper": region.upper.copy()}
-        (own := vars(other := object.__new__(type(self)))).update(vars(self))
+        other = object.__new__(type(self))  # `copy.copy` takes several times as long
+        own = vars(other)
+        own.update(vars(self))
         own["variables"] = Variables(start.size, self.variables.columns | moved)
         own["constraints"] = region.rows, region.row_lower.copy(), region.row_upper.copy()
         if region.outputs is not self.layout:
