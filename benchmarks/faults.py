@@ -13,15 +13,15 @@ import zmq
 
 import nsocore
 from bridge import RemoteOracle, serve_oracle
-from bridge.protocol.codec import decode, encode
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
-from bridge.solve import Session
-from bridge.storage.journal import Journal
 from bridge.transport import sockets
 from bridge.transport.links import ZmqLink
+from nsocore.drivers.session import Session
 from nsocore.oracles.source import described
 from nsocore.problems import generate
+from nsocore.storage.journal import Journal
+from nsocore.storage.packing import decode, encode
 
 CHANCE = 0.1  # of each of: loss, duplication, and a delay that lets later messages overtake
 TIMEOUT = 0.005

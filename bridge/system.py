@@ -8,17 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
-
-try:
-    import fcntl
-except ImportError:
-    fcntl = None  # type: ignore[assignment]
-
-_fcntl: Any = fcntl
-_BINARY = getattr(os, "O_BINARY", 0)  # without it Windows rewrites line ends
-_NEVER_BLOCK = getattr(os, "O_NONBLOCK", 0)  # on opening a named pipe
 
 _STOP_SIGNALS = [
     number
@@ -29,52 +19,11 @@ _STOP_SIGNALS = [
 yield_processor: Callable[[], object] = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
-def open_file(path: Path, flags: int, mode: int = 0o666) -> int:
-    return os.open(path, flags | _BINARY | _NEVER_BLOCK, mode)
-
-
 def make_binary(descriptor: int) -> None:
     if sys.platform == "win32":
         import msvcrt
 
-        msvcrt.setmode(descriptor, _BINARY)
-
-
-def lock(descriptor: int, path: Path, what: str) -> Callable[[], object]:
-    """Hold a file until the result is called and the file closed, or this process ends.
-
-    A lock on Windows would keep readers out too, so there it is on a file beside this one.
-    """
-    try:
-        if _fcntl is not None:
-            _fcntl.flock(descriptor, _fcntl.LOCK_EX | _fcntl.LOCK_NB)
-            return lambda: None
-        import filelock
-
-        beside = filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False)
-        beside.acquire()
-        return beside.release
-    except (BlockingIOError, TimeoutError):
-        raise ValueError(f"{what} is in use by another process") from None
-
-
-def sync(descriptor: int) -> None:
-    """On macOS fsync leaves the bytes in the drive's own cache."""
-    if hasattr(_fcntl, "F_FULLFSYNC"):
-        with contextlib.suppress(OSError):  # not every file system has it
-            _fcntl.fcntl(descriptor, _fcntl.F_FULLFSYNC)
-            return
-    os.fsync(descriptor)
-
-
-def sync_folder(folder: Path) -> None:
-    """Windows cannot open a folder, and its file system journals the names itself."""
-    if hasattr(os, "O_DIRECTORY"):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            sync(descriptor)
-        finally:
-            os.close(descriptor)
+        msvcrt.setmode(descriptor, os.O_BINARY)
 
 
 def is_readable(descriptor: int) -> bool:

@@ -15,10 +15,10 @@ import numpy as np
 
 from bridge import family
 from bridge.export.targets import TARGETS
-from bridge.storage.files import write_all
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.result.status import Status
+from nsocore.storage.files import write_all
 
 BOARDS = {"cortex-m7": "mps2-an500", "cortex-m4": "mps2-an386"}
 INSTRUCTIONS_PER_TICK = 40  # QEMU counts 1 ns an instruction, and the timer runs at 25 MHz

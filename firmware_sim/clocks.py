@@ -10,17 +10,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bridge.protocol.codec import (
-    Message,
-    ProtocolError,
-    decode,
-    echo_id,
-    encode,
-    error_reply,
-    read_op,
-)
+from bridge.protocol.codec import echo_id, error_reply, read_op
 from bridge.transport import sockets
+from nsocore.errors import ProtocolError
 from nsocore.problem import fields
+from nsocore.problem.fields import Message
+from nsocore.storage.packing import decode, encode
 
 from .channel import Channel
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from bridge.protocol import answers
 from bridge.transport.links import Deadline, Link, Requester
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
-from nsocore.problem import fields
+from nsocore.problem import answers, fields
 
 from .clocks import VirtualLink
 from .plant import Plant, plan_limits, rest_input

@@ -16,19 +16,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.protocol.codec import (
-    Message,
-    ProtocolError,
-    decode,
-    echo_id,
-    encode,
-    error_reply,
-    read_op,
-)
+from bridge.protocol.codec import echo_id, error_reply, read_op
 from bridge.protocol.problem import problem_fields
 from nsocore.arrays import Vector, as_count, as_size
+from nsocore.errors import ProtocolError
 from nsocore.problem import fields
+from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
+from nsocore.storage.packing import decode, encode
 
 from .checks import check_plant
 from .plant import Plant, Rollout, plan_limits, rest_input

@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
+from nsocore.errors import printable
 from nsocore.problem import codec, schema
+from nsocore.problem.fields import Message
 from nsocore.problem.file import ProblemFile
 from nsocore.problem.problem import Problem
 from nsocore.result import report as reports
@@ -17,7 +19,6 @@ from ..fmi.fit import fit_fmu
 from ..fmi.model import INTERFACES
 from ..fmi.outcome import Fit, FitInterrupt
 from ..fmi.problem import ERRORS, MEASURED
-from ..protocol.codec import Message, printable
 from ..transport.links import Deadline
 from . import shell
 from .progress import best_value, notes_shown, progress, stage

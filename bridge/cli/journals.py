@@ -5,9 +5,10 @@ from pathlib import Path
 import click
 
 from nsocore.result.report import variable_rows
+from nsocore.storage import summary as history
+from nsocore.storage.journal import read_journal
 
-from ..storage import history, pictures
-from ..storage.journal import read_journal
+from ..storage import pictures
 from . import shell
 
 

@@ -13,13 +13,13 @@ from typing import Any, NoReturn
 import click
 import numpy as np
 
-from nsocore.errors import MissingExtraError, OracleError, import_extra
+from nsocore.errors import MissingExtraError, OracleError, import_extra, printable
 from nsocore.options import MAX_WORKERS
+from nsocore.problem.fields import Message
 from nsocore.result.report import table
 from nsocore.result.status import Status
 
 from .. import system
-from ..protocol.codec import Message, printable
 from ..storage.lp_file import read_linear_part
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT

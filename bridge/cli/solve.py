@@ -13,18 +13,18 @@ import numpy as np
 
 from nsocore.errors import OracleError
 from nsocore.oracles.source import described
+from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
 from nsocore.result.report import content, text
 from nsocore.result.result import Result
 from nsocore.result.status import Status
 from nsocore.sparse import patience
+from nsocore.storage.journal import ChangedError, Journal, JournalError
+from nsocore.storage.summary import summary
 
 from ..jobs.crews import hire
 from ..oracles.pool import RemotePool
 from ..oracles.remote import RemoteOracle, RemoteSum
-from ..protocol.codec import Message
-from ..storage.history import summary
-from ..storage.journal import ChangedError, Journal, JournalError
 from ..transport.links import Deadline
 from . import shell
 from .progress import best_value, progress, stage, warn
@@ -69,7 +69,7 @@ def run(
         try:
             oracle.until(deadline)
             problem, options = stated(oracle)
-            from ..solve import Session  # Numba loads only once there is something to solve
+            from nsocore.drivers.session import Session  # Numba loads only now
 
             with patience.until(deadline):
                 session = Session(oracle, problem, options, journal, differences, on_step, about)

@@ -15,18 +15,18 @@ import numpy as np
 from nsocore.options import as_choice
 from nsocore.oracles.source import Source, described
 from nsocore.problem import codec, schema
+from nsocore.problem.fields import Message
 from nsocore.problem.file import ProblemFile
 from nsocore.problem.problem import Problem, options_among
 from nsocore.problem.variables import COLUMNS
+from nsocore.storage.journal import Journal
 
 from ..jobs.program import Program
 from ..jobs.readings import Reader, SignalReader, read_numbers
 from ..jobs.templated import TemplatedProgram
 from ..oracles.program import ProgramOracle
 from ..protocol.assignments import REPEATS
-from ..protocol.codec import Message
 from ..storage.command_line import refuse_escaped_paths, split_command
-from ..storage.journal import Journal
 from . import shell
 from .progress import warn
 

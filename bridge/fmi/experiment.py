@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.errors import printable
+from nsocore.problem.fields import Message
 from nsocore.problem.outputs import MAX_OUTPUTS
+from nsocore.tables.arrays import Sheet
 
-from ..protocol.codec import Message, printable
-from ..storage.measurements import Layout, Measurements, Sheet, read_measurements
+from ..storage.measurements import Layout, Measurements, read_measurements
 from . import timeline
 from .instance import Course
 from .model import Fmu

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.errors import OracleError, TooLargeError
+from nsocore.errors import OracleError, TooLargeError, printable
 from nsocore.options import as_choice
+from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem, options_among
 from nsocore.problem.region import read_side
 from nsocore.problem.variables import Variable
@@ -20,11 +21,11 @@ from nsocore.result.report import on_bounds
 from nsocore.result.result import Result
 from nsocore.result.status import AT_REST, Status
 from nsocore.result.uncertainty import one_more_step, undetermined
+from nsocore.storage.journal import Journal, JournalError
+from nsocore.tables.arrays import Sheet, as_sheet
 
 from ..jobs.crews import hire
-from ..protocol.codec import Message, printable
-from ..storage.journal import Journal, JournalError
-from ..storage.measurements import Layout, Sheet, as_sheet
+from ..storage.measurements import Layout
 from . import accuracy, quality
 from .experiment import ALWAYS, Experiment
 from .model import STEPPED, Fmu
@@ -184,7 +185,7 @@ def _fit(
     problem: Problem,
     given: Message,
 ) -> Fit:
-    from ..solve import Session  # Numba loads only once there is something to solve
+    from nsocore.drivers.session import Session  # Numba loads only now
 
     callback, deadline = given.pop("callback", lambda solver: None), given.pop("deadline", None)
     runs, names = oracle.experiments, [slot.name for slot in free]

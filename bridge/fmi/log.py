@@ -8,7 +8,7 @@ from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
 
-from ..protocol.codec import printable
+from nsocore.errors import printable
 
 MAX_MESSAGES = 10  # of notes, and as many of warnings and errors
 

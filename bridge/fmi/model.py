@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix
-from nsocore.errors import OracleError, import_extra
+from nsocore.errors import OracleError, import_extra, printable
 from nsocore.options import as_choice, as_share
 
 from .. import system
-from ..protocol.codec import printable
 from . import cosimulation, exchange
 from .declarations import Declarations
 from .instance import FATAL, TOLERANCE, Course, EndedError, Instance, instantiate, status_of

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
-from nsocore.errors import import_extra
+from nsocore.errors import import_extra, printable
 from nsocore.result.result import Result
-
-from ..protocol.codec import printable
 
 _TITLE_WIDTH, _TITLE_LINES = 80, 4
 _MOST_RUNS = 8  # in a picture

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Indices
+from nsocore.errors import printable
+from nsocore.problem.fields import Message
 from nsocore.problem.outputs import MAX_OUTPUTS, Outputs, Term
 from nsocore.problem.problem import Problem
 from nsocore.problem.signals import Signal
 from nsocore.problem.variables import Variable
 
-from ..protocol.codec import Message, printable
 from .experiment import Experiment
 from .model import Fmu
 from .variables import REAL_TYPES, Slot, describe_slots

@@ -20,15 +20,17 @@ import msgpack
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.errors import OracleError
+from nsocore.errors import OracleError, printable
 from nsocore.oracles.source import Source
+from nsocore.problem.fields import Message
+from nsocore.storage import files
+from nsocore.storage.packing import encode
+from nsocore.tables.arrays import Sheet
 
 from .. import family, system
 from ..jobs.crews import Crew
 from ..jobs.task import Task
-from ..protocol.codec import Message, encode, printable
-from ..storage import files
-from ..storage.measurements import Layout, Sheet
+from ..storage.measurements import Layout
 from .experiment import Experiment
 from .log import Log
 from .model import Fmu

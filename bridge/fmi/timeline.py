@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.errors import printable
 
-from ..protocol.codec import printable
 from .instance import Course
 from .model import Fmu
 from .variables import Slot, Values

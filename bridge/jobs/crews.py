@@ -10,10 +10,9 @@ from typing import Any, Protocol
 
 from nsocore.arrays import Vector
 from nsocore.drivers.teams import is_lost
-from nsocore.errors import OracleError, import_extra
+from nsocore.errors import OracleError, import_extra, printable
 from nsocore.options import as_workers
 
-from ..protocol.codec import printable
 from .task import Task, stop_copies
 
 CLUSTER_SECONDS = 120.0  # that a cluster may be without a worker, unless a timeout is given

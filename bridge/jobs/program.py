@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from nsocore.arrays import Vector, as_size
-from nsocore.errors import OracleError
+from nsocore.errors import OracleError, printable
 
 from .. import family
 from ..protocol import spice
-from ..protocol.codec import printable
 from ..protocol.printed import MisreadError, plain_text
 from .readings import STDOUT, Reader, SignalReader
 from .task import Task

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from nsocore.arrays import Vector
+from nsocore.errors import printable
 from nsocore.options import suggestion
-
-from ..protocol.codec import printable
 
 _MARKS = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
 

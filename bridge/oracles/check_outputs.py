@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Matrix, Vector
+from nsocore.errors import printable
 from nsocore.problem.outputs import Outputs
 from nsocore.problem.region import Region
-
-from ..protocol.codec import printable
 
 MAX_COLUMNS = 200
 _MAX_FINDINGS = 10

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
-from nsocore.errors import OracleError
+from nsocore.errors import OracleError, ProtocolError
+from nsocore.problem.fields import Message
+from nsocore.storage.packing import encode
 
-from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
+from ..protocol.codec import echo_id, read_op
 from ..protocol.repeats import LastReply
 from ..transport.links import Link, PeerError, Requester
 

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector
-from nsocore.errors import OutsideError
+from nsocore.errors import OutsideError, ProtocolError
 from nsocore.oracles.source import as_source
-from nsocore.problem import fields
+from nsocore.problem import answers, fields
+from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem, options_among
+from nsocore.storage.packing import encode
 
-from ..protocol import answers
-from ..protocol.codec import Message, ProtocolError, echo_id, encode, read_op
+from ..protocol.codec import echo_id, read_op
 from ..protocol.problem import problem_fields
 from ..protocol.repeats import LastReply
 from ..transport import sockets

@@ -12,12 +12,12 @@ from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.oracles.source import Source
 from nsocore.problem.problem import Problem
+from nsocore.storage import files
 
 from ..jobs.crews import Crew
 from ..jobs.program import NoValueError, Printed, Program, RunFailedError
 from ..jobs.readings import Reader, SignalReader, joined
 from ..protocol.printed import AnswerReader
-from ..storage import files
 from ..transport.links import Deadline
 
 

@@ -10,17 +10,17 @@ from typing import Any, Self
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.errors import OracleError
+from nsocore.errors import OracleError, ProtocolError, printable
 from nsocore.oracles.differences import FiniteDifferences
 from nsocore.oracles.source import Source
 from nsocore.oracles.sums import SumOracle
-from nsocore.problem import fields
+from nsocore.problem import answers, fields
+from nsocore.problem.fields import Message
 from nsocore.problem.form import Form
+from nsocore.problem.problem import read_problem
 from nsocore.problem.variables import MAX_VARIABLES
 
-from ..protocol import answers
-from ..protocol.codec import Message, ProtocolError, printable
-from ..protocol.problem import flattened, ignored_keys, read_problem
+from ..protocol.problem import flattened, ignored_keys
 from ..transport.keys import Keys
 from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from nsocore.errors import OracleError
+from nsocore.errors import OracleError, printable
 from nsocore.options import suggestion
 from nsocore.problem.outputs import MAX_OUTPUTS
+from nsocore.tables.words import read_number
 
 from . import spice
-from .codec import printable
-from .printed import leading_numbers, read_number
+from .printed import leading_numbers
 
 REPEATS = ("all", "last")
 _SAME = 1e-5  # within this share a value is printed again, with other digits

@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-MAX_MESSAGE_BYTES = 32 * 2**20
 MAX_FRAME_BYTES = 256 * 2**20  # past this a message is not even received, so it gets no reply
-MAX_NESTING = 16
-MAX_CONTAINERS = 200_000  # arrays and maps in one message
 MAX_QUEUED = 64  # messages from one peer, after which it has to wait
 MAX_HEAVY = 4  # requests that are worked on beside the loop at one time
 

@@ -1,12 +1,11 @@
 """The problem in a message: in `open`, or in the reply to `describe`."""
 
-from collections.abc import Callable
 from itertools import islice
 
+from nsocore.errors import ProtocolError, printable
 from nsocore.problem import codec, fields, schema
+from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
-
-from .codec import Message, ProtocolError, printable
 
 
 def flattened(message: Message) -> Message:
@@ -29,17 +28,6 @@ def ignored_keys(message: Message, *own: str) -> list[str]:
     known = schema.PROBLEM | dict.fromkeys(("v", "op", "id", "n", "bin", *own), Message())
     found = islice(schema.unknown_keys(message, {"properties": known}), 20)
     return [printable(place, 50) for place, _ in found]
-
-
-def read_problem(message: Message, check_size: Callable[[int], None] = lambda n: None) -> Problem:
-    try:
-        keywords, n = codec.decode(message)
-        check_size(n)
-        return Problem.from_keywords(keywords, n)
-    except ProtocolError:
-        raise
-    except (ValueError, TypeError) as error:
-        raise ProtocolError("bad_field", str(error)) from None
 
 
 def problem_fields(problem: Problem) -> Message:

@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 
-from .codec import Message, ProtocolError, decode, error_reply
+from nsocore.errors import ProtocolError
+from nsocore.problem.fields import Message
+from nsocore.storage.packing import decode
+
+from .codec import error_reply
 
 
 class LastReply:

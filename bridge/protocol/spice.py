@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from .codec import printable
+from nsocore.errors import printable
 
 HEADING_WIDTH = 15  # ngspice cuts a column's name there
 Listed = tuple[str, list[str], int]  # a name, its words, and its place in the text

@@ -8,7 +8,8 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from ..protocol.codec import ProtocolError
+from nsocore.errors import ProtocolError
+
 from ..protocol.limits import MAX_HEAVY, MAX_QUEUED
 
 _SWITCH_SECONDS = 2e-4  # the longest that a compilation keeps the loop waiting for the GIL

@@ -14,29 +14,21 @@ import msgpack
 
 import nsocore
 from nsocore import Status
-from nsocore.errors import MissingExtraError, SnapshotError, TooLargeError
-from nsocore.problem import fields, schema
+from nsocore.errors import MissingExtraError, ProtocolError, SnapshotError, TooLargeError, shown
+from nsocore.problem import answers, fields, schema
 from nsocore.problem.codec import read_outputs
-from nsocore.problem.problem import KEYWORDS, Problem, options_among
+from nsocore.problem.fields import Message
+from nsocore.problem.problem import KEYWORDS, Problem, options_among, read_problem
 from nsocore.problem.variables import COLUMNS
 from nsocore.result import report
 from nsocore.solver.run import new_run, restore_run
 from nsocore.sparse import patience
+from nsocore.storage.packing import MAX_MESSAGE_BYTES, decode, encode
 
-from ..protocol import answers
-from ..protocol.codec import (
-    VERSION,
-    Message,
-    ProtocolError,
-    decode,
-    echo_id,
-    encode,
-    error_reply,
-    read_op,
-    shown,
-)
-from ..protocol.limits import MAX_MESSAGE_BYTES, Limits
-from ..protocol.problem import flattened, ignored_keys, read_problem
+from ..protocol import points
+from ..protocol.codec import VERSION, echo_id, error_reply, read_op
+from ..protocol.limits import Limits
+from ..protocol.problem import flattened, ignored_keys
 from ..transport.links import Deadline
 from .lanes import Lanes
 
@@ -70,7 +62,7 @@ class Run:
 def _take_answer(solver: nsocore.Run, request: Message) -> None:
     answer = answers.read(request, solver.form)
     has_point = "x" in request or "values" in request
-    if has_point and (x := answers.point(request, solver.query, solver.problem)) is not None:
+    if has_point and (x := points.point(request, solver.query, solver.problem)) is not None:
         solver.learn(x, *answer)
     else:
         solver.step(*answer)
@@ -295,7 +287,7 @@ class Service:
             if request.get("answers") is None:
                 _take_answer(run.solver, request)
             else:
-                for parts in answers.read_round(request, run.solver):
+                for parts in points.read_round(request, run.solver):
                     run.solver.step(*parts)
             run.query_id, run.last_op, run.saved = run.query_id + 1, "step", False
         return self._query(handle, run)
@@ -313,7 +305,7 @@ class Service:
             if request.get("outputs") is not None:
                 changes["outputs"] = read_outputs(fields.mapping(request["outputs"], "outputs"))
             run.solver.reset(
-                answers.read_point(request.get("x0"), "x0", run.solver.problem),
+                points.read_point(request.get("x0"), "x0", run.solver.problem),
                 max_evals=request.get("max_evals"),
                 warm=fields.flag(request.get("warm"), "warm") is not False,
                 **changes,

@@ -4,13 +4,12 @@ import logging
 import os
 from pathlib import Path
 
+from nsocore.errors import printable
 from nsocore.problem import fields
 from nsocore.solver.run import restore_run
+from nsocore.storage import files
+from nsocore.storage.records import Format, frame
 
-from .. import system
-from ..protocol.codec import printable
-from ..storage import files
-from ..storage.records import Format, frame
 from .service import Run
 
 FORMAT = Format("stored run", b"NSORUN\r\n", 1)
@@ -24,7 +23,7 @@ class FolderStore:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # file names are the handles
         self._lock = open(folder / "lock", "wb")
         try:
-            self._unlock = system.lock(
+            self._unlock = files.lock(
                 self._lock.fileno(), folder / "lock", f"the state folder {folder}"
             )
         except ValueError:
@@ -55,7 +54,7 @@ class FolderStore:
     def delete(self, handle: str) -> None:
         try:
             os.unlink(self._folder / f"{handle}.run")
-            system.sync_folder(self._folder)
+            files.sync_folder(self._folder)
         except OSError as error:
             _log.warning("cannot delete a closed run: %s", error.strerror)
 

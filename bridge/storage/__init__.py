@@ -1,4 +1,1 @@
-"""Files: those that we write so that they survive a crash, and those that users give us.
-
-Nothing here opens a socket or runs a solver. What a release wrote has to open for ever.
-"""
+"""Files that users give us, and pictures. Nothing here opens a socket or runs a solver."""

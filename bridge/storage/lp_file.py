@@ -11,13 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from nsocore.errors import import_extra
+from nsocore.errors import import_extra, printable
 from nsocore.options import suggestion
 from nsocore.sparse.highs import new_highs
 from nsocore.sparse.linear_part import LinearPart
-
-from ..protocol.codec import printable
-from ..protocol.printed import decode_text
+from nsocore.tables.words import decode_text
 
 MAX_FILE_BYTES = 2**30
 

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.errors import import_extra
+from nsocore.errors import import_extra, printable
 from nsocore.problem.outputs import Outputs
-
-from ..protocol.codec import printable
-from .history import best_so_far
-from .journal import Contents
+from nsocore.storage.journal import Contents
+from nsocore.storage.summary import best_so_far
 
 MAX_PANELS = 24
 _COLUMNS = 3

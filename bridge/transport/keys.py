@@ -9,7 +9,7 @@ from pathlib import Path
 import zmq
 import zmq.auth
 
-from ..protocol.printed import decode_text
+from nsocore.tables.words import decode_text
 
 Location = str | os.PathLike[str]
 

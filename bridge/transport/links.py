@@ -11,9 +11,11 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from nsocore.arrays import as_count, as_size
-from nsocore.errors import OracleError
+from nsocore.errors import OracleError, ProtocolError, printable, shown
+from nsocore.problem.fields import Message
+from nsocore.storage.packing import decode, encode
 
-from ..protocol.codec import VERSION, Message, ProtocolError, decode, encode, printable, shown
+from ..protocol.codec import VERSION
 from . import sockets
 from .keys import Keys
 from .uart import SerialLink

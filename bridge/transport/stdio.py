@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 
 import msgpack
 
+from nsocore.storage.files import write_all
+
 from .. import system
 from ..protocol.codec import error_reply
 from ..protocol.limits import MAX_FRAME_BYTES
-from ..storage.files import write_all
 from .waiting import spin_until
 
 _CHUNK = 2**16

@@ -1,7 +1,7 @@
 """What is to be solved. Every door builds one of these, and nothing else passes it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector, as_flag, as_reals, as_vector, require_finite, unmasked
+from ..errors import ProtocolError
 from ..sparse.linear_part import LinearPart
 from . import codec, schema
 from .file import ProblemFile
@@ -211,6 +212,19 @@ class Problem:
 
 _FIELDS = [field.name for field in fields(Problem)][1:-1]
 KEYWORDS = (*COLUMNS, "problem", "bounds", *_FIELDS)
+
+
+def read_problem(
+    message: dict[str, Any], check_size: Callable[[int], None] = lambda n: None
+) -> Problem:
+    try:
+        keywords, n = codec.decode(message)
+        check_size(n)
+        return Problem.from_keywords(keywords, n)
+    except ProtocolError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise ProtocolError("bad_field", str(error)) from None
 
 
 def options_among(keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,8 +12,8 @@ import nsocore
 from bridge import RemoteOracle, RemotePool, fit_fmu
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
-from bridge.storage.journal import read_journal
 from nsocore import Problem, Signal, Variable
+from nsocore.storage.journal import read_journal
 from tests.bridge.fmi.test_fit import CLEAN, TRUE, saved
 from tests.support import amplifier
 from tests.support.client import Client

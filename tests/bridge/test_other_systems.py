@@ -5,7 +5,7 @@ import json
 import msgpack
 import pytest
 
-from bridge import system
+from nsocore.storage import files
 from tests.support.processes import ENVIRONMENT, first_line, run, run_json, started
 
 HIDING = """
@@ -56,6 +56,6 @@ def test_a_full_sync_is_asked_for_where_there_is_one(monkeypatch, tmp_path):
         F_FULLFSYNC = 51
         fcntl = staticmethod(lambda descriptor, command: asked.append(command))
 
-    monkeypatch.setattr(system, "_fcntl", Fcntl)
-    system.sync_folder(tmp_path)
+    monkeypatch.setattr(files, "_fcntl", Fcntl)
+    files.sync_folder(tmp_path)
     assert asked == [51]

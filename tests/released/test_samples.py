@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 import nsocore
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
-from bridge.storage.journal import read_journal
 from nsocore.snapshots import container
 from nsocore.snapshots import state as snapshots
+from nsocore.storage.journal import read_journal
 from tests.support.client import Client
 from tests.support.processes import oracle_thread, run_json
 

@@ -3,7 +3,6 @@
 What is plain is read. What could mean two things is refused, with the flag that settles it.
 """
 
-from .arrays import Sheet, as_sheet
 from .signals import Layout, Measurements, read_measurements
 
-__all__ = ["Layout", "Measurements", "Sheet", "as_sheet", "read_measurements"]
+__all__ = ["Layout", "Measurements", "read_measurements"]

@@ -7,8 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from nsocore.arrays import Vector
-
-from .table import Column
+from nsocore.tables.table import Column
 
 _FORMS = ("hh:mm", "mm:ss")  # of a time in two parts
 _DAY = 86_400

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from nsocore.arrays import Vector
+from nsocore.tables.names import Names
+from nsocore.tables.numbers import Numbers
+from nsocore.tables.table import Table, split_lines
 
-from .numbers import Numbers
-from .signals import Names
-from .table import Table, split_lines
 from .times import is_unit
 
 
@@ -18,12 +18,7 @@ def read_columns(text: str, wanted: Collection[str]) -> dict[str, list[Vector]]:
     A unit beside the name is not converted.
     """
     names = Names(list(wanted), {})
-
-    def merit(headings: list[str], delimiter: str) -> float:
-        count = sum(names.of(heading) is not None for heading in headings)
-        return count and count + 1 / (len(headings) + 1)
-
-    table = Table(split_lines(text), merit)
+    table = Table(split_lines(text), names.merit)
     matched = {
         i: match[0] for i, heading in enumerate(table.header) if (match := names.of(heading))
     }

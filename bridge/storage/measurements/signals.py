@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from nsocore.arrays import Vector
+from nsocore.errors import printable
 from nsocore.options import as_choice, suggestion
+from nsocore.tables.arrays import Sheet
+from nsocore.tables.names import Names
+from nsocore.tables.numbers import Numbers
+from nsocore.tables.table import Column, Table, read_lines, split_lines, split_unit
 
-from ...protocol.codec import printable
 from . import clocks
-from .arrays import Sheet
-from .numbers import Numbers
-from .table import Column, Table, read_lines, split_lines, split_unit
 from .times import DATE_NAMES, GUESS, Times, is_counter, is_unit, read_heading, read_times
 
 _MAX_GUESSES = 8
@@ -44,45 +46,15 @@ class Measurements:
     times: Times
 
 
-class Names:
-    """Tells the signal and the unit that a heading stands for."""
-
-    def __init__(self, known: Sequence[str], renamed: Mapping[str, str]) -> None:
-        self._known, self._folded = set(known), {name.lower(): name for name in known}
-        self._renamed: dict[str, tuple[str, str]] = {}
-        for heading, target in renamed.items():
-            name, unit = self._parted(target.strip(), self._known)
-            if name not in self._known:
-                cause = suggestion(name, known[:500])
-                raise ValueError(f"--column: there is no input or signal {name!r}: {cause}")
-            self._renamed[heading.strip()] = name, unit
-        self._taken = {name for name, _ in self._renamed.values()}
-
-    @staticmethod
-    def _parted(heading: str, names: set[str]) -> tuple[str, str]:
-        """A name may itself end in brackets, as x[1] does."""
-        return (heading, "") if heading in names else split_unit(heading)
-
-    def of(self, heading: str, any_case: bool = True) -> tuple[str, str] | None:
-        name, unit = split_unit(heading)
-        if target := self._renamed.get(heading) or self._renamed.get(name):
-            return target[0], target[1] or unit
-        for spelt, stated in ((heading, ""), (name, unit)):
-            if any_case and spelt not in self._known:
-                spelt = self._folded.get(spelt.lower(), spelt)
-            if spelt in self._known and spelt not in self._taken:
-                return spelt, stated
-        return None
-
-    def merit(self, headings: list[str], delimiter: str) -> float:
-        """Of a line as the header. Between spaces it needs a time, or it may well be a title."""
-        signals = sum(self.of(heading) is not None for heading in headings)
-        if not signals or len(headings) < 2:
-            return 0
-        rank = max(read_heading(heading).rank for heading in headings[:100])
-        if delimiter == " ":
-            return rank + signals / (len(headings) + 2) if rank or self._renamed else 0
-        return rank + signals / (len(headings) + 1)
+def _merit(names: Names, headings: list[str], delimiter: str) -> float:
+    """Of a line as the header. Between spaces it needs a time, or it may well be a title."""
+    signals = sum(names.of(heading) is not None for heading in headings)
+    if not signals or len(headings) < 2:
+        return 0
+    rank = max(read_heading(heading).rank for heading in headings[:100])
+    if delimiter == " ":
+        return rank + signals / (len(headings) + 2) if rank or names.renamed else 0
+    return rank + signals / (len(headings) + 1)
 
 
 def _find(header: list[str], wanted: str, flag: str) -> int:
@@ -149,7 +121,7 @@ def _choose_time(
 
 def _read(lines: list[str], known: Sequence[str], layout: Layout) -> Measurements:
     names = Names(known, layout.columns)
-    table = Table(lines, names.merit)
+    table = Table(lines, partial(_merit, names))
     header = table.header
     if not table.likely:
         raise ValueError("the file is empty")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nsocore.arrays import Vector
+from nsocore.tables.numbers import GAPS, Numbers
+from nsocore.tables.table import Column, split_unit
 
 from . import clocks
-from .numbers import GAPS, Numbers
-from .table import Column, split_unit
 
 _UNITS = {
     "ps": (1e-12, "picoseconds"),

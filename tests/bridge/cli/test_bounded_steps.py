@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bridge.storage.journal import read_journal
+from nsocore.storage.journal import read_journal
 from tests.support.client import Client
 from tests.support.processes import need_tools, oracle_thread, run, run_json
 from tests.support.steps import Walk

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from bridge.storage.journal import read_journal
+from nsocore.storage.journal import read_journal
 from tests.support.processes import need_tools, run, run_json
 
 LOW_PASS = "rc\nV1 a 0 dc 0 ac 1 pulse(0 1 0 1n 1n 1 2)\nR1 a b 1k\nC1 b 0 1u\n"

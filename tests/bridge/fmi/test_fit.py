@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bridge import fit_fmu
-from bridge.storage.journal import read_journal
+from nsocore.storage.journal import read_journal
 from tests.support.processes import run, run_json, started, wait_until
 from tests.support.tank import build_lag
 

@@ -10,7 +10,7 @@ import pytest
 
 import nsocore
 from bridge import FmuOracle, fit_fmu
-from bridge.storage.journal import read_journal
+from nsocore.storage.journal import read_journal
 from tests.support.processes import run, run_json
 from tests.support.tank import DATA, build_lag
 

@@ -16,8 +16,8 @@ from scipy.optimize import rosen
 
 import nsocore
 from bridge import FmuOracle, RemotePool, fit_fmu
-from bridge.storage.journal import read_journal
 from nsocore.drivers.teams import OnExecutor
+from nsocore.storage.journal import read_journal
 from tests.bridge.fmi.test_fit import CLEAN, TRUE, saved
 from tests.bridge.test_family import is_alive
 from tests.support.client import Client

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import nsocore
-from bridge.protocol.limits import MAX_MESSAGE_BYTES, Limits
+from bridge.protocol.limits import Limits
 from bridge.server.service import Service
 from bridge.server.store import FolderStore
-from bridge.storage import files
 from bridge.transport.stdio import Splitter
+from nsocore.storage import files
+from nsocore.storage.packing import MAX_MESSAGE_BYTES
 from tests.support.client import Client
 from tests.support.known import LOCAL, SHOR
 

@@ -7,7 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from bridge.storage.measurements import Layout, read_measurements, table
+from bridge.storage.measurements import Layout, read_measurements
+from nsocore.tables import table
 from tests.support.processes import need, run
 
 

@@ -7,10 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nsocore.arrays import Vector
-
-from ...protocol.printed import read_number
+from ..arrays import Vector
 from .table import Column
+from .words import read_number
 
 GAPS = {"", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none"}
 _WORDS = dict.fromkeys(GAPS, math.nan) | dict.fromkeys(("true", "wahr", "on"), 1.0)

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from nsocore.arrays import Matrix, Vector
-from nsocore.errors import OracleError
-from nsocore.options import Options
-from nsocore.oracles.source import Source
-from nsocore.solver.run import Run
-
+from ..arrays import Matrix, Vector
+from ..errors import OracleError
+from ..options import Options
+from ..oracles.source import Source
+from ..solver.run import Run
 from ..storage.journal import Answer
 
 _LEAST_REPEATS, _MOST_REPEATS = 4, 8  # before we say that the function has changed

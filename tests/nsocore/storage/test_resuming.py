@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from bridge.solve import Session
-from bridge.storage.history import summary
-from bridge.storage.journal import ChangedError, Journal, JournalError, read_journal
 from nsocore import Outputs, Problem, Status, Term
+from nsocore.drivers.session import Session
 from nsocore.oracles.source import Source
 from nsocore.problem.problem import options_among
+from nsocore.storage.journal import ChangedError, Journal, JournalError, read_journal
+from nsocore.storage.summary import summary
 from tests.support.processes import ROOT, need_tools, run, run_json
 
 START = np.array([3.0, 5.0])

@@ -11,20 +11,21 @@ from typing import Any
 
 import numpy as np
 
-import nsocore
-from nsocore import FiniteDifferences, OracleError, Result, Run, Status
-from nsocore.arrays import Vector
-from nsocore.drivers.loop import confined, cut_short, without_oracle
-from nsocore.options import Options
-from nsocore.oracles.source import Source
-from nsocore.problem.problem import Problem, takes_values
-from nsocore.solver.run import new_run
-
-from ..protocol import answers
-from ..protocol.codec import Message
+from ..arrays import Vector
+from ..errors import OracleError, OutsideError
+from ..options import Options
+from ..oracles.differences import FiniteDifferences
+from ..oracles.source import Source
+from ..problem import answers
+from ..problem.fields import Message
+from ..problem.problem import Problem, takes_values
+from ..result.result import Result
+from ..result.status import Status
+from ..solver.run import Run, new_run
 from ..storage.journal import Answer, ChangedError, Journal
 from . import doubts
 from .checks import Checks
+from .loop import confined, cut_short, drive, without_oracle
 
 _CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED)
 
@@ -112,7 +113,7 @@ class Session(Source):
         journal = self._journal
         if journal:
             self._resume(journal)
-        result = nsocore.drive(self.solver, self, callback=self._stepped, deadline=deadline)
+        result = drive(self.solver, self, callback=self._stepped, deadline=deadline)
         if result.status in _CLAIM_NOTHING:
             return result
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
@@ -202,7 +203,7 @@ class Session(Source):
         self._failed = False
         try:
             return self._oracle(x)
-        except nsocore.OutsideError as error:
+        except OutsideError as error:
             return error.answer()
 
     def __call__(self, x: Vector) -> Any:

@@ -11,7 +11,9 @@ import struct
 import zlib
 from dataclasses import dataclass
 
-from ..protocol.codec import Message, ProtocolError, decode, encode
+from ..errors import ProtocolError
+from ..problem.fields import Message
+from .packing import decode, encode
 
 _U32 = struct.Struct("<I")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...protocol.printed import decode_text
+from .words import decode_text
 
 MAX_BYTES = 2**27
 MAX_ROWS = 1_000_000

@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from bridge.storage.history import summary, write_csv
-from bridge.storage.journal import FORMAT, Journal, JournalError, parse, read_journal
-from bridge.storage.records import frame
+from nsocore.storage.journal import FORMAT, Journal, JournalError, parse, read_journal
+from nsocore.storage.records import frame
+from nsocore.storage.summary import summary, write_csv
 from tests.support.known import LOCAL, SHOR
 from tests.support.processes import ROOT, oracle_thread, run, run_json, started, wait_until
 

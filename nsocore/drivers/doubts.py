@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from nsocore.arrays import Vector
-from nsocore.result.result import Result
-from nsocore.result.status import Status
-
+from ..arrays import Vector
+from ..result.result import Result
+from ..result.status import Status
 from ..storage.journal import Answer, Contents
 
 _STREAK = 3  # of NaN as an answer, from which on it may be an outage too

@@ -7,7 +7,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..protocol.codec import Message, printable
+from ..errors import printable
+from ..problem.fields import Message
 from .journal import Contents
 
 

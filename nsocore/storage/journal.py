@@ -28,15 +28,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from nsocore.arrays import Vector
-from nsocore.problem import codec, fields
-from nsocore.problem.problem import Problem
-
-from .. import system
-from ..protocol import answers
-from ..protocol.codec import Message, decode, encode, printable
-from ..protocol.problem import read_problem
+from ..arrays import Vector
+from ..errors import printable
+from ..problem import answers, codec, fields
+from ..problem.fields import Message
+from ..problem.problem import Problem, read_problem
 from . import files
+from .packing import decode, encode
 from .records import Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
@@ -186,7 +184,7 @@ def _read_file(descriptor: int, path: Path) -> Contents:
 
 def read_journal(path: Path) -> Contents:
     """A journal's contents, also while it is being written."""
-    descriptor = system.open_file(path, os.O_RDONLY)
+    descriptor = files.open_file(path, os.O_RDONLY)
     try:
         contents = _read_file(descriptor, path)
     finally:
@@ -220,10 +218,10 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._descriptor = system.open_file(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
+        self._descriptor = files.open_file(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
         self._unlock: Callable[[], object] = lambda: None
         try:
-            self._unlock = system.lock(self._descriptor, path, f"the journal {path}")
+            self._unlock = files.lock(self._descriptor, path, f"the journal {path}")
             self.contents = _read_file(self._descriptor, path)
         except BaseException:
             self.__exit__()
@@ -239,7 +237,7 @@ class Journal:
         _take(ours, record := decode(encode(record, binary=True), limit=MAX_JOURNAL_BYTES))
         if contents.problem is None:
             self._write(FORMAT.prefix + frame(record))
-            system.sync_folder(self.path.parent)
+            files.sync_folder(self.path.parent)
             _take(contents, record)
         elif differing := _differences(ours, contents):
             raise JournalError(
@@ -284,7 +282,7 @@ class Journal:
             if os.fstat(self._descriptor).st_size != self._end:
                 os.ftruncate(self._descriptor, self._end)  # a torn record
             files.write_all(self._descriptor, data)
-            system.sync(self._descriptor)
+            files.sync(self._descriptor)
         except OSError as error:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._end)
