@@ -1,7 +1,7 @@
 """Nonsmooth optimization of a function that lives somewhere else.
 
 A `problem` goes to a `solver`, which gives a `result`; `drivers` call the function for it. The
-package has no sockets, clocks or printing, and writes no files but the compilation cache.
+package has no sockets or printing, and writes only its cache and the files that it is asked for.
 """
 
 from typing import TYPE_CHECKING
@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from . import problems as problems
     from . import subproblems as subproblems
     from .drivers.loop import drive as drive
-    from .drivers.loop import minimize as minimize
     from .drivers.penalty import minimize_constrained as minimize_constrained
     from .drivers.scipy_forms import scipy_method as scipy_method
+    from .drivers.solve import minimize as minimize
     from .errors import OracleError as OracleError
     from .errors import OutsideError as OutsideError
     from .errors import RecourseError as RecourseError
     from .errors import SnapshotError as SnapshotError
+    from .history.history import History as History
     from .oracles.differences import FiniteDifferences as FiniteDifferences
     from .oracles.recourse import RecourseOracle as RecourseOracle
     from .oracles.recourse import SimpleRecourse as SimpleRecourse
@@ -41,7 +42,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 _NAMES = {
     "": "blocks compiled problems subproblems",
-    "drivers.loop": "drive minimize",
+    "drivers.loop": "drive",
+    "drivers.solve": "minimize",
+    "history.history": "History",
     "drivers.scipy_forms": "scipy_method",
     "drivers.penalty": "minimize_constrained",
     "errors": "OracleError OutsideError RecourseError SnapshotError",

@@ -9,11 +9,12 @@ import click
 
 import nsocore
 
+from .bench import ask, tell
 from .check import check
 from .export import export
 from .fit import fit
 from .gateway import gateway
-from .journals import plot, replay
+from .journals import plot, replay, report
 from .keygen import keygen
 from .serve import serve
 from .shell import Commands
@@ -32,7 +33,22 @@ def schema() -> None:
 
 
 @click.group(
-    cls=Commands, commands=[solve, fit, serve, check, replay, plot, export, gateway, keygen, schema]
+    cls=Commands,
+    commands=[
+        solve,
+        ask,
+        tell,
+        report,
+        fit,
+        serve,
+        check,
+        replay,
+        plot,
+        export,
+        gateway,
+        keygen,
+        schema,
+    ],
 )
 @click.version_option(nsocore.__version__)
 def main() -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from nsocore.errors import printable
 from nsocore.problem import codec, schema
@@ -21,7 +22,7 @@ from ..fmi.outcome import Fit, FitInterrupt
 from ..fmi.problem import ERRORS, MEASURED
 from ..transport.links import Deadline
 from . import shell
-from .progress import best_value, notes_shown, progress, stage
+from .progress import notes_shown, progress, stage, standing
 
 
 def _renamed(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Message:
@@ -114,6 +115,7 @@ _layout_options = shell.options(
 @click.option("--tolerance", type=float, help="The integrator's; 1e-9 in model exchange.")
 @_layout_options
 @shell.journal_option
+@shell.history_option
 @shell.start_option
 @shell.bound_options
 @shell.step_options
@@ -141,6 +143,7 @@ def fit(
       nsocore fit tank.fmu run.csv --parameters gain,level --plot fit.png
     """
     shell.spare(plot, model, *data, *given["validate"], given["journal"], problem)
+    given["history"] = [*given["history"]] or None
     if problem:
         with (file := ProblemFile.read(problem)).blamed():
             if stray := file.content.keys() & schema.PROGRAM:
@@ -149,6 +152,8 @@ def fit(
                 raise ValueError("name what to fit, in [[variables]] or with --parameters")
             stated = codec.with_variables(file.content, given["parameters"] or ())
             given["parameters"] = Problem.from_dict(stated)
+            if (named := file.content.get("history")) and not given["history"]:
+                given["history"] = [problem.parent / str(name) for name in np.ravel(named)]
         given |= {
             k: v for k, v in file.content.items() if k in schema.OPTIONS and given.get(k) is None
         }
@@ -157,7 +162,7 @@ def fit(
     with (
         notes_shown() as warnings,
         progress(
-            lambda solver: f"{stage(solver, 'simulation')}   {best_value(solver):.6g}"
+            lambda solver: f"{stage(solver, 'simulation')}   {standing(solver, '{:.6g}')}"
         ) as on_step,
     ):
         try:

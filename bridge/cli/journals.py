@@ -1,15 +1,58 @@
-"""`nsocore replay` and `nsocore plot`."""
+"""`nsocore report`, `nsocore replay` and `nsocore plot`."""
 
 from pathlib import Path
 
 import click
 
-from nsocore.result.report import variable_rows
+from nsocore.result.report import content, text, variable_rows
 from nsocore.storage import summary as history
-from nsocore.storage.journal import read_journal
+from nsocore.storage.journal import is_journal, read_journal, require_same
 
 from ..storage import pictures
 from . import shell
+from .bench import journal_of, journal_option, stated_for
+from .progress import warn
+from .statement import Statement
+
+
+@click.command()
+@click.argument("file", type=shell.FILE)
+@journal_option
+@shell.html_option
+@shell.json_option
+def report(file: Path, journal: Path | None, html: Path | None, as_json: bool) -> None:
+    """Print the report on the journal FILE, or on that of the problem FILE. It makes no run.
+
+    \b
+    Example:
+      nsocore report job.toml --html report.html
+    """
+    is_problem = file.suffix.lower() == ".toml" and not is_journal(file)
+    if journal and not is_problem:
+        raise click.UsageError("--journal goes with a problem file")
+    stated, path = (Statement.read(file), journal_of(file, journal)) if is_problem else (None, file)
+    if is_problem and not path.exists():
+        raise ValueError(
+            f"there is no journal {path}: `nsocore ask` begins one, and so does --journal"
+        )
+    shell.spare(html, file, path)
+    contents = read_journal(path)
+    problem, options = contents.problem, contents.settings.get("options", {})
+    if stated:
+        problem, more, about = stated_for(stated, contents)
+        require_same(contents, problem, about, path)
+        options |= more
+    from nsocore.drivers.resuming import stored_result  # Numba loads only now
+
+    found = content(result := stored_result(contents, problem, options))
+    if html:
+        shell.write_page(html, result, stated and stated.about().get("name") or file.stem)
+    if as_json:
+        shell.print_json(found)
+    else:
+        click.echo(text(found))
+    for warning in found["warnings"]:
+        warn(f"warning: {warning}")
 
 
 @click.command()

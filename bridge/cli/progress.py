@@ -2,10 +2,16 @@
 
 import contextlib
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
+
+from nsocore.errors import printable
+from nsocore.result.status import NOT_MET, Status
 
 _PLAIN_INTERVAL = 2.0
 _LIVE_INTERVAL = 0.05
@@ -83,6 +89,23 @@ def stage(solver: Any, word: str) -> str:
     return f"round {solver.rounds + (not solver.done):>4}   {len(solver.queries):>3} busy   {calls}"
 
 
-def best_value(solver: Any) -> float:
-    """Only the result counts the answers of a round that is not complete."""
-    return solver.fun if solver.workers == 1 else solver.result().fun
+def standing(solver: Any, pattern: str) -> str:
+    """The best value in this pattern, whether it meets the limits, and any gap."""
+    result = solver.result()  # only that counts the answers of a round that is not complete
+    if not math.isfinite(result.fun):
+        return "no value yet"
+    parts, layout = [pattern.format(result.fun)], result.problem.layout
+    if layout and layout.limited.any() and result.outputs is not None:
+        y = np.ma.filled(result.outputs, np.nan)
+        misses = np.nan_to_num(layout.misses(y))
+        name = next(
+            name for name, at in layout.groups().items() if misses[at].max() == misses.max()
+        )
+        is_met = NOT_MET not in result.message and result.status != Status.INFEASIBLE
+        parts.append(
+            "limits met"
+            if is_met
+            else f"{printable(name, 40)} misses its limit by {misses.max():.2g}"
+        )
+    parts += [f"gap {result.gap:.1e}"] * math.isfinite(result.gap)
+    return "   ".join(parts).rstrip()

@@ -17,6 +17,7 @@ from nsocore.errors import MissingExtraError, OracleError, import_extra, printab
 from nsocore.options import MAX_WORKERS
 from nsocore.problem.fields import Message
 from nsocore.result.report import table
+from nsocore.result.result import Result
 from nsocore.result.status import Status
 
 from .. import system
@@ -31,6 +32,12 @@ POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 
 journal_option = click.option(
     "--journal", type=FILE, help="Keep each answer here; the same command resumes."
+)
+history_option = click.option(
+    "--history",
+    multiple=True,
+    type=FILE,
+    help="Earlier runs to start from: a journal or a CSV file. Repeatable.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -77,15 +84,29 @@ scale_option = click.option(
 )
 
 
+def writable(context: click.Context, parameter: click.Parameter, path: Path | None) -> Any:
+    if path and not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}")
+    if path and (path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK)):
+        raise click.BadParameter(f"cannot write {path}")
+    return path
+
+
+html_option = click.option(
+    "--html", type=FILE, callback=writable, help="Write the report here, as one page with pictures."
+)
+
+
+def write_page(path: Path, result: Result, name: str | None) -> None:
+    path.write_text(result.html(*([f"Optimization report: {name}"] if name else [])), "utf-8")
+
+
 def output_file(context: click.Context, parameter: click.Parameter, path: Path | None) -> Any:
     """A picture's path, checked before the work and not after it."""
     if path is None:
         return None
     path = path if path.suffix else path.with_suffix(".png")
-    if not path.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {path.parent}")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise click.BadParameter(f"cannot write {path}")
+    writable(context, parameter, path)
     try:  # some formats need programs or libraries of their own, so only a trial tells
         figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(1, 1))
         figure.text(0, 0, "0")

@@ -27,13 +27,13 @@ from ..oracles.pool import RemotePool
 from ..oracles.remote import RemoteOracle, RemoteSum
 from ..transport.links import Deadline
 from . import shell
-from .progress import best_value, progress, stage, warn
+from .progress import progress, stage, standing, warn
 from .shell import POSITIVE
 from .statement import Statement, statement_options
 
 
 def _progress_line(solver: Any) -> str:
-    return f"{stage(solver, 'call')}   f = {best_value(solver):<16.10g} gap {solver.gap:.1e}"
+    return f"{stage(solver, 'call')}   {standing(solver, 'f = {:<16.10g}')}"
 
 
 def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
@@ -43,7 +43,7 @@ def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
     report |= {"status": str(status), "message": f"{status.message}: {error}".removesuffix(": ")}
     report |= {"success": False, "nfev": 0, "nit": 0, "oracle_calls": 0, "resumed": 0}
     report |= {"on_bounds": None, "warnings": []}
-    del report["problem"], report["values"]
+    del report["problem"], report["history"], report["values"]
     if journal and journal.contents.answers:
         stored = summary(journal.contents)
         report |= {key: stored.get(key) for key in ("x", "fun", "nfev")}
@@ -59,6 +59,7 @@ def run(
     differences: float | None = None,
     time_limit: float | None = None,
     about: Message | None = None,
+    html: Path | None = None,
 ) -> Message:
     """Solve with progress shown. The fields are those of the `result` reply, and the timing.
 
@@ -82,6 +83,8 @@ def run(
         except JournalError:
             warn(f"best so far: f = {session.solver.fun!r} at {session.solver.x.tolist()}")
             raise
+    if html:
+        shell.write_page(html, result, (about or {}).get("name"))
     report = content(result) | {"oracle_calls": oracle.calls, "resumed": session.resumed}
     report["step_us"] = None
     if session.step_seconds:
@@ -114,6 +117,8 @@ def finish(report: Message, as_json: bool) -> None:
     "--weights", callback=shell.numbers, metavar="A,B,...", help="Of the endpoints in the sum."
 )
 @shell.journal_option
+@shell.history_option
+@shell.html_option
 @click.option(
     "--time-limit", type=POSITIVE, metavar="S", help="Stop with the best point after S seconds."
 )
@@ -163,6 +168,7 @@ def solve(
     key: Path | None,
     server_key: Path | None,
     journal: Path | None,
+    html: Path | None,
     time_limit: float | None,
     differences: float | None,
     option: Message,
@@ -184,6 +190,7 @@ def solve(
       nsocore solve tcp://127.0.0.1:5555 --journal run.journal --json
     """
     stated, endpoints = Statement.take(given, endpoints)
+    shell.spare(html, journal, stated.file.path if stated.file else None, *stated.history)
     keywords = {name: value for name, value in given.items() if value is not None} | option
     keys = shell.load_keys(key, server_key, "--server-key")
     keywords |= shell.load_linear_part(linear, nonlinear)
@@ -194,9 +201,10 @@ def solve(
     link: dict[str, Any] = {"timeout": timeout, "retries": retries, "keys": keys}
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(Journal(journal)) if journal else None
+        stored = writer.contents if writer else None
         oracle: Any
         if stated.command:
-            problem, options = stated.problem(None, keywords, writer)
+            problem, options = stated.problem(None, keywords, stored)
             oracle = stated.program(problem, timeout, send)
             has_worked = writer and any(answer.has_value for answer in writer.contents.answers)
             oracle.may_fail_first = bool(has_worked) or "starts" in options
@@ -209,7 +217,7 @@ def solve(
             parts = [stack.enter_context(RemoteOracle(endpoint, **link)) for endpoint in endpoints]
             alone = len(parts) == 1 and weights is None
             oracle = parts[0] if alone else RemoteSum(parts, 1.0 if weights is None else weights)
-        ask = partial(stated.problem, more=keywords, journal=writer)
+        ask = partial(stated.problem, more=keywords, journal=stored)
         given_problem = (lambda _: (problem, options)) if stated.command else ask
-        report = run(oracle, given_problem, writer, differences, time_limit, stated.about())
+        report = run(oracle, given_problem, writer, differences, time_limit, stated.about(), html)
     finish(report, as_json)

@@ -19,7 +19,7 @@ from nsocore.problem.fields import Message
 from nsocore.problem.file import ProblemFile
 from nsocore.problem.problem import Problem, options_among
 from nsocore.problem.variables import COLUMNS
-from nsocore.storage.journal import Journal
+from nsocore.storage.journal import Contents
 
 from ..jobs.program import Program
 from ..jobs.readings import Reader, SignalReader, read_numbers
@@ -69,6 +69,23 @@ class Statement:
     content: Message
     command: list[str] | None
     flags: Message
+    history: Sequence[Path] = ()
+
+    @classmethod
+    def read(cls, path: Path, history: Sequence[Path] = ()) -> Self:
+        """From a file alone, which need not say how a run is made."""
+        stated = cls(file := ProblemFile.read(path), file.content, None, {}, history)
+        with stated._blamed():
+            stated._read_keys()
+        return stated
+
+    def _read_keys(self) -> None:
+        if self.command is None and (words := self._strings("run")):
+            self.command = words if isinstance(self.content["run"], list) else split_command(*words)
+        if not isinstance(self.content.get("name", ""), str):
+            raise ValueError("name: expected a string; the variables have `names`")
+        if self.file and not self.history:
+            self.history = [self.file.path.parent / name for name in self._strings("history")]
 
     @classmethod
     def take(cls, given: Message, endpoints: Sequence[str]) -> tuple[Self, Sequence[str]]:
@@ -81,12 +98,9 @@ class Statement:
         flags = {key: flag for key in keys if (flag := given.pop(key)) is not None}
         content = (file.content if file else {}) | ({"name": name} if name else {})
         stated = cls(file, content, None if run is None else split_command(run), flags)
+        stated.history = given.pop("history", ())
         with stated._blamed():
-            if run is None and (words := stated._strings("run")):
-                is_split = isinstance(content["run"], list)
-                stated.command = words if is_split else split_command(*words)
-            if not isinstance(content.get("name", ""), str):
-                raise ValueError("name: expected a string; the variables have `names`")
+            stated._read_keys()
             if bool(endpoints) == bool(stated.command):
                 raise click.UsageError(
                     "expected an ENDPOINT or --run, and not both; in a file it is `run`"
@@ -108,12 +122,13 @@ class Statement:
         refuse_escaped_paths(strings, self.file.text if self.file else "")
         return strings
 
-    def about(self) -> Message:
-        """For a journal."""
-        return {"name": self.content["name"]} if self.content.get("name") else {}
+    def about(self, with_command: bool = False) -> Message:
+        """For a journal. Without a name it has that of the oracle, which is its command."""
+        name = self.content.get("name") or (with_command and " ".join(self.command or ()))
+        return {"name": name} if name else {}
 
     def problem(
-        self, oracle: Source | None, more: Message, journal: Journal | None = None
+        self, oracle: Source | None, more: Message, journal: Contents | None = None
     ) -> tuple[Problem, Message]:
         """With the options. `more` has the flags that only narrow it, and those for options.
 
@@ -124,7 +139,14 @@ class Statement:
         content = {k: v for k, v in self.content.items() if k != "x0" or "x0" not in flags}
         if own and own.variables.names and not content.keys() & COLUMNS:
             content = codec.with_variables(content, own.variables.names)
-        if not (own or "x0" in flags or content.keys() & {"x0", "variables"}):
+        has_start = bool(own or "x0" in flags or self.history or (journal and journal.earlier))
+        if (
+            self.history
+            and not (n or "x0" in flags)
+            and (names := flags.get("names") or content.get("names"))
+        ):
+            n = len(names)
+        if not (n or "x0" in flags or content.keys() & {"x0", "variables"}):
             raise click.UsageError(
                 "a program needs a start: give --x0, or a --problem file with one"
             )
@@ -134,7 +156,7 @@ class Statement:
                 raise ValueError(f"{flag}: expected the oracle's {n} variables, got {len(values)}")
         with self._blamed():
             problem = Problem.from_keywords(*codec.decode(content, n))
-            if not (own or "x0" in flags):
+            if not has_start:
                 flags["x0"] = problem.variables.start  # which names a variable that has none
         names = flags.get("names") or problem.variables.names or (own or problem).variables.names
         if logs := [as_choice(name, "--log", names) for name in flags.pop("log", ())]:
@@ -144,10 +166,11 @@ class Statement:
         problem = Problem.from_keywords(problem.keywords() | flags, n := problem.variables.n)
         problem = own.narrowed(problem) if own else problem
         problem = problem.narrowed(Problem.from_keywords(more, n))
-        held = journal and journal.contents.problem and journal.contents.problem.form.names
+        held = journal and journal.has_value and journal.problem.form.names
         if problem.is_draft and held and {*held} == {*problem.layout.names}:
             problem = problem.sized(held)
         options |= {key: content[key] for key in schema.OPTIONS if key in content}
+        options |= {"history": [*self.history]} if self.history else {}
         return problem, options | options_among(more)
 
     def program(self, problem: Problem, timeout: float, sent: Sequence[Path] = ()) -> ProgramOracle:

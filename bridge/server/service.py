@@ -39,7 +39,7 @@ _PLAIN_KEYS = {*"v op id n constraints f_target options bin".split(), *COLUMNS}
 _PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
 _BESIDE = (*schema.OPTIONS, "workers")  # options that may stand beside the problem, as in a file
 _ONCE = ("workers", "starts", "seed", "f_target", "max_step")
-_NOT_OPTIONS = {*KEYWORDS, "max_bytes", "self"} - {"max_step"}
+_NOT_OPTIONS = {*KEYWORDS, "max_bytes", "history", "self"} - {"max_step"}
 
 
 @dataclass
@@ -66,6 +66,15 @@ def _take_answer(solver: nsocore.Run, request: Message) -> None:
         solver.learn(x, *answer)
     else:
         solver.step(*answer)
+
+
+def _history(request: Message) -> Any:
+    """The runs themselves. A peer does not get to name a file here."""
+    given = request.get("history")
+    is_rows = type(given) is list and all(type(row) is dict for row in given)
+    if not (given is None or is_rows or type(given) is dict):
+        raise fields.bad_field("history", "an array of runs, or a map of columns", given)
+    return given
 
 
 class _RequestDeadline(Deadline):
@@ -242,7 +251,7 @@ class Service:
 
     def _open(self, request: Message) -> bytes:
         request = flattened(request)
-        if request.get("variables") is None:
+        if request.get("variables") is None and request.get("history") is None:
             fields.vector(request.get("x0"), "x0")
         problem = read_problem(request, lambda n: self._check_size(n, "x0"))
         given = request.get("options")
@@ -258,8 +267,9 @@ class Service:
         problem = Problem.from_keywords(options | {"x0": problem})
         if self._shared and not problem.linear:
             problem = Problem.from_keywords(self._shared).narrowed(problem)
-        solver = new_run(problem, **options_among(options), max_bytes=self._room())
-        return self._add(solver, request, ignored_keys(request, *_BESIDE, "options"))
+        more: Message = {"history": _history(request), "max_bytes": self._room()}
+        solver = new_run(problem, **options_among(options), **more)
+        return self._add(solver, request, ignored_keys(request, *_BESIDE, "options", "history"))
 
     def _restore(self, request: Message) -> bytes:
         data = request.get("snapshot")

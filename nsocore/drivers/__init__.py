@@ -3,5 +3,5 @@
 from ..lazy import lazy_names
 
 __getattr__ = lazy_names(
-    __name__, {"drive": "loop", "minimize": "loop", "scipy_method": "scipy_forms"}
+    __name__, {"drive": "loop", "minimize": "solve", "scipy_method": "scipy_forms"}
 )

@@ -44,8 +44,10 @@ class Checks:
 
     def ask_again(self, x: Vector) -> Any:
         """At a point that has had a value. Without one there, no failure says anything of f."""
-        value, form = self._oracle.value(x), self._solver.form
-        value = replace(form, gradient=False).read(value)[0] if isinstance(value, dict) else value
+        value, form = self._oracle.value(x.copy()), self._solver.form
+        if self._oracle.has_gradient is None and isinstance(value, tuple | list):  # f with g
+            value = form.split(value)[0]
+        value = replace(form, gradient=False).read(value)[0]
         if not np.isfinite(value).all():
             cause = self._oracle.failure or "no value"
             raise OracleError(f"it fails even where it has worked before: {cause}")

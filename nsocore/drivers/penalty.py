@@ -16,7 +16,8 @@ from ..problem.problem import Problem, options_among
 from ..result.result import Result
 from ..result.status import Status
 from ..solver.solver import Solver
-from .loop import Callback, minimize
+from .loop import Callback
+from .solve import minimize
 
 _GROWTH = 10.0
 _REACH = 1e3
@@ -145,6 +146,7 @@ def minimize_constrained(
         nfev=calls.points,
         rounds=calls.points,
         nit=steps,
+        history=None,  # that of one round, and of f with its penalty
         violation=max(result.violation, violation),
         details=result.details | {"penalty_weight": used},
     )

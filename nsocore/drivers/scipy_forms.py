@@ -21,7 +21,7 @@ from ..result.result import Result
 from ..result.status import Status
 from ..solver.run import Run
 from ..solver.solver import Solver
-from .loop import minimize
+from .solve import minimize
 
 _OURS = {*KEYWORDS} - {"x0", "problem", "names", "outputs", "signals", "keep_feasible", "gradient"}
 _MORE = {"method", "max_bytes", "deadline", "executor", "starts"}
@@ -199,7 +199,7 @@ class ScipyProblem:
             "njev": result.nfev if self._jac else 0,
             "maxcv": result.violation,
         }
-        own = {k: v for k, v in vars(result).items() if k not in ("problem", "values")}
+        own = {k: v for k, v in vars(result).items() if k not in ("problem", "values", "history")}
         return self.wrap(**own | details | counts, success=result.success)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..errors import OracleError, OutsideError
-from ..options import Options
+from ..history.log import Log
 from ..oracles.differences import FiniteDifferences
 from ..oracles.source import Source
 from ..problem import answers
@@ -21,17 +21,20 @@ from ..problem.fields import Message
 from ..problem.problem import Problem, takes_values
 from ..result.result import Result
 from ..result.status import Status
-from ..solver.run import Run, new_run
-from ..storage.journal import Answer, ChangedError, Journal
+from ..solver.run import Run
+from ..sparse import patience
+from ..storage.earlier import as_begun
+from ..storage.journal import Answer, ChangedError, Contents, Journal
 from . import doubts
 from .checks import Checks
-from .loop import confined, cut_short, drive, without_oracle
+from .loop import answer_all, as_cut, confined, cut_short, team_of, with_runs, without_oracle
+from .resuming import replay, resumed_run
 
 _CLAIM_NOTHING = (Status.MAX_EVALS, Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED)
 
 
 class Session(Source):
-    """Stands between `oracle` and `nsocore.drive`, and follows the steps.
+    """Stands between `oracle` and `answer_all`, and follows the steps.
 
     With a `difference_step` only the oracle's values are used. `about` is for the journal's header.
     """
@@ -45,25 +48,22 @@ class Session(Source):
         difference_step: float | None = None,
         on_step: Callable[[Run], object] = lambda solver: None,
         about: Message | None = None,
+        executor: Any = None,
     ) -> None:
-        stored = len(journal.contents.standing()) if journal else 0
-        if 0 < (options.get("max_evals") or Options.max_evals) < stored:  # those are paid for
-            options = options | {"max_evals": stored}
-        begun = journal.contents.problem if journal else None
-        if begun and begun.variables.n == problem.variables.n:  # hardware may depend on the step
-            kept = {k: v for k, v in begun.keywords().items() if k in ("max_step", "names")}
-            problem = Problem.from_keywords(kept | problem.keywords(), problem.variables.n)
-        has_gradient = oracle.has_gradient and problem.gradient
+        contents = journal.contents if journal else Contents()
+        begun, (problem, options, settings) = contents.problem, as_begun(problem, options, contents)
+        has_gradient = oracle.has_gradient is not False and problem.gradient
         differenced = difference_step or (begun and begun.gradient)  # it goes on that way
         alone = not has_gradient and not differenced and takes_values(problem, options)
-        self.solver = new_run(replace(problem, gradient=not alone), **options)
-        self.is_team = oracle.is_team
+        self.solver = resumed_run(replace(problem, gradient=not alone), options, contents)
+        self._team = oracle if oracle.is_team else team_of(self.solver, oracle, executor)
+        self.is_team, self._log = self._team is not None, Log()
         if self.is_team and (difference_step or not (alone or has_gradient)):
             raise ValueError(
                 "--jobs: it takes no differences, which --differences or --method ask for"
             )
         self.step_seconds, self.was_interrupted = array("d"), False
-        self._remote, self._journal, self._on_step = oracle, journal, on_step
+        self._remote, self._journal, self.on_step = oracle, journal, on_step
         self._oracle: Callable[[Vector], Any]
         if alone:
             self._oracle = self._call
@@ -85,7 +85,7 @@ class Session(Source):
         self._launched: dict[Future[Any], float] = {}  # and when
         self._asked, self._answered = self.solver.query.copy(), 0.0
         self._unwritten: list[tuple[Vector, Any, Message]] = []
-        self._about = {"name": oracle.name} | (about or {})
+        self._about = {"name": oracle.name} | settings | (about or {})
         if journal and (begun or not problem.is_draft):
             journal.begin(self.solver.problem, self._about)
 
@@ -99,21 +99,21 @@ class Session(Source):
             result = self._solve(deadline)
         except KeyboardInterrupt:
             self.was_interrupted = True
-            return cut_short(self.solver, Status.INTERRUPTED)
+            return with_runs(cut_short(self.solver, Status.INTERRUPTED), self.solver, self._log)
         except OracleError as error:
             result = without_oracle(self.solver, error, deadline)
         if result.status == Status.NO_VALUE_AT_START and self._remote.failure:
             result = replace(result, message=f"no value at the start: {self._remote.failure}")
         if self._journal and self._journal.contents.problem:
             self._journal.end(str(result.status), self._last_step)
-        return result
+        return with_runs(result, self.solver, self._log)
 
     def _solve(self, deadline: Callable[[], bool] | None) -> Result:
-        self._remote.until(deadline)
+        self._remote.until(deadline if isinstance(deadline, patience.Timed) else None)
         journal = self._journal
         if journal:
             self._resume(journal)
-        result = drive(self.solver, self, callback=self._stepped, deadline=deadline)
+        result = answer_all(self.solver, self, self._log, self._stepped, deadline)
         if result.status in _CLAIM_NOTHING:
             return result
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
@@ -143,20 +143,18 @@ class Session(Source):
             self._confirm(journal, thorough=True)
 
     def _replay(self, journal: Journal) -> None:
-        # Under the rules that wrote the journal each x is the pending query, and this is a
-        # replay. Under other rules, options or costs the solver still learns from the answers.
         for call, answer in journal.contents.standing().items():
             if self.solver.done:
                 break
             self._answered = time.perf_counter()
-            self.solver.learn(answer.x, *answer.parts)
+            replay(self.solver, answer, self._log)
             self._asked = answer.x
             self._note_step(call)
             self._replayed.append(answer)
 
     def _was_an_outage(self, x: Vector) -> bool:
         """Whether a call that had no value has one now."""
-        answer = self._answer(x)
+        answer = self._answer(x.copy())
         if np.isfinite(self._parts(answer)[0]).all():
             self._early[x.tobytes()] = answer
             return True
@@ -171,7 +169,7 @@ class Session(Source):
                     journal.withdraw(range(len(journal.contents.answers), self._count), stale=True)
                 raise ChangedError(
                     f"{journal.path} is the journal of a function that has changed: {change}. "
-                    "Begin a new journal, or state --noise if that explains it"
+                    "Begin a new journal, or state the noise (--noise) if that explains it"
                 )
         self._is_confirmed = True
         self._note_files()
@@ -204,33 +202,39 @@ class Session(Source):
         try:
             return self._oracle(x)
         except OutsideError as error:
-            return error.answer()
+            return as_cut(self.solver, error)
 
     def __call__(self, x: Vector) -> Any:
-        start = time.perf_counter()
+        start, given = time.perf_counter(), x.copy()  # which the oracle may change
         answer = self._early.pop(x.tobytes(), None) if self._early else None
         if answer is None:
-            answer = self._answer(x)
+            answer = self._answer(given)
         return self._record(x, answer, start)
 
     def launch(self, x: Vector) -> "Future[Any]":
         if x.tobytes() in self._early:
             (known := Future[Any]()).set_result(self._early.pop(x.tobytes()))
             return known
-        self._launched[future := self._remote.launch(x)] = time.perf_counter()
+        assert self._team
+        self._launched[future := self._team.launch(x)] = time.perf_counter()
         return future
 
     def collect(self, x: Vector, future: "Future[Any]") -> Any:
         self._failed = False
         if (start := self._launched.pop(future, None)) is None:
             return self._record(x, future.result(), time.perf_counter())
-        return self._record(x, self._note_failure(self._remote.collect(x, future)), start)
+        assert self._team
+        try:
+            answer = self._note_failure(self._team.collect(x, future))
+        except OutsideError as error:
+            answer = as_cut(self.solver, error)
+        return self._record(x, answer, start)
 
     def _parts(self, answer: Any) -> tuple[Any, ...]:
         """With signals by name in one vector."""
         form, parts = self.solver.form, self.solver.form.split(answer)
         if not form.size:
-            return parts
+            return (*form.read(*parts[:2]), *parts[2:])
         return self.solver.form.read(*parts) if self.solver.settle(parts[0]) else (math.nan,)
 
     def _write(self, journal: Journal) -> None:
@@ -240,8 +244,17 @@ class Session(Source):
         if not journal.contents.problem:
             journal.begin(self.solver.problem, self._about)
         for x, answer, more in self._unwritten:
-            answer = answers.write(self.solver.form, self._parts(answer))
-            journal.append({"kind": "answer", "x": x} | answer | more)
+            form, parts = self.solver.form, self._parts(answer)
+            if (
+                form.size
+                and (
+                    masked := form.masked(form.split(answer)[0])
+                    if np.isfinite(parts[0]).all()
+                    else np.zeros(0)
+                ).any()
+            ):
+                more |= {"masked": np.flatnonzero(masked).tolist()}
+            journal.append({"kind": "answer", "x": x} | answers.write(form, parts) | more)
         self._unwritten.clear()
 
     def _record(self, x: Vector, answer: Any, start: float) -> Any:
@@ -275,4 +288,4 @@ class Session(Source):
                 answer = Answer(x, self._parts(given), solver.fun, 0.0)
                 if answer.has_value:
                     self._checks.note_best(answer)
-        self._on_step(solver)
+        self.on_step(solver)

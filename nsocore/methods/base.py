@@ -147,6 +147,9 @@ class Method:
         """End the run with a status that the method has proved."""
         self._claim(self.ws.memory, status)
 
+    def max_step(self) -> Vector:
+        return self.ws.max_step.copy() if self.ws.capped else np.full(self.ws.n, np.inf)
+
     def admits(self, x: Vector) -> bool:
         """Whether x could have been a query."""
         ws = self.ws
@@ -167,6 +170,10 @@ class Method:
         self.ws.answer[:] = g
         return float(f)
 
+    def answer(self, f: float) -> Any:
+        """The value of the answer that `put` has placed."""
+        return f
+
     def learn(self, x: Vector, *answer: Any) -> None:
         """Use an answer at a point of someone else's choice."""
         if self.asking_restarts and answer[0] >= self.ws.best_value:
@@ -174,6 +181,9 @@ class Method:
             return
         self.ask_at(x)
         self.advance(self.ws.memory, self.put(*answer))
+
+    def stand_in(self, x: Vector) -> None:
+        """Let x be the query, if an answer there would serve the same purpose."""
 
     def queries(self) -> Matrix:
         """All points that wait for an answer."""

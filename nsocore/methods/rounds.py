@@ -60,7 +60,7 @@ class Rounds(Values):
         self.state.width = self.state.room
 
     def load_step(self) -> Callable[[Vector, float], int]:
-        self._step = ready(type(self).entry, self.ws.memory, 0.0)
+        super().load_step()
         return self._hold
 
     def start(self, x0: Vector, warm: bool) -> None:
@@ -131,6 +131,14 @@ class Rounds(Values):
 
     def ask_at(self, x: Vector) -> None:
         super().ask_at(x)
+        self._begin_round()
+
+    def stand_in(self, x: Vector) -> None:
+        """A round's rows stay as they were planned."""
+
+    def place_again(self, rehearsals: int) -> None:
+        with self._own_count():
+            super().place_again(rehearsals)
         self._begin_round()
 
     def learn(self, x: Vector, *answer: Any) -> None:

@@ -23,7 +23,7 @@ from ..machine.jit import entry, ready
 from ..problem.outputs import KINDS, Outputs
 from ..problem.region import Region
 from ..result.result import Result
-from ..result.status import AT_REST, Status
+from ..result.status import AT_REST, NOT_MET, Status
 from ..result.uncertainty import EXACT, least_squares_covariance
 from .bundle import Bundle
 
@@ -128,6 +128,9 @@ class Signals(Bundle):
         self._y[...], self._jacobian[...] = f, g
         return 0.0
 
+    def answer(self, f: float) -> Any:
+        return self._y.copy()
+
     def own_arrays(self) -> dict[str, Any]:
         return model_arrays(self.model)
 
@@ -146,7 +149,7 @@ class Signals(Bundle):
         if result.status == Status.INFEASIBLE:
             message = f"no point near here meets the limits: the least violation is {missed:.3g}"
         elif own.best_violation > 0:
-            message += f"; no point has met the limits, and the least violation is {missed:.3g}"
+            message += f"; {NOT_MET}, and the least violation is {missed:.3g}"
         result = replace(
             result,
             fun=own.best_cost,

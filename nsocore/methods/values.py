@@ -1,6 +1,6 @@
 """The default method for an oracle that gives values alone: f, or outputs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,18 +15,19 @@ from ..kernel.values.samples import (
     CHECK,
     DIFFERENCE,
     HANDOVER,
+    PROBE,
     SCRATCH,
     Samples,
     samples_dimensions,
 )
-from ..kernel.values.step import values_step
+from ..kernel.values.step import place_again, values_step
 from ..kernel.workspace import Workspace, all_dimensions
-from ..machine.jit import entry
+from ..machine.jit import entry, ready
 from ..options import Options
 from ..problem.outputs import Outputs, Term
 from ..problem.region import Region
 from ..result.result import Result
-from ..result.status import Status
+from ..result.status import NOT_MET, Status
 from ..result.uncertainty import blur_of_values
 from .signals import Signals, model_arrays
 from .stalls import gap_left
@@ -36,7 +37,10 @@ _PLAIN = Outputs(1, [Term("sum")])
 
 @entry
 def _step(memory: Vector, f: float) -> int:
+    """The answer is in the model, so `f` is 0. Else there is none, and `f` counts fits."""
     ws = Workspace(memory)
+    if f > 0.0:
+        return place_again(ws, Model(ws.extra), int(f) - 1)
     return values_step(ws, Model(ws.extra))
 
 
@@ -103,6 +107,10 @@ class Values(Signals):
             self.inner_model = Model.within(self.inner.extra, **model)
         self.samples.log[:] = 2 * self.region.variables.column("log", 0.5) - 1  # 0 if not stated
 
+    def load_step(self) -> Callable[[Vector, float], int]:
+        self._step = ready(type(self).entry, self.ws.memory, 0.0)
+        return self._step
+
     def put(self, f: Any, g: Any = None) -> float:
         self._y[...] = f
         return 0.0
@@ -116,6 +124,22 @@ class Values(Signals):
             if not ws.foreign:
                 self.samples.deferred[:] = ws.query
             ws.query[:], ws.foreign = x, 1
+
+    def stand_in(self, x: Vector) -> None:
+        """A line or a difference would take a far point for noise, or for a slope."""
+        ws, s = self.ws, self.samples
+        is_near = (abs(x - ws.query) <= np.maximum(s.first_width, s.width)).all()
+        if ws.answers and self.admits(x) and (is_near or s.purpose <= PROBE):
+            ws.query[:] = x
+
+    def take(self, y: Vector) -> None:
+        """An answer at `ws.query`, at once."""
+        self._step(self.ws.memory, self.put(y))
+
+    def place_again(self, rehearsals: int) -> None:
+        """Replace the pending query, as the samples have changed."""
+        if self.ws.status == Status.RUNNING:
+            self._step(self.ws.memory, 1.0 + rehearsals)
 
     def own_arrays(self) -> dict[str, Any]:
         parts = {
@@ -156,7 +180,8 @@ class Values(Signals):
 
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         count = int(own["samples.count"][0]) if state["answers"] else 0
-        for j in np.argsort(own["samples.costs"][:count]):
+        costs = own["samples.costs"][:count]
+        for j in np.argsort(costs)[: np.isfinite(costs).sum()]:
             yield own["samples.points"][j], own["samples.values"][j]
 
     def linearization(self) -> tuple[Matrix, float]:
@@ -203,7 +228,7 @@ class Values(Signals):
     def result(self) -> Result:
         result = super().result()
         if result.status in (Status.STATIONARY, Status.STALLED):
-            _, mark, limits = result.message.partition("; no point has met")
+            _, mark, limits = result.message.partition(f"; {NOT_MET}")
             result = replace(result, message=self._explain(result.status) + mark + limits)
         s = self.samples
         details = {"noise": max(s.noisy * s.noise if self.ws.answers else 0.0, 0.5 * self.ws.noise)}

@@ -58,7 +58,7 @@ class Term:
 
     def parts(self, y: Vector) -> Vector:
         """What each of its outputs adds. A peak is all that of the first one to reach it."""
-        error = y[self.start : self.stop] - self.target
+        error = y[..., self.start : self.stop] - self.target
         if self.kind == "square":
             error = error * error
         elif self.kind == "excess":
@@ -67,7 +67,8 @@ class Term:
             error = abs(error)
         weighted, counted = self.weight * error, self.counted if len(self.left_out) else True
         if self.kind.startswith("max"):
-            counted &= np.arange(weighted.size) == np.where(counted, weighted, -np.inf).argmax()
+            peak = np.where(counted, weighted, -np.inf).argmax(axis=-1, keepdims=True)
+            counted = counted & (np.arange(weighted.shape[-1]) == peak)
         return np.where(counted, weighted, 0.0)
 
 
@@ -214,15 +215,22 @@ class Outputs:
         return Outputs(self.size, terms, *sides, names=self.names or None, **more)
 
     def cost(self, y: Any) -> float:
-        outputs = as_vector(y, "y", self.size)
+        return float(self.costs(as_vector(y, "y", self.size)))
+
+    def costs(self, y: Any) -> Any:
+        """Of each row."""
         with np.errstate(invalid="ignore", over="ignore"):
-            return float(sum(term.cost(outputs) for term in self.terms))
+            return sum((term.parts(y).sum(axis=-1) for term in self.terms), np.zeros(y.shape[:-1]))
+
+    def misses(self, y: Any) -> Any:
+        """By how much each output of each row misses its limits."""
+        with np.errstate(invalid="ignore"):
+            excess = np.maximum(np.maximum(y - self.upper, self.lower - y), 0.0)
+        return np.where(self.limited, excess, 0.0)
 
     def violation(self, y: Any) -> float:
         """The most by which an output misses its limits."""
-        outputs = as_vector(y, "y", self.size)
-        excess = np.maximum(outputs - self.upper, self.lower - outputs)
-        return float(excess.max(initial=0.0, where=self.limited))
+        return float(self.misses(as_vector(y, "y", self.size)).max())
 
     def meets_limits(self, y: Vector) -> Any:
         """For each output, whether it is within its limits, or within their tolerance."""

@@ -72,9 +72,10 @@ OPTIONS: Message = {"convex": _FLAG, **dict.fromkeys(("noise", "f_target", "tol"
 OPTIONS |= dict.fromkeys(("max_evals", "starts"), _COUNT | {"minimum": 1}) | {"seed": _COUNT}
 PROGRAM: Message = dict.fromkeys(("run", "templates", "read"), _TEXTS)
 PROGRAM["repeated"] = {"type": ["string", "object"]}
-FILE = _map(**PROBLEM, **OPTIONS, **PROGRAM, name=_TEXT)
+FILE = _map(**PROBLEM, **OPTIONS, **PROGRAM, name=_TEXT, history=_TEXTS)
 _ENVELOPE: Message = {word: {} for word in "v op id n bin kind options workers".split()}
-MESSAGE = _map(**FILE["properties"], **_ENVELOPE)
+_RUNS = {"type": ["string", "array", "object"]}  # a message has the runs, and not their file
+MESSAGE = _map(**FILE["properties"] | {"history": _RUNS}, **_ENVELOPE)
 
 
 def document() -> Message:

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 _NEAR = 0.01  # in a run that has stalled, a limit with a price binds within this share
 _CLOSE = 1e-3  # ... and any within this one, as the last prices may be wrong
 _SHOWN = 60  # signals, of which those that bind or miss a limit come first
-_SHOWN_MINIMA, _SHOWN_VARIABLES = 10, 8
+_SHOWN_MINIMA, _SHOWN_VARIABLES, _SHOWN_LIMITS = 10, 8, 4
+UNSENT = ("problem", "history")  # fields that no message has
+SIGNAL_HEAD = ["signal", "value", "limit", "margin", "cost", ""]
+SENSITIVITY = (
+    "change for 1% less / 1% more of each variable, from the runs made; ? where they do not tell"
+)
 
 
 def binding(outputs: Outputs, result: "Result") -> Any:
@@ -83,7 +88,7 @@ def _signal_rows(outputs: Outputs, result: "Result") -> list[Message]:
 def fields(result: "Result") -> Message:
     """Those that have a value, as a message has them."""
     message = {
-        k: value for k, value in vars(result).items() if value is not None and k != "problem"
+        k: value for k, value in vars(result).items() if value is not None and k not in UNSENT
     }
     if result.minima is not None:
         message["minima"] = [vars(end) | {"status": str(end.status)} for end in result.minima]
@@ -98,7 +103,8 @@ def content(result: "Result") -> Message:
     report |= {"maximize": True} if result.problem.maximize else {}
     if result.outputs is not None:
         report["table"] = _signal_rows(result.problem.layout, result)
-    return report
+    nearby = {"sensitivities": result.sensitivities, "near_miss": result.near_miss}
+    return report | {key: value for key, value in nearby.items() if value}
 
 
 def variable_rows(report: Message) -> Message:
@@ -128,7 +134,12 @@ def bound_mark(side: str | None) -> str:
     return "" if not side else "fixed by its bounds" if side == "both" else f"on its {side} bound"
 
 
-def _cells(row: Message, is_success: bool) -> list[str]:
+def is_missed(row: Message, is_success: bool) -> bool:
+    """A success may miss a limit by its rounding or its noise."""
+    return not (is_success or row.get("met", True) or row["binding"])
+
+
+def signal_cells(row: Message, is_success: bool) -> list[str]:
     value, limit, margin, note = f"{row['least']:.6g}", "", "", ""
     if row["length"] > 1:
         value += f" to {row['most']:.6g} ({row['length']:,})"
@@ -136,7 +147,7 @@ def _cells(row: Message, is_success: bool) -> list[str]:
         limit = f"{'<=' if row['side'] == 'upper' else '>='} {row['limit']:.6g}"
         limit += f" at [{row['element']}]" * (row["length"] > 1)
         margin = f"{row['margin'] + 0.0:.3g}"
-        note = "binds" if row["binding"] else "" if is_success or row["met"] else "MISSED"
+        note = "binds" if row["binding"] else "MISSED" * is_missed(row, is_success)
         if row["gain"]:
             note += f": relaxing it by d gains about {row['gain']:.2g} d"
     cost = f"{row['cost']:.6g}" if "cost" in row else ""
@@ -149,9 +160,53 @@ def signal_lines(report: Message) -> list[str]:
         return []
     if left := max(len(rows) - _SHOWN, 0):
         rows = sorted(rows, key=lambda row: not (row.get("binding") or row.get("margin", 0) < 0))
-    cells = [_cells(row, report["success"]) for row in rows[:_SHOWN]]
-    lines = aligned([["signal", "value", "limit", "margin", "cost", ""], *cells])
+    cells = [signal_cells(row, report["success"]) for row in rows[:_SHOWN]]
+    lines = aligned([SIGNAL_HEAD, *cells])
     return ["", *lines, *[f"and {left:,} more, which --json has"] * bool(left)]
+
+
+def sensitivity_cells(report: Message, most: int = 24) -> list[list[str]]:
+    """For the cost, and for the `most` limited signals, of which those that bind come first."""
+    if not (found := report.get("sensitivities")):
+        return []
+    binds = {row["name"]: row["binding"] for row in report.get("table", ()) if "limit" in row}
+    names = sorted(next(iter(found.values()))["changes"], key=lambda name: not binds.get(name, 1))
+    names = names[: most + 1]
+    head = ["value" if name == "cost" and report.get("maximize") else name for name in names]
+    rows = [["variable", "1% is", *map(printable, head)]]
+    for variable, row in found.items():
+        pairs = (row["changes"][name] for name in names)
+        cells = (
+            " / ".join(f"{c:+.2g}" if abs(c) > 0 else "0" if c == 0 else "?" for c in pair)
+            for pair in pairs
+        )
+        rows.append([printable(variable), f"{row['step']:.3g}", *cells])
+    return rows
+
+
+def near_miss_lines(report: Message) -> list[str]:
+    if not (near := report.get("near_miss")):
+        return []
+    named = near.get("values") or {f"x[{i}]": value for i, value in enumerate(near["x"])}
+    setting = ", ".join(f"{name} = {value:.10g}" for name, value in [*named.items()][:_SHOWN])
+    others = f", and misses {near['misses'] - 1:,} more by less" * (near["misses"] > 1)
+    digits = next(
+        (k for k in range(7, 17) if f"{near['value']:.{k}g}" != f"{near['limit']:.{k}g}"), 17
+    )
+    gain = f"{near['gain']:.0%}" if near["gain"] >= 0.1 else f"{near['gain']:.1%}"
+    value, limit = (f"{near[key]:.{digits}g}" for key in ("value", "limit"))
+    lines = [
+        f"Run {near['run']} was {gain} better, with a cost of {near['cost']:.7g}, "
+        f"but {near['signal']} was {value} for a limit of {limit}{others}.",
+        f"It had {setting}{', ...' * (len(named) > _SHOWN)}",
+    ]
+    return [printable(line, 5000) for line in lines]
+
+
+def _nearby_lines(report: Message) -> list[str]:
+    near, cells = near_miss_lines(report), sensitivity_cells(report, _SHOWN_LIMITS)
+    lines = ["", f"near miss  {near[0]}", f"{'':11}{near[1]}"] if near else []
+    return lines + (["", SENSITIVITY, *aligned(cells[: _SHOWN + 1])] if cells else [])
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
@@ -204,7 +259,7 @@ def text(report: Message) -> str:
         if "values" in report and report["success"] and np.any(report.get("multipliers")):
             held = np.flatnonzero(report["multipliers"])[:_SHOWN]
             rows["rows"] = ", ".join(f"constraints[{k}] binds" for k in held)
-        if report["gap"] is not None and report["status"] != "reached":
+        if report["gap"] not in (None, np.inf) and report["status"] != "reached":
             rows["gap"] = f"{report['gap']:.1e}"
         rows["calls"] = f"{count_in_rounds(report)} ({report['nit']} serious steps)"
         if report.get("resumed"):
@@ -215,4 +270,6 @@ def text(report: Message) -> str:
         rows["step time"] = "median {median:.0f} µs, slowest {max:.0f} µs".format(
             **report["step_us"]
         )
-    return "\n".join([table(rows), *signal_lines(report), *minima_lines(report)])
+    return "\n".join(
+        [table(rows), *signal_lines(report), *_nearby_lines(report), *minima_lines(report)]
+    )

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector
+from ..history.history import History
 from ..problem.problem import Problem
-from . import report
+from . import nearby, page, report
 from .status import Status
 from .uncertainty import undetermined
 
@@ -68,6 +69,7 @@ class Result:
     values: dict[str, float] | None = None
     warnings: list[str] | None = None
     problem: Any = field(default=None, compare=False)
+    history: History | None = field(default=None, compare=False)
 
     @property
     def success(self) -> bool:
@@ -77,6 +79,20 @@ class Result:
         """What the command prints."""
         return report.text(report.content(self))
 
+    def html(self, title: str = "Optimization report") -> str:
+        """The report as one page with pictures."""
+        return page.page(self, title)
+
+    @property
+    def sensitivities(self) -> dict[str, Any] | None:
+        """For each variable a `step` of 1%, and the `changes` for one step less and one more."""
+        return nearby.sensitivities(self)
+
+    @property
+    def near_miss(self) -> dict[str, Any] | None:
+        """A run that was much better, and only just missed a limit."""
+        return nearby.near_miss(self)
+
     def __str__(self) -> str:
         return self.report() if self.values else repr(self)
 
@@ -84,7 +100,7 @@ class Result:
         """A line for each field that has a value."""
         first = {key: getattr(self, key) for key in ("message", "success", "status", "fun", "x")}
         shown = {key: value for key, value in (first | vars(self)).items() if _has_value(value)}
-        shown.pop("problem", None)
+        shown = {key: value for key, value in shown.items() if key not in report.UNSENT}
         if self.lower_bound == -np.inf:
             del shown["lower_bound"]
         return _lines(shown)

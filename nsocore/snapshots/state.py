@@ -78,11 +78,13 @@ def _problem_arrays(problem: Problem, outputs: Outputs | None) -> dict[str, Any]
     return arrays | ({"problem.more": _as_array(more)} if more else {})
 
 
-def save(name: str, options: dict[str, Any], method: Method, problem: Problem) -> bytes:
+def save(
+    name: str, options: dict[str, Any], method: Method, problem: Problem, more: dict[str, Any]
+) -> bytes:
     ws, region = method.ws, method.region
     functions = [key for key, value in options.items() if callable(value)]
     options = {key: value for key, value in options.items() if key not in functions}
-    arrays = {f"state.{field}": getattr(ws, field) for field in _STATE}
+    arrays = {f"state.{field}": getattr(ws, field) for field in _STATE} | more
     arrays |= {f"own.{key}": array for key, array in method.own_arrays().items()}
     arrays |= {f"problem.{side}": getattr(region, side) for side in _SIDES}
     arrays |= matrix_arrays("problem.rows", region.rows) | _problem_arrays(problem, region.outputs)

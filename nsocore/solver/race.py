@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, as_count, as_vector
 from ..errors import TooLargeError
+from ..history.history import History
 from ..problem.form import Form
 from ..problem.problem import Problem
 from ..result.result import Minimum, Result, in_own_words
@@ -208,6 +209,16 @@ class Race:
     def linearization(self) -> Any:
         return self._best.solver.linearization()
 
+    def _stand_in(self, x: Vector) -> None:
+        start, _ = self._open[0]
+        start.solver._stand_in(x)
+        if not start.solver.nfev:  # it begins there instead
+            start.solver._method.ask_at(x)
+        self._open[0] = start, start.solver.query.copy()
+
+    def _earlier(self) -> History | None:
+        return self._starts[0].solver._earlier()
+
     def _taker(self, x: Vector) -> _Start:
         for start in self._starts:
             if (start.solver.queries == x).all(axis=1).any():
@@ -302,6 +313,8 @@ class Race:
             message += f", the budget cut {unfinished} short" * bool(unfinished)
             message += ", and a lower minimum may exist" * (status != Status.CONVERGED)
         tried = [r.warnings or [] for r in results.values() if r.nfev > self.form.n and r.nit]
+        past = self._starts[0].solver._past
+        shared = [text for text in best.warnings or () if all(text in w for w in tried)]
         return replace(
             best,
             status=status,
@@ -312,5 +325,7 @@ class Race:
             minima=minima,
             problem=self.problem,
             details=best.details | {"unfinished_starts": unfinished},
-            warnings=[text for text in best.warnings or () if all(text in w for w in tried)],
+            warnings=[*dict.fromkeys([past.warning] * bool(past.warning) + shared)]
+            if past
+            else shared,
         )

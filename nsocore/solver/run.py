@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Matrix, Vector
+from ..history.history import History
 from ..problem.form import Form
 from ..problem.problem import Problem
 from ..result.result import Result
@@ -65,6 +66,8 @@ class Run(Protocol):
     def linearization(self) -> tuple[Matrix, float, Matrix]: ...
     def result(self) -> Result: ...
     def snapshot(self) -> bytes: ...
+    def _stand_in(self, x: Vector) -> None: ...
+    def _earlier(self) -> History | None: ...
 
 
 def new_run(problem: Problem, starts: Any = None, **options: Any) -> Run:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_count, as_number, as_vector, require_finite
+from ..history.history import History
 from ..kernel.workspace import Workspace
 from ..methods import find_method
 from ..options import as_workers, read_options
@@ -20,7 +21,9 @@ from ..result.result import Result, in_own_terms
 from ..result.status import Status
 from ..snapshots import state
 from ..sparse.linear_part import LinearPart
+from ..storage.earlier import with_history
 from .effects import Effects
+from .past import CHECKING, TRUSTED, Past
 
 MAX_BYTES = 2**31
 
@@ -56,7 +59,7 @@ class Solver:
     In place of a `Problem` it takes a start and that problem's short forms, as `lower=-1.0`.
     The options are `convex`, `tol`, `max_evals`, `bundle_size`, `noise`, `max_pivots`,
     `first_step`, `f_target`, `workers`, and those of the chosen method. A new solver is ready:
-    nothing is compiled, loaded or allocated in a step.
+    nothing is compiled, loaded or allocated in a step, but for the tests of a `history`.
     """
 
     def __init__(
@@ -74,14 +77,21 @@ class Solver:
         outputs: Outputs | None = None,
         gradient: bool = True,
         max_bytes: int = MAX_BYTES,
+        history: Any = None,
         **options: Any,
     ) -> None:
         if "starts" in options:
             raise TypeError("starts: a Solver has one start; nsocore.minimize takes several")
+        if "journal" in options:
+            raise TypeError("journal: nsocore.minimize keeps one; a Solver has `snapshot()`")
         given = {"x0": x0, "lower": lower, "upper": upper, "bounds": bounds, "scale": scale}
         given |= {"constraints": constraints, "linear": linear, "max_step": max_step}
         given |= {"outputs": outputs, "gradient": None if gradient is True else gradient}
-        problem = self.problem = Problem.from_keywords(given | options)
+        problem, self._past = Problem.from_keywords(given | options), None
+        if history is not None:
+            problem, rows = with_history(problem, history)
+            self._past = Past(rows)
+        self.problem = problem
         options, self._sign = options_among(options), -1.0 if problem.maximize else 1.0
         if problem.signals and problem.layout.is_empty:
             raise ValueError("signals: with no cost or limit there is nothing to solve for")
@@ -92,7 +102,7 @@ class Solver:
         self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)
         start = problem.variables.start
         self._adopt(kind(region, checked, self._max_bytes))
-        self._width = self.workers
+        self._narrow(self.workers)
         self._start(start, False)
 
     def _start(self, x0: Vector, warm: bool) -> None:
@@ -105,10 +115,22 @@ class Solver:
         ws = self._ws = method.ws
         self._memory, self._answer, self._shape = ws.memory, ws.answer, (ws.n,)
         self._words = ws.integers.data
-        self._advance = self._method.advance
+        self._advance = self._follow if self._past else method.advance
         self._scalar = self.form == Form(ws.n)
         self._query = method.query.view()
         self._query.flags.writeable = False
+
+    def _follow(self, memory: Vector, f: float) -> int:
+        """A step of a run that has a history."""
+        x, y = self._query.copy(), self._method.answer(f)
+        self._method.advance(memory, f)
+        self._tell_past(x, y)
+        return self._ws.status
+
+    def _tell_past(self, x: Vector, y: Any) -> None:
+        if self._past and self._past.stage <= TRUSTED:
+            self._past.follow(self._method, self.problem, x, y)
+            self._narrow(self._width)
 
     def settle(self, y: Any) -> bool:
         """Take the signals' lengths, and what is masked, from the first answer with a value.
@@ -138,9 +160,9 @@ class Solver:
         old, has_ended = self._method, self.done
         sized = type(old)(problem.region(), old.options, self._max_bytes)
         sized.start(old.ws.origin, False)
-        sized.narrow(self._width)
         self.problem, sized.ws.evals = problem, old.ws.evals
         self._adopt(sized)
+        self._narrow(self._width)
         for x, _ in old.held():
             self.learn(x, math.nan)
         sized.ws.status = old.ws.status if has_ended else sized.ws.status
@@ -153,7 +175,7 @@ class Solver:
     def _narrow(self, workers: int) -> None:
         """From the next round on there are only so many."""
         self._width = workers
-        self._method.narrow(workers)
+        self._method.narrow(1 if self._past and self._past.stage == CHECKING else workers)
 
     def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
@@ -265,6 +287,9 @@ class Solver:
         for name, side in sides.items():
             getattr(region, name)[:] = side
         self.problem = problem
+        if self._past:
+            self._past, self._advance = None, self._method.advance
+            self._narrow(self._width)
         self._start(start, bool(warm))
 
     def learn(self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
@@ -289,11 +314,20 @@ class Solver:
             self._method.learn(point, *answer)
         else:
             self._method.pass_over()
+        self._tell_past(point, answer[0])
         return self.status
+
+    def _stand_in(self, x: Vector) -> None:
+        """The query has been run at x, as with a dial that cannot be set exactly."""
+        self._method.stand_in(x)
+
+    def _earlier(self) -> History | None:
+        return self._past.evidence if self._past else None
 
     def snapshot(self) -> bytes:
         """The whole state, as versioned and checksummed bytes."""
-        return state.save(self._name, self._options(), self._method, self.problem)
+        more = self._past.arrays() if self._past else {}
+        return state.save(self._name, self._options(), self._method, self.problem, more)
 
     def _options(self) -> dict[str, Any]:
         options = dict(vars(self._method.options))
@@ -309,6 +343,8 @@ class Solver:
         with state.reading():
             solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
+            solver._past = Past.restore(solver.problem, saved.arrays)
+            solver._adopt(solver._method)
         solver._absent = False if solver._ws.answers else None
         return solver
 
@@ -327,6 +363,8 @@ class Solver:
                 y = np.ma.array(np.where(self._absent, np.nan, y), mask=self._absent)
                 warnings.append("what the first answer has masked is left out of all answers")
             result = replace(result, outputs=y, warnings=warnings)
+        if self._past and self._past.warning:
+            result = replace(result, warnings=[self._past.warning, *(result.warnings or ())])
         return in_own_terms(result, self.problem)
 
     @property
@@ -430,7 +468,7 @@ class Solver:
     @property
     def max_step(self) -> Vector:
         """A copy, which is infinite for a variable that may move freely."""
-        return self._ws.max_step.copy() if self._ws.capped else np.full(self._shape, np.inf)
+        return self._method.max_step()
 
     @property
     def nbytes(self) -> int:
@@ -441,6 +479,8 @@ class Solver:
         """The buffer that `nsocore.compiled` works on, for use in a compiled loop."""
         if self.workers > 1:
             raise ValueError("workers: a compiled loop takes one query at a time")
+        if self._past:
+            raise ValueError("history: a compiled loop cannot test one against fresh runs")
         if self.problem.maximize or self.problem.is_draft:
             raise ValueError("a compiled loop only lowers f, and needs the length of each signal")
         return self._memory

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ except ImportError:
 _fcntl: Any = fcntl
 _BINARY = getattr(os, "O_BINARY", 0)  # without it Windows rewrites line ends
 _NEVER_BLOCK = getattr(os, "O_NONBLOCK", 0)  # on opening a named pipe
+_PAUSE = 0.05  # seconds between tries of a lock
 _READ_BYTES = 2**24  # a larger file is known by its size and its time
 
 
@@ -22,22 +24,23 @@ def open_file(path: Path, flags: int, mode: int = 0o666) -> int:
     return os.open(path, flags | _BINARY | _NEVER_BLOCK, mode)
 
 
-def lock(descriptor: int, path: Path, what: str) -> Callable[[], object]:
+def lock(descriptor: int, path: Path, what: str, wait: float = 0.0) -> Callable[[], object]:
     """Hold a file until the result is called and the file closed, or this process ends.
 
     A lock on Windows would keep readers out too, so there it is on a file beside this one.
     """
-    try:
-        if _fcntl is not None:
-            _fcntl.flock(descriptor, _fcntl.LOCK_EX | _fcntl.LOCK_NB)
-            return lambda: None
-        import filelock
+    for attempt in range(1 + int(wait / _PAUSE)):
+        time.sleep(_PAUSE if attempt else 0)
+        with contextlib.suppress(BlockingIOError, TimeoutError):
+            if _fcntl is not None:
+                _fcntl.flock(descriptor, _fcntl.LOCK_EX | _fcntl.LOCK_NB)
+                return lambda: None
+            import filelock
 
-        beside = filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False)
-        beside.acquire()
-        return beside.release
-    except (BlockingIOError, TimeoutError):
-        raise ValueError(f"{what} is in use by another process") from None
+            beside = filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False)
+            beside.acquire()
+            return beside.release
+    raise ValueError(f"{what} is in use by another process")
 
 
 def sync(descriptor: int) -> None:

@@ -3,15 +3,17 @@
 The records, in the framing of records.py, have a "kind":
 
     problem    the first: the dict of a `Problem`, and the oracle's `name`. A fit also has
-               {parameters, fixed, data, simulation}, where `data` is a digest
-    settings   {problem?, stamps?, simulation?}: what may change while the answers still hold. That
-               is the problem with other costs, limits, names or steps, and digests of the files.
+               {parameters, fixed, data, simulation}, where `data` is a digest. `history` is
+               {x, y, signals}: the earlier runs that were kept, row after row, and their lengths
+    settings   {problem?, options?, stamps?, simulation?}: what may change while the answers still
+               hold: other costs, limits, names or steps, and digests of the files.
                Earlier releases have `outputs`, `names` and `max_step` in the place of the first
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
-               program gave no answer at all
+               program gave no answer at all. `masked` lists outputs. `told` marks one of a person
+    asked      {x}: the setting that a person has been given, until the next answer
     value      {x, f}: one call of a finite difference
-    withdrawn  {calls, stamps?}: the indices of answers that say nothing of this function
+    withdrawn  {calls, stamps?, asked?}: the indices of answers that say nothing of this function
     end        {status}
 
 An answer or an end also has `step`: {outcome, seconds, best, best_call?} of the answer before it,
@@ -22,7 +24,7 @@ import contextlib
 import os
 import stat
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,6 +32,8 @@ import numpy as np
 
 from ..arrays import Vector
 from ..errors import printable
+from ..history.history import History
+from ..history.log import Log
 from ..problem import answers, codec, fields
 from ..problem.fields import Message
 from ..problem.problem import Problem, read_problem
@@ -39,7 +43,7 @@ from .records import Format, frame
 
 FORMAT = Format("journal", b"NSOJRNL\n", 1)
 MAX_JOURNAL_BYTES = 2**32
-_SETTINGS = ("stamps", "simulation")
+_SETTINGS = ("options", "stamps", "simulation")
 _FUNCTION = ("name", "parameters", "fixed", "data")
 
 
@@ -63,6 +67,8 @@ class Answer:
     best: float = float("nan")
     failed: bool = False
     withdrawn: bool = False
+    is_told: bool = False
+    asked: Any = None  # the query, if a person was given one
 
     @property
     def has_value(self) -> bool:
@@ -83,10 +89,26 @@ class Contents:
     end: int = 0
     torn_bytes: int = 0
     settings: Message = field(default_factory=dict)  # the latest of each, as they are stored
+    earlier: History | None = None
+    asked: Vector | None = None  # that waits for its answer
 
     def standing(self) -> dict[int, Answer]:
         """The answers that have not been withdrawn, by their indices."""
         return {call: answer for call, answer in enumerate(self.answers) if not answer.withdrawn}
+
+    @property
+    def has_value(self) -> bool:
+        return any(answer.has_value for answer in self.standing().values())
+
+    def function(self) -> Message:
+        """What the header says of the oracle."""
+        return {key: self.header.get(key) for key in _FUNCTION}
+
+    def history(self) -> History:
+        log = Log(limit=MAX_JOURNAL_BYTES)
+        for answer in self.standing().values():
+            log.add(self.problem.form, answer.x, answer.parts[0])
+        return log.history(self.problem)
 
 
 def _restated(problem: Problem, record: Message) -> Problem:
@@ -102,9 +124,15 @@ def _restated(problem: Problem, record: Message) -> Problem:
 def _take_settings(contents: Contents, record: Message) -> None:
     contents.settings |= {key: record[key] for key in _SETTINGS if record.get(key) is not None}
     fields.mapping(contents.settings.get("stamps", {}), "stamps")
+    fields.mapping(contents.settings.get("options", {}), "options")
     old, new = contents.problem, _restated(contents.problem, record)
     if old.form != new.form:
-        raise fields.bad_field("outputs.size", "that of the problem", new.form.size)
+        if contents.has_value or replace(old.form, size=new.form.size) != new.form:
+            raise fields.bad_field("outputs.size", "that of the problem", new.form.size)
+        for answer in contents.answers:
+            answer.parts = new.form.read(np.nan)
+        earlier = contents.earlier
+        contents.earlier = earlier if earlier and earlier.problem.form == new.form else None
     contents.problem = new
     if old.layout is not new.layout and _cost_of(old) != _cost_of(new):
         contents.status = None
@@ -125,6 +153,35 @@ def _withdraw(contents: Contents, calls: Any) -> None:
     contents.values, contents.status = {}, None
 
 
+def _earlier(given: Any, problem: Problem) -> History | None:
+    """One whose signals have other lengths has been dropped at the first answer."""
+    stored = fields.mapping(given, "history")
+    lengths = dict(stored.get("signals") or ())
+    if problem.is_draft:
+        problem = problem.sized(lengths)
+    if lengths != (problem.form.names or {}):
+        return None
+    x, y = (fields.vector(stored.get(key), f"history.{key}") for key in "xy")
+    return History(problem, x.reshape(-1, problem.form.n), y.reshape(-1, problem.form.size or 1))
+
+
+def _answer(record: Message, contents: Contents) -> Answer:
+    form, outputs = contents.problem.form, contents.problem.layout
+    x, parts = fields.vector(record.get("x"), "x", form.n), answers.read(record, form)
+    if outputs and np.ndim(parts[0]) == 0:
+        parts = form.read(np.nan)
+    f = outputs.cost(parts[0]) if outputs else parts[0]
+    if outputs and record.get("masked"):
+        mask = np.isin(np.arange(outputs.size), fields.vector(record["masked"], "masked"))
+        parts = np.ma.array(parts[0], mask=mask), *parts[1:]
+    answer = Answer(x, parts, f, fields.number(record.get("seconds"), "seconds"))
+    answer.failed, answer.is_told = (
+        bool(fields.flag(record.get(k), k)) for k in ("failed", "told")
+    )
+    answer.asked = contents.asked
+    return answer
+
+
 def _take(contents: Contents, record: Message) -> None:
     kind = record.get("kind")
     if contents.problem is None:
@@ -132,8 +189,10 @@ def _take(contents: Contents, record: Message) -> None:
             raise fields.bad_field("kind", "problem", kind)
         contents.problem, contents.header = read_problem(record), record
         _take_settings(contents, {key: record.get(key) for key in _SETTINGS})
+        if record.get("history") is not None:
+            contents.earlier = _earlier(record["history"], contents.problem)
         return
-    n, outputs = contents.problem.variables.n, contents.problem.layout
+    n = contents.problem.variables.n
     if record.get("step") is not None and contents.answers:
         step, last = fields.mapping(record["step"], "step"), contents.answers[-1]
         last.outcome = printable(step.get("outcome"), 20)
@@ -142,14 +201,10 @@ def _take(contents: Contents, record: Message) -> None:
         if step.get("best_call") is not None:
             last.best_call = fields.whole(step["best_call"], "step.best_call")
     if kind == "answer":
-        x, seconds = fields.vector(record.get("x"), "x", n), record.get("seconds")
-        parts = answers.read(record, contents.problem.form)
-        f = outputs.cost(parts[0]) if outputs else parts[0]
-        failed = bool(fields.flag(record.get("failed"), "failed"))
-        contents.answers.append(
-            Answer(x, parts, f, fields.number(seconds, "seconds"), failed=failed)
-        )
-        contents.values, contents.status = {}, None
+        contents.answers.append(_answer(record, contents))
+        contents.values, contents.status, contents.asked = {}, None, None
+    elif kind == "asked":
+        contents.asked, contents.status = fields.vector(record.get("x"), "x", n), None
     elif kind == "value":
         x = fields.vector(record.get("x"), "x", n)
         contents.values[x.tobytes()] = fields.number(record.get("f"), "f")
@@ -157,6 +212,9 @@ def _take(contents: Contents, record: Message) -> None:
         _take_settings(contents, record)
         if kind == "withdrawn":
             _withdraw(contents, record.get("calls"))
+            if "asked" in record:  # the setting of the run that is taken back
+                asked = record["asked"]
+                contents.asked = None if asked is None else fields.vector(asked, "asked", n)
     elif kind == "end":
         contents.status = printable(record.get("status"), 30)
 
@@ -182,6 +240,13 @@ def _read_file(descriptor: int, path: Path) -> Contents:
         return parse(file.read(), path)
 
 
+def is_journal(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(FORMAT.magic)) == FORMAT.magic
+
+
 def read_journal(path: Path) -> Contents:
     """A journal's contents, also while it is being written."""
     descriptor = files.open_file(path, os.O_RDONLY)
@@ -197,7 +262,7 @@ def read_journal(path: Path) -> Contents:
 def _identity(contents: Contents) -> Message:
     """What makes two problems different ones: of the signals, only their names and lengths."""
     variables, form = contents.problem.variables, contents.problem.form
-    stated = codec.encode(contents.problem) | {key: contents.header.get(key) for key in _FUNCTION}
+    stated = codec.encode(contents.problem) | contents.function()
     found = {key: stated.get(key) for key in ("constraints", "linear", "gradient", "maximize")}
     found |= {"x0": variables.start} | {key: variables.column(key) for key in ("lower", "upper")}
     found |= {"outputs.size": form.size, "signals": [*(form.names or {}).items()]}
@@ -206,6 +271,9 @@ def _identity(contents: Contents) -> Message:
 
 def _differences(ours: Contents, stored: Contents) -> str:
     new, old = _identity(ours), _identity(stored)
+    if not stored.has_value and stored.problem.signals:  # the lengths are still open
+        for side in (new, old):
+            side |= {"outputs.size": None, "signals": sorted(name for name, _ in side["signals"])}
     keys = [key for key in new if new[key] != old[key]]
     names = [side.problem.variables.names for side in (ours, stored)]
     keys += ["the variables' order"] * (names[0] != names[1] and {*names[0]} == {*names[1]})
@@ -213,15 +281,33 @@ def _differences(ours: Contents, stored: Contents) -> str:
     return f"{', '.join(keys)} differ{'s' * (len(keys) == 1)}{named}" if keys else ""
 
 
+def _header(problem: Problem, about: Message) -> Message:
+    """As it will be read."""
+    record = {"kind": "problem"} | about | codec.encode(problem)
+    return decode(encode(record, binary=True), limit=MAX_JOURNAL_BYTES)
+
+
+def require_same(stored: Contents, problem: Problem, about: Message, path: Path) -> Contents:
+    """Returns what a new journal of this problem would hold."""
+    _take(ours := Contents(), _header(problem, about))
+    if stored.problem and (differing := _differences(ours, stored)):
+        raise JournalError(
+            f"{path} is the journal of a different problem: {printable(differing)}. "
+            "To use its runs, give it as the history of a new journal"
+        )
+    return ours
+
+
 class Journal:
     """The one writer of a journal. `contents` has the answers that it held when opened."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, wait: float = 0.0) -> None:
+        """Another writer may take `wait` seconds to finish."""
         self.path = path
         self._descriptor = files.open_file(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
         self._unlock: Callable[[], object] = lambda: None
         try:
-            self._unlock = files.lock(self._descriptor, path, f"the journal {path}")
+            self._unlock = files.lock(self._descriptor, path, f"the journal {path}", wait)
             self.contents = _read_file(self._descriptor, path)
         except BaseException:
             self.__exit__()
@@ -232,19 +318,14 @@ class Journal:
 
     def begin(self, problem: Problem, about: Message) -> None:
         """Start a journal of this problem, or make sure that it is one. Its settings may differ."""
-        stated, contents, ours = codec.encode(problem), self.contents, Contents()
-        record = {"kind": "problem"} | about | stated
-        _take(ours, record := decode(encode(record, binary=True), limit=MAX_JOURNAL_BYTES))
+        contents, ours = self.contents, require_same(self.contents, problem, about, self.path)
+        record = ours.header
         if contents.problem is None:
             self._write(FORMAT.prefix + frame(record))
             files.sync_folder(self.path.parent)
             _take(contents, record)
-        elif differing := _differences(ours, contents):
-            raise JournalError(
-                f"{self.path} is the journal of a different problem: {printable(differing)}"
-            )
         elif ours.problem != contents.problem:
-            self._settings["problem"] = stated
+            self._settings["problem"] = codec.encode(problem)
         self.restate({key: record.get(key) for key in _SETTINGS})
 
     def restate(self, settings: Message) -> None:
@@ -265,7 +346,7 @@ class Journal:
 
     def end(self, status: str, step: Message) -> None:
         """A run that has added nothing leaves the file as it was."""
-        if self._settings or status != self._status:
+        if self._settings.keys() - {"options"} or status != self._status:
             self.append({"kind": "end", "status": status} | step)
 
     def withdraw(self, calls: Iterable[int], stale: bool = False) -> None:
@@ -274,6 +355,23 @@ class Journal:
         self._write(frame({"kind": "withdrawn", "calls": listed, "stamps": stamps}))
         _withdraw(self.contents, [call for call in listed if call < len(self.contents.answers)])
         self._status = None
+
+    def take_back(self, call: int, asked: Vector | None) -> None:
+        """An answer that was told, after which `asked` waits for one."""
+        self._write(frame({"kind": "withdrawn", "calls": [call], "asked": asked}))
+        self.reread()
+
+    def reread(self) -> Contents:
+        """Let `contents` have what has been written since."""
+        os.lseek(self._descriptor, 0, os.SEEK_SET)
+        self.contents = _read_file(self._descriptor, self.path)
+        self._status = self.contents.status
+        return self.contents
+
+    def clear(self) -> None:
+        """Of one that holds no answer: it will begin anew."""
+        assert not self.contents.answers
+        self.contents, self._end, self._status = Contents(), 0, None
 
     def _write(self, data: bytes) -> None:
         if self._end + len(data) > MAX_JOURNAL_BYTES:  # it could not be opened again

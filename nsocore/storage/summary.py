@@ -8,6 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..errors import printable
+from ..history.history import apart, as_text, headings
 from ..problem.fields import Message
 from .journal import Contents
 
@@ -62,20 +63,19 @@ def summary(contents: Contents) -> Message:
     return report
 
 
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run text that begins like a formula."""
-    return cell if cell[:1].isalpha() or not cell else f"'{cell}"
-
-
 def write_csv(contents: Contents, file: TextIO) -> None:
     form = contents.problem.form
     writer = csv.writer(file, lineterminator="\n")
-    name, size = ("y", form.size) if form.size else ("g", form.n * form.gradient)
-    variables = map(_as_text, form.variables or [f"x{i}" for i in range(form.n)])
-    vectors = [*variables, *(f"{name}{i}" for i in range(size))]
-    writer.writerow(["call", "f", "best", "outcome", "oracle_seconds", "step_seconds", *vectors])
+    variables, signals = headings(contents.problem)
+    vectors = variables + (signals or [f"g{i}" for i in range(form.n * form.gradient)])
+    own = ["call", "f", "best", "outcome", "oracle_seconds", "step_seconds"]
+    own, last = (
+        [apart(name, vectors) for name in part] for part in (own, ["violation"] * bool(signals))
+    )
+    writer.writerow(map(as_text, [*own, *vectors, *last]))
     bests = best_so_far(contents)[0]
     for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
-        last = a.parts[0 if form.size else 1] if size else ()
-        outcome = _as_text(a.outcome)
-        writer.writerow([call, a.f, best, outcome, a.seconds, a.step_seconds, *a.x, *last])
+        numbers = a.parts[0] if signals else a.parts[1] if form.gradient else ()
+        missed = [contents.problem.layout.violation(numbers)] if signals else []
+        row = [call, a.f, best, as_text(a.outcome), a.seconds, a.step_seconds]
+        writer.writerow([*row, *a.x, *numbers, *missed])

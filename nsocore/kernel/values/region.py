@@ -146,7 +146,7 @@ def place_move(ws: Workspace, s: Samples, factor: float, move: Vector) -> float:
 @kernel
 def is_new(ws: Workspace, s: Samples) -> bool:
     for j in range(s.count):
-        if scaled_square(ws.query, s.points[j], s.width, ws.n) == 0.0:
+        if s.costs[j] < LARGEST and scaled_square(ws.query, s.points[j], s.width, ws.n) == 0.0:
             return False
     return True
 

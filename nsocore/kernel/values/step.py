@@ -40,7 +40,7 @@ from .constants import (
 from .descents import begin_descent, end_descent, place_aside
 from .differences import begin_differences, end_differences, take_differences
 from .evidence import believe, known_noise, limits_hold, priced_noise
-from .learning import weigh_outputs
+from .learning import reshape_region, weigh_outputs
 from .lines import begin_listening, bisect, listen
 from .region import begin_region, move_to, rescale, store_sample
 from .samples import (
@@ -55,7 +55,7 @@ from .samples import (
     Samples,
     magnitude,
 )
-from .search import go_on, judge
+from .search import fit, go_on, judge
 from .sizing import place_sizing, take_response, take_return, usual_response
 
 
@@ -105,7 +105,7 @@ def _end_sizing(ws: Workspace, own: Model, s: Samples) -> None:
     set_penalty(own, FIRST_PENALTY * (usual if usual > 0.0 else 1.0))
     weigh_outputs(own, s)
     s.variation, s.sized_at = LOPSIDED / WILD * usual / s.gauge, ws.iterations + 1
-    if ws.evals == 1:  # the constraints leave one point
+    if ws.evals == 1 and s.count == 1:  # the constraints leave one point
         copy(ws.reach, s.width, ws.n)
         state_certificate(ws, 0.0, 0.0, 0.0)
         if not claim(ws, STATIONARY, False):
@@ -302,15 +302,39 @@ def _finish(ws: Workspace, own: Model, s: Samples, best: float) -> int:
 
 
 @kernel
+def _hand_over(ws: Workspace, own: Model, s: Samples) -> int:
+    if ws.status == RUNNING and ws.answers > 0 and s.purpose == HANDOVER:
+        begin_differences(ws, own, s)
+        _take_difference(ws, own, s, True)
+    return ws.status
+
+
+@kernel
+def place_again(ws: Workspace, own: Model, rehearsals: int) -> int:
+    """Place another query, as earlier runs have joined the samples or have left them.
+
+    The prior and the region learn one small step from each fit, so new samples need `rehearsals`.
+    """
+    s, best = Samples(own.extra), ws.best_value
+    s.purpose = SIZING
+    _take_sizing(ws, own, s)
+    if rehearsals and ws.status == RUNNING and s.purpose != SIZING:
+        s.purpose, s.radius = PROBE, 1.0
+        for _ in range(rehearsals):
+            fit(ws, own, s)
+            reshape_region(s)
+        go_on(ws, own, s, 0.0)
+    _finish(ws, own, s, best)
+    return _hand_over(ws, own, s)
+
+
+@kernel
 def values_step(ws: Workspace, own: Model) -> int:
     """Take `new_y` at the query, place the next, and return the status."""
     s = Samples(own.extra)
     if ws.status != RUNNING or ws.answers == 0 or ws.foreign or s.purpose < BASE:
         model_step(ws, own)
-        if ws.status == RUNNING and ws.answers > 0 and s.purpose == HANDOVER:
-            begin_differences(ws, own, s)
-            _take_difference(ws, own, s, True)
-        return ws.status
+        return _hand_over(ws, own, s)
     best = ws.best_value
     cost = screen_values(ws, own, s)
     if s.purpose == BASE and cost == cost:

@@ -1,0 +1,107 @@
+"""Which of many earlier runs help a problem most. All of this is linear in their number."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import LARGEST, Matrix, Vector
+from ..problem.problem import Problem
+from .history import History
+
+MET = 1e-6  # a limit that is missed by this share of its size, or of the signal's spread, is met
+PENALTY = 10.0  # spreads of the cost, for a signal that misses its limit by one spread
+APART = (0.3, 0.003)  # a row within these shares of its distance from another tells little; nothing
+MOST_ROWS = 260  # for 100 variables; more have no model, and need only a start
+_INSIDE = 1e-9
+
+
+def spread(rows: Matrix) -> Vector:
+    """Of each column, without a few wild rows unless only those differ."""
+    apart = abs(rows - np.median(rows, axis=0))
+    usual = np.quantile(apart, 0.9, axis=0)
+    return np.maximum(usual, np.minimum(apart.max(axis=0), 1e3 * apart.mean(axis=0)) * (usual == 0))
+
+
+def are_allowed(x: Matrix, problem: Problem) -> Any:
+    """For each row, whether it satisfies the bounds and the linear rows."""
+    region = problem.region()
+    sums, slack = (region.rows @ x.T).T, _INSIDE * (abs(region.rows) @ abs(x.T)).T
+    rows = (sums >= region.row_lower - slack) & (sums <= region.row_upper + slack)
+    return ((x >= region.lower) & (x <= region.upper)).all(axis=1) & rows.all(axis=1)
+
+
+def neighbours(z: Matrix, count: int) -> list[int]:
+    """The rows that are nearest to the origin. Those that are not near each other come first."""
+    squares, chosen = (z * z).sum(axis=1), list[int]()
+    gaps = np.full(len(z), np.inf)  # the squared distance from the nearest that is chosen
+    for apart in APART:
+        while len(chosen) < count and (is_new := gaps > apart**2 * squares).any():
+            chosen.append(j := int(np.where(is_new, squares, np.inf).argmin()))
+            gaps = np.minimum(gaps, squares + squares[j] - 2.0 * (z @ z[j]))
+            gaps[j] = 0.0
+    return chosen
+
+
+class Choice:
+    """Of a history with at least one run, none of which has failed."""
+
+    def __init__(self, history: History) -> None:
+        self.history, self.allowed = history, are_allowed(history.x, history.problem)
+        self._logs = history.problem.variables.logs & (history.x > 0).all(axis=0)
+        self.unit = spread(self.coordinates(history.x))
+        self.variation = spread(np.where(history.used, history.y, 0.0))
+
+    def coordinates(self, x: Any) -> Any:
+        return np.where(self._logs, np.log(np.where(self._logs & (x > 0), x, 1.0)), x)
+
+    def offsets(self, centre: Vector, points: Matrix | None = None) -> Matrix:
+        """Of those points, or else of each row, in units of the spread."""
+        moves = self.coordinates(self.history.x if points is None else points) - self.coordinates(
+            centre
+        )
+        return moves / np.where(self.unit > 0, self.unit, np.inf)
+
+    def standing(self, runs: History) -> tuple[Vector, Vector]:
+        """By how many spreads each run misses the limits, and its cost as one to lower."""
+        costs, layout = -runs.cost if runs.problem.maximize else runs.cost, runs.layout
+        if layout is None:
+            return np.zeros(len(runs)), costs
+        misses, size = layout.misses(runs.y), np.fmax(abs(runs.y), self.variation)
+        misses[layout.meets_limits(runs.y) | (misses <= MET * size)] = 0.0
+        units = np.where(self.variation > 0, self.variation, np.fmax(size, 1 / LARGEST))
+        return (misses / units).sum(axis=1), costs
+
+    def merits(self, runs: History) -> Vector:
+        """A run that just misses a limit is mostly nearer the answer than one that meets it."""
+        missed, costs = self.standing(runs)
+        return costs + PENALTY * (spread(self.history.cost[:, None])[0] or 1.0) * missed
+
+    def best(self) -> int:
+        """Of those that are allowed, if any: the cheapest within the limits, or the nearest."""
+        missed, costs = self.standing(self.history)
+        missed[~self.allowed & self.allowed.any()] = np.inf
+        return int(np.where(missed == missed.min(), costs, np.inf).argmin())
+
+    def promising(self, among: Any) -> int:
+        return int(np.where(among, self.merits(self.history), np.inf).argmin())
+
+    def witness(self, among: Any, centre: Vector) -> int:
+        """One that differs from the centre in many variables, and by about the usual distance."""
+        z = abs(self.offsets(centre))
+        telling = np.minimum(z, 1.0).sum(axis=1) / np.maximum(z.max(axis=1), 1.0)
+        return int(np.where(among, telling, -1.0).argmax())
+
+
+def most_helpful(history: History) -> History:
+    """Runs with a value, as many as a model has use for. A second choice would keep them all."""
+    n = history.problem.variables.n
+    count = 60 + 2 * n if 60 + 2 * n <= MOST_ROWS else 4
+    history = history[~history.failed & (abs(history.cost) < LARGEST)]
+    if len(history) <= count:
+        return history
+    choice, start = Choice(history), history.problem.variables.column("start")
+    among = choice.allowed | ~choice.allowed.any()
+    centre = history.x[promising := choice.promising(among)]
+    kept = {promising, choice.best(), choice.witness(among, centre)}
+    kept |= {*np.flatnonzero((history.x == start).all(axis=1))[:1].tolist()}
+    return history[sorted(kept | {*neighbours(choice.offsets(centre), count - len(kept))})]

@@ -1,0 +1,136 @@
+"""What the runs already made say of designs near the result: sensitivities, and a near miss."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import LARGEST, Matrix, Vector
+from ..history.choice import Choice, are_allowed, neighbours, spread
+from ..history.history import History, apart, headings
+from ..history.local import LocalModel
+from ..problem.fields import Message
+from ..problem.outputs import Outputs
+
+if TYPE_CHECKING:
+    from .result import Result
+
+MOST_VARIABLES = 100
+SHARE = 0.01  # of each variable, and the most by which a limit is nearly met
+_AS_ZERO = 1e-6  # of its range
+_NEGLIGIBLE = 0.01  # against the largest effect on the same quantity
+_TRADE = 10.0  # a near miss gains this many times the share by which it misses
+
+
+def _runs(history: History) -> History:
+    parts = [history, *([history.earlier] if history.earlier else [])]
+    x, y = (np.vstack([getattr(part, key) for part in parts]) for key in "xy")
+    runs = History(history.problem, x, np.where(history.used, y, 0.0))
+    runs.layout = history.layout
+    return runs[~runs.failed & (abs(runs.cost) < LARGEST)]
+
+
+def _steps(x: Vector, runs: History) -> Vector:
+    """A variable of zero takes the share of its range, or else of how far the runs have gone."""
+    span = runs.problem.variables.column("upper") - runs.problem.variables.column("lower")
+    span = np.where(np.isfinite(span), span, np.ptp(runs.x, axis=0))
+    return SHARE * np.where(abs(x) > _AS_ZERO * np.ptp(runs.x, axis=0), abs(x), span)
+
+
+def _changes(x: Vector, moves: Matrix, runs: History) -> tuple[Matrix, Matrix]:
+    """Of the outputs after each move, and their errors."""
+    choice = Choice(runs)
+    chosen = neighbours(z := choice.offsets(x), 60 + 5 * x.size)
+    model, ends = LocalModel(z[chosen], runs.y[chosen]), choice.offsets(x, x + moves)
+    changes, doubts = model.change(ends)
+    errors = np.outer(doubts, model.amplitude)
+    errors[~ends.any(axis=1) | (model.freedom < 1)] = np.inf
+    return changes, errors
+
+
+def _quantities(layout: Outputs | None, y: Matrix) -> dict[str, Vector]:
+    """The cost, and of each limited signal how far it lies towards the limit nearest to row 0."""
+    if layout is None:
+        return {"cost": y[:, 0]}
+    groups = {name: at for name, at in layout.groups().items() if layout.limited[at].any()}
+    found = {apart("cost", groups): layout.costs(y)} if layout.terms else {}
+    for name, at in groups.items():
+        below = np.nanmin(y[:, at] - layout.lower[at], axis=1)
+        above = np.nanmax(y[:, at] - layout.upper[at], axis=1)
+        found[name] = below if below[0] <= -above[0] else above
+    return found
+
+
+def sensitivities(result: "Result") -> Message | None:
+    history, x = result.history, result.x
+    if not history or x.size > MOST_VARIABLES or history.problem.linear:
+        return None
+    if not (np.isfinite(result.fun) and len(runs := _runs(history))):
+        return None
+    steps = _steps(x, runs)
+    moves = np.vstack([-np.diag(steps), np.diag(steps)])
+    if history.jacobian is None:
+        changes, errors = _changes(x, moves, runs)
+    else:
+        changes, errors = moves @ history.jacobian.T, np.zeros((len(moves), runs.y.shape[1]))
+    y = np.array([result.fun]) if result.outputs is None else np.ma.filled(result.outputs, 0.0)
+    ends, is_unknown = np.vstack([y, y + changes]), ~np.isfinite(errors).all(axis=1)
+    # The outputs' errors are taken as independent, so they get alternating signs.
+    errors = np.vstack([0 * y, np.nan_to_num(errors, posinf=0.0) * (-1.0) ** np.arange(y.size)])
+    shifted = [_quantities(runs.layout, ends + way * errors) for way in (1, -1)]
+    found: Message = {
+        name: {"step": step}
+        for name, step in zip(headings(runs.problem)[0], steps.tolist(), strict=True)
+    }
+    for name, values in _quantities(runs.layout, ends).items():
+        change = values[1:] - values[0]
+        error = np.maximum(*(abs(other[name] - values) for other in shifted))[1:]
+        is_known = (2 * error <= abs(change)) & ~is_unknown
+        least = _NEGLIGIBLE * abs(change[is_known]).max(initial=0.0)
+        is_nil = (
+            (abs(change) + error <= least)
+            & ~is_unknown
+            & ~(is_known & (abs(change) > 1e-4 * least))
+        )
+        change = np.where(is_nil, 0.0, np.where(is_known, change, np.nan)).reshape(2, -1)
+        for row, pair in zip(found.values(), change.T.tolist(), strict=True):
+            row.setdefault("changes", {})[name] = pair
+    is_empty = all(np.isnan([*row["changes"].values()]).all() for row in found.values())
+    return None if is_empty else found
+
+
+def near_miss(result: "Result") -> Message | None:
+    """The run that gains most for the least miss, beyond what the limits' prices explain."""
+    history = result.history
+    if not (
+        history and history.layout and history.layout.limited.any() and result.outputs is not None
+    ):
+        return None
+    layout, y = history.layout, np.nan_to_num(history.y)
+    nearest = np.clip(y, layout.lower, layout.upper)
+    misses = np.where(layout.meets_limits(y), 0.0, layout.misses(y))
+    sizes = np.where(nearest != 0, abs(nearest), spread(y[~history.failed | history.failed.all()]))
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num(misses / sizes)
+        prices: Any = result.output_multipliers if result.success else np.zeros(layout.size)
+        doubt = 4 * result.details.get("noise", 0.0) + 2 * misses @ abs(prices)
+        gain = result.fun - history.cost
+        worth = (gain - doubt) / np.maximum(abs(result.fun), abs(history.cost))
+    missed = shares.max(axis=1)
+    is_near = (
+        (0 < missed) & (missed <= SHARE) & (worth >= np.maximum(_TRADE * missed, SHARE / _TRADE))
+    )
+    if not (is_near := is_near & are_allowed(history.x, history.problem)).any():
+        return None
+    run = int(np.where(is_near, worth - _TRADE * missed, -np.inf).argmax())
+    k, values = int(shares[run].argmax()), history.problem.named(history.x[run])
+    return {
+        "run": run + 1 + history.dropped,
+        "x": history.x[run],
+        **({"values": values} if values else {}),
+        "cost": float(history.cost[run]),
+        "gain": float(gain[run] / (abs(result.fun) or gain[run])),
+        "signal": headings(history.problem)[1][k],
+        "value": float(y[run, k]),
+        "limit": float(nearest[run, k]),
+        "misses": int(np.count_nonzero(misses[run])),
+    }

@@ -1,0 +1,206 @@
+"""The report as one HTML page that needs no other file, and runs no script."""
+
+import html
+from collections.abc import Iterable
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import printable
+from ..history.history import History, headings
+from ..problem.fields import Message
+from ..problem.outputs import Outputs
+from ..problem.variables import Variable
+from . import report
+from .charts import Line, chart
+from .status import Status
+
+if TYPE_CHECKING:
+    from .result import Result
+
+MOST_CHARTS = 48  # of each kind
+MOST_ROWS = 1000
+
+_FOUND = "A best design was found."
+_VERDICTS = {
+    Status.CONVERGED: f"{_FOUND} No other design is better by more than the accuracy asked for.",
+    Status.STATIONARY: f"{_FOUND} Nothing near it is better; a design far from it might be.",
+    Status.REACHED: "The design reaches the target that was set. Better ones may exist.",
+    Status.RUNNING: "The search is not finished. This is the best design so far.",
+    Status.MAX_EVALS: "The budget of runs ended before the search. Better designs may exist.",
+    Status.DEADLINE: "The time ended before the search. Better designs may exist.",
+    Status.INTERRUPTED: "The search was interrupted. Better designs may exist.",
+    Status.STALLED: "The search makes no more progress, but cannot confirm that this is the best.",
+    Status.INFEASIBLE: "No design was found that meets all that is asked of it.",
+}
+
+
+def _text(value: object) -> str:
+    return html.escape(printable(value, 2000))
+
+
+def _table(head: list[str], rows: Iterable[list[str]], missed: Iterable[int] = ()) -> str:
+    """The cells are HTML already."""
+    marked, lines = {*missed}, ["".join(f"<th>{_text(cell)}</th>" for cell in head)]
+    lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
+    tags = ('<tr class="missed">' if k - 1 in marked else "<tr>" for k in range(len(lines)))
+    body = "".join(f"{tag}{line}</tr>" for tag, line in zip(tags, lines, strict=True))
+    return f'<div class="table"><table>{body}</table></div>'
+
+
+def _section(title: str, note: str, body: str) -> str:
+    remark = f'<p class="note">{_text(note)}</p>' * bool(note)
+    return f"<h2>{title}</h2>{remark}{body}" * bool(body)
+
+
+def _figures(charts: list[tuple[str, str]], count: int) -> str:
+    shown = (
+        f"<figure><figcaption>{_text(name)}</figcaption>{svg}</figure>"
+        for name, svg in charts
+        if svg
+    )
+    rest = f"<p>{count - len(charts):,} more are not drawn.</p>" * (count > len(charts))
+    return f'<div class="charts">{"".join(shown)}</div>{rest}' * bool(charts)
+
+
+def _verdict(result: "Result", content: Message) -> str:
+    limited = [row for row in content.get("table", ()) if "limit" in row]
+    missed = [row["name"] for row in limited if report.is_missed(row, result.success)]
+    words = _VERDICTS.get(result.status, "The search has failed, so this design is not confirmed.")
+    lines = [f"<strong>{words}</strong>"]
+    if np.isfinite(result.fun):
+        value = "value" if result.problem.maximize else "cost"
+        facts = f"Its {value} is {result.fun:.7g}, after {result.nfev:,} runs."
+        facts += (
+            f" It misses the limits of {', '.join(missed[:20])}."
+            if missed
+            else " It meets every limit." * bool(limited)
+        )
+        lines.append(_text(facts))
+    else:
+        lines = ["<strong>No run has given a value so far, so there is no design.</strong>"]
+    lines += [_text(f"Warning: {warning}.") for warning in content["warnings"]]
+    lines.append(f'<span class="note">{_text(result.message)}</span>')
+    kind = "good" if result.success else "bad" * bool(missed or not np.isfinite(result.fun))
+    return f'<div class="verdict {kind}">{"".join(f"<p>{line}</p>" for line in lines)}</div>'
+
+
+def _place(variable: Variable, x: float, by_factors: bool) -> str:
+    low, high = variable.lower, variable.upper
+    if low is None or high is None or not low < high:
+        return ""
+    share = np.log(x / low) / np.log(high / low) if by_factors else (x - low) / (high - low)
+    return f'<div class="range"><i style="left:{100 * min(max(share, 0), 1):.1f}%"></i></div>'
+
+
+def _variables(result: "Result", content: Message) -> str:
+    variables, errors, rows = result.problem.variables, result.standard_errors, []
+    logs, marks = variables.logs, content["on_bounds"]
+    for i, (v, x) in enumerate(zip(variables[:MOST_ROWS], result.x, strict=False)):
+        value = f"{x:.7g} {v.unit or ''} {report.plus_minus(None if errors is None else errors[i])}"
+        low, high = ("" if side is None else f"{side:.7g}" for side in (v.lower, v.upper))
+        cells = [_text(v.name), _text(value.strip()), low, _place(v, x, logs[i]), high]
+        rows.append([*cells, report.bound_mark(marks[i])])
+    return _table(["variable", "value", "lower bound", "", "upper bound", ""], rows)
+
+
+def _margins(result: "Result", content: Message) -> str:
+    rows = content.get("table", [])[:MOST_ROWS]
+    cells = ([*map(_text, report.signal_cells(row, result.success))] for row in rows)
+    missed = (k for k, row in enumerate(rows) if report.is_missed(row, result.success))
+    return _table(report.SIGNAL_HEAD, cells, missed) * bool(rows)
+
+
+def _levels(layout: Outputs, at: slice, x: Any) -> list[Line]:
+    lines = [Line(x, side[at], "limit") for side in (layout.lower, layout.upper)]
+    for term in layout.terms:
+        if term.kind not in ("sum", "max") and term.start < at.stop and at.start < (term.stop or 0):
+            target = np.full(layout.size, np.nan)
+            target[term.start : term.stop] = np.where(term.counted, term.target, np.nan)
+            lines.append(Line(x, target[at], "target"))
+    return lines
+
+
+def _signals(result: "Result", runs: History) -> str:
+    if result.outputs is None:
+        return ""
+    layout, y, charts = result.problem.layout, np.ma.filled(result.outputs, np.nan), []
+    order = np.arange(1, len(runs) + 1) + runs.dropped
+    for name, at in [*layout.groups().items()][:MOST_CHARTS]:
+        if at.stop - at.start > 1:
+            x = np.arange(at.stop - at.start)
+            lines = [Line(x, first[at], "first") for first in runs.y[~runs.failed][:1]]
+            lines, name = [*lines, Line(x, y[at], "")], f"{name}, by element"
+        else:
+            x = np.array([0.5, max(len(runs), 1) + 0.5]) + runs.dropped
+            lines = [Line(order, runs.y[:, at.start], "dots first"), Line(x, y[at], "")]
+            name = f"{name}, by run"
+        charts.append((name, chart([*lines, *_levels(layout, at, x)])))
+    return _figures(charts, len(layout.groups()))
+
+
+def _progress(result: "Result", runs: History) -> str:
+    if runs.failed.all():
+        return ""
+    order, sign = np.arange(1, len(runs) + 1) + runs.dropped, -1 if runs.problem.maximize else 1
+    met = runs.violation <= result.violation * result.success
+    met |= runs.layout.meets_limits(runs.y).all(axis=1) if runs.layout else True
+    costs = np.where(met, runs.cost, np.nan)
+    lines = [Line(order, sign * np.fmin.accumulate(sign * costs), "best")]
+    lines += [
+        Line(order, np.where(met, np.nan, runs.cost), "dots missing"),
+        Line(order, costs, "dots"),
+    ]
+    charts = [("value" if sign < 0 else "cost", chart(lines, True))]
+    variables = runs.problem.variables
+    for i, name in enumerate(headings(runs.problem)[0][:MOST_CHARTS]):
+        lines = [Line(order, runs.x[:, i], "first"), Line(order, runs.x[:, i], "dots")]
+        unit = variables[i].unit
+        charts.append((f"{name} ({unit})" if unit else name, chart(lines, variables.logs[i])))
+    return _figures(charts, 1 + variables.n)
+
+
+def _cells(rows: list[list[str]]) -> str:
+    return _table(rows[0], ([*map(_text, row)] for row in rows[1:])) if rows else ""
+
+
+def page(result: "Result", title: str) -> str:
+    content, runs = report.content(result), result.history or History(result.problem, [], [])
+    parts = [f"<h1>{_text(title)}</h1>", _verdict(result, content)]
+    if np.isfinite(result.fun):
+        near = "".join(f"<p>{_text(line)}</p>" for line in report.near_miss_lines(content))
+        parts += [
+            _section("Variables", "", _variables(result, content)),
+            _section(
+                "Margins",
+                "A margin is the room that is left to the limit.",
+                _margins(result, content),
+            ),
+            _section("A near miss", "", near),
+            _section(
+                "Sensitivity",
+                f"The {report.SENSITIVITY}",
+                _cells(report.sensitivity_cells(content)),
+            ),
+            _section(
+                "Signals",
+                "Blue is this design, red a limit and green a target. Grey are other runs.",
+                _signals(result, runs),
+            ),
+            _section(
+                "History",
+                "Run by run. The black line is the best so far. An orange run misses a limit.",
+                _progress(result, runs),
+            ),
+        ]
+    style = resources.files(__package__).joinpath("page.css").read_text("utf-8")
+    policy = "default-src 'none'; style-src 'unsafe-inline'"
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">'
+        f"<title>{_text(title)}</title><style>{style}</style></head><body>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )

@@ -1,0 +1,154 @@
+"""Earlier runs as evidence for a solve, and the fresh runs that test them.
+
+The first queries repeat two of the rows. What those give decides what the others may do:
+
+    the same                 they count as samples, for the steps and for the certificate
+    nearly the same, or
+    the same but for noise   they steer, and leave before the run may end
+    anything else            they are dropped
+
+Where no row can be repeated, they may steer if they predict a fresh run. A row that has not been
+run again is never the centre or the answer.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Vector
+from ..history.choice import MOST_ROWS, Choice
+from ..history.comparison import REPEATS, SLIGHT, Comparison
+from ..history.history import History
+from ..methods import recall
+from ..methods.base import Method
+from ..methods.values import Values
+from ..problem.problem import Problem
+from ..result.status import Status
+
+CHECKING, STEERING, TRUSTED, SPENT, DROPPED = range(5)
+STAY = 3  # fresh runs for each of N+1. If the run has not ended by then, a row may be wrong.
+_MOST_CHECKS = 3 + REPEATS  # the start, the most promising row, and a witness
+_NEED_NO_EVIDENCE = (Status.RUNNING, Status.MAX_EVALS, Status.REACHED)
+
+
+class Past:
+    """`follow` has to be told every answer."""
+
+    def __init__(self, rows: History) -> None:
+        self.rows, self.stage, self.warning = rows, CHECKING, ""
+        self._fresh, self._sign = rows[:0], -1.0 if rows.problem.maximize else 1.0
+        if not len(rows):
+            self._drop("none of its runs has a value")
+
+    @property
+    def evidence(self) -> History | None:
+        """The rows, once fresh runs have borne them out."""
+        return None if self.warning or self.stage == CHECKING else self.rows
+
+    def _drop(self, cause: str) -> None:
+        self.stage, self.warning = DROPPED, f"the history is dropped, as {cause}"
+
+    def follow(self, method: Method, problem: Problem, x: Vector, y: Any) -> None:
+        """After the method's step on the answer y, which has the method's sign."""
+        if self.stage in (STEERING, TRUSTED) and isinstance(method, Values):
+            has_ended = self.stage == STEERING and method.ws.status not in _NEED_NO_EVIDENCE
+            is_late = method.ws.evals > STAY * (x.size + 1) and recall.is_searching(method)
+            recall.forget(method, None if has_ended or is_late else x)
+            self.stage = self.stage if recall.recalled(method).any() else SPENT
+        elif self.stage == CHECKING:
+            has_value, ours, fresh = np.isfinite(y).all(), self.rows.problem, self._fresh
+            if has_value and (problem.form.names, np.size(y)) != (
+                ours.form.names,
+                fresh.y.shape[1],
+            ):
+                self._drop("its signals have other lengths than those of a fresh run")
+                return
+            answer = np.resize(self._sign * y if has_value else np.nan, fresh.y.shape[1])
+            self._fresh = History(ours, np.vstack([fresh.x, x]), np.vstack([fresh.y, answer]))
+            self._check(method)
+
+    def _check(self, method: Method) -> None:
+        ws, choice = method.ws, Choice(self.rows)
+        found = Comparison(choice, self._fresh, ws.noise)
+        is_open = ws.status in (Status.RUNNING, Status.NO_VALUE_AT_START)
+        is_open |= isinstance(method, Values) and ws.evals > 1 and ws.status != Status.REACHED
+        is_open &= ws.evals < ws.max_evals
+        if is_open and (point := self._next_check(method, choice, found)) is not None:
+            ws.status = Status.RUNNING
+            method.ask_at(point)
+            return
+        self.stage = TRUSTED if found.worst <= SLIGHT and found.compared > 1 else STEERING
+        if found.has_changed:
+            self._drop(f"it disagrees with a fresh run: {found.change()}")
+        elif found.worst > SLIGHT and not found.is_noise:
+            self.warning = (
+                "the history disagrees a little with a fresh run, so it only steers, and is "
+                f"dropped before the end: {found.change()}"
+            )
+        if is_open and ws.answers and isinstance(method, Values):
+            self._hand_over(method, choice, found)
+
+    def _next_check(self, method: Method, choice: Choice, found: Comparison) -> Vector | None:
+        """With derivatives the rows make no model, so only the best of them is of use."""
+        rows, fresh, (lower, upper) = self.rows, self._fresh, (method.ws.lower, method.ws.upper)
+        has_model = isinstance(method, Values) and method.samples.span > 0
+        if len(fresh) >= _MOST_CHECKS:
+            return None
+        if found.is_unheard and has_model:
+            return found.point
+        points = rows.x.clip(lower, upper)
+        among = (abs(points - fresh.x[0]) <= method.max_step()).all(axis=1)
+        among &= [*map(method.admits, points)]
+        if rows.layout and rows.layout.keep_feasible:
+            among &= choice.allowed & (choice.standing(rows)[0] == 0)
+        is_new = ~(fresh.x[:, None] == points).all(axis=2).any(axis=0)
+        merits, best = np.nan_to_num(choice.merits(fresh), nan=np.inf), choice.promising(among)
+        if found.has_changed and not fresh.failed.all():
+            return None
+        if among[best] and is_new[best] and choice.merits(rows)[best] < merits.min():
+            return points[best]
+        among &= choice.allowed & is_new
+        if among.any() and (fresh.failed.all() or (has_model and found.compared < 2)):
+            return points[choice.witness(among, fresh.x[merits.argmin()])]
+        return None
+
+    def _hand_over(self, method: Values, choice: Choice, found: Comparison) -> None:
+        """Begin again at the best fresh run, with the others and the rows as samples."""
+        rows, fresh = self.rows, self._fresh
+        order = np.argsort(choice.merits(fresh), kind="stable")[: np.sum(~fresh.failed)]
+        order = order[np.sort(np.unique(fresh.x[order], axis=0, return_index=True)[1])]
+        recall.begin_with(method, fresh.x[order], self._sign * fresh.y[order])
+        if not (found.compared or found.is_foreseen(order[0])):
+            self._drop("none of its runs can be repeated, and they do not predict a fresh one")
+        y, error = fresh.y[order[0]], 0.0 if found.is_noise else found.worst
+        useful = ~found.twins.any(axis=0) & (found.apart(rows.y, y).max(axis=1) >= error**0.5)
+        answers, tried = np.where(np.isfinite(rows.y), rows.y, y), rows.x[choice.allowed]
+        if self.stage != DROPPED:
+            recall.recall(
+                method, rows.x[useful], self._sign * answers[useful], np.vstack([tried, fresh.x])
+            )
+
+    def arrays(self) -> dict[str, Any]:
+        """For a snapshot."""
+        about = json.dumps([self.stage, self.warning, self.rows.problem.form.names])
+        parts = {"rows.x": self.rows.x, "rows.y": self.rows.y}
+        parts |= {"fresh.x": self._fresh.x, "fresh.y": self._fresh.y}
+        return {"past.about": [*about.encode()]} | {f"past.{k}": v for k, v in parts.items()}
+
+    @classmethod
+    def restore(cls, problem: Problem, arrays: Mapping[str, Any]) -> "Past | None":
+        if "past.about" not in arrays:
+            return None
+        stage, warning, lengths = json.loads(bytes(arrays["past.about"].tolist()))
+        problem = problem.sized(lengths) if problem.is_draft else problem
+        rows, fresh = (
+            History(problem, *(arrays[f"past.{part}.{k}"][kept] for k in "xy"))
+            if stage != DROPPED
+            else History(problem, [], [])
+            for part, kept in (("rows", slice(MOST_ROWS)), ("fresh", slice(_MOST_CHECKS)))
+        )
+        past = cls(rows)
+        past.stage, past.warning, past._fresh = range(DROPPED + 1)[stage], str(warning), fresh
+        return past
