@@ -112,11 +112,18 @@ def test_no_descent_from_a_success(name, kind, noise):
     ("name", "kind"),
     with_failures(
         product(FITS, KINDS),
-        {(name, "cost alone"): "a narrow valley takes too long" for name in ("MGH10", "Lanczos3")},
+        {
+            (name, "cost alone"): "a narrow valley may take too long"
+            for name in ("MGH10", "Lanczos3", "Rat43")
+        },
     ),
 )
 def test_an_exact_fit_ends_with_a_success(name, kind):
+    """From a cost alone the last bit of a start can decide, so many such starts are tried."""
     assert [result.success for result in fitted(name, kind, 0)] == [True] * 3
+    problem = fit(name)[0]
+    for k, x0 in product(range(1, 25 if kind == "cost alone" else 1), problem.starts):
+        assert problem.solve(kind, x0 * (1 + 1e-15 * k), max_evals=1500).success
 
 
 @pytest.mark.parametrize(
