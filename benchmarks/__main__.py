@@ -15,6 +15,7 @@ SECTIONS = (
     "outputs",
     "values",
     "simulations",
+    "warm",
     "benches",
     "workers",
     "valleys",

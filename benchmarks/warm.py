@@ -1,35 +1,24 @@
-"""Runs from a history, against cold runs and runs from the old best point, on values alone."""
+"""Solves from a history, against cold ones and those from the old best point, on values alone."""
 
-from dataclasses import dataclass, replace
+import logging
+from dataclasses import replace
 
 import numpy as np
 
 import nsocore
-from nsocore.history.history import History
 
-from .simulators import Simulated
+from .fresh_simulators import FAMILIES, in_other_units
+from .report import geometric_mean, table
+from .simulators import Simulated, oven, smooth_set
 
 BUDGET = 1500
 
 
-@dataclass
-class Ending:
-    history: History
-    result: nsocore.Result
-
-
-def solve(problem: Simulated, x0=None, history=None, alone=False, **options) -> Ending:
-    """With no `x0` a history gives the start. `alone` shows the solver only the cost."""
+def solve(problem: Simulated, x0=None, history=None, **options) -> nsocore.Result:
+    """With no `x0` the history gives the start."""
     stated = problem.keywords() | {"x0": [None] * problem.x0.size if x0 is None else x0}
-    stated |= {"outputs": None} if alone else {}
-    solver = nsocore.Solver(**stated, gradient=False, history=history, max_evals=BUDGET, **options)
-    points, answers = [], []
-    while not solver.done:
-        points.append(solver.query.copy())
-        y = problem.outputs(points[-1])
-        answers.append(problem.cost(y) if alone else y)
-        solver.step(answers[-1])
-    return Ending(History(solver.problem, points, answers), solver.result())
+    options = {"gradient": False, "history": history, "max_evals": BUDGET} | options
+    return nsocore.minimize(problem.outputs, **stated, **options)
 
 
 def with_other_target(problem, old, share, rng):
@@ -70,3 +59,85 @@ def with_other_bound(problem, old, share, rng):
 
 
 CHANGES = {"limit": with_other_limit, "target": with_other_target, "bound": with_other_bound}
+
+
+def misleading(problem, old, rng):
+    """By name, a simulator and a history that does it no good."""
+    runs, best, simulate = old.history, old.x, problem.outputs
+    noise = nsocore.History(
+        runs.problem, runs.x, runs.y.std(axis=0) * rng.normal(size=runs.y.shape)
+    )
+    reach = np.ptp(runs.x, axis=0) * rng.choice([-1, 1], best.size)
+    far = (best + reach * rng.uniform(1, 2, (50, best.size))).clip(problem.lower, problem.upper)
+    with np.errstate(all="ignore"):
+        elsewhere = nsocore.History(runs.problem, far, [*map(simulate, far)])
+    changed = {
+        "its signals are 20% larger": lambda x: 1.2 * simulate(x),
+        "its variables count 20% more": lambda x: simulate(1.2 * x),
+        "its slopes are 20% steeper, and the best run is the same": lambda x: simulate(
+            best + 1.2 * (x - best)
+        ),
+    }
+    cases = {name: (replace(problem, outputs=outputs), runs) for name, outputs in changed.items()}
+    return cases | {
+        "the answers are random": (problem, noise),
+        "the runs lie far away": (problem, elsewhere),
+    }
+
+
+def is_false(problem, result) -> bool:
+    """A success from which a cold solve gains more than 0.01%."""
+    again = solve(problem, result.x) if result.success else result
+    return again.success and again.fun < result.fun - 1e-4 * abs(result.fun)
+
+
+def generated(seeds):
+    for family, build in FAMILIES.items():
+        for seed in seeds:
+            yield in_other_units(build(np.random.default_rng([seed, *family.encode()])), 3, seed)
+
+
+def _row(label, cases):
+    """Each case has a problem, a history, and the old best point if that is to be tried."""
+    ratios, false, lost = [], np.zeros(2, int), 0
+    for problem, history, best in cases:
+        cold = solve(problem, problem.x0)
+        warm = [solve(problem, start, history) for start in (problem.x0, None)]
+        counts = [result.nfev for result in warm] + (
+            [] if best is None else [solve(problem, best).nfev]
+        )
+        ratios.append(np.array(counts) / cold.nfev)
+        false += is_false(problem, cold), sum(is_false(problem, result) for result in warm)
+        lost += sum(cold.success and not result.success for result in warm)
+    return [
+        *label,
+        len(cases),
+        *map(geometric_mean, np.transpose(ratios)),
+        lost,
+        "{1} : {0}".format(*false),
+    ]
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)  # of each history that is dropped
+    sets = {"eight simulators": [*smooth_set(), oven()], "generated": [*generated(range(20, 26))]}
+    helped, misled = [], []
+    for name, problems in sets.items():
+        rng, olds = np.random.default_rng(0), [solve(p, p.x0) for p in problems]
+        for kind, change in CHANGES.items():
+            cases = [
+                (changed, old.history, old.x)
+                for problem, old in zip(problems, olds, strict=True)
+                for share in (-0.05, -0.02, 0.02, 0.05)
+                if (changed := change(problem, old.x, share, rng))
+            ]
+            helped.append(_row([name, kind], cases))
+        stale = [misleading(problem, old, rng) for problem, old in zip(problems, olds, strict=True)]
+        misled += [
+            _row([name, kind], [(*cases[kind], None) for cases in stale]) for kind in stale[0]
+        ]
+    starts, ends = ["with the start", "from the best row"], ["successes lost", "false : cold"]
+    table(
+        "A small change", ["set", "of a", "cases", *starts, "old best point alone", *ends], helped
+    )
+    table("A history that misleads", ["set", "where", "cases", *starts, *ends], misled)

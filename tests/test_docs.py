@@ -107,7 +107,9 @@ def test_links_lead_somewhere():
 
 def test_statuses_and_error_codes_are_listed():
     assert all(f"`{status}`" in PAGES["reference.md"].read_text() for status in Status)
-    source = "".join(path.read_text() for path in ROOT.glob("bridge/**/*.py"))
+    source = "".join(
+        path.read_text() for part in ("bridge", "nsocore") for path in (ROOT / part).rglob("*.py")
+    )
     codes = set(re.findall(r'(?:ProtocolError|error_reply)\(\s*"(\w+)"', source))
     assert len(codes) > 10 and all(
         f"`{code}`" in PAGES["protocol.md"].read_text() for code in codes

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from nsocore.errors import printable
-from nsocore.result.status import NOT_MET, Status
 
 _PLAIN_INTERVAL = 2.0
 _LIVE_INTERVAL = 0.05
@@ -101,7 +100,7 @@ def standing(solver: Any, pattern: str) -> str:
         name = next(
             name for name, at in layout.groups().items() if misses[at].max() == misses.max()
         )
-        is_met = NOT_MET not in result.message and result.status != Status.INFEASIBLE
+        is_met = result.details.get("limits_met", True)
         parts.append(
             "limits met"
             if is_met

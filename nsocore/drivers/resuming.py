@@ -54,6 +54,8 @@ def stored_result(contents: Contents, problem: Problem, options: Message) -> Res
     result = replayed(contents, problem, options)[1]
     stored = contents.status if result.problem == contents.problem else None
     status = next((status for status in Status if str(status) == stored), result.status)
+    if status == Status.RUNNING:
+        return replace(result, message="unfinished: this is the best run so far")
     if status == result.status:
         return result
     return replace(result, status=status, message=f"{status.message}, as the journal records")

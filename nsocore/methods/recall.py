@@ -8,7 +8,7 @@ from ..arrays import Matrix, Vector
 from ..history.choice import neighbours
 from ..history.local import NUGGETS, LocalModel
 from ..kernel.constants import LEAP
-from ..kernel.values.constants import FIRST_LENGTH, RESIZINGS
+from ..kernel.values.constants import FIRST_LENGTH, RESIZINGS, SAMPLES
 from ..kernel.values.samples import PROBE, TRIAL
 from ..result.status import Status
 from .values import Values
@@ -64,7 +64,8 @@ def recall(method: Values, points: Matrix, answers: Matrix, tried: Matrix) -> No
         is_wider = (reached > s.width) & (ws.given_scale <= 0) & np.isfinite(reached)
         s.width[is_wider] = s.first_width[is_wider] = reached[is_wider]
     near = np.flatnonzero(abs(z := _offsets(method, points)).max(axis=1) < LEAP)
-    chosen = near[neighbours(z[near], s.capacity - s.count - s.n)]
+    room = min(s.capacity - s.n, SAMPLES // 2 + 5 * s.n)  # a fit takes no more, and the nearest
+    chosen = near[neighbours(z[near], room - s.count)]
     x = np.vstack([s.points[: s.count], points[chosen]])
     y = np.vstack([s.values[: s.count], answers[chosen]])
     model = LocalModel(_offsets(method, x), y, [FIRST_LENGTH], NUGGETS[:1])

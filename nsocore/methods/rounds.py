@@ -194,4 +194,5 @@ class Rounds(Values):
             if abs(y).max() < LARGEST and outputs.cost(y) < least and not outputs.violation(y):
                 least, shown = outputs.cost(y), None if self.region.outputs is None else y
                 result = replace(result, x=x, fun=least, outputs=shown, gap=np.inf, violation=0.0)
+                result.details.update({"limits_met": True} if outputs.limited.any() else {})
         return result

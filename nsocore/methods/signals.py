@@ -23,7 +23,7 @@ from ..machine.jit import entry, ready
 from ..problem.outputs import KINDS, Outputs
 from ..problem.region import Region
 from ..result.result import Result
-from ..result.status import AT_REST, NOT_MET, Status
+from ..result.status import AT_REST, Status
 from ..result.uncertainty import EXACT, least_squares_covariance
 from .bundle import Bundle
 
@@ -149,7 +149,7 @@ class Signals(Bundle):
         if result.status == Status.INFEASIBLE:
             message = f"no point near here meets the limits: the least violation is {missed:.3g}"
         elif own.best_violation > 0:
-            message += f"; {NOT_MET}, and the least violation is {missed:.3g}"
+            message += f"; no point has met the limits, and the least violation is {missed:.3g}"
         result = replace(
             result,
             fun=own.best_cost,
@@ -157,6 +157,7 @@ class Signals(Bundle):
             violation=max(result.violation, missed),
             outputs=own.best_y.copy(),
             output_multipliers=own.limit_prices.copy(),
+            details={"limits_met": own.best_violation == 0} if own.limited else {},
         )
         return self._with_errors(result) if result.status in AT_REST else result
 

@@ -27,7 +27,7 @@ from ..options import Options
 from ..problem.outputs import Outputs, Term
 from ..problem.region import Region
 from ..result.result import Result
-from ..result.status import NOT_MET, Status
+from ..result.status import Status
 from ..result.uncertainty import blur_of_values
 from .signals import Signals, model_arrays
 from .stalls import gap_left
@@ -228,7 +228,7 @@ class Values(Signals):
     def result(self) -> Result:
         result = super().result()
         if result.status in (Status.STATIONARY, Status.STALLED):
-            _, mark, limits = result.message.partition(f"; {NOT_MET}")
+            _, mark, limits = result.message.partition("; no point has met")
             result = replace(result, message=self._explain(result.status) + mark + limits)
         s = self.samples
         details = {"noise": max(s.noisy * s.noise if self.ws.answers else 0.0, 0.5 * self.ws.noise)}
@@ -242,4 +242,4 @@ class Values(Signals):
                 known = f"known to about {error:.2g}" if error else "that of one sample"
                 belief = f"; the cost at x is {known}, and the next step promises {s.hoped:.2g}"
                 result = replace(result, message=result.message + belief)
-        return replace(result, details=details)
+        return replace(result, details=details | result.details)

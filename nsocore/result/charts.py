@@ -72,7 +72,7 @@ def chart(lines: list[Line], by_factors: bool = False) -> str:
         x, y = np.broadcast_arrays(np.asarray(line.x, float), np.asarray(line.y, float))
         x, y = _thinned(x, np.where(abs(y) < 1e300, y, np.nan))
         x, y, is_dots = across(x), down(np.log10(y) if by_factors else y), "dots" in line.style
-        joins = np.append(False, np.isfinite(y[:-1])) & (not is_dots)
+        joins = np.append(False, np.isfinite(y))[:-1] & (not is_dots)
         path = "".join(
             f"L{a:.1f} {b:.1f}" if is_joined else f"M{a:.1f} {b:.1f}h0"
             for a, b, is_joined in zip(x, y, joins, strict=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import LARGEST, Matrix, Vector
-from ..history.choice import Choice, are_allowed, neighbours, spread
+from ..history.choice import are_allowed, neighbours, spread
 from ..history.history import History, apart, headings
 from ..history.local import LocalModel
 from ..problem.fields import Message
@@ -18,6 +18,7 @@ MOST_VARIABLES = 100
 SHARE = 0.01  # of each variable, and the most by which a limit is nearly met
 _AS_ZERO = 1e-6  # of its range
 _NEGLIGIBLE = 0.01  # against the largest effect on the same quantity
+_SURE = 4.0  # a change is given if it is this many times its error
 _TRADE = 10.0  # a near miss gains this many times the share by which it misses
 
 
@@ -36,15 +37,32 @@ def _steps(x: Vector, runs: History) -> Vector:
     return SHARE * np.where(abs(x) > _AS_ZERO * np.ptp(runs.x, axis=0), abs(x), span)
 
 
-def _changes(x: Vector, moves: Matrix, runs: History) -> tuple[Matrix, Matrix]:
-    """Of the outputs after each move, and their errors."""
-    choice = Choice(runs)
-    chosen = neighbours(z := choice.offsets(x), 60 + 5 * x.size)
-    model, ends = LocalModel(z[chosen], runs.y[chosen]), choice.offsets(x, x + moves)
-    changes, doubts = model.change(ends)
-    errors = np.outer(doubts, model.amplitude)
-    errors[~ends.any(axis=1) | (model.freedom < 1)] = np.inf
+def _fitted(x: Vector, moves: Matrix, points: Matrix, y: Matrix) -> tuple[Matrix, Matrix]:
+    """The changes of y from x along the moves, and their errors."""
+    unit = np.where((unit := spread(points)) > 0, unit, np.inf)
+    chosen = neighbours(z := (points - x) / unit, 60 + 5 * x.size)
+    model = LocalModel(z[chosen], y[chosen])
+    changes, doubts = model.change(moves / unit)
+    errors = np.outer(doubts, model.amplitude) * (1 + x.size / max(model.freedom, 1)) ** 0.5
+    errors[~(moves / unit).any(axis=1) | (model.freedom < 1)] = np.inf
     return changes, errors
+
+
+def _changes(x: Vector, y: Vector, moves: Matrix, runs: History) -> tuple[Matrix, Matrix]:
+    """Each output is modelled as it is and as a power law, and the surer model speaks for it."""
+    changes, errors = _fitted(x, moves, runs.x, runs.y)
+    of_x, of_y = (np.vstack([x + moves, runs.x]) * x > 0).all(axis=0), (runs.y * y > 0).all(axis=0)
+    if not of_x.any():
+        return changes, errors
+    with np.errstate(all="ignore"):
+        points, ends = (np.where(of_x, np.log(at / x), at - x) for at in (runs.x, x + moves))
+        levels = np.where(of_y, y * np.log(runs.y / y), runs.y)
+        others, doubts = _fitted(0 * x, ends, points, levels)
+        others = np.where(of_y, y * np.expm1(others / y), others)
+    is_surer = np.nan_to_num(doubts, posinf=0).sum(axis=0) < np.nan_to_num(errors, posinf=0).sum(
+        axis=0
+    )
+    return np.where(is_surer, others, changes), np.where(is_surer, doubts, errors)
 
 
 def _quantities(layout: Outputs | None, y: Matrix) -> dict[str, Vector]:
@@ -68,11 +86,11 @@ def sensitivities(result: "Result") -> Message | None:
         return None
     steps = _steps(x, runs)
     moves = np.vstack([-np.diag(steps), np.diag(steps)])
+    y = np.array([result.fun]) if result.outputs is None else np.ma.filled(result.outputs, 0.0)
     if history.jacobian is None:
-        changes, errors = _changes(x, moves, runs)
+        changes, errors = _changes(x, y, moves, runs)
     else:
         changes, errors = moves @ history.jacobian.T, np.zeros((len(moves), runs.y.shape[1]))
-    y = np.array([result.fun]) if result.outputs is None else np.ma.filled(result.outputs, 0.0)
     ends, is_unknown = np.vstack([y, y + changes]), ~np.isfinite(errors).all(axis=1)
     # The outputs' errors are taken as independent, so they get alternating signs.
     errors = np.vstack([0 * y, np.nan_to_num(errors, posinf=0.0) * (-1.0) ** np.arange(y.size)])
@@ -84,7 +102,7 @@ def sensitivities(result: "Result") -> Message | None:
     for name, values in _quantities(runs.layout, ends).items():
         change = values[1:] - values[0]
         error = np.maximum(*(abs(other[name] - values) for other in shifted))[1:]
-        is_known = (2 * error <= abs(change)) & ~is_unknown
+        is_known = (_SURE * error <= abs(change)) & ~is_unknown
         least = _NEGLIGIBLE * abs(change[is_known]).max(initial=0.0)
         is_nil = (
             (abs(change) + error <= least)

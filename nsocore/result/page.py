@@ -66,7 +66,7 @@ def _figures(charts: list[tuple[str, str]], count: int) -> str:
 
 def _verdict(result: "Result", content: Message) -> str:
     limited = [row for row in content.get("table", ()) if "limit" in row]
-    missed = [row["name"] for row in limited if report.is_missed(row, result.success)]
+    missed = [row["name"] for row in limited if report.is_missed(row, content)]
     words = _VERDICTS.get(result.status, "The search has failed, so this design is not confirmed.")
     lines = [f"<strong>{words}</strong>"]
     if np.isfinite(result.fun):
@@ -105,10 +105,10 @@ def _variables(result: "Result", content: Message) -> str:
     return _table(["variable", "value", "lower bound", "", "upper bound", ""], rows)
 
 
-def _margins(result: "Result", content: Message) -> str:
+def _margins(content: Message) -> str:
     rows = content.get("table", [])[:MOST_ROWS]
-    cells = ([*map(_text, report.signal_cells(row, result.success))] for row in rows)
-    missed = (k for k, row in enumerate(rows) if report.is_missed(row, result.success))
+    cells = ([*map(_text, report.signal_cells(row, content))] for row in rows)
+    missed = (k for k, row in enumerate(rows) if report.is_missed(row, content))
     return _table(report.SIGNAL_HEAD, cells, missed) * bool(rows)
 
 
@@ -175,7 +175,7 @@ def page(result: "Result", title: str) -> str:
             _section(
                 "Margins",
                 "A margin is the room that is left to the limit.",
-                _margins(result, content),
+                _margins(content),
             ),
             _section("A near miss", "", near),
             _section(

@@ -134,12 +134,14 @@ def bound_mark(side: str | None) -> str:
     return "" if not side else "fixed by its bounds" if side == "both" else f"on its {side} bound"
 
 
-def is_missed(row: Message, is_success: bool) -> bool:
-    """A success may miss a limit by its rounding or its noise."""
-    return not (is_success or row.get("met", True) or row["binding"])
+def is_missed(row: Message, report: Message) -> bool:
+    """A design that meets its limits may miss one by its rounding or its noise."""
+    return not (
+        row.get("met", True) or report.get("details", {}).get("limits_met", report["success"])
+    )
 
 
-def signal_cells(row: Message, is_success: bool) -> list[str]:
+def signal_cells(row: Message, report: Message) -> list[str]:
     value, limit, margin, note = f"{row['least']:.6g}", "", "", ""
     if row["length"] > 1:
         value += f" to {row['most']:.6g} ({row['length']:,})"
@@ -147,7 +149,7 @@ def signal_cells(row: Message, is_success: bool) -> list[str]:
         limit = f"{'<=' if row['side'] == 'upper' else '>='} {row['limit']:.6g}"
         limit += f" at [{row['element']}]" * (row["length"] > 1)
         margin = f"{row['margin'] + 0.0:.3g}"
-        note = "binds" if row["binding"] else "MISSED" * is_missed(row, is_success)
+        note = "MISSED" if is_missed(row, report) else "binds" * bool(row["binding"])
         if row["gain"]:
             note += f": relaxing it by d gains about {row['gain']:.2g} d"
     cost = f"{row['cost']:.6g}" if "cost" in row else ""
@@ -160,7 +162,7 @@ def signal_lines(report: Message) -> list[str]:
         return []
     if left := max(len(rows) - _SHOWN, 0):
         rows = sorted(rows, key=lambda row: not (row.get("binding") or row.get("margin", 0) < 0))
-    cells = [signal_cells(row, report["success"]) for row in rows[:_SHOWN]]
+    cells = [signal_cells(row, report) for row in rows[:_SHOWN]]
     lines = aligned([SIGNAL_HEAD, *cells])
     return ["", *lines, *[f"and {left:,} more, which --json has"] * bool(left)]
 

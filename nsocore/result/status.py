@@ -38,7 +38,6 @@ class Status(IntEnum):
 
 
 AT_REST = (Status.CONVERGED, Status.STATIONARY, Status.STALLED)  # no step is left to take
-NOT_MET = "no point has met the limits"  # a message says so, until one has
 
 _MESSAGES = {
     Status.CONVERGED: "converged: the certificate bounds the gap to the minimum",

@@ -159,6 +159,7 @@ class Solver:
         """No answer so far has had a value, so only their count is carried over."""
         old, has_ended = self._method, self.done
         sized = type(old)(problem.region(), old.options, self._max_bytes)
+        sized.narrow(self._usable(self.workers))
         sized.start(old.ws.origin, False)
         self.problem, sized.ws.evals = problem, old.ws.evals
         self._adopt(sized)
@@ -175,7 +176,11 @@ class Solver:
     def _narrow(self, workers: int) -> None:
         """From the next round on there are only so many."""
         self._width = workers
-        self._method.narrow(1 if self._past and self._past.stage == CHECKING else workers)
+        self._method.narrow(self._usable(workers))
+
+    def _usable(self, workers: int) -> int:
+        """Each test of a history depends on the one before."""
+        return 1 if self._past and self._past.stage == CHECKING else workers
 
     def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.

@@ -62,7 +62,9 @@ def _columns(lines: list[str], names: Names) -> tuple[dict[str, Any], list[int],
         return {}, [], re.split(r"[,;\t]", table.likely[:1000])
     outcomes = [i for i, text in enumerate(table.header) if text == "outcome" and i not in chosen]
     columns = table.columns([*chosen, *outcomes], lambda word: False)
-    found: dict[str, Any] = {_OUTCOME: np.array(columns[i].cells) != "withdrawn" for i in outcomes}
+    found: dict[str, Any] = {}
+    for i in outcomes:
+        found[_OUTCOME] = np.array(columns[i].cells) != "withdrawn"
     numbers = Numbers([columns[i] for i in chosen], table.delimiter, None)
     for i, name in chosen.items():
         values = numbers.read(columns[i], name)
@@ -217,6 +219,9 @@ def as_begun(
     if begun and begun.variables.n == problem.variables.n:
         kept = {k: v for k, v in begun.keywords().items() if k in ("max_step", "names")}
         problem = Problem.from_keywords(kept | problem.keywords(), problem.variables.n)
+        held = begun.form.names if contents.has_value else None
+        if problem.is_draft and held and {*held} == {*problem.layout.names}:
+            problem = problem.sized(held)
         if rows is not None or given is not None:
             problem = _started(problem, begun.variables.start)
         if rows is None and given is not None:

@@ -29,7 +29,7 @@ def test_names_signs_and_the_report():
     assert result.success and result.values == pytest.approx(amplifier.BEST, rel=2e-3)
     assert result.signals == amplifier.simulate(result.values) and result.binding == ["margin"]
     assert result.fun == -result.signals["bandwidth"]
-    rows = {line.split()[0]: line for line in str(result).splitlines() if line}
+    rows = {line.split()[0]: line for line in str(result).splitlines()[::-1] if line}
     assert rows["R"].endswith(" ohm") and "binds" in rows["margin"]
 
 
