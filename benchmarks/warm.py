@@ -118,6 +118,21 @@ def _row(label, cases):
     ]
 
 
+def _sensitivities(problems, budget):
+    """Of the cost: how many there are, are left open, and are off by half and by 2% of the most."""
+    counts = np.zeros(3, int)
+    for problem in problems:
+        result = solve(problem, problem.x0, max_evals=budget(problem.x0.size))
+        rows = (result.sensitivities or {}).values()
+        moves = np.diag([row["step"] for row in rows] or np.zeros(problem.x0.size))
+        ends = [[problem.outputs(result.x + way * move) for way in (-1, 1)] for move in moves]
+        truth = np.array([[*map(problem.cost, pair)] for pair in ends]) - result.fun
+        errors = abs(np.array([row["changes"]["cost"] for row in rows] or np.nan) - truth)
+        is_off = errors > 0.5 * abs(truth) + 0.02 * abs(truth).max()
+        counts += truth.size, np.isnan(errors).sum(), is_off.sum()
+    return [*counts]
+
+
 def main() -> None:
     logging.disable(logging.WARNING)  # of each history that is dropped
     sets = {"eight simulators": [*smooth_set(), oven()], "generated": [*generated(range(20, 26))]}
@@ -141,3 +156,10 @@ def main() -> None:
         "A small change", ["set", "of a", "cases", *starts, "old best point alone", *ends], helped
     )
     table("A history that misleads", ["set", "where", "cases", *starts, *ends], misled)
+    budgets = {"to the end": lambda n: BUDGET, "2N+3 runs": lambda n: 2 * n + 3}
+    rows = [
+        [name, kind, *_sensitivities(sets[name], budgets[kind])]
+        for name in sets
+        for kind in budgets
+    ]
+    table("Sensitivities of the cost", ["set", "solve", "figures", "left open", "off"], rows)
