@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -171,7 +172,7 @@ def fit(
             found = interrupt.fit
     result = found.result
     keys = ("x", "fun", "nfev", "message", "success", "status", "rounds", "minima")
-    whole = reports.content(result)
+    whole = reports.content(replace(result, history=None))  # it has errors, and no sensitivities
     report = {key: value for key, value in whole.items() if key in (*keys, "binding")}
     if result.signals:
         report["signals"] = {k: value for k, value in result.signals.items() if k != MEASURED}

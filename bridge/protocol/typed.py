@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nsocore.errors import printable
@@ -47,9 +47,12 @@ def _numbers(name: str, text: str, length: int | None) -> list[float]:
 
 
 def read_typed(
-    words: Sequence[str], problem: Problem, failed: bool
+    words: Sequence[str], problem: Problem, failed: bool, kept: Mapping[str, list[float]]
 ) -> tuple[dict[str, float], Any]:
-    """The variables that are named, and the answer as an oracle would give it."""
+    """The variables that are named, and the answer as an oracle would give it.
+
+    A signal that is not named may be among those `kept`.
+    """
     form, variables = problem.form, headings(problem)[0]
     known = {s.name for s in problem.signals if s.length} if problem.signals else form.names
     wanted = {
@@ -74,6 +77,7 @@ def read_typed(
         raise ValueError("a run that has --failed has no results")
     if failed or not all(math.isfinite(number) for part in given.values() for number in part):
         return settings, math.nan
+    given = {typed: kept[name] for typed, (name, _) in wanted.items() if name in kept} | given
     if missing := [name for name in wanted if name not in given]:
         raise ValueError(
             f"expected {', '.join(missing[:20])} too; a run without a result is --failed"

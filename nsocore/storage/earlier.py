@@ -11,105 +11,19 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector
-from ..errors import printable
 from ..history.choice import Choice, most_helpful
-from ..history.history import History, apart, as_text, headings
+from ..history.history import History
 from ..problem import fields
 from ..problem.fields import Message
 from ..problem.problem import Problem
 from ..problem.variables import Variables
 from ..tables.arrays import as_sheet
-from ..tables.names import Names
-from ..tables.numbers import Numbers
-from ..tables.table import MAX_CELLS, Table, read_lines, split_lines
+from ..tables.table import MAX_CELLS, read_lines, split_lines
 from .journal import Contents, is_journal, read_journal
+from .sheet import read_sheet
 
 MAX_SOURCES = 1000
-_ELEMENT = re.compile(r"(.+?)\[(\d{1,7})\](?:\s*[\[(/].*)?")
-_OUTCOME = ""  # no name: for each row of a journal's table, whether it still stands
 _log = logging.getLogger("nsocore")
-
-
-class _Headings(Names):
-    """They may stand for an element of a signal, and may be marked as text for a spreadsheet."""
-
-    def __init__(self, known: list[str], arrays: Any) -> None:
-        super().__init__(known, {})
-        self._arrays = Names([*arrays], {})
-
-    def of(self, heading: str, any_case: bool = True) -> tuple[str, str] | None:
-        if heading not in self._known and as_text(heading[1:]) == heading:
-            heading = heading[1:]
-        if heading not in self._known and (match := _ELEMENT.fullmatch(heading[:1000])):
-            if signal := self._arrays.of(match[1], any_case):
-                return f"{signal[0]}[{int(match[2])}]", ""
-            if f"{match[1]}{match[2]}" in self._known:  # as the report calls x0
-                return f"{match[1]}{match[2]}", ""
-        return super().of(heading, any_case)
-
-
-def _columns(lines: list[str], names: Names) -> tuple[dict[str, Any], list[int], list[str]]:
-    """By their names, with the line of each row, and the headings that are left."""
-    table = Table(lines, names.merit)
-    if not table.likely:
-        raise ValueError("the file is empty")
-    matches = {i: match[0] for i, text in enumerate(table.header) if (match := names.of(text))}
-    exact = {name for i, name in matches.items() if names.of(table.header[i], any_case=False)}
-    chosen = {
-        i: k for i, k in matches.items() if k not in exact or names.of(table.header[i], False)
-    }
-    if not chosen:
-        return {}, [], re.split(r"[,;\t]", table.likely[:1000])
-    outcomes = [i for i, text in enumerate(table.header) if text == "outcome" and i not in chosen]
-    columns = table.columns([*chosen, *outcomes], lambda word: False)
-    found: dict[str, Any] = {}
-    for i in outcomes:
-        found[_OUTCOME] = np.array(columns[i].cells) != "withdrawn"
-    numbers = Numbers([columns[i] for i in chosen], table.delimiter, None)
-    for i, name in chosen.items():
-        values = numbers.read(columns[i], name)
-        if not np.array_equal(found.setdefault(name, values), values, True):
-            raise ValueError(f"there are two different columns for {name!r}")
-    others = [text for i, text in enumerate(table.header) if text and i not in chosen]
-    return found, columns[i].lines, others
-
-
-def _from_table(lines: list[str], problem: Problem) -> History:
-    form, (variables, outputs) = problem.form, headings(problem)
-    signals = {apart(name, variables): name for name in form.names or ()}
-    costs = [] if form.size else [apart(name, variables) for name in ("cost", "f")]
-    names = _Headings([*variables, *(signals or outputs), *costs], signals)
-    found, lines_of, others = _columns(lines, names)
-
-    def block(wanted: list[str]) -> Any:
-        if missing := [name for name in wanted if name not in found]:
-            beside = f"; its other columns are {', '.join(others[:20])}" * bool(others)
-            listed = ", ".join(map(repr, missing[:10]))
-            raise ValueError(f"there is no column for {listed}{printable(beside)}")
-        return np.column_stack([found[name] for name in wanted])
-
-    x = block(variables)
-    if not signals:
-        answers = {
-            "y" if outputs else "f": block(
-                outputs or [k for k in costs if k in found][:1] or costs[:1]
-            )
-        }
-    else:
-        answers = {}
-        for heading, name in signals.items():
-            at = problem.layout.places[name]
-            count = sum(key.startswith(f"{heading}[") for key in found if key not in signals)
-            elements = [f"{heading}[{k}]" for k in range(max(count, at.stop - at.start))]
-            if count or heading in found or problem.layout.used[at].any():
-                is_one = len(elements) == 1 and (heading in found or not count)
-                answers[name] = block([heading] if is_one else elements)
-    is_run = ~np.isnan(x).all(axis=1)  # other rows hold notes or totals
-    is_run &= found.get(_OUTCOME, True)
-    for row, i in np.argwhere(np.isnan(x) & is_run[:, None])[:1]:
-        raise ValueError(f"line {lines_of[row]}: expected a number for {variables[i]}")
-    by_name = dict(zip(variables, x[is_run].T, strict=True)) if form.variables else {"x": x[is_run]}
-    return History.from_columns(problem, by_name, {k: v[is_run] for k, v in answers.items()})
 
 
 def _from_file(path: Path, problem: Problem) -> History:
@@ -117,7 +31,7 @@ def _from_file(path: Path, problem: Problem) -> History:
         raise ValueError("expected a journal or a CSV file")
     if is_journal(path):
         return read_journal(path).history().restated(problem)
-    return _from_table(read_lines(path), problem)
+    return read_sheet(read_lines(path), problem)
 
 
 def _flat(parts: Mapping[str, Any]) -> dict[str, Any]:
@@ -153,7 +67,10 @@ def _from_memory(given: Any, problem: Problem) -> History:
             raise ValueError(f"expected at most {MAX_CELLS:,} numbers in lists")
         columns = rows[0] | {name: [row.get(name) for row in rows] for name in names}
     columns = {name: _filled(part) if name in wanted else None for name, part in columns.items()}
-    return History.from_columns(problem, columns, columns)
+    others = {
+        k: v for k, v in columns.items() if k not in form.variables or k in (form.names or ())
+    }
+    return History.from_columns(problem, columns, others)
 
 
 def read_history(given: Any, problem: Problem) -> History:
@@ -175,9 +92,11 @@ def read_history(given: Any, problem: Problem) -> History:
         if is_rows or isinstance(given, Mapping):
             return _from_memory(given, problem) if given else History(problem, [], [])
         if hasattr(given, "columns") or getattr(getattr(given, "dtype", None), "names", None):
-            return _from_table(split_lines(as_sheet(given, "it").text), problem)
+            return read_sheet(split_lines(as_sheet(given, "it").text), problem)
     except ValueError as error:
-        cause = str(error).removeprefix(place).partition(": give --decimal")[0]
+        cause = re.sub(
+            "give --decimal.*", "save it without thousands marks", str(error).removeprefix(place)
+        )
         raise ValueError(f"history: {place}{cause}") from None
     kinds = "a History, the path of a journal or a CSV file, or columns by name"
     raise TypeError(f"history: expected {kinds}, got {type(given).__name__}")

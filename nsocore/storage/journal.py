@@ -10,7 +10,8 @@ The records, in the framing of records.py, have a "kind":
                Earlier releases have `outputs`, `names` and `max_step` in the place of the first
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
-               program gave no answer at all. `masked` lists outputs. `told` marks one of a person
+               program gave no answer at all. `masked` lists outputs. `told` marks one of a person,
+               which may have settings too, and withdraws the answer that it `corrects`
     asked      {x}: the setting that a person has been given, until the next answer
     value      {x, f}: one call of a finite difference
     withdrawn  {calls, stamps?, asked?}: the indices of answers that say nothing of this function
@@ -200,6 +201,10 @@ def _take(contents: Contents, record: Message) -> None:
         last.best = fields.number(step.get("best"), "step.best")
         if step.get("best_call") is not None:
             last.best_call = fields.whole(step["best_call"], "step.best_call")
+    if kind == "answer" and record.get("corrects") is not None:
+        _withdraw(contents, [record["corrects"]])
+        _take_settings(contents, record)
+        contents.asked = contents.answers[record["corrects"]].asked
     if kind == "answer":
         contents.answers.append(_answer(record, contents))
         contents.values, contents.status, contents.asked = {}, None, None
@@ -356,10 +361,12 @@ class Journal:
         _withdraw(self.contents, [call for call in listed if call < len(self.contents.answers)])
         self._status = None
 
-    def take_back(self, call: int, asked: Vector | None) -> None:
-        """An answer that was told, after which `asked` waits for one."""
-        self._write(frame({"kind": "withdrawn", "calls": [call], "asked": asked}))
-        self.reread()
+    def correct(self, call: int, problem: Problem, about: Message, answer: Message) -> None:
+        """One record withdraws an answer and gives another, so that no crash comes between."""
+        _withdraw(self.contents, [call])
+        self.begin(problem, about)
+        settings, self._settings = self._settings, {}
+        self.append(answer | settings | {"corrects": call})
 
     def reread(self) -> Contents:
         """Let `contents` have what has been written since."""
@@ -368,10 +375,11 @@ class Journal:
         self._status = self.contents.status
         return self.contents
 
-    def clear(self) -> None:
+    def clear(self) -> Contents:
         """Of one that holds no answer: it will begin anew."""
         assert not self.contents.answers
         self.contents, self._end, self._status = Contents(), 0, None
+        return self.contents
 
     def _write(self, data: bytes) -> None:
         if self._end + len(data) > MAX_JOURNAL_BYTES:  # it could not be opened again

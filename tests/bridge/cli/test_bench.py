@@ -93,6 +93,13 @@ def test_a_command_that_is_killed_at_any_byte_is_simply_repeated(job):
         path.write_bytes(whole[:size])
         call(*told)
         assert ask(job) == second and len(runs(job)) == 1
+    call("tell", job, "margin=18", "bandwidth=283")
+    slipped = path.read_bytes()
+    call(*(corrected := ("tell", job, "--undo", "margin=81")))
+    for size in range(len(slipped), len(whole := path.read_bytes()) + 9, 9):
+        path.write_bytes(whole[:size])
+        call(*corrected)
+        assert runs(job).y.tolist() == [[200, 84], [283, 81]]
 
 
 def test_a_coarse_dial_and_a_failed_run(job):

@@ -102,7 +102,8 @@ def test_a_table_has_names_as_text_and_comes_back_to_the_bit(tmp_path, rng):
     [
         b"kp,v(in),wave[0],wave[1],peak\n1.5,2000.25,0.5,0.25,2\n2.5,-3,,,\n4,1e-9,1,-1,3.5\n",
         b"\xef\xbb\xbfwho,Peak [V],wave[1],wave[0],v(in), KP ,cost\r\n"
-        b'Ann,2,0.25,0.5,"2,000.25",1.5,9\r\n"a, b",,,,-3,2.5\r\n,3.5,-1,1,1E-09,4,x\r\n,,,,,,\r\n',
+        b'Ann,2,0.25,0.5,"2,000.25",1.5,9\r\n"a, b",,,,-3,2.5\r\n,3.5,-1,1,1E-09,4,x\r\n,,,,,,\r\n'
+        b"Total,5.5,-0.75,1.5,1997.25,8,9\r\n",
         "Bench 3;;;;\nkp;v(in);wave[0];wave[1];peak\n1,5;2.000,25;0,5;0,25;2\n"
         "2,5;-3;#NV;#NV;#NV\n4;1E-09;1;-1;3,5\n".encode("cp1252"),
         "kp\tv(in)\twave[0]\twave[1]\tpeak\n1.5\t2000.25\t.5\t.25\t2\n2.5\t-3\tNaN\tNaN\tNaN\n"

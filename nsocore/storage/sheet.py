@@ -1,0 +1,113 @@
+"""A table of runs, with a column for each variable and for each element of a signal."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+from ..errors import printable
+from ..history.history import History, apart, as_text, headings
+from ..problem.problem import Problem
+from ..tables.names import Names
+from ..tables.numbers import Numbers
+from ..tables.table import Table
+
+_ELEMENT = re.compile(r"(.+?)\[(\d{1,7})\](?:\s*[\[(/].*)?")
+# In the first cell of a row that sums the others up, or in a journal's column of outcomes
+_NO_RUN = re.compile(
+    r"((grand )?totals?|sum(me)?|gesamt|average|mean|mittelwert|withdrawn):?", re.I
+)
+
+
+class _Headings(Names):
+    """They may stand for an element of a signal, and may be marked as text for a spreadsheet."""
+
+    def __init__(self, known: list[str], signals: list[str]) -> None:
+        super().__init__(known, {})
+        self._signals = Names(signals, {})
+
+    def of(self, heading: str, any_case: bool = True) -> tuple[str, str] | None:
+        if heading not in self._known and as_text(heading[1:]) == heading:
+            heading = heading[1:]
+        if heading not in self._known and (match := _ELEMENT.fullmatch(heading[:1000])):
+            if signal := self._signals.of(match[1], any_case):
+                return f"{signal[0]}[{int(match[2])}]", ""
+            if f"{match[1]}{match[2]}" in self._known:  # as the report calls x0
+                return f"{match[1]}{match[2]}", ""
+        return super().of(heading, any_case)
+
+
+@dataclass
+class _Columns:
+    found: dict[str, Vector]  # by their names
+    others: list[str]  # the headings that are left
+    lines: Vector  # of each row
+
+    def block(self, wanted: list[str]) -> Matrix:
+        if missing := [name for name in wanted if name not in self.found]:
+            beside = f"; its other columns are {', '.join(self.others[:20])}" * bool(self.others)
+            listed = ", ".join(map(repr, missing[:10]))
+            raise ValueError(f"there is no column for {listed}{printable(beside)}")
+        return np.column_stack([self.found[name] for name in wanted])
+
+
+def _columns(lines: list[str], names: Names) -> _Columns:
+    """A heading in another case counts only if none is spelt as the name is."""
+    table = Table(lines, names.merit)
+    if not table.likely:
+        raise ValueError("the file is empty")
+    exact, loose = (
+        {i: match[0] for i, text in enumerate(table.header) if (match := names.of(text, any_case))}
+        for any_case in (False, True)
+    )
+    spelt = {*exact.values()}
+    if not (chosen := exact | {i: name for i, name in loose.items() if name not in spelt}):
+        return _Columns({}, re.split(r"[,;\t]", table.likely[:1000]), np.zeros(0))
+    others = {i: text for i, text in enumerate(table.header) if i not in chosen}
+    labels = [i for i, text in others.items() if i == 0 or text == "outcome"]
+    columns, found = table.columns([*chosen, *labels], lambda word: False), dict[str, Vector]()
+    numbers = Numbers([columns[i] for i in chosen], table.delimiter, None)
+    rows = np.array(columns[min(chosen)].lines)
+    is_run = np.ones(rows.size, bool)
+    for i in labels:
+        is_run[[k for k, cell in enumerate(columns[i].cells) if _NO_RUN.fullmatch(cell)]] = False
+    for i, name in chosen.items():
+        values = numbers.read(columns[i], name)[is_run]
+        if not np.array_equal(found.setdefault(name, values), values, True):
+            raise ValueError(f"there are two different columns for {name!r}")
+    return _Columns(found, [*filter(None, others.values())], rows[is_run])
+
+
+def _signals(columns: _Columns, signals: dict[str, str], problem: Problem) -> dict[str, Matrix]:
+    """Those that are only reported may be missing."""
+    counts = Counter(key.rpartition("[")[0] for key in columns.found if key not in signals)
+    blocks, used = {}, problem.layout.used
+    for heading, name in signals.items():
+        at, count, is_whole = problem.layout.places[name], counts[heading], heading in columns.found
+        elements = [f"{heading}[{k}]" for k in range(max(count, at.stop - at.start))]
+        if count or is_whole or used[at].any():
+            is_one = len(elements) == 1 and (is_whole or not count)
+            blocks[name] = columns.block([heading] if is_one else elements)
+    return blocks
+
+
+def read_sheet(lines: list[str], problem: Problem) -> History:
+    form, (variables, outputs) = problem.form, headings(problem)
+    signals = {apart(name, variables): name for name in form.names or ()}
+    costs = [] if form.size else [apart(name, variables) for name in ("cost", "f")]
+    columns = _columns(lines, _Headings([*variables, *(signals or outputs), *costs], [*signals]))
+    x = columns.block(variables)
+    if signals:
+        answers: dict[str, Any] = _signals(columns, signals, problem)
+    elif outputs:
+        answers = {"y": columns.block(outputs)}
+    else:
+        answers = {"f": columns.block([max(costs, key=columns.found.__contains__)])}
+    is_run: Any = ~np.isnan(x).all(axis=1)  # other rows hold notes
+    for row, i in np.argwhere(np.isnan(x) & is_run[:, None])[:1]:
+        raise ValueError(f"line {columns.lines[row]}: expected a number for {variables[i]}")
+    by_name = dict(zip(variables, x[is_run].T, strict=True)) if form.variables else {"x": x[is_run]}
+    return History.from_columns(problem, by_name, {k: v[is_run] for k, v in answers.items()})
