@@ -12,6 +12,7 @@ MET = 1e-6  # a limit that is missed by this share of its size, or of the signal
 PENALTY = 10.0  # spreads of the cost, for a signal that misses its limit by one spread
 APART = (0.3, 0.003)  # a row within these shares of its distance from another tells little; nothing
 MOST_ROWS = 260  # for 100 variables; more have no model, and need only a start
+WILD = 1e6
 _INSIDE = 1e-9
 
 
@@ -90,6 +91,18 @@ class Choice:
         z = abs(self.offsets(centre))
         telling = np.minimum(z, 1.0).sum(axis=1) / np.maximum(z.max(axis=1), 1.0)
         return int(np.where(among, telling, -1.0).argmax())
+
+
+def without_crashes(history: History) -> History:
+    """A simulator that fails may give a number out of all proportion to the usual ones."""
+    if len(history) < 3:
+        return history
+    sizes = abs(history.y[:, history.used])
+    usual = np.median(sizes, axis=0)
+    is_far = (sizes > WILD * usual) & (usual > 0)
+    below = np.where(is_far, 0.0, sizes).max(axis=0)  # a gap tells them from runs far up a slope
+    above = np.where(is_far, sizes, np.inf).min(axis=0)
+    return history[~(is_far & (above > WILD**0.5 * below)).any(axis=1)]
 
 
 def most_helpful(history: History) -> History:

@@ -25,6 +25,10 @@ class Comparison:
         misfits = [self.apart(fresh.y[k], rows.y[j]) for k, j in pairs] or [np.zeros(1)]
         at = int(np.argmax([misfit.max() for misfit in misfits]))
         self._misfit, self.worst = misfits[at], float(misfits[at].max())
+        old, new = rows.y[[j for _, j in pairs]], fresh.y[[k for k, _ in pairs]]
+        same = abs(new - old) <= SLIGHT * (abs(old) + 1e-3 * choice.variation)
+        # A few far rows can make a spread so wide that a real change looks slight.
+        self.is_same = self.worst <= SLIGHT and bool(same[:, rows.used].all())
         self.is_noise = self.is_unheard = False
         if self.worst > SLIGHT:
             self._run, self._row = pairs[at]
@@ -47,7 +51,8 @@ class Comparison:
         if squares.any():
             count = squares.sum() ** 2 / (squares**2).sum()
             heard = np.sqrt(squares.sum() / len(squares))
-            self.is_noise |= np.linalg.norm(self._misfit) <= (2 + 8 / count) * heard
+            is_explained = np.linalg.norm(self._misfit) <= (2 + 8 / count) * heard
+            self.is_noise |= bool(is_explained or self.worst <= CLOSE)
         self.point = x[repeats[0] if len(repeats) > 1 else self._run]
         is_open = len(repeats) == 1 or (bool(squares.any()) and len(repeats) <= REPEATS)
         self.is_unheard = is_open and self.worst < np.inf and not self.is_noise

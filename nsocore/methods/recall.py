@@ -30,7 +30,8 @@ def begin_with(method: Values, points: Matrix, answers: Matrix) -> None:
     method.take(answers[0])
     cost, s.centre_cost = s.centre_cost, -np.inf  # so that the centre stays
     for x, y in zip(points[1:], answers[1:], strict=True):
-        Values.ask_at(method, x)
+        s.deferred[:], ws.foreign = ws.query, 1  # also if x is that very query
+        ws.query[:] = x
         method.take(y)
     s.centre_cost = cost
     s.width[:] = s.first_width[:] = np.where(s.by_factors, s.width, np.maximum(s.width, widths))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import LARGEST, Matrix, Vector
-from ..history.choice import are_allowed, neighbours, spread
+from ..history.choice import are_allowed, neighbours, spread, without_crashes
 from ..history.history import History, apart, headings
 from ..history.local import LocalModel
 from ..problem.fields import Message
@@ -27,7 +27,7 @@ def _runs(history: History) -> History:
     x, y = (np.vstack([getattr(part, key) for part in parts]) for key in "xy")
     runs = History(history.problem, x, np.where(history.used, y, 0.0))
     runs.layout = history.layout
-    return runs[~runs.failed & (abs(runs.cost) < LARGEST)]
+    return without_crashes(runs[~runs.failed & (abs(runs.cost) < LARGEST)])
 
 
 def _steps(x: Vector, runs: History) -> Vector:
@@ -72,12 +72,13 @@ def _quantities(layout: Outputs | None, y: Matrix) -> dict[str, Vector]:
     groups = {name: at for name, at in layout.groups().items() if layout.limited[at].any()}
     found = {apart("cost", groups): layout.costs(y)} if layout.terms else {}
     for name, at in groups.items():
-        below = np.nanmin(y[:, at] - layout.lower[at], axis=1)
-        above = np.nanmax(y[:, at] - layout.upper[at], axis=1)
+        below = np.fmin.reduce(y[:, at] - layout.lower[at], axis=1)
+        above = np.fmax.reduce(y[:, at] - layout.upper[at], axis=1)
         found[name] = below if below[0] <= -above[0] else above
     return found
 
 
+@np.errstate(all="ignore")
 def sensitivities(result: "Result") -> Message | None:
     history, x = result.history, result.x
     if not history or x.size > MOST_VARIABLES or history.problem.linear:

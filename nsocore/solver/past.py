@@ -79,7 +79,7 @@ class Past:
             ws.status = Status.RUNNING
             method.ask_at(point)
             return
-        self.stage = TRUSTED if found.worst <= SLIGHT and found.compared > 1 else STEERING
+        self.stage = TRUSTED if found.is_same and found.compared > 1 else STEERING
         if found.has_changed:
             self._drop(f"it disagrees with a fresh run: {found.change()}")
         elif found.worst > SLIGHT and not found.is_noise:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_count, as_number, as_vector, require_finite
+from ..history.choice import without_crashes
 from ..history.history import History
 from ..kernel.workspace import Workspace
 from ..methods import find_method
@@ -90,7 +91,7 @@ class Solver:
         problem, self._past = Problem.from_keywords(given | options), None
         if history is not None:
             problem, rows = with_history(problem, history)
-            self._past = Past(rows)
+            self._past = Past(without_crashes(rows))
         self.problem = problem
         options, self._sign = options_among(options), -1.0 if problem.maximize else 1.0
         if problem.signals and problem.layout.is_empty:

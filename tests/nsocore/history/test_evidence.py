@@ -159,6 +159,26 @@ def test_noise_is_no_change(rng):
     assert is_dropped(result)
 
 
+def test_a_witness_that_is_the_solvers_own_first_probe():
+    def bowl(x):
+        return (x[0] - 0.9) ** 2 + 1
+
+    keywords = {"x0": [1.0], "gradient": False}
+    history = nsocore.minimize(bowl, max_evals=2, **keywords).history
+    result = nsocore.minimize(bowl, history=history, **keywords)
+    assert (result.history.x[:2] == history.x).all()
+    assert result.success and result.fun == pytest.approx(1)
+
+
+@pytest.mark.parametrize("factor", [1, 1.2])
+def test_the_number_of_a_crash_hides_no_change_and_loosens_no_test(factor):
+    y = factor * old().history.y
+    y[1:4] = 1e30
+    history = History(old().problem, old().history.x, y)
+    result = nsocore.minimize(misfit, fit(None, 2.5), history=history)
+    assert result.fun == pytest.approx(least(2.5), rel=1e-6) and is_dropped(result) == (factor > 1)
+
+
 def test_a_best_row_that_fails_today():
     def fragile(v):
         return np.nan if (old().x == [*v.values()]).all() else misfit(v)
