@@ -15,6 +15,7 @@ from nsocore.history.history import headings
 from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
 from nsocore.result.report import aligned
+from nsocore.result.status import Status
 from nsocore.storage.earlier import as_begun
 from nsocore.storage.journal import Contents, Journal
 
@@ -63,6 +64,17 @@ def _line(entry: by_hand.Entry) -> str:
     return printable(f"Run {entry.number} is {entry.fate}: {' '.join(setting)} gave {gave}", 2000)
 
 
+def _doubts(entry: by_hand.Entry) -> list[str]:
+    x, asked, problem = entry.answer.x, entry.answer.asked, entry.problem
+    if not are_allowed(x[None], problem)[0]:
+        return ["this setting is outside the bounds or the rows, so it is not used"]
+    if asked is None:
+        return []
+    most = np.minimum(problem.variables.column("max_step"), np.where(asked, abs(asked) / 2, np.inf))
+    names, far = headings(problem)[0], np.flatnonzero(abs(x - asked) > most)
+    return [f"{names[i]} is {x[i]:g}, where {asked[i]:g} was asked for" for i in far[:10]]
+
+
 def _setting(problem: Problem, x: Any) -> str:
     cells = [
         [f"  {printable(name)}", f"{value:.6g} {problem.variables[i].unit or ''}"]
@@ -93,13 +105,17 @@ def ask(file: Path, journal: Path | None, history: tuple[Path, ...], as_json: bo
     x = result.x if is_done else x
     for warning in result.warnings or ():
         warn(f"warning: {printable(warning)}")
+    if result.status == Status.NO_VALUE_AT_START:
+        warn(
+            "To go on, change the start in the file, or tell a run that works, with its variables."
+        )
     if as_json:
         ending = {"status": str(result.status), "success": result.success, "fun": result.fun}
         shell.print_json(
             {"values": _shown(problem, x), "done": is_done} | (ending if is_done else {})
         )
     elif is_done:
-        click.echo(f"Done after {count} runs.\n\n{result.report()}")
+        click.echo(f"The search has ended.\n\n{result.report()}")
     else:
         wanted = " ".join(
             f"{name}=..." for name in problem.form.names or ["y" if problem.layout else "cost"]
@@ -154,8 +170,8 @@ def tell(
         lines.append(
             f"This setting waits for its result:\n{_setting(last.problem, contents.asked)}"
         )
-    if last.fate == "recorded" and not are_allowed(last.answer.x[None], last.problem)[0]:
-        warn("warning: this setting is outside the bounds or the rows, so it is not used")
+    for doubt in _doubts(last) if last.fate == "recorded" else ():
+        warn(printable(f"warning: {doubt}. If that is a slip, correct it with --undo."))
     if as_json:
         shell.print_json({"runs": count, "message": "\n".join(lines)})
     else:

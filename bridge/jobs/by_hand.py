@@ -37,17 +37,19 @@ class Entry:
 
 def _is_outdated(contents: Contents, stated: Stated) -> bool:
     problem, options, _ = stated(Contents())
+    if contents.answers:  # which have failed, and say something only of where they were made
+        return not np.array_equal(problem.variables.start, contents.problem.variables.start)
     sides = options.get("history"), contents.earlier
     ours, theirs = (b"" if side is None else side.y.tobytes() for side in sides)
     return problem != contents.problem or ours != theirs
 
 
 def ask(journal: Journal, stated: Stated, has_history: bool) -> tuple[Vector | None, Result]:
-    """The setting that waits, if any. Until the first result the problem may change in any way."""
+    """The setting that waits, if any. Until a run has a value the start may still change."""
     from nsocore.drivers.resuming import replayed
 
     contents = journal.contents
-    is_open = contents.problem and not contents.answers and (has_history or not contents.earlier)
+    is_open = contents.problem and not contents.has_value and (has_history or not contents.earlier)
     if is_open and _is_outdated(contents, stated):
         contents = journal.clear()
     problem, options, about = stated(contents)

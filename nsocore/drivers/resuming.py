@@ -29,13 +29,11 @@ def replay(solver: Run, answer: Answer, log: Log) -> None:
 
     Under other rules, options or costs the solver still learns from it.
     """
-    if solver.done:
-        pass
-    elif not answer.is_told:
-        solver.learn(answer.x, *answer.parts)
-    elif are_allowed(answer.x[None], solver.problem)[0]:
-        if np.array_equal(answer.asked, solver.query):
-            solver._stand_in(answer.x)
+    is_usable = not answer.is_told or are_allowed(answer.x[None], solver.problem)[0]
+    is_lost = solver.status == Status.NO_VALUE_AT_START
+    if answer.is_told and is_usable and (is_lost or np.array_equal(answer.asked, solver.query)):
+        solver._stand_in(answer.x)
+    if is_usable and not solver.done:
         solver.learn(answer.x, *answer.parts)
     log.add(solver.form, answer.x, answer.parts[0])
 
@@ -52,10 +50,16 @@ def replayed(contents: Contents, problem: Problem, options: Message) -> tuple[Ru
 def stored_result(contents: Contents, problem: Problem, options: Message) -> Result:
     """With the status that the journal has for this problem, which other rules need not come to."""
     result = replayed(contents, problem, options)[1]
-    stored = contents.status if result.problem == contents.problem else None
+    if contents.header.get("data"):  # a fit weighs its errors by what the journal does not have
+        note = (
+            "this is the journal of a fit: `nsocore fit` with it gives the errors and the quality"
+        )
+        result = replace(result, standard_errors=None, covariance=None, warnings=[note])
+    is_by_hand = any(answer.is_told for answer in contents.answers)
+    stored = contents.status if result.problem == contents.problem and not is_by_hand else None
     status = next((status for status in Status if str(status) == stored), result.status)
     if status == Status.RUNNING:
-        return replace(result, message="unfinished: this is the best run so far")
+        return replace(result, message="unfinished: the search has not ended")
     if status == result.status:
         return result
     return replace(result, status=status, message=f"{status.message}, as the journal records")

@@ -144,7 +144,7 @@ class Session(Source):
 
     def _replay(self, journal: Journal) -> None:
         for call, answer in journal.contents.standing().items():
-            if self.solver.done:
+            if self.solver.done and not answer.is_told:
                 break
             self._answered = time.perf_counter()
             replay(self.solver, answer, self._log)

@@ -12,6 +12,7 @@ MET = 1e-6  # a limit that is missed by this share of its size, or of the signal
 PENALTY = 10.0  # spreads of the cost, for a signal that misses its limit by one spread
 APART = (0.3, 0.003)  # a row within these shares of its distance from another tells little; nothing
 MOST_ROWS = 260  # for 100 variables; more have no model, and need only a start
+FAR = 3.0  # spreads, from which on the rows say nothing of a point
 WILD = 1e6
 _INSIDE = 1e-9
 
@@ -62,6 +63,9 @@ class Choice:
         )
         return moves / np.where(self.unit > 0, self.unit, np.inf)
 
+    def is_near(self, x: Vector) -> bool:
+        return bool(abs(self.offsets(x)).max(axis=1).min() <= FAR)
+
     def standing(self, runs: History) -> tuple[Vector, Vector]:
         """By how many spreads each run misses the limits, and its cost as one to lower."""
         costs, layout = -runs.cost if runs.problem.maximize else runs.cost, runs.layout
@@ -75,6 +79,8 @@ class Choice:
     def merits(self, runs: History) -> Vector:
         """A run that just misses a limit is mostly nearer the answer than one that meets it."""
         missed, costs = self.standing(runs)
+        if runs is not self.history:  # far from the rows, they cannot tell what a miss is worth
+            missed *= [*map(self.is_near, runs.x)]
         return costs + PENALTY * (spread(self.history.cost[:, None])[0] or 1.0) * missed
 
     def best(self) -> int:
@@ -116,5 +122,6 @@ def most_helpful(history: History) -> History:
     among = choice.allowed | ~choice.allowed.any()
     centre = history.x[promising := choice.promising(among)]
     kept = {promising, choice.best(), choice.witness(among, centre)}
-    kept |= {*np.flatnonzero((history.x == start).all(axis=1))[:1].tolist()}
+    if np.isfinite(start).all():
+        kept.add(int(abs(choice.offsets(start)).max(axis=1).argmin()))
     return history[sorted(kept | {*neighbours(choice.offsets(centre), count - len(kept))})]

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_reals
-from ..options import suggestion
+from ..errors import printable
 from ..problem.problem import Problem
 
 MAX_NUMBERS = 100_000_000
@@ -41,8 +41,10 @@ def headings(problem: Problem) -> tuple[list[str], list[str]]:
 def _block(blocks: Mapping[str, Any], name: str, width: int | None) -> Matrix:
     """A row for each run, with NaN in the gaps."""
     if name not in blocks:
-        cause = suggestion(name, map(str, [*blocks][:100])) if blocks else "it is empty"
-        raise ValueError(f"there is no column for {name!r}: {cause}")
+        others = printable(", ".join(map(str, [*blocks][:20])))
+        raise ValueError(
+            f"there is no column for {name!r}" + f"; there are {others}" * bool(others)
+        )
     block = np.asarray(as_reals(blocks[name], name), float)
     if block.ndim == 2 and width in (None, block.shape[1]):
         return block

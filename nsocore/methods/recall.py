@@ -8,20 +8,22 @@ from ..arrays import Matrix, Vector
 from ..history.choice import neighbours
 from ..history.local import NUGGETS, LocalModel
 from ..kernel.constants import LEAP
-from ..kernel.values.constants import FIRST_LENGTH, RESIZINGS, SAMPLES
+from ..kernel.values.constants import AUDIBLE, FIRST_LENGTH, RESIZINGS, SAMPLES, SLIGHT
 from ..kernel.values.samples import PROBE, TRIAL
 from ..result.status import Status
 from .values import Values
 
 KNOWN = 10.0  # the doubt of a response that needs no probe, against what the curvature adds
 WIDER = 2.0  # the region, against the deviation of the earlier runs
+BESIDE = 0.01  # of the first region: a step that tests the slopes
 REHEARSALS = 20  # fits, in which the prior and the region adapt to them
 
 
 def begin_with(method: Values, points: Matrix, answers: Matrix) -> None:
     """Start again from the first of these runs, which have all been counted.
 
-    The region is no narrower than at the user's start, which tells the variables' sizes.
+    The others may still be the result, but are no samples. The region is no narrower than at the
+    user's start, which tells the variables' sizes.
     """
     ws, s = method.ws, method.samples
     evals, widths = ws.evals, s.first_width.copy()
@@ -33,7 +35,7 @@ def begin_with(method: Values, points: Matrix, answers: Matrix) -> None:
         s.deferred[:], ws.foreign = ws.query, 1  # also if x is that very query
         ws.query[:] = x
         method.take(y)
-    s.centre_cost = cost
+    s.centre_cost, s.count = cost, 1
     s.width[:] = s.first_width[:] = np.where(s.by_factors, s.width, np.maximum(s.width, widths))
     method.place_again(0)
 
@@ -95,4 +97,39 @@ def forget(method: Values, x: Vector | None = None) -> None:
         s.count -= int(gone.sum())
         if x is None:
             method.ws.status, method.ws.gap, s.gained_at = Status.RUNNING, np.inf, method.ws.evals
+            s.mildest, s.last_sharpness, s.length = (
+                np.inf,
+                np.inf,
+                FIRST_LENGTH,
+            )  # they taught these
             method.place_again(0)
+
+
+def beside_the_best(method: Values, allowed: Matrix) -> Vector:
+    """A short step that moves each variable which those points move. It stays between them."""
+    best = method.ws.best
+    moves = (allowed - best) / method.samples.first_width
+    lengths = np.maximum(abs(moves).max(axis=1, keepdims=True), BESIDE)
+    steps = (BESIDE * moves / lengths)[abs(moves / lengths).argmax(axis=0)]
+    step = np.average(steps, axis=0, weights=np.arange(best.size) + best.size)
+    x = best + step * method.samples.first_width
+    return x.clip(method.ws.lower, method.ws.upper)
+
+
+def claim_again(method: Values) -> None:
+    """After that step. So near a sample makes mere rounding look like a sharp bend."""
+    method.samples.mildest = np.inf
+    method.place_again(0)
+
+
+def is_foreseen(method: Values, x: Vector, y: Vector) -> bool:
+    """Whether the other samples predict this answer, as well as they claim to."""
+    s = method.samples
+    others = np.flatnonzero((s.points[: s.count] != x).any(axis=1))
+    z = (s.points[others] - x) / s.first_width
+    chosen = neighbours(z, SAMPLES // 2 + 5 * s.n)
+    answers = s.values[others[chosen]] * s.importance
+    model, seen = LocalModel(z[chosen], answers), y * s.importance
+    (expected,), (doubt,) = model.predict(np.zeros((1, s.n)))
+    allowed = AUDIBLE * doubt * model.amplitude + SLIGHT * abs(seen - answers[0]) + 1e-6 * abs(seen)
+    return bool(np.linalg.norm(seen - expected) <= np.linalg.norm(allowed))

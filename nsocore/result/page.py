@@ -71,7 +71,9 @@ def _verdict(result: "Result", content: Message) -> str:
     lines = [f"<strong>{words}</strong>"]
     if np.isfinite(result.fun):
         value = "value" if result.problem.maximize else "cost"
-        facts = f"Its {value} is {result.fun:.7g}, after {result.nfev:,} runs."
+        facts = f"Its {value} is {result.fun:.7g}, and the count of runs is {result.nfev:,}."
+        if any(signal.maximize for signal in result.problem.signals):
+            facts += " A signal that is raised counts in that with a minus sign."
         facts += (
             f" It misses the limits of {', '.join(missed[:20])}."
             if missed
@@ -97,12 +99,18 @@ def _place(variable: Variable, x: float, by_factors: bool) -> str:
 def _variables(result: "Result", content: Message) -> str:
     variables, errors, rows = result.problem.variables, result.standard_errors, []
     logs, marks = variables.logs, content["on_bounds"]
+    has_errors = errors is not None and np.isfinite(errors).any()
     for i, (v, x) in enumerate(zip(variables[:MOST_ROWS], result.x, strict=False)):
-        value = f"{x:.7g} {v.unit or ''} {report.plus_minus(None if errors is None else errors[i])}"
         low, high = ("" if side is None else f"{side:.7g}" for side in (v.lower, v.upper))
-        cells = [_text(v.name), _text(value.strip()), low, _place(v, x, logs[i]), high]
-        rows.append([*cells, report.bound_mark(marks[i])])
-    return _table(["variable", "value", "lower bound", "", "upper bound", ""], rows)
+        cells = [_text(v.name), _text(f"{x:.7g} {v.unit or ''}".strip())]
+        cells += [report.plus_minus(errors[i])] if has_errors and errors is not None else []
+        note = report.bound_mark(marks[i]) or "logarithmic scale" * bool(logs[i] and low and high)
+        rows.append([*cells, low, _place(v, x, logs[i]), high, note])
+    head = ["variable", "value", *["standard error, as a fit"] * bool(has_errors)]
+    held = report.binding_rows(content)
+    return _table([*head, "lower bound", "", "upper bound", ""], rows) + f"<p>{held}</p>" * bool(
+        held
+    )
 
 
 def _margins(content: Message) -> str:
@@ -190,7 +198,7 @@ def page(result: "Result", title: str) -> str:
             ),
             _section(
                 "History",
-                "Run by run. The black line is the best so far. An orange run misses a limit.",
+                "Run by run. The black line is the best single run so far. An orange run misses a limit.",
                 _progress(result, runs),
             ),
         ]

@@ -252,15 +252,18 @@ def table(rows: Message) -> str:
     return "\n".join(lines)
 
 
+def binding_rows(report: Message) -> str:
+    held = np.flatnonzero(report.get("multipliers", 0) if report["success"] else 0)[:_SHOWN]
+    return ", ".join(f"constraints[{k}] binds" for k in held)
+
+
 def text(report: Message) -> str:
     """A command adds `resumed` and `step_us` to the content."""
     rows = {"status": report["message"]}
     if report["nfev"] and report["x"] is not None:
         rows |= {"f": f"{report['fun']:.10g}"} | variable_rows(report)
         rows |= {"y": report["y"]} if report.get("y") is not None else {}
-        if "values" in report and report["success"] and np.any(report.get("multipliers")):
-            held = np.flatnonzero(report["multipliers"])[:_SHOWN]
-            rows["rows"] = ", ".join(f"constraints[{k}] binds" for k in held)
+        rows |= {"rows": held} if "values" in report and (held := binding_rows(report)) else {}
         if report["gap"] not in (None, np.inf) and report["status"] != "reached":
             rows["gap"] = f"{report['gap']:.1e}"
         rows["calls"] = f"{count_in_rounds(report)} ({report['nit']} serious steps)"

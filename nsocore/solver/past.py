@@ -2,7 +2,8 @@
 
 The first queries repeat two of the rows. What those give decides what the others may do:
 
-    the same                 they count as samples, for the steps and for the certificate
+    the same                 they count as samples. A success waits for a run beside its point,
+                             which tests their slopes
     nearly the same, or
     the same but for noise   they steer, and leave before the run may end
     anything else            they are dropped
@@ -18,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector
-from ..history.choice import MOST_ROWS, Choice
+from ..history.choice import MOST_ROWS, Choice, are_allowed
 from ..history.comparison import REPEATS, SLIGHT, Comparison
 from ..history.history import History
 from ..methods import recall
@@ -27,7 +28,7 @@ from ..methods.values import Values
 from ..problem.problem import Problem
 from ..result.status import Status
 
-CHECKING, STEERING, TRUSTED, SPENT, DROPPED = range(5)
+CHECKING, STEERING, TRUSTED, PROBING, CONFIRMED, SPENT, DROPPED = range(7)
 STAY = 3  # fresh runs for each of N+1. If the run has not ended by then, a row may be wrong.
 _MOST_CHECKS = 3 + REPEATS  # the start, the most promising row, and a witness
 _NEED_NO_EVIDENCE = (Status.RUNNING, Status.MAX_EVALS, Status.REACHED)
@@ -52,11 +53,8 @@ class Past:
 
     def follow(self, method: Method, problem: Problem, x: Vector, y: Any) -> None:
         """After the method's step on the answer y, which has the method's sign."""
-        if self.stage in (STEERING, TRUSTED) and isinstance(method, Values):
-            has_ended = self.stage == STEERING and method.ws.status not in _NEED_NO_EVIDENCE
-            is_late = method.ws.evals > STAY * (x.size + 1) and recall.is_searching(method)
-            recall.forget(method, None if has_ended or is_late else x)
-            self.stage = self.stage if recall.recalled(method).any() else SPENT
+        if CHECKING < self.stage < SPENT and isinstance(method, Values):
+            self._watch(method, x, y)
         elif self.stage == CHECKING:
             has_value, ours, fresh = np.isfinite(y).all(), self.rows.problem, self._fresh
             if has_value and (problem.form.names, np.size(y)) != (
@@ -68,6 +66,33 @@ class Past:
             answer = np.resize(self._sign * y if has_value else np.nan, fresh.y.shape[1])
             self._fresh = History(ours, np.vstack([fresh.x, x]), np.vstack([fresh.y, answer]))
             self._check(method)
+
+    def _watch(self, method: Values, x: Vector, y: Any) -> None:
+        ws = method.ws
+        if self.stage == PROBING:
+            self.stage = CONFIRMED
+            if not (np.isfinite(y).all() and recall.is_foreseen(method, x, y)):
+                self._drop("it disagrees with a fresh run beside its best point")
+                recall.forget(method)
+            elif recall.recalled(method).any():
+                recall.claim_again(method)
+            return
+        has_ended = ws.status not in _NEED_NO_EVIDENCE
+        if has_ended and self.stage == TRUSTED and Status(ws.status).success:
+            point = recall.beside_the_best(method, self.rows.x[self._may_run(method)])
+            is_due = ws.evals < ws.max_evals and recall.recalled(method).any()
+            if is_due and (point != ws.best).any():
+                self.stage, ws.status = PROBING, Status.RUNNING
+                method.ask_at(point)
+            return
+        is_late = ws.evals > STAY * (x.size + 1) and recall.is_searching(method)
+        recall.forget(method, None if is_late or (has_ended and self.stage != CONFIRMED) else x)
+        self.stage = self.stage if recall.recalled(method).any() else SPENT
+
+    def _may_run(self, method: Method) -> Any:
+        choice, layout = Choice(self.rows), self.rows.layout
+        is_cautious = bool(layout and layout.keep_feasible)
+        return choice.allowed & ((choice.standing(self.rows)[0] == 0) | (not is_cautious))
 
     def _check(self, method: Method) -> None:
         ws, choice = method.ws, Choice(self.rows)
@@ -89,6 +114,8 @@ class Past:
             )
         if is_open and ws.answers and isinstance(method, Values):
             self._hand_over(method, choice, found)
+            if self.stage != DROPPED:
+                self._watch(method, ws.best, None)
 
     def _next_check(self, method: Method, choice: Choice, found: Comparison) -> Vector | None:
         """With derivatives the rows make no model, so only the best of them is of use."""
@@ -100,9 +127,9 @@ class Past:
             return found.point
         points = rows.x.clip(lower, upper)
         among = (abs(points - fresh.x[0]) <= method.max_step()).all(axis=1)
-        among &= [*map(method.admits, points)]
+        among &= are_allowed(points, rows.problem)
         if rows.layout and rows.layout.keep_feasible:
-            among &= choice.allowed & (choice.standing(rows)[0] == 0)
+            among &= self._may_run(method)
         is_new = ~(fresh.x[:, None] == points).all(axis=2).any(axis=0)
         merits, best = np.nan_to_num(choice.merits(fresh), nan=np.inf), choice.promising(among)
         if found.has_changed and not fresh.failed.all():
@@ -110,8 +137,10 @@ class Past:
         if among[best] and is_new[best] and choice.merits(rows)[best] < merits.min():
             return points[best]
         among &= choice.allowed & is_new
-        if among.any() and (fresh.failed.all() or (has_model and found.compared < 2)):
-            return points[choice.witness(among, fresh.x[merits.argmin()])]
+        centre = fresh.x[merits.argmin()]
+        is_due = has_model and found.compared < 1 + choice.is_near(centre)
+        if among.any() and (fresh.failed.all() or is_due):
+            return points[choice.witness(among, centre)]
         return None
 
     def _hand_over(self, method: Values, choice: Choice, found: Comparison) -> None:
@@ -124,11 +153,12 @@ class Past:
             self._drop("none of its runs can be repeated, and they do not predict a fresh one")
         y, error = fresh.y[order[0]], 0.0 if found.is_noise else found.worst
         useful = ~found.twins.any(axis=0) & (found.apart(rows.y, y).max(axis=1) >= error**0.5)
-        answers, tried = np.where(np.isfinite(rows.y), rows.y, y), rows.x[choice.allowed]
+        points = np.vstack([fresh.x[order[1:]], rows.x[useful]])
+        answers = np.vstack([fresh.y[order[1:]], np.where(np.isfinite(rows.y), rows.y, y)[useful]])
         if self.stage != DROPPED:
-            recall.recall(
-                method, rows.x[useful], self._sign * answers[useful], np.vstack([tried, fresh.x])
-            )
+            is_near = choice.allowed.any() and choice.is_near(fresh.x[order[0]])
+            tried = rows.x[choice.allowed] if is_near else fresh.x[:1]
+            recall.recall(method, points, self._sign * answers, tried)
 
     def arrays(self) -> dict[str, Any]:
         """For a snapshot."""

@@ -210,6 +210,8 @@ class Race:
         return self._best.solver.linearization()
 
     def _stand_in(self, x: Vector) -> None:
+        if self.done:
+            return
         start, _ = self._open[0]
         start.solver._stand_in(x)
         if not start.solver.nfev:  # it begins there instead

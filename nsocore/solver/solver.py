@@ -24,7 +24,7 @@ from ..snapshots import state
 from ..sparse.linear_part import LinearPart
 from ..storage.earlier import with_history
 from .effects import Effects
-from .past import CHECKING, TRUSTED, Past
+from .past import CHECKING, SPENT, Past
 
 MAX_BYTES = 2**31
 
@@ -129,7 +129,7 @@ class Solver:
         return self._ws.status
 
     def _tell_past(self, x: Vector, y: Any) -> None:
-        if self._past and self._past.stage <= TRUSTED:
+        if self._past and self._past.stage < SPENT:
             self._past.follow(self._method, self.problem, x, y)
             self._narrow(self._width)
 
@@ -325,6 +325,8 @@ class Solver:
 
     def _stand_in(self, x: Vector) -> None:
         """The query has been run at x, as with a dial that cannot be set exactly."""
+        if self.status == Status.NO_VALUE_AT_START:  # someone has found a better start
+            self._method.ask_at(x)
         self._method.stand_in(x)
 
     def _earlier(self) -> History | None:

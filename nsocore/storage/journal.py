@@ -376,8 +376,8 @@ class Journal:
         return self.contents
 
     def clear(self) -> Contents:
-        """Of one that holds no answer: it will begin anew."""
-        assert not self.contents.answers
+        """Of one that holds no value: it will begin anew."""
+        assert not self.contents.has_value
         self.contents, self._end, self._status = Contents(), 0, None
         return self.contents
 

@@ -20,6 +20,7 @@ _ELEMENT = re.compile(r"(.+?)\[(\d{1,7})\](?:\s*[\[(/].*)?")
 _NO_RUN = re.compile(
     r"((grand )?totals?|sum(me)?|gesamt|average|mean|mittelwert|withdrawn):?", re.I
 )
+_FAILED = re.compile(r"#[A-Z/0]{3,8}[!?]|fail(ed)?|error|timeout", re.I)
 
 
 class _Headings(Names):
@@ -69,6 +70,10 @@ def _columns(lines: list[str], names: Names) -> _Columns:
     others = {i: text for i, text in enumerate(table.header) if i not in chosen}
     labels = [i for i, text in others.items() if i == 0 or text == "outcome"]
     columns, found = table.columns([*chosen, *labels], lambda word: False), dict[str, Vector]()
+    for i in chosen:
+        cells = columns[i].cells
+        if _FAILED.search("\n".join(cells)):
+            cells[:] = ("" if _FAILED.fullmatch(cell) else cell for cell in cells)
     numbers = Numbers([columns[i] for i in chosen], table.delimiter, None)
     rows = np.array(columns[min(chosen)].lines)
     is_run = np.ones(rows.size, bool)

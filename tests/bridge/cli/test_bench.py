@@ -115,6 +115,20 @@ def test_a_coarse_dial_and_a_failed_run(job):
     assert -report["fun"] > 0.99 * amplifier.simulate(amplifier.BEST)["bandwidth"]
 
 
+@pytest.mark.parametrize("way", ["another start", "a run of one's own"])
+def test_after_a_first_run_that_fails(job, way):
+    ask(job)
+    call("tell", job, "--failed")
+    assert "change the start" in call("ask", job).stderr
+    if way == "another start":
+        job.write_text(amplifier.FILE.replace("start = 2", "start = 3"))
+    else:
+        call("tell", job, *words((own := {"gain": 3, "R": 1e4}) | amplifier.simulate(own)))
+    while not (asked := ask(job))["done"]:
+        call("tell", job, *words(amplifier.simulate(asked["values"])))
+    assert asked["success"] and asked["values"] == pytest.approx(amplifier.BEST, rel=1e-2)
+
+
 def test_a_slip_is_taken_back_without_a_trace(job, tmp_path):
     (tmp_path / "other").mkdir()
     careful = amplifier.job(tmp_path / "other")
@@ -123,9 +137,10 @@ def test_a_slip_is_taken_back_without_a_trace(job, tmp_path):
         assert asked == ask(careful)
         right = words(amplifier.simulate(asked["values"]))
         call("tell", careful, *right)
-        call("tell", job, "margin=8", "bandwidth=9e9", "gain=3")
+        slip = call("tell", job, "margin=8", "bandwidth=9e9", "gain=0.3")
+        assert "gain is 0.3, where" in slip.stderr
         ask(job)
-        assert "taken back: gain=3" in call("tell", job, "--undo").stdout and ask(job) == asked
+        assert "taken back: gain=0.3" in call("tell", job, "--undo").stdout and ask(job) == asked
         call("tell", job, "margin=8", "bandwidth=9e9")
         for _ in range(2):
             call("tell", job, "--undo", *right)

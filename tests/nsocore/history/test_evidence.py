@@ -79,10 +79,10 @@ def test_a_misleading_history_costs_little_and_gives_no_false_success(rng):
 
 
 def test_with_no_start_it_begins_at_the_best_row_and_pays_only_for_fresh_runs():
-    result = nsocore.minimize(misfit, fit(None), history=old().history, max_evals=5)
+    result = nsocore.minimize(misfit, fit(None), history=old().history, max_evals=6)
     assert (result.history.x[0] == old().history.x[old().history.cost.argmin()]).all()
     assert result.success and result.fun == pytest.approx(least(), rel=1e-6)
-    assert 1 <= result.nfev == len(result.history) <= 5 and not result.warnings
+    assert 1 <= result.nfev == len(result.history) <= 6 and not result.warnings
 
 
 def test_a_start_is_still_the_first_run():
@@ -130,6 +130,54 @@ def test_a_change_that_leaves_the_best_run_as_it_was(caplog):
     result = nsocore.minimize(changed, fit(None), history=old().history)
     assert result.fun == pytest.approx(least(9, turned, goal), rel=1e-5)
     assert "it disagrees with a fresh run: where e[" in caplog.text
+
+
+@pytest.mark.parametrize("start", [1.0, None])
+def test_a_change_that_acts_through_a_variable_which_was_zero_in_the_repeated_runs(start):
+    def loop(v, lag):
+        return {"e": [v["kp"] - 2 + 0.1 * v["kp"] ** 2, 1 + (lag - 1) * 3 * np.tanh(v["kd"])]}
+
+    def gains(kp):
+        variables = [Variable("kp", kp, 0, 10), Variable("kd", kp and 0.0, 0, 1)]
+        return Problem(variables, [Signal("e", "square")], gradient=False)
+
+    before = nsocore.minimize(lambda v: loop(v, 1.1), gains(1.0))
+    result = nsocore.minimize(lambda v: loop(v, 0.88), gains(start), history=before.history)
+    assert (before.values["kd"], result.values["kd"]) == (0, 1)
+
+
+def test_an_element_that_is_only_rounding_does_not_count_as_a_change():
+    def rounded(v, sign=1):
+        return {"e": np.append(misfit(v)["e"], sign * 1e-16 * np.sin(v["a"]))}
+
+    history = nsocore.minimize(rounded, fit()).history
+    assert not nsocore.minimize(lambda v: rounded(v, -1), fit(), history=history).warnings
+
+
+def test_far_runs_that_meet_a_limit_do_not_draw_the_solver_from_its_start(rng):
+    def filtered(v):
+        return {"size": v["L"] + v["C"], "ripple": 1 / (v["L"] * v["C"])}
+
+    variables = [Variable(name, 1, 0.1, 1000) for name in "LC"]
+    problem = Problem(
+        variables, [Signal("size", "sum"), Signal("ripple", upper=0.2)], gradient=False
+    )
+    rows = [{"L": a, "C": b} for a, b in rng.uniform(600, 1000, (30, 2))]
+    result = nsocore.minimize(filtered, problem, history=[row | filtered(row) for row in rows])
+    assert result.success and result.nfev <= nsocore.minimize(filtered, problem).nfev + 2
+
+
+def test_a_row_that_breaks_an_equality_is_not_run_whatever_the_units(rng):
+    unit = np.array([1e-9, 1e6, 1e-3, 1.0])
+    x = rng.uniform(0, 3, (50, 4))
+    keywords = {"x0": [None] * 4, "lower": -9 * unit, "upper": 9 * unit, "gradient": False}
+    result = nsocore.minimize(
+        lambda x: np.sum((A @ (x / unit) - B) ** 2),
+        constraints=([1 / unit], 5, 5),
+        history={"x": x * unit, "f": ((x @ A.T - B) ** 2).sum(axis=1)},
+        **keywords,
+    )
+    assert result.history.x @ (1 / unit) == pytest.approx(5)
 
 
 @pytest.mark.parametrize("digits", [12, 6, 4])
@@ -209,7 +257,7 @@ def test_a_hundred_thousand_rows_in_fixed_memory(rng):
 def test_a_sweep_of_one_variable_does_not_crowd_out_the_others():
     sweep = np.tile(old().x, (5000, 1)) + np.outer(np.linspace(-1, 1, 5000), [1, 0, 0, 0])
     history = sampled(np.vstack([sweep, old().history.x]))
-    assert nsocore.minimize(misfit, fit(None), history=history).nfev <= 5
+    assert nsocore.minimize(misfit, fit(None), history=history).nfev <= 6
 
 
 @pytest.mark.parametrize("options", [{}, {"workers": 3}, {"starts": 3}])

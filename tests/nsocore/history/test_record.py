@@ -105,7 +105,7 @@ def test_a_table_has_names_as_text_and_comes_back_to_the_bit(tmp_path, rng):
         b'Ann,2,0.25,0.5,"2,000.25",1.5,9\r\n"a, b",,,,-3,2.5\r\n,3.5,-1,1,1E-09,4,x\r\n,,,,,,\r\n'
         b"Total,5.5,-0.75,1.5,1997.25,8,9\r\n",
         "Bench 3;;;;\nkp;v(in);wave[0];wave[1];peak\n1,5;2.000,25;0,5;0,25;2\n"
-        "2,5;-3;#NV;#NV;#NV\n4;1E-09;1;-1;3,5\n".encode("cp1252"),
+        "2,5;-3;#NV;#DIV/0!;failed\n4;1E-09;1;-1;3,5\n".encode("cp1252"),
         "kp\tv(in)\twave[0]\twave[1]\tpeak\n1.5\t2000.25\t.5\t.25\t2\n2.5\t-3\tNaN\tNaN\tNaN\n"
         "4\t1e-9\t1\t-1\t3.5\n\t\t\t\t5.5\n".encode("utf-16"),
     ],
@@ -156,7 +156,7 @@ def test_a_history_goes_by_name_into_another_problem():
     restated = read_history(history, other)
     assert (restated.x == history.x[:, ::-1]).all()
     assert (restated.cost == abs(history.signals["margin"] - 70)).all()
-    with pytest.raises(ValueError, match="no column for 'margins': did you mean 'margin'"):
+    with pytest.raises(ValueError, match="no column for 'margins'; there are bandwidth, margin"):
         read_history(history, replace(other, signals=[Signal("margins", "abs")]))
 
 

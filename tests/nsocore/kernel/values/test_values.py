@@ -293,3 +293,19 @@ assert solve(lambda x: kinked(x) + rng.normal(0, 0.01), [3, 5], max_evals=90).fu
 test_scipy_constraints_without_any_derivative()
 """
     python(code, NUMBA_DISABLE_JIT="1")
+
+
+@pytest.mark.xfail(reason="it counts as if it were near its limit", strict=True)
+def test_a_limited_output_that_is_only_rounding_is_no_noise():
+    t = np.linspace(0.2, 3, 19)
+    outputs = nsocore.Outputs(
+        21, [nsocore.Term("square", stop=20, target=1)], upper=[1.05] * 20 + [6]
+    )
+    for phase in range(8):
+
+        def step(x, phase=phase):
+            wave = 1 - np.exp(-x[0] * t) * np.cos(x[1] * t)
+            return [1e-16 * np.sin(1e9 * (x.sum() + phase)), *wave, x[0] * x[1] + x[0]]
+
+        result = nsocore.minimize(step, [1, 1], lower=0, upper=9, outputs=outputs, gradient=False)
+        assert result.details["noise"] < 1e-9
