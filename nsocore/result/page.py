@@ -198,7 +198,7 @@ def page(result: "Result", title: str) -> str:
             ),
             _section(
                 "History",
-                "Run by run. The black line is the best single run so far. An orange run misses a limit.",
+                "The black line is the best single run so far. An orange run misses a limit.",
                 _progress(result, runs),
             ),
         ]
