@@ -31,7 +31,10 @@ def with_other_target(problem, old, share, rng):
 
 
 def with_other_limit(problem, old, share, rng):
-    """The one that is nearest at the old optimum, and all that have its value."""
+    """The one that is nearest at the old optimum, and all that have its value.
+
+    A limit of 0 moves by that share of its signal at the start.
+    """
     y = problem.outputs(old)
     sides = np.array(
         [np.broadcast_to(side, y.shape) for side in (problem.y_lower, problem.y_upper)], float
@@ -40,7 +43,7 @@ def with_other_limit(problem, old, share, rng):
         return None
     side, k = np.unravel_index(abs(sides - y).argmin(), sides.shape)
     moved = (sides == sides[side, k]) & ((np.arange(y.size) == k) | (sides[side, k] != 0))
-    sides[moved] += share * (abs(sides[side, k]) or 1.0)
+    sides[moved] += share * abs(sides[side, k] or problem.outputs(problem.x0)[k])
     return replace(problem, y_lower=sides[0], y_upper=sides[1])
 
 
@@ -98,15 +101,13 @@ def generated(seeds):
 
 
 def _row(label, cases):
-    """Each case has a problem, a history, and the old best point if that is to be tried."""
+    """Each case has a problem, a history, and the old best point. None stands for the best row."""
     ratios, false, lost = [], np.zeros(2, int), 0
     for problem, history, best in cases:
         cold = solve(problem, problem.x0)
         warm = [solve(problem, start, history) for start in (problem.x0, None)]
-        counts = [result.nfev for result in warm] + (
-            [] if best is None else [solve(problem, best).nfev]
-        )
-        ratios.append(np.array(counts) / cold.nfev)
+        alone = solve(problem, warm[1].history.x[0] if best is None else best)
+        ratios.append([result.nfev / cold.nfev for result in (*warm, alone)])
         false += is_false(problem, cold), sum(is_false(problem, result) for result in warm)
         lost += sum(cold.success and not result.success for result in warm)
     return [
@@ -135,7 +136,7 @@ def _sensitivities(problems, budget):
 
 def main() -> None:
     logging.disable(logging.WARNING)  # of each history that is dropped
-    sets = {"eight simulators": [*smooth_set(), oven()], "generated": [*generated(range(20, 26))]}
+    sets = {"eight simulators": [*smooth_set(), oven()], "generated": [*generated(range(40, 46))]}
     helped, misled = [], []
     for name, problems in sets.items():
         rng, olds = np.random.default_rng(0), [solve(p, p.x0) for p in problems]
@@ -155,7 +156,8 @@ def main() -> None:
     table(
         "A small change", ["set", "of a", "cases", *starts, "old best point alone", *ends], helped
     )
-    table("A history that misleads", ["set", "where", "cases", *starts, *ends], misled)
+    heads = ["set", "where", "cases", *starts, "best row alone", *ends]
+    table("A history that misleads", heads, misled)
     budgets = {"to the end": lambda n: BUDGET, "2N+3 runs": lambda n: 2 * n + 3}
     rows = [
         [name, kind, *_sensitivities(sets[name], budgets[kind])]
