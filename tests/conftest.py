@@ -1,3 +1,4 @@
+import signal
 import tempfile
 
 import numpy as np
@@ -37,6 +38,13 @@ def endpoint():
     # pytest's own folders can be too long for the name of a socket.
     with tempfile.TemporaryDirectory() as folder:
         yield f"ipc://{folder}/socket"
+
+
+def pytest_configure():
+    """Under nohup the tests' children would ignore these too. A handler is not inherited."""
+    for number in signal.Signals:
+        if number.name in ("SIGHUP", "SIGINT") and signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 def pytest_addoption(parser):
