@@ -153,15 +153,15 @@ def tell(
       nsocore tell job.toml --undo margin=85
     """
     stated, path = Statement.read(file), journal_of(file, journal)
-    if number is not None and (words or failed or not undo):
-        raise click.UsageError(
-            "--run goes with --undo alone; then tell that run with all its variables"
-        )
+    if number is not None and not undo:
+        raise click.UsageError("--run goes with --undo")
     if not (words or failed or undo):
         raise click.UsageError("expected the results as NAME=VALUE, or --failed, or --undo")
     with Journal(path, WAIT) as writer:
-        if words or failed:
-            entries = by_hand.tell(writer, partial(stated_for, stated), words, failed, undo)
+        if not undo:
+            entries = by_hand.tell(writer, partial(stated_for, stated), words, failed)
+        elif words or failed:
+            entries = by_hand.correct(writer, partial(stated_for, stated), words, failed, number)
         else:
             entries = by_hand.take_back(writer, number)
         contents = writer.reread()

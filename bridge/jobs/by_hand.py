@@ -64,16 +64,22 @@ def ask(journal: Journal, stated: Stated, has_history: bool) -> tuple[Vector | N
     return journal.reread().asked, result
 
 
-def take_back(journal: Journal, number: int | None) -> list[Entry]:
-    """By default the last run, whose setting then waits for a result again."""
-    contents = journal.contents
+def _run(contents: Contents, number: int | None) -> tuple[int, int, bool]:
+    """By default the last: its number, its index in the journal, and whether it is the last."""
     if not (calls := [*contents.standing()]):
         raise ValueError("there is no run to take back")
     if not 1 <= (number := len(calls) if number is None else number) <= len(calls):
         raise ValueError(f"--run: expected 1 to {len(calls)}, got {number}")
-    answer = contents.answers[calls[number - 1]]
-    asked = answer.asked if number == len(calls) else contents.asked
-    journal.append({"kind": "withdrawn", "calls": [calls[number - 1]], "asked": asked})
+    return number, calls[number - 1], number == len(calls)
+
+
+def take_back(journal: Journal, number: int | None) -> list[Entry]:
+    """The setting of the last run then waits for a result again."""
+    contents = journal.contents
+    number, call, is_last = _run(contents, number)
+    answer = contents.answers[call]
+    asked = answer.asked if is_last else contents.asked
+    journal.append({"kind": "withdrawn", "calls": [call], "asked": asked})
     return [Entry(number, "taken back", answer, contents.problem)]
 
 
@@ -88,41 +94,53 @@ def _readings(answer: Answer, problem: Problem) -> dict[str, list[float]]:
     return {name: y[at].tolist() for name, at in (places or {"": slice(None)}).items()}
 
 
-def tell(
-    journal: Journal, stated: Stated, words: Sequence[str], failed: bool, undo: bool
-) -> list[Entry]:
-    """With `undo` it corrects the last run, and what is not named stays."""
-    contents, standing = journal.contents, journal.contents.standing()
-    call, last = next(reversed(standing.items()), (0, None))
-    if undo and not last:
-        raise ValueError("there is no run to take back")
-    entries, kept, others = [], {}, contents
-    if undo and last:
-        entries = [Entry(len(standing), "taken back", last, contents.problem)]
-        kept = _readings(last, contents.problem) if last.has_value else {}
-        others = replace(contents, answers=contents.answers[:call])
-    problem, _, about = stated(others)
+def _typed(
+    problem: Problem, words: Sequence[str], failed: bool, kept: Message, base: Any
+) -> tuple[Problem, Vector, Any]:
+    """The problem with its signals' lengths, x and y. `base` has the variables left unnamed."""
     settings, value = read_typed(words, problem, failed, kept)
     problem = problem.settled(value) or problem
     y = math.nan if problem.is_draft else problem.form.read(value)[0]
-    is_due = contents.asked is not None and not undo
-    base: Any = contents.asked if is_due else last.x if last else np.full(problem.form.n, np.nan)
-    x = np.array([*map(settings.get, headings(problem)[0], base)], float)
-    if last and not is_due and _is_same(last, x, y):
-        return [Entry(len(standing), "recorded already", last, problem)]
-    if not (is_due or undo or len(settings) == x.size):
-        hint = " To correct the last run, add --undo." * bool(last)
+    base = np.broadcast_to(base, problem.form.n)
+    return problem, np.array([*map(settings.get, headings(problem)[0], base)], float), y
+
+
+def _record(problem: Problem, x: Vector, y: Any) -> Message:
+    parts = answers.write(problem.form, (y,)) if np.isfinite(y).all() else {"f": None, "y": None}
+    return {"kind": "answer", "x": x, "seconds": 0.0, "told": True} | parts
+
+
+def tell(journal: Journal, stated: Stated, words: Sequence[str], failed: bool) -> list[Entry]:
+    contents, runs = journal.contents, [*journal.contents.standing().values()]
+    problem, _, about = stated(contents)
+    base = math.nan if contents.asked is None else contents.asked
+    problem, x, y = _typed(problem, words, failed, {}, base)
+    if runs and contents.asked is None:
+        if _is_same(runs[-1], np.where(np.isnan(x), runs[-1].x, x), y):
+            return [Entry(len(runs), "recorded already", runs[-1], problem)]
+    if np.isnan(x).any():
+        hint = " To correct the last run, add --undo." * bool(runs)
         raise ValueError(
             f"no setting waits for a result: first `nsocore ask`, or give every variable.{hint}"
         )
-    record = {"kind": "answer", "x": x, "seconds": 0.0, "told": True}
-    record |= answers.write(problem.form, (y,)) if np.isfinite(y).all() else {"f": None, "y": None}
-    if undo:
-        journal.correct(call, problem, about, record)
-    else:
-        journal.begin(problem, about)
-        journal.append(record)
-    return [
-        *entries,
-        Entry(len(standing) + (not undo), "recorded", journal.reread().answers[-1], problem),
-    ]
+    journal.begin(problem, about)
+    journal.append(_record(problem, x, y))
+    return [Entry(len(runs) + 1, "recorded", journal.reread().answers[-1], problem)]
+
+
+def correct(
+    journal: Journal, stated: Stated, words: Sequence[str], failed: bool, number: int | None
+) -> list[Entry]:
+    """What is not named stays. So does a setting that waits, unless it came from this very run."""
+    contents = journal.contents
+    number, call, is_last = _run(contents, number)
+    wrong = Entry(number, "taken back", old := contents.answers[call], contents.problem)
+    kept = _readings(old, contents.problem) if old.has_value else {}
+    others = replace(contents, answers=[a for a in contents.answers if a is not old])
+    problem, _, about = stated(others)
+    problem, x, y = _typed(problem, words, failed, kept, old.x)
+    if _is_same(old, x, y):
+        return [Entry(number, "recorded already", old, problem)]
+    record = _record(problem, x, y) | {"asked": None if is_last else contents.asked}
+    journal.correct(call, problem, about, record)
+    return [wrong, Entry(number, "recorded", journal.reread().answers[-1], problem)]

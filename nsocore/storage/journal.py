@@ -11,7 +11,7 @@ The records, in the framing of records.py, have a "kind":
     answer     {x, f, g, h?, dh?, seconds, failed?}, or with outputs {x, y, J, seconds, failed?};
                no g or J where the problem has `gradient: false`. `failed` is true where the
                program gave no answer at all. `masked` lists outputs. `told` marks one of a person,
-               which may have settings too, and withdraws the answer that it `corrects`
+               which may have settings and `asked`, and takes the place of one that it `corrects`
     asked      {x}: the setting that a person has been given, until the next answer
     value      {x, f}: one call of a finite difference
     withdrawn  {calls, stamps?, asked?}: the indices of answers that say nothing of this function
@@ -70,6 +70,7 @@ class Answer:
     withdrawn: bool = False
     is_told: bool = False
     asked: Any = None  # the query, if a person was given one
+    place: int = 0  # its index, or that of the answer which it corrects
 
     @property
     def has_value(self) -> bool:
@@ -94,8 +95,9 @@ class Contents:
     asked: Vector | None = None  # that waits for its answer
 
     def standing(self) -> dict[int, Answer]:
-        """The answers that have not been withdrawn, by their indices."""
-        return {call: answer for call, answer in enumerate(self.answers) if not answer.withdrawn}
+        """The answers that have not been withdrawn, by their indices, in the order of the runs."""
+        ordered = sorted(enumerate(self.answers), key=lambda item: item[1].place)
+        return {call: answer for call, answer in ordered if not answer.withdrawn}
 
     @property
     def has_value(self) -> bool:
@@ -179,7 +181,10 @@ def _answer(record: Message, contents: Contents) -> Answer:
     answer.failed, answer.is_told = (
         bool(fields.flag(record.get(k), k)) for k in ("failed", "told")
     )
-    answer.asked = contents.asked
+    answer.asked, answer.place = contents.asked, len(contents.answers)
+    if record.get("corrects") is not None:
+        wrong = contents.answers[record["corrects"]]
+        answer.asked, answer.place = wrong.asked, wrong.place
     return answer
 
 
@@ -204,7 +209,6 @@ def _take(contents: Contents, record: Message) -> None:
     if kind == "answer" and record.get("corrects") is not None:
         _withdraw(contents, [record["corrects"]])
         _take_settings(contents, record)
-        contents.asked = contents.answers[record["corrects"]].asked
     if kind == "answer":
         contents.answers.append(_answer(record, contents))
         contents.values, contents.status, contents.asked = {}, None, None
@@ -217,11 +221,11 @@ def _take(contents: Contents, record: Message) -> None:
         _take_settings(contents, record)
         if kind == "withdrawn":
             _withdraw(contents, record.get("calls"))
-            if "asked" in record:  # the setting of the run that is taken back
-                asked = record["asked"]
-                contents.asked = None if asked is None else fields.vector(asked, "asked", n)
     elif kind == "end":
         contents.status = printable(record.get("status"), 30)
+    if kind in ("answer", "withdrawn") and "asked" in record:  # the setting that waits after it
+        asked = record["asked"]
+        contents.asked = None if asked is None else fields.vector(asked, "asked", n)
 
 
 def parse(data: bytes, name: object = "journal") -> Contents:

@@ -149,6 +149,24 @@ def test_a_slip_is_taken_back_without_a_trace(job, tmp_path):
     assert (runs(job).y == runs(careful).y[[0, 2, 3]]).all() and not ask(job)["done"]
 
 
+def test_an_earlier_slip_is_corrected_in_its_place(job):
+    whole = nsocore.minimize(amplifier.simulate, amplifier.PROBLEM, max_evals=3).history
+    for count in range(3):
+        call("tell", job, *words(amplifier.simulate(ask(job)["values"])))
+        if count == 1:
+            call("tell", job, "--undo", "margin=8.1")
+    waiting, right = ask(job), f"margin={whole.signals['margin'][1]:.17g}"
+    assert "Run 2 is recorded:" in call("tell", job, "--undo", "--run", 2, right).stdout
+    assert "Run 2 is recorded already" in call("tell", job, "--undo", "--run", 2, right).stdout
+    assert len(runs(job)) == 3 and (runs(job).y[:2] == whole.y[:2]).all() and ask(job) == waiting
+    call("tell", job, "--undo", "--run", 1, "--failed")
+    assert runs(job).failed.tolist() == [True, False, False] and ask(job) == waiting
+    call("tell", job, *words(amplifier.simulate(waiting["values"])))
+    while not (asked := ask(job))["done"]:
+        call("tell", job, *words(amplifier.simulate(asked["values"])))
+    assert asked["success"] and asked["values"] == pytest.approx(amplifier.BEST, rel=1e-2)
+
+
 def test_a_first_result_of_the_wrong_length_is_taken_back_too(tmp_path):
     (job := tmp_path / "wave.toml").write_text(WAVE)
     ask(job)
