@@ -17,7 +17,7 @@ from nsocore.problem.problem import Problem
 from nsocore.result.report import aligned
 from nsocore.result.status import Status
 from nsocore.storage.earlier import as_begun
-from nsocore.storage.journal import Contents, Journal
+from nsocore.storage.journal import Answer, Contents, Journal
 
 from ..jobs import by_hand
 from . import shell
@@ -64,15 +64,31 @@ def _line(entry: by_hand.Entry) -> str:
     return printable(f"Run {entry.number} is {entry.fate}: {' '.join(setting)} gave {gave}", 2000)
 
 
-def _doubts(entry: by_hand.Entry) -> list[str]:
+def _doubts(entry: by_hand.Entry, before: list[Answer]) -> list[str]:
     x, asked, problem = entry.answer.x, entry.answer.asked, entry.problem
     if not are_allowed(x[None], problem)[0]:
         return ["this setting is outside the bounds or the rows, so it is not used"]
+    if before and entry.answer.has_value and not np.array_equal(x, before[-1].x):
+        if np.array_equal(entry.answer.parts[0], before[-1].parts[0]):
+            return [f"these are the very results of run {len(before)}, which had another setting"]
     if asked is None:
         return []
     most = np.minimum(problem.variables.column("max_step"), np.where(asked, abs(asked) / 2, np.inf))
     names, far = headings(problem)[0], np.flatnonzero(abs(x - asked) > most)
     return [f"{names[i]} is {x[i]:g}, where {asked[i]:g} was asked for" for i in far[:10]]
+
+
+def _warn_of(entry: by_hand.Entry, contents: Contents) -> None:
+    before = [*contents.standing().values()][: entry.number - 1]
+    x, asked = entry.answer.x, entry.answer.asked
+    for doubt in _doubts(entry, before):
+        warn(printable(f"warning: {doubt}. If that is a slip, correct it with --undo."))
+    twins = [number for number, run in enumerate(before, 1) if np.array_equal(run.x, x)]
+    if twins and asked is not None and not np.array_equal(x, asked):
+        warn(
+            f"warning: run {twins[-1]} had this setting already. If a dial cannot be set as asked, "
+            "try its next position and tell that, or stop here."
+        )
 
 
 def _setting(problem: Problem, x: Any) -> str:
@@ -170,8 +186,8 @@ def tell(
         lines.append(
             f"This setting waits for its result:\n{_setting(last.problem, contents.asked)}"
         )
-    for doubt in _doubts(last) if last.fate == "recorded" else ():
-        warn(printable(f"warning: {doubt}. If that is a slip, correct it with --undo."))
+    if last.fate == "recorded":
+        _warn_of(last, contents)
     if as_json:
         shell.print_json({"runs": count, "message": "\n".join(lines)})
     else:

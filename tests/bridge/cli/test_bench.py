@@ -115,6 +115,14 @@ def test_a_coarse_dial_and_a_failed_run(job):
     assert -report["fun"] > 0.99 * amplifier.simulate(amplifier.BEST)["bandwidth"]
 
 
+def test_a_repeated_result_and_a_repeated_setting_are_pointed_out(job):
+    first, told = ask(job)["values"], ("tell", job, "margin=84", "bandwidth=200")
+    assert not call(*told).stderr
+    ask(job)
+    assert "the very results of run 1" in call(*told).stderr
+    assert "run 1 had this setting already" in call(*told, "--undo", *words(first)).stderr
+
+
 @pytest.mark.parametrize("way", ["another start", "a run of one's own"])
 def test_after_a_first_run_that_fails(job, way):
     ask(job)
@@ -256,6 +264,7 @@ def test_a_history_on_the_wire():
         assert client("result", run=query["run"])["nfev"] == expected.nfev < len(old) / 2
         assert query["values"] == expected.values
     bomb = columns | {"margin": [[0] * 10_000, *[None] * 10_000]}
-    for history in (__file__, [__file__], {"gain": [1]}, columns | {"R": ["a"]}, bomb):
+    files = __file__, [__file__], [rows[0], __file__]
+    for history in (*files, {"gain": [1]}, columns | {"R": ["a"]}, bomb):
         assert client("open", **problem, history=history)["error"]["code"] == "bad_field"
     assert "error" in client("open", **problem, options={"history": __file__})
