@@ -66,7 +66,12 @@ class History:
 
     def __init__(self, problem: Problem, x: Any, y: Any) -> None:
         self.problem, form = problem, problem.form
-        self.x, self.y = _block({"x": x}, "x", form.n), _block({"y": y}, "y", form.size or 1)
+        self.x = _block({"x": x}, "x", form.n)
+        try:
+            self.y = _block({"y": y}, "y", form.size or 1)
+        except ValueError as error:
+            hint = "; give each signal of several elements its length" * problem.is_draft
+            raise ValueError(f"{error}{hint}") from None
         if len(self.x) != len(self.y):
             raise ValueError(f"expected as many answers as points, {len(self)}, got {len(self.y)}")
         for row, i in np.argwhere(~np.isfinite(self.x))[:1]:

@@ -73,10 +73,15 @@ def _from_memory(given: Any, problem: Problem) -> History:
     return History.from_columns(problem, columns, others)
 
 
+def _is_several(given: Any) -> bool:
+    """A list of histories, and not of runs."""
+    return isinstance(given, list | tuple) and not all(isinstance(part, Mapping) for part in given)
+
+
 def read_history(given: Any, problem: Problem) -> History:
     """As a history of this problem. Several in a list become one."""
-    if isinstance(given, list | tuple) and given and not isinstance(given[0], Mapping):
-        if len(given) > MAX_SOURCES or any(isinstance(part, list | tuple) for part in given):
+    if _is_several(given):
+        if len(given) > MAX_SOURCES or any(map(_is_several, given)):
             raise ValueError(f"history: expected a flat list of at most {MAX_SOURCES:,} histories")
         parts = [read_history(given[0], problem)]
         parts += [read_history(part, parts[0].problem) for part in given[1:]]
@@ -88,8 +93,7 @@ def read_history(given: Any, problem: Problem) -> History:
             return given.restated(problem)
         if place:
             return _from_file(Path(given), problem)
-        is_rows = isinstance(given, list | tuple) and all(isinstance(r, Mapping) for r in given)
-        if is_rows or isinstance(given, Mapping):
+        if isinstance(given, list | tuple | Mapping):
             return _from_memory(given, problem) if given else History(problem, [], [])
         if hasattr(given, "columns") or getattr(getattr(given, "dtype", None), "names", None):
             return read_sheet(split_lines(as_sheet(given, "it").text), problem)
@@ -98,7 +102,9 @@ def read_history(given: Any, problem: Problem) -> History:
             "give --decimal.*", "save it without thousands marks", str(error).removeprefix(place)
         )
         raise ValueError(f"history: {place}{cause}") from None
-    kinds = "a History, the path of a journal or a CSV file, or columns by name"
+    kinds = (
+        "a History such as result.history, the path of a journal or a CSV file, or columns by name"
+    )
     raise TypeError(f"history: expected {kinds}, got {type(given).__name__}")
 
 

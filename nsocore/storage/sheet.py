@@ -68,22 +68,21 @@ def _columns(lines: list[str], names: Names) -> _Columns:
     if not (chosen := exact | {i: name for i, name in loose.items() if name not in spelt}):
         return _Columns({}, re.split(r"[,;\t]", table.likely[:1000]), np.zeros(0))
     others = {i: text for i, text in enumerate(table.header) if i not in chosen}
-    labels = [i for i, text in others.items() if i == 0 or text == "outcome"]
+    labels = [0, *(i for i, text in others.items() if text == "outcome")]
     columns, found = table.columns([*chosen, *labels], lambda word: False), dict[str, Vector]()
+    no_runs = [k for i in labels for k, c in enumerate(columns[i].cells) if _NO_RUN.fullmatch(c)]
     for i in chosen:
         cells = columns[i].cells
+        for k in no_runs:
+            cells[k] = ""
         if _FAILED.search("\n".join(cells)):
             cells[:] = ("" if _FAILED.fullmatch(cell) else cell for cell in cells)
     numbers = Numbers([columns[i] for i in chosen], table.delimiter, None)
-    rows = np.array(columns[min(chosen)].lines)
-    is_run = np.ones(rows.size, bool)
-    for i in labels:
-        is_run[[k for k, cell in enumerate(columns[i].cells) if _NO_RUN.fullmatch(cell)]] = False
     for i, name in chosen.items():
-        values = numbers.read(columns[i], name)[is_run]
+        values = numbers.read(columns[i], name)
         if not np.array_equal(found.setdefault(name, values), values, True):
             raise ValueError(f"there are two different columns for {name!r}")
-    return _Columns(found, [*filter(None, others.values())], rows[is_run])
+    return _Columns(found, [*filter(None, others.values())], np.array(columns[0].lines))
 
 
 def _signals(columns: _Columns, signals: dict[str, str], problem: Problem) -> dict[str, Matrix]:

@@ -100,7 +100,8 @@ def test_a_table_has_names_as_text_and_comes_back_to_the_bit(tmp_path, rng):
 @pytest.mark.parametrize(
     "data",
     [
-        b"kp,v(in),wave[0],wave[1],peak\n1.5,2000.25,0.5,0.25,2\n2.5,-3,,,\n4,1e-9,1,-1,3.5\n",
+        b"kp,v(in),wave[0],wave[1],peak\n1.5,2000.25,0.5,0.25,2\n2.5,-3,,,\n4,1e-9,1,-1,3.5\n"
+        b"Mean,665.75,0.75,n = 2,2.75\n",
         b"\xef\xbb\xbfwho,Peak [V],wave[1],wave[0],v(in), KP ,cost\r\n"
         b'Ann,2,0.25,0.5,"2,000.25",1.5,9\r\n"a, b",,,,-3,2.5\r\n,3.5,-1,1,1E-09,4,x\r\n,,,,,,\r\n'
         b"Total,5.5,-0.75,1.5,1997.25,8,9\r\n",
@@ -143,11 +144,14 @@ def test_columns_rows_and_frames_in_memory():
     nested = [{"values": row, "signals": row} for row in rows]
     read_history(columns, WAVE).write(text := io.StringIO())
     frame = pd.read_csv(io.StringIO(text.getvalue()))
-    for given in (columns, rows, nested, frame, [read_history(rows[:1], WAVE), frame[1:]]):
+    several = [read_history(rows[:1], WAVE), frame[1:]], [rows[:2], [], frame[2:]]
+    for given in (columns, rows, nested, frame, *several):
         history = read_history(given, WAVE)
         assert history.x.tolist() == X and np.array_equal(history.y[:, :3], Y, equal_nan=True)
     with pytest.raises(TypeError, match="history: expected a History"):
         read_history(np.zeros((3, 5)), WAVE)
+    with pytest.raises(ValueError, match="give each signal of several elements its length"):
+        History(WAVE, X, np.zeros((3, 9)))
 
 
 def test_a_history_goes_by_name_into_another_problem():
