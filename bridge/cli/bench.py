@@ -10,7 +10,6 @@ import numpy as np
 
 import nsocore
 from nsocore.errors import printable
-from nsocore.history.choice import are_allowed
 from nsocore.history.history import headings
 from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
@@ -66,7 +65,7 @@ def _line(entry: by_hand.Entry) -> str:
 
 def _doubts(entry: by_hand.Entry, before: list[Answer]) -> list[str]:
     x, asked, problem = entry.answer.x, entry.answer.asked, entry.problem
-    if not are_allowed(x[None], problem)[0]:
+    if not entry.answer.is_usable(problem):
         return ["this setting is outside the bounds or the rows, so it is not used"]
     if before and entry.answer.has_value and not np.array_equal(x, before[-1].x):
         if np.array_equal(entry.answer.parts[0], before[-1].parts[0]):

@@ -166,9 +166,7 @@ class Statement:
         problem = Problem.from_keywords(problem.keywords() | flags, n := problem.variables.n)
         problem = own.narrowed(problem) if own else problem
         problem = problem.narrowed(Problem.from_keywords(more, n))
-        held = journal and journal.has_value and journal.problem.form.names
-        if problem.is_draft and held and {*held} == {*problem.layout.names}:
-            problem = problem.sized(held)
+        problem = journal.sized(problem) if journal else problem
         options |= {key: content[key] for key in schema.OPTIONS if key in content}
         options |= {"history": [*self.history]} if self.history else {}
         return problem, options | options_among(more)

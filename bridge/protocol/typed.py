@@ -54,10 +54,8 @@ def read_typed(
     A signal that is not named may be among those `kept`.
     """
     form, variables = problem.form, headings(problem)[0]
-    known = {s.name for s in problem.signals if s.length} if problem.signals else form.names
     wanted = {
-        apart(name, variables): (name, length if length > 1 or name in (known or ()) else None)
-        for name, length in (form.names or {}).items()
+        apart(name, variables): (name, length) for name, length in problem.known_lengths.items()
     } or {apart("y" if form.size else "cost", variables): ("", form.size or 1)}
     given: dict[str, list[float]] = {}
     for name, text in _pairs(words, next(iter(wanted)) if len(wanted) == 1 else None):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..history.choice import are_allowed
 from ..history.log import Log
 from ..options import Options
 from ..problem.fields import Message
@@ -29,7 +28,7 @@ def replay(solver: Run, answer: Answer, log: Log) -> None:
 
     Under other rules, options or costs the solver still learns from it.
     """
-    is_usable = not answer.is_told or are_allowed(answer.x[None], solver.problem)[0]
+    is_usable = answer.is_usable(solver.problem)
     is_lost = solver.status == Status.NO_VALUE_AT_START
     if answer.is_told and is_usable and (is_lost or np.array_equal(answer.asked, solver.query)):
         solver._stand_in(answer.x)

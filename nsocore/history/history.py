@@ -95,10 +95,9 @@ class History:
         elif not form.names or ("y" in signals and not form.names.keys() & signals.keys()):
             answers = [_block(signals, "y", form.size)]
         else:
-            told = {s.name for s in problem.signals if s.length} if problem.signals else form.names
             idle = (name for name, at in layout.places.items() if not layout.used[at].any())
             signals = {name: np.broadcast_to(np.nan, len(blocks[0])) for name in idle} | {**signals}
-            lengths = {k: v if v > 1 or k in told else None for k, v in form.names.items()}
+            lengths = problem.known_lengths
             answers = [_block(signals, *wanted) for wanted in lengths.items()]
             if problem.is_draft:
                 widths = (block.shape[1] for block in answers)

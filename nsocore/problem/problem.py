@@ -147,6 +147,13 @@ class Problem:
         """Whether an answer has yet to tell the length of a signal."""
         return len({s.name for s in self.signals if s.length}) < len({s.name for s in self.signals})
 
+    @property
+    def known_lengths(self) -> dict[str, int | None]:
+        """Of each signal that has a name. It is None where an answer has yet to tell it."""
+        names = self.form.names or {}
+        told = {s.name for s in self.signals if s.length} if self.signals else names
+        return {name: size if size > 1 or name in told else None for name, size in names.items()}
+
     def region(self) -> Region:
         (rows, lower, upper), column = self.constraints, self.variables.column
         arrays = column("lower"), column("upper"), rows, lower.copy(), upper.copy()

@@ -144,9 +144,7 @@ def as_begun(
     if begun and begun.variables.n == problem.variables.n:
         kept = {k: v for k, v in begun.keywords().items() if k in ("max_step", "names")}
         problem = Problem.from_keywords(kept | problem.keywords(), problem.variables.n)
-        held = begun.form.names if contents.has_value else None
-        if problem.is_draft and held and {*held} == {*problem.layout.names}:
-            problem = problem.sized(held)
+        problem = contents.sized(problem)
         if rows is not None or given is not None:
             problem = _started(problem, begun.variables.start)
         if rows is None and given is not None:

@@ -33,6 +33,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..errors import printable
+from ..history.choice import are_allowed
 from ..history.history import History
 from ..history.log import Log
 from ..problem import answers, codec, fields
@@ -80,6 +81,10 @@ class Answer:
     def is_cut(self) -> bool:
         return len(self.parts) == 4
 
+    def is_usable(self, problem: Problem) -> bool:
+        """A person may have made the run where the bounds or the rows forbid it."""
+        return not self.is_told or bool(are_allowed(self.x[None], problem)[0])
+
 
 @dataclass
 class Contents:
@@ -102,6 +107,13 @@ class Contents:
     @property
     def has_value(self) -> bool:
         return any(answer.has_value for answer in self.standing().values())
+
+    def sized(self, problem: Problem) -> Problem:
+        """With the signals' lengths that the answers have told, if its own are still open."""
+        held = self.problem.form.names if self.has_value else None
+        if problem.is_draft and held and {*held} == {*problem.layout.names}:
+            return problem.sized(held)
+        return problem
 
     def function(self) -> Message:
         """What the header says of the oracle."""

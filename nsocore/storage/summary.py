@@ -8,7 +8,6 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..errors import printable
-from ..history.choice import are_allowed
 from ..history.history import apart, as_text, headings
 from ..problem.fields import Message
 from .journal import Contents
@@ -27,9 +26,7 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
     for call, answer in enumerate(contents.answers):
         recorded = not math.isnan(answer.best)
         value = answer.best if recorded else answer.f
-        if answer.withdrawn or (
-            answer.is_told and not are_allowed(answer.x[None], contents.problem)[0]
-        ):
+        if answer.withdrawn or not answer.is_usable(contents.problem):
             pass
         elif answer.best_call is not None and 0 <= answer.best_call <= call:
             best, place = value, answer.best_call
