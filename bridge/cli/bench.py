@@ -179,7 +179,7 @@ def tell(
             entries = by_hand.correct(writer, partial(stated_for, stated), words, failed, number)
         else:
             entries = by_hand.take_back(writer, number)
-        contents = writer.reread()
+        contents = writer.contents
     lines, last, count = [*map(_line, entries)], entries[-1], len(contents.standing())
     if contents.asked is not None:
         lines.append(

@@ -80,7 +80,7 @@ def take_back(journal: Journal, number: int | None) -> list[Entry]:
     answer = contents.answers[call]
     asked = answer.asked if is_last else contents.asked
     journal.append({"kind": "withdrawn", "calls": [call], "asked": asked})
-    return [Entry(number, "taken back", answer, contents.problem)]
+    return [Entry(number, "taken back", answer, journal.reread().problem)]
 
 
 def _is_same(answer: Answer, x: Vector, y: Any) -> bool:

@@ -14,6 +14,7 @@ run again is never the centre or the answer.
 
 import json
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,10 @@ class Past:
         """The rows, once fresh runs have borne them out."""
         return None if self.warning or self.stage == CHECKING else self.rows
 
+    @cached_property
+    def _choice(self) -> Choice:
+        return Choice(self.rows)
+
     def _drop(self, cause: str) -> None:
         self.stage, self.warning = DROPPED, f"the history is dropped, as {cause}"
 
@@ -79,7 +84,7 @@ class Past:
             return
         has_ended = ws.status not in _NEED_NO_EVIDENCE
         if has_ended and self.stage == TRUSTED and Status(ws.status).success:
-            point = recall.beside_the_best(method, self.rows.x[self._may_run(method)])
+            point = recall.beside_the_best(method, self.rows.x[self._may_run()])
             is_due = ws.evals < ws.max_evals and recall.recalled(method).any()
             if is_due and (point != ws.best).any():
                 self.stage, ws.status = PROBING, Status.RUNNING
@@ -89,13 +94,13 @@ class Past:
         recall.forget(method, None if is_late or (has_ended and self.stage != CONFIRMED) else x)
         self.stage = self.stage if recall.recalled(method).any() else SPENT
 
-    def _may_run(self, method: Method) -> Any:
-        choice, layout = Choice(self.rows), self.rows.layout
+    def _may_run(self) -> Any:
+        choice, layout = self._choice, self.rows.layout
         is_cautious = bool(layout and layout.keep_feasible)
         return choice.allowed & ((choice.standing(self.rows)[0] == 0) | (not is_cautious))
 
     def _check(self, method: Method) -> None:
-        ws, choice = method.ws, Choice(self.rows)
+        ws, choice = method.ws, self._choice
         found = Comparison(choice, self._fresh, ws.noise)
         is_open = ws.status in (Status.RUNNING, Status.NO_VALUE_AT_START)
         is_open |= isinstance(method, Values) and ws.evals > 1 and ws.status != Status.REACHED
@@ -129,7 +134,7 @@ class Past:
         among = (abs(points - fresh.x[0]) <= method.max_step()).all(axis=1)
         among &= are_allowed(points, rows.problem)
         if rows.layout and rows.layout.keep_feasible:
-            among &= self._may_run(method)
+            among &= self._may_run()
         is_new = ~(fresh.x[:, None] == points).all(axis=2).any(axis=0)
         merits, best = np.nan_to_num(choice.merits(fresh), nan=np.inf), choice.promising(among)
         if found.has_changed and not fresh.failed.all():
