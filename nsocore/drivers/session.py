@@ -63,7 +63,7 @@ class Session(Source):
                 "--jobs: it takes no differences, which --differences or --method ask for"
             )
         self.step_seconds, self.was_interrupted = array("d"), False
-        self._remote, self._journal, self.on_step = oracle, journal, on_step
+        self._remote, self._journal, self._on_step = oracle, journal, on_step
         self._oracle: Callable[[Vector], Any]
         if alone:
             self._oracle = self._call
@@ -245,15 +245,9 @@ class Session(Source):
             journal.begin(self.solver.problem, self._about)
         for x, answer, more in self._unwritten:
             form, parts = self.solver.form, self._parts(answer)
-            if (
-                form.size
-                and (
-                    masked := form.masked(form.split(answer)[0])
-                    if np.isfinite(parts[0]).all()
-                    else np.zeros(0)
-                ).any()
-            ):
-                more |= {"masked": np.flatnonzero(masked).tolist()}
+            if form.size and np.isfinite(parts[0]).all():
+                masked = np.flatnonzero(form.masked(form.split(answer)[0])).tolist()
+                more |= {"masked": masked} if masked else {}
             journal.append({"kind": "answer", "x": x} | answers.write(form, parts) | more)
         self._unwritten.clear()
 
@@ -288,4 +282,4 @@ class Session(Source):
                 answer = Answer(x, self._parts(given), solver.fun, 0.0)
                 if answer.has_value:
                     self._checks.note_best(answer)
-        self.on_step(solver)
+        self._on_step(solver)

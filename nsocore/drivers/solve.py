@@ -91,11 +91,13 @@ def minimize(
         _warn_of_idle_workers(solver, source.is_team, executor)
         result = drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
     else:
-        source = as_source(oracle, problem.variables.names)
+        source, on_step = as_source(oracle, problem.variables.names), callback or (lambda _: None)
         with Journal(Path(journal)) as writer:
             with patience.until(deadline):
-                session = Session(source, problem, options, writer, executor=executor)
-            session.on_step, solver = callback or session.on_step, session.solver
+                session = Session(
+                    source, problem, options, writer, on_step=on_step, executor=executor
+                )
+            solver = session.solver
             _warn_of_idle_workers(solver, source.is_team, executor)
             source.check_box(*solver.box)
             try:

@@ -56,11 +56,9 @@ class Choice:
     def coordinates(self, x: Any) -> Any:
         return np.where(self._logs, np.log(np.where(self._logs & (x > 0), x, 1.0)), x)
 
-    def offsets(self, centre: Vector, points: Matrix | None = None) -> Matrix:
-        """Of those points, or else of each row, in units of the spread."""
-        moves = self.coordinates(self.history.x if points is None else points) - self.coordinates(
-            centre
-        )
+    def offsets(self, centre: Vector) -> Matrix:
+        """Of each row, in units of the spread."""
+        moves = self.coordinates(self.history.x) - self.coordinates(centre)
         return moves / np.where(self.unit > 0, self.unit, np.inf)
 
     def is_near(self, x: Vector) -> bool:

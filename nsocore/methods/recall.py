@@ -97,11 +97,8 @@ def forget(method: Values, x: Vector | None = None) -> None:
         s.count -= int(gone.sum())
         if x is None:
             method.ws.status, method.ws.gap, s.gained_at = Status.RUNNING, np.inf, method.ws.evals
-            s.mildest, s.last_sharpness, s.length = (
-                np.inf,
-                np.inf,
-                FIRST_LENGTH,
-            )  # they taught these
+            s.mildest = s.last_sharpness = np.inf  # which they have taught, as they have the length
+            s.length = FIRST_LENGTH
             method.place_again(0)
 
 

@@ -315,8 +315,9 @@ class Race:
             message += f", the budget cut {unfinished} short" * bool(unfinished)
             message += ", and a lower minimum may exist" * (status != Status.CONVERGED)
         tried = [r.warnings or [] for r in results.values() if r.nfev > self.form.n and r.nit]
-        past = self._starts[0].solver._past
-        shared = [text for text in best.warnings or () if all(text in w for w in tried)]
+        warnings = [text for text in best.warnings or () if all(text in w for w in tried)]
+        if (past := self._starts[0].solver._past) and past.warning:
+            warnings = [*dict.fromkeys([past.warning, *warnings])]
         return replace(
             best,
             status=status,
@@ -327,7 +328,5 @@ class Race:
             minima=minima,
             problem=self.problem,
             details=best.details | {"unfinished_starts": unfinished},
-            warnings=[*dict.fromkeys([past.warning] * bool(past.warning) + shared)]
-            if past
-            else shared,
+            warnings=warnings,
         )
