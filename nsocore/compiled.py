@@ -11,7 +11,7 @@ from .kernel.constants import RUNNING
 from .kernel.outputs.model import Model
 from .kernel.outputs.step import outputs_step
 from .kernel.run import begin
-from .kernel.values.step import values_step
+from .kernel.values.control import values_step
 from .kernel.workspace import Workspace
 
 __all__ = ["RUNNING", "query", "reset", "step"]

@@ -17,7 +17,7 @@ from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
 from nsocore.kernel.region.constants import RECALLED
 from nsocore.kernel.values.constants import MIXTURES, MODELLED, SAMPLES
-from nsocore.kernel.values.samples import Samples
+from nsocore.kernel.values.state import Directions, Samples
 from nsocore.kernel.workspace import Workspace
 from nsocore.machine.layout import Block
 from nsocore.problem.outputs import KINDS
@@ -58,6 +58,7 @@ _SAMPLES_DIMENSIONS = {
     "terms": f"((n) <= {MODELLED} ? (n) + 1 : 1)",
     "mixtures": str(MIXTURES),
     "columns": f"(((n) <= {MODELLED} ? (n) : 0) + {1 + MIXTURES})",
+    "directions_len": f"({len(Directions.fields)} + 1ul * (n) * ((n) + 1))",
     "fine_len": "0",
 }
 _FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)

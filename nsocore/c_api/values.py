@@ -3,8 +3,8 @@
 from ..arrays import Vector
 from ..kernel.outputs.model import SUM, Model, add_piece, clear_table
 from ..kernel.values.constants import MODELLED, MOST_SAMPLES
-from ..kernel.values.samples import Samples, samples_dimensions
-from ..kernel.values.step import model_step, values_step
+from ..kernel.values.control import model_step, values_step
+from ..kernel.values.state import Directions, Samples, samples_dimensions
 from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import lay_out
@@ -16,12 +16,13 @@ from .plain import ERROR_DIMENSIONS, ERROR_KIND, ERROR_SIZE, cuts_for, place_wor
 FUNCTIONS = ("init_values", "step_values", "init_lean", "step_lean")
 
 _HEADER_WORDS = max(len(block.fields) for block in (Workspace, Model, Samples))
+_DIRECTIONS = len(Directions.fields)
 _samples_dimensions = kernel(samples_dimensions)
 
 
 @kernel
 def _place_samples(s: Samples, n: int, outputs: int, kept: int, fine: int) -> int:
-    s.n, s.size, s.fine_len = n, outputs, fine
+    s.n, s.size, s.fine_len, s.directions_len = n, outputs, fine, _DIRECTIONS + n * (n + 1)
     s.capacity, s.span, s.terms, s.mixtures, s.columns = _samples_dimensions(n, kept)
     return lay_out(s)
 
@@ -100,6 +101,9 @@ def init_lean(
     own = Model(Workspace(memory).extra)
     place_model(own, n, m, outputs, covered, cuts, samples)
     _place_samples(Samples(own.extra), n, outputs, kept, inner)
+    directions = Directions(Samples(own.extra).directions)
+    directions.n = n
+    lay_out(directions)
     if inner:
         fine = Workspace(Samples(own.extra).fine)
         place_workspace(fine, n, m, cuts, inner_model)

@@ -8,8 +8,8 @@ from ..arrays import Matrix, Vector
 from ..history.choice import neighbours
 from ..history.local import NUGGETS, LocalModel
 from ..kernel.constants import LEAP
-from ..kernel.values.constants import AUDIBLE, FIRST_LENGTH, RESIZINGS, SAMPLES, SLIGHT
-from ..kernel.values.samples import PROBE, TRIAL
+from ..kernel.values.constants import CLEAR, FIRST_LENGTH, RESIZINGS, SAMPLES, SLIGHT
+from ..kernel.values.state import PROBE, TRIAL
 from ..result.status import Status
 from .values import Values
 
@@ -128,5 +128,5 @@ def is_foreseen(method: Values, x: Vector, y: Vector) -> bool:
     answers = s.values[others[chosen]] * s.importance
     model, seen = LocalModel(z[chosen], answers), y * s.importance
     (expected,), (doubt,) = model.predict(np.zeros((1, s.n)))
-    allowed = AUDIBLE * doubt * model.amplitude + SLIGHT * abs(seen - answers[0]) + 1e-6 * abs(seen)
+    allowed = CLEAR * doubt * model.amplitude + SLIGHT * abs(seen - answers[0]) + 1e-6 * abs(seen)
     return bool(np.linalg.norm(seen - expected) <= np.linalg.norm(allowed))

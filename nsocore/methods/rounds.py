@@ -12,7 +12,7 @@ from ..kernel.outputs.model import Model
 from ..kernel.rounds.plan import plan
 from ..kernel.rounds.state import SPARE, Round
 from ..kernel.rounds.take import choose_step, take_row
-from ..kernel.values.samples import PROBE, TRIAL, Samples
+from ..kernel.values.state import PROBE, TRIAL, Directions, Samples
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
 from ..problem.region import Region
@@ -49,7 +49,8 @@ class Rounds(Values):
         """More rows than half the samples, or than a Jacobian takes, would be of no use."""
         n, kept = region.lower.size, cls._nested(region, options)[0]["capacity"]
         room = min(options.workers, max(kept // 2, n + 2))
-        return {"n": n, "size": cls.outputs_of(region).size, "room": room}
+        size, directions = cls.outputs_of(region).size, Directions.words(n=n)
+        return {"n": n, "size": size, "room": room, "directions_len": directions}
 
     def configure(self) -> None:
         super().configure()
@@ -166,7 +167,9 @@ class Rounds(Values):
         return self.state.rounds
 
     def own_arrays(self) -> dict[str, Any]:
-        return super().own_arrays() | {f"round.{k}": v for k, v in self.state.views().items()}
+        return super().own_arrays() | {
+            f"round.{k}": v for k, v in self.state.views().items() if k != "directions"
+        }
 
     def restored(self) -> list[Workspace]:
         r, running = self.state, self.ws.status == Status.RUNNING

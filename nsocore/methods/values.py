@@ -9,18 +9,18 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_count
 from ..kernel.outputs.model import TABLE, Model
 from ..kernel.values.constants import MODELLED, MOST_SAMPLES
-from ..kernel.values.samples import (
-    AGAIN,
+from ..kernel.values.control import place_again, values_step
+from ..kernel.values.state import (
     BASE,
     CHECK,
     DIFFERENCE,
-    HANDOVER,
     PROBE,
-    SCRATCH,
+    REPEAT,
+    Directions,
     Samples,
+    Scratch,
     samples_dimensions,
 )
-from ..kernel.values.step import place_again, values_step
 from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import entry, ready
 from ..options import Options
@@ -33,6 +33,7 @@ from .signals import Signals, model_arrays
 from .stalls import gap_left
 
 _PLAIN = Outputs(1, [Term("sum")])
+_LEFT_OUT = (*Scratch.fields, "log", "fine", "directions")
 
 
 @entry
@@ -74,6 +75,7 @@ class Values(Signals):
             zip(names, samples_dimensions(model["n"], options.samples or 0), strict=True)
         )
         samples |= {"n": model["n"], "size": model["size"]}
+        samples["directions_len"] = Directions.words(n=model["n"])
         return [
             samples | {"fine_len": 0 if options.samples else Workspace.words(**inner)},
             inner,
@@ -102,6 +104,7 @@ class Values(Signals):
         super().configure()
         samples, inner, model = self._nested(self.region, self.options)
         self.samples = Samples.within(self.model.extra, **samples)
+        self.directions = Directions.within(self.samples.directions, n=self.ws.n)
         if self.samples.fine_len:
             self.inner = Workspace.within(self.samples.fine, **inner)
             self.inner_model = Model.within(self.inner.extra, **model)
@@ -142,13 +145,9 @@ class Values(Signals):
             self._step(self.ws.memory, 1.0 + rehearsals)
 
     def own_arrays(self) -> dict[str, Any]:
-        parts = {
-            "samples": {
-                k: v for k, v in self.samples.views().items() if k not in (*SCRATCH, "log", "fine")
-            }
-        }
+        parts = {"samples": {k: v for k, v in self.samples.views().items() if k not in _LEFT_OUT}}
         if self.samples.fine_len:
-            model = self.inner_model
+            model, parts["directions"] = self.inner_model, self.directions.views()
             parts["fine"] = {k: v for k, v in self.inner.views().items() if k != "extra"}
             parts["fine.model"] = model_arrays(model) | {
                 "new_y": model.new_y,
@@ -158,23 +157,17 @@ class Values(Signals):
         return super().own_arrays() | named
 
     def restored(self) -> list[Workspace]:
-        s = self.samples
+        s, rank = self.samples, self.directions.rank
         for name in TABLE if s.fine_len else ():
             self.inner_model.views()[name][...] = self.model.views()[name]
-        sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= s.rank <= s.n
+        sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= rank <= s.n
         due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        last = (
-            AGAIN
-            if self.options.samples
-            else HANDOVER
-            if self.ws.status != Status.RUNNING
-            else CHECK
-        )
-        if not (sound and 0 <= s.purpose <= last and s.rank + due <= s.n):
+        last = REPEAT if self.options.samples else CHECK
+        if not (sound and 0 <= s.purpose <= last and rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
         return (
             [self.ws, self.inner]
-            if s.fine_len and (s.rounds or BASE <= s.purpose <= CHECK)
+            if s.fine_len and (s.passes or BASE <= s.purpose <= CHECK)
             else [self.ws]
         )
 
@@ -187,7 +180,7 @@ class Values(Signals):
     def linearization(self) -> tuple[Matrix, float]:
         s, own = self.samples, self.model
         size = np.linalg.norm(abs(own.best_y) + abs(own.jacobian) @ s.first_width)
-        noise = np.linalg.norm(s.heard) / size if s.heard_at >= 0 and size > 0 else 0.0
+        noise = np.linalg.norm(s.measured) / size if s.measured_at >= 0 and size > 0 else 0.0
         return own.jacobian * ~self.idle(), blur_of_values(own.best_y, float(noise))
 
     def idle(self) -> Any:
@@ -200,7 +193,7 @@ class Values(Signals):
             idle = ", ".join(f"x[{i}]" for i in np.flatnonzero(self.idle())[:5])
             unfelt = f"; {idle} had no effect at the sizes that were tried" if idle else ""
             return f"stationary: no better point is near, as far as the values show{noise}{unfelt}"
-        if not (s.usual or s.rounds or s.descents or s.response.any()):
+        if not (s.usual or s.passes or s.descents or s.response.any()):
             cause = "the values never changed: is x used at all, and are enough digits printed?"
         elif s.noisy and s.n > MODELLED:
             cause = f"noisy values need at most {MODELLED} variables"
@@ -234,10 +227,10 @@ class Values(Signals):
         details = {"noise": max(s.noisy * s.noise if self.ws.answers else 0.0, 0.5 * self.ws.noise)}
         if result.status in (Status.RUNNING, Status.MAX_EVALS) and self.ws.answers and s.sized_at:
             error = s.noise * (s.unaveraged if s.noisy > s.rounded else 1.0)
-            if not s.noisy and s.heard_at >= 0:  # too slight to have mattered so far
-                error = float(np.linalg.norm(self.model.prices * s.heard))
+            if not s.noisy and s.measured_at >= 0:  # too slight to have mattered so far
+                error = float(np.linalg.norm(self.model.prices * s.measured))
             error, details["expected_gain"] = max(error, 0.5 * self.ws.noise), s.hoped
-            details |= {"fun_error": error} if error or s.heard_at >= 0 else {}
+            details |= {"fun_error": error} if error or s.measured_at >= 0 else {}
             if result.status == Status.MAX_EVALS and s.purpose < BASE:
                 known = f"known to about {error:.2g}" if error else "that of one sample"
                 belief = f"; the cost at x is {known}, and the next step promises {s.hoped:.2g}"

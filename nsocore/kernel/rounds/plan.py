@@ -9,15 +9,16 @@ from ..outputs.caution import is_cautious
 from ..outputs.model import Model
 from ..region.steps import allowed_share, shorten
 from ..values.caution import heed_limits
+from ..values.history import is_new, move_to
 from ..values.learning import choose_samples, set_anchor, state_equalities
 from ..values.probes import place_poising
-from ..values.region import is_new, locate, move_to, place_move
+from ..values.region import locate, place_move
 from ..values.regression import factor, predict
-from ..values.samples import BASE, BISECTING, DIFFERENCE, LISTENING, PROBE, SIZING, TRIAL, Samples
 from ..values.search import fit
+from ..values.state import BASE, DIFFERENCE, KINK_LINE, NOISE_LINE, PROBE, SIZING, TRIAL, Samples
 from ..values.trial import descend, merit
 from ..workspace import Workspace
-from .ahead import plan_bisecting, plan_differences, plan_listening, plan_sizing, plan_start
+from .ahead import plan_differences, plan_kink_line, plan_noise_line, plan_sizing, plan_start
 from .constants import APART, DRAWN_OUT, LENGTHS, LONGER, NEARBY, SHORTER
 from .state import SPARE, Round, add_row
 
@@ -30,7 +31,7 @@ def _add_length(ws: Workspace, own: Model, s: Samples, r: Round, radius: float) 
         length = place_move(ws, s, 1.0, s.deferred)
         if length < 0.5 * radius and s.purpose == TRIAL:
             place_move(ws, s, min(DRAWN_OUT, radius / length), s.deferred)
-        if is_new(ws, s) and add_row(ws, s, r, TRIAL):
+        if is_new(ws, s) and add_row(ws, s, r, TRIAL, 0):
             r.radii[r.count - 1] = max(norm(s.step, s.n), min(radius, 1.0))
     s.radius = 1.0
 
@@ -59,7 +60,7 @@ def _add_neighbours(
         state_equalities(ws, s)
         place_poising(ws, own, s, distance)
         shorten(ws, r.kept, allowed_share(ws, r.kept))
-        if not (is_new(ws, s) and add_row(ws, s, r, SPARE)):
+        if not (is_new(ws, s) and add_row(ws, s, r, SPARE, 0)):
             return
         _foresee(s, ws.query)
 
@@ -78,7 +79,7 @@ def _state_hopes(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
         if k and is_cautious(own):
             heed_limits(ws, own, s, True)
         radius, j = r.radii[k], r.count
-        if add_row(ws, s, r, r.purposes[k]):
+        if add_row(ws, s, r, r.purposes[k], 0):
             predict(s, s.step, r.expected[j])
             r.radii[j], r.promises[j] = radius, s.level - merit(own, r.expected[j])
     r.promises[0] = s.promised
@@ -91,6 +92,7 @@ def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     A probe is no candidate for the centre, so its share lies around the present one.
     """
     iterations, outcome, n, is_trial = ws.iterations, ws.outcome, ws.n, s.purpose == TRIAL
+    s.after = s.purpose
     fit(ws, own, s)
     r.least = APART**2 * scaled_square(r.rows[0], s.centre, s.width, n)
     length, r.width = locate(s, s.u, r.rows[0]) ** 0.5, min(r.width, s.capacity >> 1)
@@ -115,7 +117,7 @@ def plan(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     """From the pending query, which stays that. No row may lean on the lead under `max_step`."""
     width, purpose, r.count, r.least = r.width, s.purpose, 0, 0.0
     r.width = 1 if ws.foreign else min(width, ws.max_evals - ws.evals)
-    add_row(ws, s, r, purpose if ws.answers else BASE)
+    add_row(ws, s, r, purpose if ws.answers else BASE, s.variable)
     if r.width <= 1:
         pass
     elif ws.answers == 0:
@@ -123,13 +125,13 @@ def plan(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
             plan_start(ws, own, s, r)
     elif purpose == SIZING:
         if s.response[s.variable] != 0.0:  # else it is on its way back to the start
-            plan_sizing(ws, own, s, r)
+            plan_sizing(ws, own, s, r, s.variable + 1, s.resized[s.variable] > 0)
     elif purpose == TRIAL or purpose == PROBE:
         _plan_steps(ws, own, s, r)
-    elif purpose == LISTENING:
-        plan_listening(ws, s, r)
-    elif purpose == BISECTING:
-        plan_bisecting(ws, s, r)
+    elif purpose == NOISE_LINE:
+        plan_noise_line(ws, s, r)
+    elif purpose == KINK_LINE:
+        plan_kink_line(ws, s, r)
     elif purpose == DIFFERENCE or (purpose == BASE and not ws.capped):
         plan_differences(ws, s, r)
     r.width = width

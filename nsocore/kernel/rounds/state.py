@@ -4,7 +4,7 @@ from ...arrays import Indices, Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.layout import Block, integers, reals
 from ...machine.vectors import copy, scaled_square
-from ..values.samples import Samples
+from ..values.state import Samples
 from ..workspace import Workspace
 
 SPARE = -1  # a purpose: the answer is a sample, and no part of the method waits for it
@@ -15,6 +15,7 @@ class Round(Block):
     n: int
     size: int
     room: int
+    directions_len: int
 
     width: int  # the rows that a plan may have
     count: int
@@ -30,16 +31,16 @@ class Round(Block):
     answers: Matrix = reals("room", "size")
     least: float  # scratch, for the square of the least distance between rows
     kept: Vector = reals("n")  # ... for a point that is set aside
-    unknown: Vector = reals("n")  # ... and for that of the differences
+    directions: Vector = reals("directions_len")  # ... and for those of the differences
 
 
 @kernel
-def add_row(ws: Workspace, s: Samples, r: Round, purpose: int) -> bool:
+def add_row(ws: Workspace, s: Samples, r: Round, purpose: int, variable: int) -> bool:
     """At the query. False if the round is full, or has that point."""
     for k in range(r.count):
         if r.count >= r.width or scaled_square(ws.query, r.rows[k], s.width, ws.n) <= r.least:
             return False
     copy(r.rows[r.count], ws.query, ws.n)
-    r.purposes[r.count], r.variables[r.count], r.radii[r.count] = purpose, s.variable, 1.0
+    r.purposes[r.count], r.variables[r.count], r.radii[r.count] = purpose, variable, 1.0
     r.count += 1
     return True

@@ -5,10 +5,11 @@ from ...machine.vectors import copy, scaled_square
 from ..constants import RUNNING
 from ..outputs.model import Model
 from ..values.constants import DEVIATIONS
+from ..values.control import ask_as, screen_values
 from ..values.evidence import known_noise
-from ..values.region import locate, rescale, store_sample
-from ..values.samples import BISECTING, CHECK, DIFFERENCE, PROBE, SIZING, TRIAL, Samples
-from ..values.step import screen_values
+from ..values.history import store_sample
+from ..values.region import locate, rescale
+from ..values.state import CHECK, DIFFERENCE, KINK_LINE, PROBE, SIZING, TRIAL, Samples
 from ..values.trial import merit
 from ..workspace import Workspace
 from .state import SPARE, Round
@@ -31,7 +32,8 @@ def choose_step(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
         r.purposes[k] = SPARE
     if chosen:
         if r.promises[chosen] > 0.0:
-            s.purpose, s.promised = TRIAL, r.promises[chosen]
+            ask_as(s, TRIAL)
+            s.promised = r.promises[chosen]
         elif s.purpose == PROBE:
             s.promised = 0.0
         s.radius = r.radii[chosen]
@@ -68,7 +70,7 @@ def take_row(ws: Workspace, own: Model, s: Samples, r: Round, k: int) -> bool:
     if ws.answers and ws.status == RUNNING:
         cost = screen_values(ws, own, s)
         ws.evals, ws.failures, ws.status = evals, failures, RUNNING
-        if cost == cost and s.span and r.purposes[k] <= BISECTING:
+        if cost == cost and s.span and r.purposes[k] <= KINK_LINE:
             store_sample(ws, own, s, cost)
     r.beside += 1
     copy(ws.query, r.kept, ws.n)

@@ -11,7 +11,7 @@ from ..workspace import Workspace
 from .constants import CAUTION, FIRST_WIDTH, GOOD, PATIENCE
 from .region import combine, place_move, size_of
 from .regression import predict
-from .samples import Samples
+from .state import Samples
 
 
 @kernel
@@ -27,7 +27,7 @@ def _rein_in(ws: Workspace, s: Samples) -> None:
 
 
 @kernel
-def _fear(own: Model, s: Samples) -> None:
+def _worst_case(own: Model, s: Samples) -> None:
     """Put into `work` the outputs if their expected changes are off by half, towards the limits."""
     for k in range(s.size):
         j, error = own.filled + k, 0.5 * abs(s.expected[k] - s.anchor[k])
@@ -45,7 +45,7 @@ def heed_limits(ws: Workspace, own: Model, s: Samples, is_probe: bool) -> None:
     for attempt in range(PATIENCE):
         _rein_in(ws, s)
         variance = predict(s, s.step, s.expected) - (s.unaveraged * s.nugget) ** 2
-        _fear(own, s)
+        _worst_case(own, s)
         k, excess = worst_excess(own, s.work, deviations * math.sqrt(max(variance, 0.0)))
         if k == NONE or attempt == PATIENCE - 1:
             return

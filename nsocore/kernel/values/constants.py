@@ -31,7 +31,7 @@ POISED = 3.0  # ... unless a slope errs by this many times what the curvature wo
 
 # The evidence
 DEVIATIONS = 2.0  # that an error is taken to have
-AUDIBLE = 10.0  # ... and a change that noise does not hide
+CLEAR = 10.0  # ... and a change that noise does not hide
 BOLD = 4.0  # a tilt is this many times that error, and its gain is divided by the square:
 # the same where the merit is smooth, and stricter where a bound or a kink holds x
 BOX = 0.5  # the model's gap holds for this share of each variable's size

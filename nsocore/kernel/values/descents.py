@@ -1,30 +1,33 @@
-"""The beginning and the end of a descent. A run has several if one leaves no certificate."""
+"""The beginning of a descent. A run has several if one leaves no certificate."""
 
 from ...machine.jit import kernel
-from ...machine.vectors import clear
-from ..constants import INFINITY, NAN, NO_VALUE, STALLED
-from ..outputs.caution import is_cautious
+from ...machine.vectors import clear, copy
+from ..constants import FIRST, INFINITY, NAN
 from ..outputs.limits import set_penalty
-from ..outputs.model import Model
-from ..verdict.accuracy import is_zero
+from ..outputs.model import Model, price_at
+from ..verdict.accuracy import note_start, set_least_sizes
 from ..workspace import Workspace
-from .constants import BOX, CRUDE, DESCENTS, FIRST_LENGTH, FIRST_WIDTH, SLIGHT, WILD
-from .evidence import claim_certified, claim_infeasible, claim_return, level_gap
+from .constants import BOX, CRUDE, FIRST_LENGTH, FIRST_WIDTH, WILD
+from .history import move_to, move_to_best_sample, store_sample
 from .learning import weigh_outputs
-from .region import begin_region, is_idle, move_to, place, size_of, store_sample, travel
-from .samples import ASIDE, Samples, draw
-from .sizing import begin_sizing, first_width
+from .noise import begin_noise_line
+from .region import begin_region, is_idle, place, size_of, travel
+from .sizing import begin_sizing, first_width, usual_response
+from .state import Samples, draw, magnitude
 
 
 @kernel
-def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
+def begin_descent(ws: Workspace, own: Model, s: Samples) -> bool:
     """At the query, with nothing left of the sizes and the samples that led there."""
-    s.count = s.rounds = s.noisy = s.rounded = s.kinked = s.sized_at = 0
+    cost = s.cost
+    if cost != cost:
+        return False
+    s.count = s.passes = s.noisy = s.rounded = s.kinked = s.sized_at = 0
     s.anchor_cost = s.mildest = s.last_sharpness = INFINITY
     s.nugget = s.noise = s.variation = s.anchor_violation = s.most_missed = 0.0
     own.standing = s.hoped = 0.0
     s.began = s.gained_at = ws.evals
-    s.length, s.side, s.heard_at = FIRST_LENGTH, 1.0, -1.0
+    s.length, s.side, s.measured_at = FIRST_LENGTH, 1.0, -1.0
     s.crash = NAN if cost == s.crash else s.crash
     clear(own.noise, own.size)
     clear(s.deviations, own.size)
@@ -36,10 +39,26 @@ def begin_descent(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     begin_sizing(ws, s)
     begin_region(s)
     store_sample(ws, own, s, cost)
+    return True
 
 
 @kernel
-def place_aside(ws: Workspace, own: Model, s: Samples) -> None:
+def begin_run(ws: Workspace, own: Model, s: Samples) -> None:
+    for k in range(own.size):
+        own.units[k], own.allowed[k], own.steepness[k], own.limit_prices[k] = 1.0, 0.0, 0.0, 0.0
+    own.best_cost = own.best_violation = s.descended = s.missed = INFINITY
+    own.kinked = own.single = s.descents = 0
+    s.seed, s.certified, s.crash, s.usual = 1, NAN, NAN, 0.0
+    s.caution = 1.0
+    copy(s.origin_y, own.new_y, own.size)
+    begin_descent(ws, own, s)
+    ws.iterations, ws.outcome, ws.origin_value, ws.length_scale = 0, FIRST, s.cost, 1.0
+    set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
+    note_start(ws, 0.0, 10.0 * ws.tol)
+
+
+@kernel
+def place_aside(ws: Workspace, own: Model, s: Samples) -> bool:
     """Some way from the best point, and nearer after each query there that had no value."""
     move_to(ws, s, own.best, own.best_y, own.best_cost)
     missed = own.best_violation > 0.0  # then it has to be far enough for the violation to change
@@ -49,44 +68,31 @@ def place_aside(ws: Workspace, own: Model, s: Samples) -> None:
         move = share * draw(s) * first_width(ws, s, i, max(size_of(ws, s, own.best, i), least))
         s.u[i] = travel(s, i, move) if missed or not is_idle(ws, s, i) else 0.0
     place(ws, s, own.best, 1.0, s.u)
-    s.purpose, s.caution = ASIDE, 1.0
+    s.caution = 1.0
+    return True
 
 
 @kernel
-def leave_plateau(ws: Workspace, own: Model, s: Samples, target: float) -> bool:
-    """Once, if a variable has lost its effect, as when a peak has left the data.
-
-    All that have faded go back to where they began, and the next descent is more cautious.
-    It reads the Jacobian and the curvature at the centre.
-    """
-    barred = s.descents or is_zero(ws, abs(s.centre_cost)) or ws.capped or is_cautious(own)
-    lost = False
-    for i in range(0 if barred else ws.n):
-        effect, side = 0.0, BOX * size_of(ws, s, s.centre, i)
-        for k in range(s.size):
-            effect += s.gauge * s.importance[k] * abs(own.jacobian[k, i]) * side
-        for k in range(s.span):
-            effect += s.bends[k] * (s.normals[k, i] * side) ** 2
-        faded = effect < s.response[i] / CRUDE
-        s.v[i], lost = ws.origin[i] if faded else s.centre[i], lost or (faded and effect < target)
-        s.u[i] = draw(s) * s.first_width[i]
-    if lost:
-        place(ws, s, s.v, SLIGHT**2, s.u)
-        s.purpose, s.caution, s.descents, s.descended = ASIDE, SLIGHT, 1, own.best_cost
-    return lost
+def is_aliased(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether a smooth line is far steeper than the region: a width was many waves too large."""
+    steep = magnitude(s, s.rise) > CRUDE * s.pace * s.variation > 0.0
+    if not steep or s.noisy or s.descents or s.passes:
+        return False
+    begin_descent(ws, own, s)
+    s.descents = 1
+    return True
 
 
 @kernel
-def end_descent(ws: Workspace, own: Model, s: Samples) -> None:
-    if own.best_violation > 0.0:
-        if claim_infeasible(ws, own, s, False):
-            return
-    elif claim_certified(ws, own, s, True) or claim_return(ws, own, s):
-        return
-    gain = s.descended - own.best_cost if own.best_violation == 0.0 else 0.0
-    s.descents += 1 if gain > level_gap(ws, own, s) else 2
-    s.descended = own.best_cost if gain > 0.0 else s.descended
-    if (s.descents > DESCENTS and ws.returns != 1) or is_cautious(own):  # a new one has no model
-        ws.status = NO_VALUE if ws.failures else STALLED
-    else:
-        place_aside(ws, own, s)
+def begin_model(ws: Workspace, own: Model, s: Samples) -> bool:
+    """At the best sample. With too many variables for one, a line prepares differences."""
+    usual = usual_response(s)
+    if s.span == 0:
+        s.variation = usual / s.gauge
+        begin_noise_line(ws, s, 0.0)
+        return False
+    s.variation, s.unforeseen = 0.0 if own.limited else s.variation, usual
+    move_to_best_sample(ws, own, s)
+    price_at(own, s.centre_y)
+    s.sized_at = max(ws.iterations, 1)
+    return True

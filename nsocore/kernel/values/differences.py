@@ -24,6 +24,7 @@ from ..constants import (
     CONVERGED,
     EPSILON,
     INFEASIBLE,
+    INFINITY,
     MOST_COUNTED,
     NAN,
     REFUTED,
@@ -50,11 +51,12 @@ from .constants import (
     SLIGHT,
     WILD,
 )
-from .descents import leave_plateau
 from .evidence import claim_certified, claim_infeasible, priced_noise, take_certificate, wanted
-from .lines import begin_listening
-from .region import is_new, move_to, place, place_roomier, rescale, size_of, store_sample
-from .samples import BASE, CHECK, DIFFERENCE, LISTENING, Samples, draw, is_outgrown, magnitude
+from .history import is_new, move_to, store_sample
+from .noise import begin_noise_line
+from .plateaus import leave_plateau
+from .region import place, place_roomier, rescale, size_of
+from .state import DIFFERENCE, Directions, Samples, draw, magnitude
 
 
 @kernel
@@ -66,28 +68,28 @@ def _spread(s: Samples) -> float:
 @kernel
 def _roughness(s: Samples) -> float:
     """The noise, against the variation across the region."""
-    noise = max(magnitude(s, s.heard), EPSILON * magnitude(s, s.centre_y))
+    noise = max(magnitude(s, s.measured), EPSILON * magnitude(s, s.centre_y))
     return min(max(noise / (0.5 * s.variation), EPSILON), 1.0) if s.variation > 0.0 else 1.0
 
 
 @kernel
-def _new_part(s: Samples, z: Vector) -> float:
+def _new_part(d: Directions, z: Vector) -> float:
     """Leave of z what lies outside the basis, and return its length."""
-    for j in range(s.rank):
-        share = dot(s.basis[j], z, s.n)
+    for j in range(d.rank):
+        share = dot(d.basis[j], z, d.n)
         if share != 0.0:
-            add_multiple(z, -share, s.basis[j], s.n)
-    return norm(z, s.n)
+            add_multiple(z, -share, d.basis[j], d.n)
+    return norm(z, d.n)
 
 
 @kernel
-def extend_basis(s: Samples, z: Vector) -> None:
+def extend_basis(d: Directions, z: Vector) -> None:
     """By a vector that `_new_part` has left."""
-    row = s.basis[s.rank]
-    set_multiple(row, 1.0 / norm(z, s.n), z, s.n)
-    for i in range(s.n):
-        s.unknown[i] -= row[i] ** 2
-    s.rank += 1
+    row = d.basis[d.rank]
+    set_multiple(row, 1.0 / norm(z, d.n), z, d.n)
+    for i in range(d.n):
+        d.unknown[i] -= row[i] ** 2
+    d.rank += 1
 
 
 @kernel
@@ -110,7 +112,7 @@ def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> 
 
 
 @kernel
-def begin_differences(ws: Workspace, own: Model, s: Samples) -> None:
+def begin_differences(ws: Workspace, own: Model, s: Samples) -> bool:
     """At the query, whose answer is then to be taken as a base."""
     inner, bits = Workspace(s.fine), log(_roughness(s))
     _copy_problem(ws, own, inner, Model(inner.extra))
@@ -120,13 +122,14 @@ def begin_differences(ws: Workspace, own: Model, s: Samples) -> None:
         s.difference = max(s.difference, 100.0 * EPSILON * abs(s.centre[i]) / s.width[i])
         inner.given_scale[i] = s.width[i]
     s.least_shift = max(exp((1.0 - DIFFERENCE_POWER) * bits), 4.0 * s.difference)
-    inner.first_step = GOOD * ws.n**0.5 / (1.0 if s.rounds or not s.span else min(own.radius, 1.0))
-    copy(Model(inner.extra).noise, s.heard, s.size)
+    inner.first_step = GOOD * ws.n**0.5 / (1.0 if s.passes or not s.span else min(own.radius, 1.0))
+    copy(Model(inner.extra).noise, s.measured, s.size)
     copy(inner.query, ws.query, ws.n)
     begin(inner, False)
-    s.shift, s.shifts = s.least_shift if s.rounds else 0.0, 0
+    s.shift, s.shifts = s.least_shift if s.passes else 0.0, 0
     s.calm = 0
-    s.misled, s.quiet, s.rounds, s.purpose = 0.0, 0, s.rounds + 1, BASE
+    s.misled, s.quiet, s.passes = 0.0, 0, s.passes + 1
+    return True
 
 
 @kernel
@@ -137,17 +140,6 @@ def _place_base(ws: Workspace, s: Samples, inner: Workspace) -> None:
     place(ws, s, inner.query, s.shift, s.u)
     shorten(ws, inner.centre, allowed_share(ws, inner.centre))
     copy(inner.query, ws.query, ws.n)
-    s.purpose = BASE
-
-
-@kernel
-def place_check(ws: Workspace, s: Samples, inner: Workspace) -> bool:
-    """Amid the differences, unless the shift was so long that no kink is likely to cross them."""
-    if s.purpose != DIFFERENCE or ws.n == 1 or not 0.0 < s.shift < WILD * s.difference:
-        return False
-    place(ws, s, inner.query, s.difference / ws.n**0.5, s.width)
-    s.purpose = CHECK
-    return scaled_square(ws.query, inner.query, s.width, ws.n) > 0.0
 
 
 @kernel
@@ -156,35 +148,9 @@ def _is_spoilt(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
     subtract(s.w, ws.query, inner.query, ws.n)
     for k in range(s.size):
         row, y = model.new_jacobian[k], own.new_y[k]
-        allowed = 0.003 * size_of_terms(row, s.w, ws.n) + 8.0 * (s.heard[k] + EPSILON * abs(y))
+        allowed = 0.003 * size_of_terms(row, s.w, ws.n) + 8.0 * (s.measured[k] + EPSILON * abs(y))
         if abs(y - model.new_y[k] - dot(row, s.w, ws.n)) > allowed:
             return True
-    return False
-
-
-@kernel
-def place_difference(ws: Workspace, s: Samples, inner: Workspace) -> bool:
-    """False once the Jacobian is complete."""
-    n, base = ws.n, inner.query
-    while s.rank < n:
-        axis = 0
-        for i in range(n):
-            axis = i if s.unknown[i] > s.unknown[axis] else axis
-        clear(s.step, n)
-        s.step[axis] = 1.0
-        set_multiple(s.step, 1.0 / _new_part(s, s.step), s.step, n)
-        for i in range(n):
-            s.u[i], s.v[i] = s.step[i] * s.width[i], s.step[i] / s.width[i]
-        step = max(s.difference, 100.0 * EPSILON * size_of_terms(s.v, base, n))
-        aim = (
-            max(step, 1.0 / SAFE) if ws.m > 0 else step
-        )  # a row's tolerance would bend a shorter one
-        if place_roomier(ws, s, base, s.side * aim, s.u, s.v) > SLIGHT**2 / SAFE:
-            for i in range(n if aim > step else 0):
-                ws.query[i] = base[i] + step / aim * (ws.query[i] - base[i])
-            s.purpose = DIFFERENCE
-            return True
-        extend_basis(s, s.step)
     return False
 
 
@@ -195,9 +161,10 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
     subtract(s.w, ws.query, inner.query, n)
     for i in range(n):
         s.u[i] = s.w[i] / s.width[i]
-    length = _new_part(s, s.u)
+    d = Directions(s.directions)
+    length = _new_part(d, s.u)
     if not length > 0.0:
-        extend_basis(s, s.step)
+        extend_basis(d, s.step)
         return
     for i in range(n):
         s.v[i] = s.u[i] / (length * length * s.width[i])
@@ -206,7 +173,7 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
         if abs(change) <= 8.0 * EPSILON * abs(own.new_y[k]):  # such a slope would set a huge scale
             change = 0.0
         add_multiple(row, change - dot(row, s.w, n), s.v, n)
-    extend_basis(s, s.u)
+    extend_basis(d, s.u)
 
 
 @kernel
@@ -241,7 +208,56 @@ def _change_of_cuts(inner: Workspace, box: Vector) -> float:
 
 
 @kernel
-def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
+def empty_basis(d: Directions) -> None:
+    d.rank = 0
+    for i in range(d.n):
+        d.unknown[i] = 1.0
+
+
+@kernel
+def is_outgrown(s: Samples) -> bool:
+    """Whether the samples are all in use, and too few for the curvature that a cost alone needs."""
+    return s.size == 1 and s.fine_len > 0 and s.count >= s.capacity and s.n * s.n > 2 * s.capacity
+
+
+@kernel
+def place_amid(ws: Workspace, s: Samples, inner: Workspace) -> bool:
+    """Amid the differences, unless the shift was so long that no kink is likely to cross them."""
+    if ws.n == 1 or not 0.0 < s.shift < WILD * s.difference:
+        return False
+    place(ws, s, inner.query, s.difference / ws.n**0.5, s.width)
+    return scaled_square(ws.query, inner.query, s.width, ws.n) > 0.0
+
+
+@kernel
+def place_direction(ws: Workspace, s: Samples, d: Directions, z: Vector) -> bool:
+    """The next, which is left in z. False once the Jacobian is complete."""
+    n, base = ws.n, Workspace(s.fine).query
+    while d.rank < n:
+        axis = 0
+        for i in range(n):
+            axis = i if d.unknown[i] > d.unknown[axis] else axis
+        clear(z, n)
+        z[axis] = 1.0
+        set_multiple(z, 1.0 / _new_part(d, z), z, n)
+        for i in range(n):
+            s.u[i], s.v[i] = z[i] * s.width[i], z[i] / s.width[i]
+        step = max(s.difference, 100.0 * EPSILON * size_of_terms(s.v, base, n))
+        aim = (
+            max(step, 1.0 / SAFE) if ws.m > 0 else step
+        )  # a row's tolerance would bend a shorter one
+        if place_roomier(ws, s, base, s.side * aim, s.u, s.v) > SLIGHT**2 / SAFE:
+            for i in range(n if aim > step else 0):
+                ws.query[i] = base[i] + step / aim * (ws.query[i] - base[i])
+            return True
+        extend_basis(d, z)
+    return False
+
+
+@kernel
+def step_on_jacobian(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Place the next base. False once that method has ended."""
+    inner = Workspace(s.fine)
     model = Model(inner.extra)
     near = scaled_square(inner.query, inner.centre, s.width, ws.n) < EXCUSED**2 * ws.n
     if inner.answers > 0 and near and model.new_y[0] == model.new_y[0]:
@@ -254,7 +270,7 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
         # At a kink the terms of a cost of zero do not vanish, so they say what zero is.
         ws.zero = max(ws.zero, WILD * ws.tol * _change_of_cuts(inner, inner.least_reach))
     # It is told of no less than a share of the target, so that it seeks no digit in vain.
-    noise = priced_noise(ws, model, s) if inner.answers > 0 else s.gauge * magnitude(s, s.heard)
+    noise = priced_noise(ws, model, s) if inner.answers > 0 else s.gauge * magnitude(s, s.measured)
     inner.noise = max(shifted, 2.0 * noise, wanted(ws, s) / (2.0 * EXCUSED))
     before = inner.best_value, model.best_violation
     for i in range(ws.n):
@@ -278,35 +294,83 @@ def _step_inner(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool
 
 
 @kernel
-def take_differences(ws: Workspace, own: Model, s: Samples, has_value: bool) -> bool:
-    """Take an answer, and place the next query. False once that method has ended."""
-    inner = Workspace(s.fine)
-    model = Model(inner.extra)
-    if s.purpose == CHECK:
-        if has_value and s.shifts < EXCUSED and _is_spoilt(ws, own, s, inner):
-            s.shift, s.shifts, s.quiet = 3.0 * s.shift, s.shifts + 1, s.quiet + 1
-            _place_base(ws, s, inner)
-            return True
-    elif has_value and s.purpose == BASE:
-        copy(model.new_y, own.new_y, s.size)
-        for k in range(s.size):
-            clear(model.new_jacobian[k], ws.n)
-        s.rank = 0
-        for i in range(ws.n):
-            s.unknown[i] = 1.0
-    elif has_value:
-        _take_difference(ws, own, s, inner)
-    elif s.purpose == BASE or s.side < 0.0:
-        model.new_y[0], s.rank, s.shift = NAN, ws.n, 0.0
-    s.side = -s.side if not has_value and s.rank < ws.n else 1.0
-    if place_difference(ws, s, inner) or place_check(ws, s, inner):
-        return True
-    return _step_inner(ws, own, s, inner)
+def outgrow_model(ws: Workspace, own: Model, s: Samples) -> bool:
+    if s.noisy or s.passes or not is_outgrown(s):
+        return False
+    s.turn = INFINITY  # no kink is in question
+    begin_noise_line(ws, s, 0.0)
+    return True
 
 
 @kernel
-def end_differences(ws: Workspace, own: Model, s: Samples) -> bool:
-    """End the run, or begin again with shorter differences. False if the model has to go on."""
+def approach_kink(ws: Workspace, own: Model, s: Samples) -> bool:
+    """A model at rest on one leaves the last digits to differences."""
+    if s.noisy or s.passes or not s.kinked:
+        return False
+    begin_noise_line(ws, s, 0.0)
+    return True
+
+
+@kernel
+def take_base(ws: Workspace, own: Model, s: Samples) -> bool:
+    model, s.side = Model(Workspace(s.fine).extra), 1.0
+    if s.cost != s.cost:
+        model.new_y[0], s.shift = NAN, 0.0
+        return False
+    copy(model.new_y, own.new_y, s.size)
+    for k in range(s.size):
+        clear(model.new_jacobian[k], ws.n)
+    empty_basis(Directions(s.directions))
+    return True
+
+
+@kernel
+def take_difference(ws: Workspace, own: Model, s: Samples) -> bool:
+    """False if neither side has a value, and then the base counts as having none."""
+    inner, has_value = Workspace(s.fine), s.cost == s.cost
+    is_lost, s.side = not has_value and s.side < 0.0, 1.0 if has_value else -s.side
+    if has_value:
+        _take_difference(ws, own, s, inner)
+    elif is_lost:
+        Model(inner.extra).new_y[0], s.shift = NAN, 0.0
+    return not is_lost
+
+
+@kernel
+def place_difference(ws: Workspace, own: Model, s: Samples) -> bool:
+    return place_direction(ws, s, Directions(s.directions), s.step)
+
+
+@kernel
+def place_check(ws: Workspace, own: Model, s: Samples) -> bool:
+    return s.purpose == DIFFERENCE and place_amid(ws, s, Workspace(s.fine))
+
+
+@kernel
+def shift_again(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Farther, if a kink has spoilt the Jacobian."""
+    inner, s.side = Workspace(s.fine), 1.0
+    if not (s.cost == s.cost and s.shifts < EXCUSED and _is_spoilt(ws, own, s, inner)):
+        return False
+    s.shift, s.shifts, s.quiet = 3.0 * s.shift, s.shifts + 1, s.quiet + 1
+    _place_base(ws, s, inner)
+    return True
+
+
+@kernel
+def _has_grown(s: Samples) -> bool:
+    """Whether the outputs have, and so their rounding."""
+    return magnitude(s, s.centre_y) > WILD * (s.measured_at + s.variation)
+
+
+@kernel
+def _has_ended_with(s: Samples, status: int) -> bool:
+    return s.misled < 1.0 and not (s.noisy or _has_grown(s)) and Workspace(s.fine).status == status
+
+
+@kernel
+def adopt_differences(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Make their best point the centre. True if it has a certificate."""
     inner = Workspace(s.fine)
     model = Model(inner.extra)
     if inner.answers > 0:
@@ -316,30 +380,55 @@ def end_differences(ws: Workspace, own: Model, s: Samples) -> bool:
         if is_new(ws, s):
             store_sample(ws, own, s, model.best_cost)
         move_to(ws, s, model.best, model.best_y, model.best_cost)
-    sound, factor, spent = s.misled < 1.0 and not s.noisy, 1.0, True
-    if magnitude(s, s.centre_y) > WILD * (s.heard_at + s.variation):  # so has their rounding
-        spent = False
-    elif sound and (inner.status == CONVERGED or inner.status == STATIONARY):
-        for k in range(s.size):
-            copy(own.jacobian[k], model.jacobian[k], s.n)
-        clear(s.bends, s.span)
-        if is_least_squares(own) and leave_plateau(ws, own, s, wanted(ws, s)):
-            return True
-        doubtful = take_certificate(ws, own, s, inner)
-        # Shorter differences give more digits, for as long as they stand out from the noise.
-        factor = max(10.0 * s.least_shift, 2.0 * _roughness(s) / CLEAN, 1e-3)
-        spent = factor >= 0.3
-        if claim_certified(ws, own, s, doubtful or spent):
-            return True
-        factor = min(max(factor, (SLIGHT * wanted(ws, s) / inner.noise) ** 2), 0.3)
-    elif sound and inner.status == INFEASIBLE and claim_infeasible(ws, own, s, True):
-        return True
-    elif s.misled >= 1.0:  # the noise of events does not show on a short line
-        s.noisy, s.heard_at = 0, -1.0
+    if not (_has_ended_with(s, CONVERGED) or _has_ended_with(s, STATIONARY)):
+        return False
+    for k in range(s.size):
+        copy(own.jacobian[k], model.jacobian[k], s.n)
+    clear(s.bends, s.span)
+    s.target, s.feasible = wanted(ws, s), 1
+    return True
+
+
+@kernel
+def leave_faded_fit(ws: Workspace, own: Model, s: Samples) -> bool:
+    return is_least_squares(own) and leave_plateau(ws, own, s)
+
+
+@kernel
+def _refine(ws: Workspace, s: Samples, factor: float, spent: bool) -> bool:
     s.radius = factor
     rescale(s)
-    if not spent and s.rounds <= DESCENTS and (_spread(s) > wanted(ws, s) or not s.span):
-        begin_listening(ws, s, 0.0)
-    elif s.span == 0:
-        ws.status = STALLED
-    return s.purpose == LISTENING or s.span == 0
+    if not spent and s.passes <= DESCENTS and (_spread(s) > wanted(ws, s) or not s.span):
+        begin_noise_line(ws, s, 0.0)
+        return True
+    ws.status = ws.status if s.span else STALLED
+    return False
+
+
+@kernel
+def claim_or_refine(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Shorter differences give more digits, for as long as they stand out from the noise."""
+    inner = Workspace(s.fine)
+    doubtful = take_certificate(ws, own, s, inner)
+    factor = max(10.0 * s.least_shift, 2.0 * _roughness(s) / CLEAN, 1e-3)
+    spent = factor >= 0.3
+    if claim_certified(ws, own, s, doubtful or spent):
+        return False
+    return _refine(ws, s, min(max(factor, (SLIGHT * wanted(ws, s) / inner.noise) ** 2), 0.3), spent)
+
+
+@kernel
+def renew_differences(ws: Workspace, own: Model, s: Samples) -> bool:
+    """After an end without a certificate."""
+    grown = _has_grown(s)
+    if _has_ended_with(s, INFEASIBLE) and claim_infeasible(ws, own, s, True):
+        return False
+    if s.misled >= 1.0 and not grown:  # the noise of events does not show on a short line
+        s.noisy, s.measured_at = 0, -1.0
+    return _refine(ws, s, 1.0, not grown)
+
+
+@kernel
+def resume_model(ws: Workspace, own: Model, s: Samples) -> bool:
+    s.kinked, s.gained_at, s.last_sharpness = s.calm < CALM, ws.evals, s.sharpness
+    return True

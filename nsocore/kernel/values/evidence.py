@@ -15,12 +15,11 @@ from ..outputs.limits import has_crossed, meets_limits, missed_by, violation_of
 from ..outputs.model import Model, has_tolerance, outside
 from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import error_at_best, state_certificate
-from ..verdict.constants import EXCUSED, RETURNS, ZERO_LIMIT
-from ..verdict.gate import claim, count_return
+from ..verdict.constants import EXCUSED, ZERO_LIMIT
+from ..verdict.gate import claim, claim_returns, count_return
 from ..workspace import Workspace
-from .constants import CRUDE, DEVIATIONS, FIRST_WIDTH, LEAST_BOX, SLIGHT, WILD
-from .region import size_of
-from .samples import Samples
+from .constants import CLEAR, CRUDE, DEVIATIONS, FIRST_WIDTH, SLIGHT, WILD
+from .state import Samples
 
 
 @kernel
@@ -104,7 +103,7 @@ def priced_noise(ws: Workspace, model: Model, s: Samples) -> float:
     """That of the outputs, at the prices that the method with derivatives has for them now."""
     noise = 0.0
     for k in range(s.size):
-        noise += (model.prices[k] * max(s.heard[k], EPSILON * abs(model.y[k]))) ** 2
+        noise += (model.prices[k] * max(s.measured[k], EPSILON * abs(model.y[k]))) ** 2
     return max(math.sqrt(noise), 0.5 * ws.noise)
 
 
@@ -165,10 +164,18 @@ def claim_return(ws: Workspace, own: Model, s: Samples) -> bool:
     others have not, that may be chance, and the next has to come back too.
     """
     gap = abs(s.descended - own.best_cost) + abs(s.centre_cost - own.best_cost)
-    for i in range(ws.n):
-        ws.reach[i] = max(s.width[i], LEAST_BOX * size_of(ws, s, own.best, i))
+    copy(ws.reach, s.width, ws.n)
+    copy(ws.centre, ws.best, ws.n)
     clear(ws.aggregate, ws.n)
-    s.certified, target = NAN, 2.0 * level_gap(ws, own, s)
-    count_return(ws, gap <= target)
-    gap = max(gap, 0.5 * target) if ws.returns >= min(s.descents, RETURNS) else INFINITY
-    return claim_gap(ws, own, gap, gap, target)
+    s.certified, ws.centre_value, level = NAN, ws.best_value, level_gap(ws, own, s)
+    count_return(ws, gap <= 2.0 * level)
+    state_certificate(ws, max(gap, level), max(gap, level), 2.0 * level)
+    return limits_hold(ws, own, False) and claim_returns(ws, s.descents)
+
+
+@kernel
+def is_material(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether the noise is more than a mere rounding."""
+    noise = known_noise(ws, s)
+    exact_fit = s.rounded and not own.limited and s.level**2 < CLEAR * s.size * noise**2
+    return tolerated(s.target, noise) > CRUDE * s.target and not exact_fit

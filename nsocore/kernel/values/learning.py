@@ -6,7 +6,6 @@ of the outputs, so the work grows only linearly with their number.
 
 import math
 
-from ...arrays import Vector
 from ...machine.eigen import diagonalize
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
@@ -23,7 +22,6 @@ from ...machine.vectors import (
 )
 from ..constants import INFINITY
 from ..outputs.constants import FIRST_PENALTY
-from ..outputs.limits import merit_of
 from ..outputs.model import SQUARE, Model, is_limited
 from ..workspace import Workspace
 from .constants import (
@@ -36,11 +34,11 @@ from .constants import (
     SAMPLES,
     SLIGHT,
     VAGUE,
-    WILD,
 )
+from .outliers import is_outlier
 from .region import combine, is_idle, locate, stretch
 from .regression import blend, covariance_slope, factor, predict, solve
-from .samples import Samples, magnitude, separation
+from .state import Samples, magnitude
 from .trial import merit
 
 
@@ -66,20 +64,13 @@ def weigh_outputs(own: Model, s: Samples) -> None:
 
 
 @kernel
-def is_wild(own: Model, s: Samples, cost: float, y: Vector, square: float) -> bool:
-    """Whether a sample is worse than the centre, and out of all proportion to its distance."""
-    far = separation(s, y, s.centre_y) > WILD * s.variation * (1.0 + square) > 0.0
-    return far and merit_of(own, cost, y) > merit_of(own, s.centre_cost, s.centre_y)
-
-
-@kernel
 def choose_samples(own: Model, s: Samples) -> None:
     """Only noise needs them all. One that is all but the centre has only rounding for a slope."""
     s.used_len = 0
     for j in range(s.count):
         square, at = locate(s, s.u, s.points[j]), s.used_len
         apart = square < 1e16 and (s.noisy or not 0.0 < square < 1e-20)
-        if apart and not is_wild(own, s, s.costs[j], s.values[j], square):
+        if apart and not is_outlier(own, s, s.costs[j], s.values[j], square):
             while at > 0 and s.squares[at - 1] > square:
                 s.squares[at], s.used[at] = s.squares[at - 1], s.used[at - 1]
                 at -= 1
@@ -99,10 +90,10 @@ def choose_samples(own: Model, s: Samples) -> None:
 
 
 @kernel
-def loudest(s: Samples) -> float:
+def most_noise(s: Samples) -> float:
     """The most noise that a fit may assume, after what a line has shown."""
-    slack = 1.0 + 1.5 * DEVIATIONS / math.sqrt(max(s.voices, 1.0))
-    return slack * magnitude(s, s.heard) if s.heard_at >= 0.0 else INFINITY
+    slack = 1.0 + 1.5 * DEVIATIONS / math.sqrt(max(s.degrees, 1.0))
+    return slack * magnitude(s, s.measured) if s.measured_at >= 0.0 else INFINITY
 
 
 @kernel
@@ -113,7 +104,7 @@ def _attempt(s: Samples, best: float, length: float, nugget: float) -> float:
     score = factor(s) + (nugget > 0.0 and not s.noisy) * (2.0 + DEVIATIONS**2) / math.sqrt(
         min(s.size, 3)
     )
-    if score < best - 1e-6 and (nugget <= before[1] or nugget * s.misfit**0.5 <= loudest(s)):
+    if score < best - 1e-6 and (nugget <= before[1] or nugget * s.misfit**0.5 <= most_noise(s)):
         return score
     s.length, s.nugget = before
     return best
@@ -125,8 +116,8 @@ def fit_prior(s: Samples, surprised: bool) -> None:
     s.length = min(max(s.length, 0.5), FIRST_LENGTH if s.kinked else LONGEST)
     s.vague = VAGUE * (1.0 + s.length + s.nugget + s.squares[min(s.n, s.used_len - 1)] ** 0.5)
     best = _attempt(s, INFINITY, s.length, s.nugget)
-    if s.nugget * s.misfit**0.5 > loudest(s):
-        best = _attempt(s, INFINITY, s.length, loudest(s) / s.misfit**0.5)
+    if s.nugget * s.misfit**0.5 > most_noise(s):
+        best = _attempt(s, INFINITY, s.length, most_noise(s) / s.misfit**0.5)
     if s.freedom < 1.5:
         return
     score = _attempt(s, best, s.length * LENGTH_STEP, s.nugget)
@@ -163,7 +154,7 @@ def set_anchor(s: Samples) -> None:
     clear(s.anchor, s.size)
     s.unaveraged = min(math.sqrt(predict(s, s.u, s.work)) / (s.nugget + 1e-300), 1.0)
     for k in range(s.size):
-        most = s.noisy * 2.0 * DEVIATIONS * s.heard[k]
+        most = s.noisy * 2.0 * DEVIATIONS * s.measured[k]
         s.anchor[k] = s.centre_y[k] - (s.work[k] - min(max(s.work[k], -most), most))
 
 
@@ -220,7 +211,7 @@ def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
         if ws.lower[i] < ws.upper[i] and not is_idle(ws, s, i):
             s.sharpness += s.gauge * curvature * (s.first_width[i] * norm(s.inverse[i], s.n)) ** 2
     s.variation = math.sqrt(slope) + max(curvature, math.sqrt(s.misfit)) * (1.0 + s.nugget)
-    share = min(loudest(s) / (s.nugget * curvature), 1.0) if s.nugget * curvature > 0.0 else 0.0
+    share = min(most_noise(s) / (s.nugget * curvature), 1.0) if s.nugget * curvature > 0.0 else 0.0
     scatter = (odd + even) / count - bias * bias * (1.0 - 1.0 / size)
     s.noise = share * max(math.sqrt(max(scatter, 0.0)), s.nugget * s.amplitude)
     if own.limited:  # a penalty that is far too high would excuse any gap

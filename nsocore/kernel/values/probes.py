@@ -11,10 +11,10 @@ from ..metric.metric import use_scales
 from ..outputs.model import Model
 from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
-from .constants import AUDIBLE, BOLD, BOX, DEVIATIONS, SLIGHT
+from .constants import BOLD, BOX, CLEAR, DEVIATIONS, SLIGHT
 from .region import place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
-from .samples import Samples, draw
+from .state import Samples, draw
 from .trial import find_curvature, merit, set_curvature, solve_step, state_sides
 
 
@@ -113,7 +113,7 @@ def place_doubt(ws: Workspace, s: Samples, noise: float, material: bool) -> floa
         bend += 0.5 * s.bends[i] * dot(s.normals[i], move, n) ** 2
         room = min(room, ws.reach[i] / abs(move[i])) if move[i] else room
     wanted = place_move(ws, s, 1.0, move)
-    farther = math.sqrt(AUDIBLE * noise / max(bend, s.promised, 1e-300))
+    farther = math.sqrt(CLEAR * noise / max(bend, s.promised, 1e-300))
     farther = max(min(max(farther, material * s.radius / max(wanted, 1e-300)), room), 1.0)
     wanted = place_move(ws, s, farther, move)
     s.radius = max(s.radius, min(wanted, 2.0 * s.radius)) if noise else s.radius

@@ -3,16 +3,14 @@
 from ...arrays import Matrix, Vector
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, norm, scaled_square, set_multiple
-from ..constants import EPSILON, LARGEST, RUNNING, SERIOUS_STEP
+from ...machine.vectors import add_multiple, clear, copy, dot, norm, set_multiple
+from ..constants import EPSILON, LARGEST, RUNNING
 from ..metric.metric import use_scales
-from ..outputs.limits import missed_by
-from ..outputs.model import Model
 from ..region.feasible import project
 from ..region.steps import allowed_share, shorten, step_limit
 from ..workspace import Workspace
 from .constants import FIRST_WIDTH, GOOD, OBLONG, SLIGHT
-from .samples import Samples
+from .state import Samples
 
 
 @kernel
@@ -141,44 +139,6 @@ def place_move(ws: Workspace, s: Samples, factor: float, move: Vector) -> float:
         s.w[i] *= 1.0 + 32.0 * EPSILON  # a move to a bound has to be clipped exactly
     place(ws, s, s.centre, 1.0, s.w)
     return locate(s, s.step, ws.query) ** 0.5
-
-
-@kernel
-def is_new(ws: Workspace, s: Samples) -> bool:
-    for j in range(s.count):
-        if s.costs[j] < LARGEST and scaled_square(ws.query, s.points[j], s.width, ws.n) == 0.0:
-            return False
-    return True
-
-
-@kernel
-def store_sample(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
-    """Keep the answer, if need be in place of one that is old and far away."""
-    j, worst = s.count, -1.0
-    for k in range(s.count if s.count == s.capacity else 0):
-        square = locate(s, s.u, s.points[k])
-        score = (square > 0.0) * (1e-3 + square) * (ws.evals - s.taken[k])
-        if not score <= worst:
-            j, worst = k, score
-    s.count = max(s.count, j + 1)
-    copy(s.points[j], ws.query, s.n)
-    copy(s.values[j], own.new_y, s.size)
-    s.costs[j], s.taken[j] = cost, ws.evals
-    s.most_missed = max(s.most_missed, missed_by(own, own.new_y) if own.limited else 0.0)
-
-
-@kernel
-def move_to(ws: Workspace, s: Samples, x: Vector, y: Vector, cost: float) -> None:
-    for i in range(s.span):
-        if s.by_factors[i]:
-            ratio = x[i] / s.centre[i]
-            set_multiple(s.axes[i], ratio, s.axes[i], s.n)
-            set_multiple(s.inverse[i], 1.0 / ratio, s.inverse[i], s.n)
-            s.width[i], s.first_width[i] = ratio * s.width[i], ratio * s.first_width[i]
-    copy(s.centre, x, s.n)
-    copy(s.centre_y, y, s.size)
-    s.centre_cost, ws.iterations, ws.outcome = cost, ws.iterations + 1, SERIOUS_STEP
-    s.windfall = 0.0
 
 
 @kernel

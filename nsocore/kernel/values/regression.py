@@ -26,7 +26,7 @@ from ...machine.vectors import (
 )
 from ..outputs.model import Model
 from .constants import COMMON, ROUGH, UNRELATED
-from .samples import Samples
+from .state import Samples
 
 
 @kernel

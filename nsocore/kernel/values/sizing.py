@@ -4,21 +4,18 @@ from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
 from ...problem.variables import is_wide
-from ..constants import AS_ZERO, INFINITY, LEAP, NAN, NONE
+from ..constants import AS_ZERO, INFEASIBLE, INFINITY, LEAP, NAN, NONE, STALLED, STATIONARY
+from ..outputs.constants import FIRST_PENALTY
+from ..outputs.limits import set_penalty
 from ..outputs.model import Model
+from ..verdict.accuracy import note_start, set_least_sizes
+from ..verdict.certificate import state_certificate
+from ..verdict.gate import claim
 from ..workspace import Workspace
-from .constants import (
-    CRUDE,
-    DEVIATIONS,
-    FIRST_WIDTH,
-    LOPSIDED,
-    OPEN_RANGE,
-    RESIZINGS,
-    SLIGHT,
-    WILD,
-)
-from .region import is_idle, is_in_rows, longest_move, move_to, offset, place_roomier, travel
-from .samples import SIZING, Samples, magnitude, separation
+from .constants import CRUDE, DEVIATIONS, FIRST_WIDTH, LOPSIDED, OPEN_RANGE, RESIZINGS, SLIGHT, WILD
+from .learning import weigh_outputs
+from .region import begin_region, is_idle, is_in_rows, longest_move, offset, place_roomier, travel
+from .state import Samples, magnitude, separation
 
 _is_wide = kernel(is_wide)
 
@@ -61,22 +58,6 @@ def begin_sizing(ws: Workspace, s: Samples) -> None:
         idle = s.descents > 0 and s.caution == 1.0 and is_idle(ws, s, i)  # as in the last descent
         s.response[i], s.resized[i] = (0.0, RESIZINGS) if idle else (NAN, 0)
         s.last_response[i] = 0.0
-
-
-@kernel
-def take_response(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
-    """It is infinite if neither side had a value, and -1 if only a limit has felt the move.
-
-    One that noise explains is 0, unless `max_step` may have kept it so small.
-    """
-    response = s.gauge * separation(s, own.new_y, s.centre_y)
-    for k in range(own.size if response == 0.0 else 0):
-        response = -1.0 if own.new_y[k] != s.centre_y[k] else response
-    noise = (1.0 + 1.5 * DEVIATIONS / s.size**0.5) * 2.0**0.5 * s.gauge * magnitude(s, s.heard)
-    unmoved = abs(cost - s.centre_cost) <= 2.0 * DEVIATIONS * s.noise and not ws.capped
-    response = 0.0 if s.heard_at >= 0.0 and unmoved and response < noise else response
-    s.response[s.variable] = response if cost == cost else NAN if s.side > 0.0 else INFINITY
-    s.side = 1.0 if cost == cost else -s.side
 
 
 @kernel
@@ -124,10 +105,28 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
 
 
 @kernel
-def _next_variable(ws: Workspace, s: Samples) -> int:
-    for i in range(ws.n):
-        if s.response[i] != s.response[i]:
-            return i
+def take_response(ws: Workspace, own: Model, s: Samples) -> bool:
+    """It is infinite if neither side had a value, and -1 if only a limit has felt the move.
+
+    One that noise explains is 0, unless `max_step` may have kept it so small.
+    """
+    cost = s.cost
+    if ws.answers == 1 and cost == cost:
+        return False
+    response = s.gauge * separation(s, own.new_y, s.centre_y)
+    for k in range(own.size if response == 0.0 else 0):
+        response = -1.0 if own.new_y[k] != s.centre_y[k] else response
+    noise = (1.0 + 1.5 * DEVIATIONS / s.size**0.5) * 2.0**0.5 * s.gauge * magnitude(s, s.measured)
+    unmoved = abs(cost - s.centre_cost) <= 2.0 * DEVIATIONS * s.noise and not ws.capped
+    response = 0.0 if s.measured_at >= 0.0 and unmoved and response < noise else response
+    s.response[s.variable] = response if cost == cost else NAN if s.side > 0.0 else INFINITY
+    s.side = 1.0 if cost == cost else -s.side
+    return True
+
+
+@kernel
+def next_resized(ws: Workspace, s: Samples) -> int:
+    """A variable that has been given another width, or NONE."""
     for i in range(ws.n):  # those without a size first, before they count as usual
         if s.response[i] > 0.0 and _resize(ws, s, i, 0.0):
             return i
@@ -139,42 +138,72 @@ def _next_variable(ws: Workspace, s: Samples) -> int:
 
 
 @kernel
-def place_sizing(ws: Workspace, s: Samples) -> bool:
+def place_variable(ws: Workspace, s: Samples, i: int) -> bool:
+    """Move it by its width. False if it has no room, and then its response is -1."""
+    clear(s.u, ws.n)
+    clear(s.v, ws.n)
+    width = s.first_width[i] / (SLIGHT if s.noisy else 1.0) if s.sized_at else s.width[i]
+    way = s.side if s.centre[i] + travel(s, i, 0.5 * width) <= ws.upper[i] else -1.0
+    s.u[i] = abs(travel(s, i, way * width))
+    s.v[i] = 1.0 / s.u[i]
+    has_room = place_roomier(ws, s, s.centre, s.side, s.u, s.v) > 1.0 / LEAP
+    s.response[i] = NAN if has_room else -1.0
+    return has_room
+
+
+@kernel
+def place_sizing(ws: Workspace, own: Model, s: Samples) -> bool:
     """False once every variable has its width."""
     while True:
-        i = _next_variable(ws, s)
+        i = 0
+        while i < ws.n and s.response[i] == s.response[i]:
+            i += 1
+        i = i if i < ws.n else next_resized(ws, s)
         if i == NONE:
             return False
-        clear(s.u, ws.n)
-        clear(s.v, ws.n)
-        width = s.first_width[i] / (SLIGHT if s.noisy else 1.0) if s.sized_at else s.width[i]
-        way = s.side if s.centre[i] + travel(s, i, 0.5 * width) <= ws.upper[i] else -1.0
-        s.u[i] = abs(travel(s, i, way * width))
-        s.v[i], s.variable, s.response[i] = 1.0 / s.u[i], i, NAN
-        if place_roomier(ws, s, s.centre, s.side, s.u, s.v) > 1.0 / LEAP:
-            s.purpose = SIZING
+        s.variable = i
+        if place_variable(ws, s, i):
             return True
-        s.response[i] = -1.0
 
 
 @kernel
-def place_return(ws: Workspace, s: Samples) -> bool:
-    """Noise has moved a variable before it proved to have no effect. Try it where it began."""
-    for i in range(ws.n if s.noisy and not ws.capped else 0):
-        if is_idle(ws, s, i) and s.centre[i] != ws.origin[i] and s.last_response[i] >= 0.0:
-            copy(ws.query, s.centre, ws.n)
-            ws.query[i], s.last_response[i], s.variable, s.purpose = ws.origin[i], -1.0, i, SIZING
-            return True
-    return False
+def is_sized(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether the first region stands, so that only some variables were probed again."""
+    return s.sized_at != 0
 
 
 @kernel
-def take_return(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
-    """If it has none there either, the samples move along, so that the model stays the same."""
-    i = s.variable
-    if s.response[i] == 0.0 and ws.query[i] == ws.origin[i] and s.last_response[i] < 0.0:
+def adopt_sizes(ws: Workspace, own: Model, s: Samples) -> bool:
+    """As the first region. False if no variable has had an effect."""
+    usual, felt = usual_response(s), False
+    for i in range(ws.n):
+        s.resized[i], felt = RESIZINGS, felt or s.response[i] != 0.0
+    if s.descents == 0:
+        set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
+        note_start(ws, usual, 10.0 * ws.tol)
+        s.usual = usual
+    begin_region(s)
+    for k in range(own.size):
+        own.units[k] = 1e-100
         for j in range(s.count):
-            x, old, new = s.points[j, i], s.centre[i], ws.origin[i]
-            moved = x * new / old if s.by_factors[i] else x - old + new
-            s.points[j, i] = min(max(moved, ws.lower[i]), ws.upper[i]) if x != new else new
-        move_to(ws, s, ws.query, own.new_y, cost)
+            own.units[k] += abs(s.values[j, k] - s.centre_y[k])
+        own.steepness[k] = own.units[k] - 1e-100
+    set_penalty(own, FIRST_PENALTY * (usual if usual > 0.0 else 1.0))
+    weigh_outputs(own, s)
+    s.variation, s.sized_at = LOPSIDED / WILD * usual / s.gauge, ws.iterations + 1
+    if ws.evals == 1 and s.count == 1:  # the constraints leave one point
+        copy(ws.reach, s.width, ws.n)
+        state_certificate(ws, 0.0, 0.0, 0.0)
+        if not claim(ws, STATIONARY, False):
+            claim(ws, INFEASIBLE, True)
+    elif not felt and s.descents == 0:
+        ws.status = STALLED
+    return felt
+
+
+@kernel
+def prepare_sizing(ws: Workspace, s: Samples) -> None:
+    """At the start, before its answer."""
+    copy(s.centre, ws.query, ws.n)
+    s.descents, s.sized_at, s.caution, s.side = 0, 0, 1.0, 1.0
+    begin_sizing(ws, s)

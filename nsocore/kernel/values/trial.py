@@ -30,7 +30,7 @@ from ..workspace import Workspace
 from .constants import CRUDE
 from .region import combine, is_idle, longest_move, offset
 from .regression import fit_lagrangian, linearize, predict
-from .samples import Samples
+from .state import Samples
 
 
 @kernel

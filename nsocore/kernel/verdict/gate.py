@@ -74,6 +74,15 @@ def claim(ws: Workspace, status: int, proved: bool) -> bool:
 
 
 @kernel
+def claim_returns(ws: Workspace, descents: int) -> bool:
+    """Without a slope there is no box. Then the last of these descents have to agree."""
+    agreed = 0 < min(descents, RETURNS) <= ws.returns and ws.gap <= ws.target
+    if agreed and ws.gap + abs(ws.best_value) < INFINITY:
+        ws.status = STATIONARY
+    return ws.status == STATIONARY
+
+
+@kernel
 def claim_target(ws: Workspace) -> None:
     """A cost that is good enough for the user needs no other evidence."""
     if ws.aimed and ws.best_value <= ws.f_target:
