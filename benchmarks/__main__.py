@@ -15,6 +15,7 @@ SECTIONS = (
     "outputs",
     "values",
     "simulations",
+    "ablation",
     "warm",
     "benches",
     "workers",
