@@ -33,7 +33,7 @@ def replay(solver: Run, answer: Answer, log: Log) -> None:
     if answer.is_told and is_usable and (is_lost or np.array_equal(answer.asked, solver.query)):
         solver._stand_in(answer.x)
     if is_usable and not solver.done:
-        solver.learn(answer.x, *answer.parts)
+        solver._learn(answer.x, *answer.parts)
     log.add(solver.form, answer.x, answer.parts[0])
 
 

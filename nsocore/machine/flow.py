@@ -19,12 +19,12 @@ def numbered(table: Mapping[Any, Any]) -> dict[Any, int]:
 def flow(table: Mapping[Any, Any], codes: Mapping[Any, int]) -> Callable[..., int]:
     """The function (code, *arguments) that takes one row, and returns the code of the next.
 
-    A row is `stage: (next if it returns True, next if False)`, or `number: next`.
+    A row is `stage: (next if it returns True, next if False)`, `stage: next`, or `number: next`.
     """
     rows = {}
     for key, value in table.items():
-        stage, ways = (None, (value, value)) if isinstance(key, int) else (key, value)
-        rows[codes.get(key, key)] = stage, *(codes.get(way, way) for way in ways)
+        yes, no = (codes.get(way, way) for way in (value if type(value) is tuple else [value] * 2))
+        rows[codes.get(key, key)] = None if isinstance(key, int) else key, yes, no
 
     def advance(code: int, *arguments: Any) -> int:
         if code not in rows:
@@ -47,7 +47,8 @@ def flow(table: Mapping[Any, Any], codes: Mapping[Any, int]) -> Callable[..., in
                 kind = types.Dispatcher(stage)
                 typed = kind.get_call_type(context.typing_context, signature.args[1:], {})
                 outcome = context.get_function(kind, typed)(builder, arguments[1:])
-            builder.store(builder.select(outcome, code.type(yes), code.type(no)), following)
+            chosen = builder.select(outcome, code.type(yes), code.type(no)) if yes != no else None
+            builder.store(chosen or code.type(yes), following)
             builder.branch(end)
         builder.position_at_end(end)
         return builder.load(following)

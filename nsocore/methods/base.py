@@ -182,7 +182,7 @@ class Method:
         self.ask_at(x)
         self.advance(self.ws.memory, self.put(*answer))
 
-    def stand_in(self, x: Vector) -> None:
+    def stand_in(self, x: Vector, is_meant: bool) -> None:
         """Let x be the query, if an answer there would serve the same purpose."""
 
     def queries(self) -> Matrix:

@@ -8,7 +8,7 @@ from ..arrays import Matrix, Vector
 from ..history.choice import neighbours
 from ..history.local import NUGGETS, LocalModel
 from ..kernel.constants import LEAP
-from ..kernel.values.constants import CLEAR, FIRST_LENGTH, RESIZINGS, SAMPLES, SLIGHT
+from ..kernel.values.constants import CLEAR, FIRST_LENGTH, FITTED, RESIZINGS, SAMPLES, SLIGHT
 from ..kernel.values.state import PROBE, TRIAL
 from ..result.status import Status
 from .values import Values
@@ -67,7 +67,7 @@ def recall(method: Values, points: Matrix, answers: Matrix, tried: Matrix) -> No
         is_wider = (reached > s.width) & (ws.given_scale <= 0) & np.isfinite(reached)
         s.width[is_wider] = s.first_width[is_wider] = reached[is_wider]
     near = np.flatnonzero(abs(z := _offsets(method, points)).max(axis=1) < LEAP)
-    room = min(s.capacity - s.n, SAMPLES // 2 + 5 * s.n)  # a fit takes no more, and the nearest
+    room = min(s.capacity - s.n, SAMPLES // 2 + FITTED * s.n)  # a fit takes no more
     chosen = near[neighbours(z[near], room - s.count)]
     x = np.vstack([s.points[: s.count], points[chosen]])
     y = np.vstack([s.values[: s.count], answers[chosen]])
@@ -124,7 +124,7 @@ def is_foreseen(method: Values, x: Vector, y: Vector) -> bool:
     s = method.samples
     others = np.flatnonzero((s.points[: s.count] != x).any(axis=1))
     z = (s.points[others] - x) / s.first_width
-    chosen = neighbours(z, SAMPLES // 2 + 5 * s.n)
+    chosen = neighbours(z, SAMPLES // 2 + FITTED * s.n)
     answers = s.values[others[chosen]] * s.importance
     model, seen = LocalModel(z[chosen], answers), y * s.importance
     (expected,), (doubt,) = model.predict(np.zeros((1, s.n)))

@@ -134,7 +134,7 @@ class Rounds(Values):
         super().ask_at(x)
         self._begin_round()
 
-    def stand_in(self, x: Vector) -> None:
+    def stand_in(self, x: Vector, is_meant: bool) -> None:
         """A round's rows stay as they were planned."""
 
     def place_again(self, rehearsals: int) -> None:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_count
+from ..kernel.constants import NONE
 from ..kernel.outputs.model import TABLE, Model
 from ..kernel.values.constants import MODELLED, MOST_SAMPLES
 from ..kernel.values.control import place_again, values_step
 from ..kernel.values.state import (
     BASE,
-    CHECK,
     DIFFERENCE,
-    PROBE,
     REPEAT,
+    STANDS_IN,
     Directions,
     Samples,
     Scratch,
@@ -33,6 +33,7 @@ from .signals import Signals, model_arrays
 from .stalls import gap_left
 
 _PLAIN = Outputs(1, [Term("sum")])
+_PASSES = 3  # answers elsewhere, after which a query counts as one that cannot be met
 _LEFT_OUT = (*Scratch.fields, "log", "fine", "directions")
 
 
@@ -128,12 +129,21 @@ class Values(Signals):
                 self.samples.deferred[:] = ws.query
             ws.query[:], ws.foreign = x, 1
 
-    def stand_in(self, x: Vector) -> None:
-        """A line or a difference would take a far point for noise, or for a slope."""
+    def stand_in(self, x: Vector, is_meant: bool) -> None:
+        """Unless we are told that the query was meant, x may be just another earlier run.
+
+        It still serves if no sample lies nearer, or if the query keeps being passed over.
+        """
         ws, s = self.ws, self.samples
-        is_near = (abs(x - ws.query) <= np.maximum(s.first_width, s.width)).all()
-        if ws.answers and self.admits(x) and (is_near or s.purpose <= PROBE):
-            ws.query[:] = x
+        if ws.foreign or not (ws.answers and self.admits(x)):
+            return
+        widths = np.maximum(s.first_width, s.width)
+        misses = np.linalg.norm((np.vstack([x, s.points[: s.count]]) - ws.query) / widths, axis=1)
+        is_near = misses[0] ** 2 <= ws.n and (misses.argmin() == 0 or ws.idle >= _PASSES)
+        is_stuck = ws.idle >= _PASSES and np.count_nonzero(misses == misses[0]) > 2 * _PASSES
+        if is_meant or is_near or is_stuck:
+            self.ask_at(x)
+            ws.foreign *= STANDS_IN
 
     def take(self, y: Vector) -> None:
         """An answer at `ws.query`, at once."""
@@ -161,15 +171,13 @@ class Values(Signals):
         for name in TABLE if s.fine_len else ():
             self.inner_model.views()[name][...] = self.model.views()[name]
         sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= rank <= s.n
-        due = s.purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        last = REPEAT if self.options.samples else CHECK
+        purpose = s.held_for if s.purpose == REPEAT else s.purpose
+        due = purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
+        last = REPEAT if self.options.samples else DIFFERENCE
+        sound &= NONE <= s.stepped < s.n and 0 <= s.held_for <= last and s.held_for != REPEAT
         if not (sound and 0 <= s.purpose <= last and rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
-        return (
-            [self.ws, self.inner]
-            if s.fine_len and (s.passes or BASE <= s.purpose <= CHECK)
-            else [self.ws]
-        )
+        return [self.ws, self.inner] if s.fine_len and (s.passes or purpose >= BASE) else [self.ws]
 
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         count = int(own["samples.count"][0]) if state["answers"] else 0
@@ -189,12 +197,14 @@ class Values(Signals):
     def _explain(self, status: Status) -> str:
         s = self.samples
         if status == Status.STATIONARY:
-            noise = f", which are noisy by about {s.noise:.2g}" if s.noisy else ""
+            noise = f", which are noisy by about {s.noise:.2g}" if s.noisy and s.noise else ""
             idle = ", ".join(f"x[{i}]" for i in np.flatnonzero(self.idle())[:5])
             unfelt = f"; {idle} had no effect at the sizes that were tried" if idle else ""
             return f"stationary: no better point is near, as far as the values show{noise}{unfelt}"
         if not (s.usual or s.passes or s.descents or s.response.any()):
             cause = "the values never changed: is x used at all, and are enough digits printed?"
+        elif s.stepped != NONE:
+            cause = f"the cost moves in steps with x[{s.stepped}], and x lies on a plateau"
         elif s.noisy and s.n > MODELLED:
             cause = f"noisy values need at most {MODELLED} variables"
         elif self.model.keep_feasible and self.model.best_violation == 0:

@@ -246,8 +246,8 @@ class Outputs:
         """A warning for each signal whose limited outputs are all `unmoved`."""
         limited = self.limited
         return [
-            f"no variable has affected {name}, so its limit steers nothing: is it the right "
-            "signal, and given with enough digits?"
+            f"no variable has affected {name} at the points that were tried, so its limit has "
+            "steered nothing: is it the right signal, and given with enough digits?"
             for name, at in self.groups().items()
             if limited[at].any() and unmoved[at][limited[at]].all()
         ]

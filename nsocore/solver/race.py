@@ -209,6 +209,8 @@ class Race:
     def linearization(self) -> Any:
         return self._best.solver.linearization()
 
+    _learn = learn
+
     def _stand_in(self, x: Vector) -> None:
         if self.done:
             return
@@ -232,7 +234,7 @@ class Race:
         return self._stored
 
     def _give(self, start: _Start, x: Vector, parts: tuple[Any, ...]) -> None:
-        start.solver.learn(x, *parts)
+        start.solver._learn(x, *parts)
         self.nfev, self.outcome = self.nfev + 1, start.solver.outcome
 
     def step(self, *parts: Any) -> Status:

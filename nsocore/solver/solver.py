@@ -243,7 +243,7 @@ class Solver:
     def _step_otherwise(self, f: Any, g: Any, h: Any, dh: Any) -> Status:
         answer = self._read(f, g)
         self._take_inequalities(h, dh)
-        self._effects.note(self._method.region.outputs, *answer)
+        self._effects.note(self._method.region.outputs, self._query, *answer)
         return _STATUSES[self._advance(self._memory, self._method.put(*answer))]
 
     def _take_inequalities(self, h: Any, dh: Any) -> None:
@@ -302,8 +302,16 @@ class Solver:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run.
 
         The rows of `queries` may be answered this way in any order, with the same outcome.
+        From values alone, a point near the query answers it, as from a dial that is not exact.
         """
-        point, answer = self.problem.point(x, "x"), self._read(f, g)
+        point = self.problem.point(x, "x")
+        self._read(f, g)  # so that a bad answer changes nothing
+        if not self.done:
+            self._method.stand_in(point, False)
+        return self._learn(point, f, g, h, dh)
+
+    def _learn(self, point: Vector, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
+        answer = self._read(f, g)
         self._method.turn_to(point)
         if self.done or np.array_equal(point, self._query):
             return self.step(f, g, h, dh)
@@ -316,7 +324,7 @@ class Solver:
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
         self._take_inequalities(h, dh)
         if all(np.isfinite(part).all() for part in answer):
-            self._effects.note(self._method.region.outputs, *answer)
+            self._effects.note(self._method.region.outputs, point, *answer)
             self._method.learn(point, *answer)
         else:
             self._method.pass_over()
@@ -327,7 +335,7 @@ class Solver:
         """The query has been run at x, as with a dial that cannot be set exactly."""
         if self.status == Status.NO_VALUE_AT_START:  # someone has found a better start
             self._method.ask_at(x)
-        self._method.stand_in(x)
+        self._method.stand_in(x, True)
 
     def _earlier(self) -> History | None:
         return self._past.evidence if self._past else None
@@ -366,7 +374,8 @@ class Solver:
         """The best point so far, at any time."""
         result, outputs = self._method.result(), self._method.region.outputs
         if outputs and result.outputs is not None:
-            y, warnings = result.outputs, self._effects.warnings(outputs, self.form)
+            y, free = result.outputs, self._ws.lower < self._ws.upper
+            warnings = self._effects.warnings(outputs, free)
             if np.any(self._absent):
                 y = np.ma.array(np.where(self._absent, np.nan, y), mask=self._absent)
                 warnings.append("what the first answer has masked is left out of all answers")

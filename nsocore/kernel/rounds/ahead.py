@@ -4,7 +4,7 @@ from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
 from ..constants import GOLDEN, NONE
 from ..outputs.model import Model
-from ..values.differences import empty_basis, extend_basis, place_amid, place_direction
+from ..values.differences import empty_basis, extend_basis, place_direction
 from ..values.region import offset, place, travel
 from ..values.sizing import next_resized, place_variable, prepare_sizing
 from ..values.state import BASE, DIFFERENCE, KINK_LINE, NOISE_LINE, SIZING, Directions, Samples
@@ -51,9 +51,6 @@ def plan_differences(ws: Workspace, s: Samples, r: Round) -> None:
         extend_basis(ahead, s.step)
     while place_direction(ws, s, ahead, r.kept) and add_row(ws, s, r, DIFFERENCE, 0):
         extend_basis(ahead, r.kept)
-    if ahead.rank == ws.n and r.purposes[r.count - 1] == DIFFERENCE:
-        if place_amid(ws, s, Workspace(s.fine)):
-            add_row(ws, s, r, DIFFERENCE, 0)
 
 
 @kernel

@@ -15,7 +15,17 @@ from ..values.probes import place_poising
 from ..values.region import locate, place_move
 from ..values.regression import factor, predict
 from ..values.search import fit
-from ..values.state import BASE, DIFFERENCE, KINK_LINE, NOISE_LINE, PROBE, SIZING, TRIAL, Samples
+from ..values.state import (
+    BASE,
+    DIFFERENCE,
+    HABIT,
+    KINK_LINE,
+    NOISE_LINE,
+    PROBE,
+    SIZING,
+    TRIAL,
+    Samples,
+)
 from ..values.trial import descend, merit
 from ..workspace import Workspace
 from .ahead import plan_differences, plan_kink_line, plan_noise_line, plan_sizing, plan_start
@@ -68,7 +78,7 @@ def _add_neighbours(
 @kernel
 def _state_hopes(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     """What the model expects of each row. Under `keep_feasible` all have to heed the limits."""
-    choose_samples(own, s)
+    choose_samples(ws, own, s)
     factor(s)
     state_equalities(ws, s)
     set_anchor(s)
@@ -92,7 +102,6 @@ def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
     A probe is no candidate for the centre, so its share lies around the present one.
     """
     iterations, outcome, n, is_trial = ws.iterations, ws.outcome, ws.n, s.purpose == TRIAL
-    s.after = s.purpose
     fit(ws, own, s)
     r.least = APART**2 * scaled_square(r.rows[0], s.centre, s.width, n)
     length, r.width = locate(s, s.u, r.rows[0]) ** 0.5, min(r.width, s.capacity >> 1)
@@ -114,9 +123,16 @@ def _plan_steps(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
 
 @kernel
 def plan(ws: Workspace, own: Model, s: Samples, r: Round) -> None:
-    """From the pending query, which stays that. No row may lean on the lead under `max_step`."""
+    """From the pending query, which stays that. No row may lean on the lead under `max_step`.
+
+    Spare answers are taken on trust, so a simulator that is known for outliers gets none.
+    """
     width, purpose, r.count, r.least = r.width, s.purpose, 0, 0.0
-    r.width = 1 if ws.foreign else min(width, ws.max_evals - ws.evals)
+    r.width = (
+        1
+        if ws.foreign or (ws.answers and s.distrust >= HABIT)
+        else min(width, ws.max_evals - ws.evals)
+    )
     add_row(ws, s, r, purpose if ws.answers else BASE, s.variable)
     if r.width <= 1:
         pass

@@ -7,9 +7,9 @@ from ..outputs.model import Model
 from ..values.constants import DEVIATIONS
 from ..values.control import ask_as, screen_values
 from ..values.evidence import known_noise
-from ..values.history import store_sample
+from ..values.history import keep_answer
 from ..values.region import locate, rescale
-from ..values.state import CHECK, DIFFERENCE, KINK_LINE, PROBE, SIZING, TRIAL, Samples
+from ..values.state import DIFFERENCE, KINK_LINE, NOISE_LINE, PROBE, SIZING, TRIAL, Samples
 from ..values.trial import merit
 from ..workspace import Workspace
 from .state import SPARE, Round
@@ -54,7 +54,7 @@ def _is_due(ws: Workspace, s: Samples, r: Round, k: int) -> bool:
         s.variable = r.variables[k]
         return True
     if purpose == DIFFERENCE:
-        return DIFFERENCE <= s.purpose <= CHECK
+        return s.purpose == DIFFERENCE
     return k == 0 or scaled_square(ws.query, r.rows[k], s.width, ws.n) == 0.0
 
 
@@ -68,10 +68,9 @@ def take_row(ws: Workspace, own: Model, s: Samples, r: Round, k: int) -> bool:
     if due:
         return True
     if ws.answers and ws.status == RUNNING:
-        cost = screen_values(ws, own, s)
+        s.cost = screen_values(ws, own, s)
         ws.evals, ws.failures, ws.status = evals, failures, RUNNING
-        if cost == cost and s.span and r.purposes[k] <= KINK_LINE:
-            store_sample(ws, own, s, cost)
+        keep_answer(ws, own, s, PROBE if s.span and r.purposes[k] <= KINK_LINE else NOISE_LINE)
     r.beside += 1
     copy(ws.query, r.kept, ws.n)
     return False

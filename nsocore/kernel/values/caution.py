@@ -8,7 +8,7 @@ from ..constants import NONE
 from ..outputs.caution import worst_excess
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import CAUTION, FIRST_WIDTH, GOOD, PATIENCE
+from .constants import CAUTION, FIRST_WIDTH, GOOD, PATIENCE, PROBE_CAUTION, TINY
 from .region import combine, place_move, size_of
 from .regression import predict
 from .state import Samples
@@ -22,7 +22,7 @@ def _rein_in(ws: Workspace, s: Samples) -> None:
     for i in range(s.n):
         most = FIRST_WIDTH * size_of(ws, s, s.centre, i)
         most = most if s.by_factors[i] else max(most, s.first_width[i])
-        share = min(share, most / (abs(s.u[i]) + 1e-300))
+        share = min(share, most / (abs(s.u[i]) + TINY))
     place_move(ws, s, share, s.u)
 
 
@@ -41,7 +41,7 @@ def heed_limits(ws: Workspace, own: Model, s: Samples, is_probe: bool) -> None:
 
     A probe promises no gain, so it is worth less risk: it keeps a wider margin.
     """
-    longest, deviations = norm(s.step, s.n), CAUTION * (1.5 if is_probe else 1.0)
+    longest, deviations = norm(s.step, s.n), CAUTION * (PROBE_CAUTION if is_probe else 1.0)
     for attempt in range(PATIENCE):
         _rein_in(ws, s)
         variance = predict(s, s.step, s.expected) - (s.unaveraged * s.nugget) ** 2
@@ -50,8 +50,8 @@ def heed_limits(ws: Workspace, own: Model, s: Samples, is_probe: bool) -> None:
         if k == NONE or attempt == PATIENCE - 1:
             return
         combine(s.u, own.jacobian[k], s.axes, s.n)
-        add_multiple(s.step, -excess / (dot(s.u, s.u, s.n) + 1e-300), s.u, s.n)
+        add_multiple(s.step, -excess / (dot(s.u, s.u, s.n) + TINY), s.u, s.n)
         longest *= GOOD if attempt & 1 else 1.0
-        set_multiple(s.step, min(longest / (norm(s.step, s.n) + 1e-300), 1.0), s.step, s.n)
+        set_multiple(s.step, min(longest / (norm(s.step, s.n) + TINY), 1.0), s.step, s.n)
         multiply(s.u, s.axes, 0, s.n, s.step, s.n)
         place_move(ws, s, 1.0, s.u)

@@ -33,30 +33,36 @@ from ..constants import (
     STATIONARY,
 )
 from ..outputs.limits import keep_best
-from ..outputs.model import Model, has_tolerance, is_least_squares
+from ..outputs.model import Model, has_tolerance
 from ..outputs.step import outputs_step
 from ..region.steps import allowed_share, shorten
 from ..run import begin
+from ..verdict.certificate import error_at_best
 from ..verdict.constants import EXCUSED
 from ..workspace import Workspace
 from .constants import (
     CALM,
     CLEAN,
+    CLEAR,
+    CRUDE,
     DESCENTS,
     DIFFERENCE_POWER,
-    GOOD,
+    FIRST_WIDTH,
+    FORGIVEN,
+    LAST_BITS,
     LEAST_BOX,
     PATIENCE,
+    REFINED,
+    RESOLVED,
     SAFE,
     SLIGHT,
     WILD,
 )
-from .evidence import claim_certified, claim_infeasible, priced_noise, take_certificate, wanted
+from .evidence import claim_infeasible, priced_noise, state_gap, wanted
 from .history import is_new, move_to, store_sample
 from .noise import begin_noise_line
-from .plateaus import leave_plateau
 from .region import place, place_roomier, rescale, size_of
-from .state import DIFFERENCE, Directions, Samples, draw, magnitude
+from .state import Directions, Samples, draw, magnitude
 
 
 @kernel
@@ -112,46 +118,33 @@ def _copy_problem(ws: Workspace, own: Model, inner: Workspace, model: Model) -> 
 
 
 @kernel
-def begin_differences(ws: Workspace, own: Model, s: Samples) -> bool:
+def begin_differences(ws: Workspace, own: Model, s: Samples) -> None:
     """At the query, whose answer is then to be taken as a base."""
     inner, bits = Workspace(s.fine), log(_roughness(s))
     _copy_problem(ws, own, inner, Model(inner.extra))
     Model(inner.extra).smooth = is_outgrown(s) and not s.kinked
     s.difference = exp(DIFFERENCE_POWER * bits)
     for i in range(ws.n):
-        s.difference = max(s.difference, 100.0 * EPSILON * abs(s.centre[i]) / s.width[i])
+        s.difference = max(s.difference, RESOLVED * abs(s.centre[i]) / s.width[i])
         inner.given_scale[i] = s.width[i]
     s.least_shift = max(exp((1.0 - DIFFERENCE_POWER) * bits), 4.0 * s.difference)
-    inner.first_step = GOOD * ws.n**0.5 / (1.0 if s.passes or not s.span else min(own.radius, 1.0))
+    inner.first_step = (
+        FIRST_WIDTH * ws.n**0.5 / (1.0 if s.passes or not s.span else min(own.radius, 1.0))
+    )
     copy(Model(inner.extra).noise, s.measured, s.size)
     copy(inner.query, ws.query, ws.n)
     begin(inner, False)
-    s.shift, s.shifts = s.least_shift if s.passes else 0.0, 0
-    s.calm = 0
-    s.misled, s.quiet, s.passes = 0.0, 0, s.passes + 1
-    return True
+    s.misled, s.calm, s.passes, s.gained_at = 0.0, 0, s.passes + 1, ws.evals
 
 
 @kernel
-def _place_base(ws: Workspace, s: Samples, inner: Workspace) -> None:
+def _place_base(ws: Workspace, s: Samples, inner: Workspace, shift: float) -> None:
     for i in range(ws.n):
         inside = ws.lower[i] < inner.query[i] < ws.upper[i]
-        s.u[i] = draw(s) * s.width[i] if inside or s.shifts else 0.0
-    place(ws, s, inner.query, s.shift, s.u)
+        s.u[i] = draw(s) * s.width[i] if inside else 0.0
+    place(ws, s, inner.query, shift, s.u)
     shorten(ws, inner.centre, allowed_share(ws, inner.centre))
     copy(inner.query, ws.query, ws.n)
-
-
-@kernel
-def _is_spoilt(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
-    model = Model(inner.extra)
-    subtract(s.w, ws.query, inner.query, ws.n)
-    for k in range(s.size):
-        row, y = model.new_jacobian[k], own.new_y[k]
-        allowed = 0.003 * size_of_terms(row, s.w, ws.n) + 8.0 * (s.measured[k] + EPSILON * abs(y))
-        if abs(y - model.new_y[k] - dot(row, s.w, ws.n)) > allowed:
-            return True
-    return False
 
 
 @kernel
@@ -170,7 +163,7 @@ def _take_difference(ws: Workspace, own: Model, s: Samples, inner: Workspace) ->
         s.v[i] = s.u[i] / (length * length * s.width[i])
     for k in range(s.size):
         row, change = model.new_jacobian[k], own.new_y[k] - model.new_y[k]
-        if abs(change) <= 8.0 * EPSILON * abs(own.new_y[k]):  # such a slope would set a huge scale
+        if abs(change) <= LAST_BITS * abs(own.new_y[k]):  # such a slope would set a huge scale
             change = 0.0
         add_multiple(row, change - dot(row, s.w, n), s.v, n)
     extend_basis(d, s.u)
@@ -221,15 +214,6 @@ def is_outgrown(s: Samples) -> bool:
 
 
 @kernel
-def place_amid(ws: Workspace, s: Samples, inner: Workspace) -> bool:
-    """Amid the differences, unless the shift was so long that no kink is likely to cross them."""
-    if ws.n == 1 or not 0.0 < s.shift < WILD * s.difference:
-        return False
-    place(ws, s, inner.query, s.difference / ws.n**0.5, s.width)
-    return scaled_square(ws.query, inner.query, s.width, ws.n) > 0.0
-
-
-@kernel
 def place_direction(ws: Workspace, s: Samples, d: Directions, z: Vector) -> bool:
     """The next, which is left in z. False once the Jacobian is complete."""
     n, base = ws.n, Workspace(s.fine).query
@@ -242,7 +226,7 @@ def place_direction(ws: Workspace, s: Samples, d: Directions, z: Vector) -> bool
         set_multiple(z, 1.0 / _new_part(d, z), z, n)
         for i in range(n):
             s.u[i], s.v[i] = z[i] * s.width[i], z[i] / s.width[i]
-        step = max(s.difference, 100.0 * EPSILON * size_of_terms(s.v, base, n))
+        step = max(s.difference, RESOLVED * size_of_terms(s.v, base, n))
         aim = (
             max(step, 1.0 / SAFE) if ws.m > 0 else step
         )  # a row's tolerance would bend a shorter one
@@ -261,7 +245,7 @@ def step_on_jacobian(ws: Workspace, own: Model, s: Samples) -> bool:
     model = Model(inner.extra)
     near = scaled_square(inner.query, inner.centre, s.width, ws.n) < EXCUSED**2 * ws.n
     if inner.answers > 0 and near and model.new_y[0] == model.new_y[0]:
-        s.misled = s.misled + 1.0 if _is_misleading(s, inner, model) else s.misled - 0.34
+        s.misled = s.misled + 1.0 if _is_misleading(s, inner, model) else s.misled - FORGIVEN
         s.misled = max(s.misled, 0.0)
     kinked, shifted = model.kinked and inner.answers > 0, 0.0
     if kinked:
@@ -279,17 +263,17 @@ def step_on_jacobian(ws: Workspace, own: Model, s: Samples) -> bool:
     gained = (
         inner.best_value < before[0] - SLIGHT * inner.target or model.best_violation < before[1]
     )
-    s.quiet = 0 if gained else s.quiet + 1
+    s.gained_at = ws.evals if gained else s.gained_at
     for k in range(s.size if own.limited and inner.answers > 0 else 0):
         moved = s.least_shift * kinked * size_of_terms(model.jacobian[k], s.width, ws.n)
         own.allowed[k] = model.allowed[k] + (0.0 if has_tolerance(own, k) else moved)
     if s.span and s.calm >= CALM and not is_outgrown(s):
         return False
-    if inner.status != RUNNING or s.misled > EXCUSED - 0.5 or s.quiet > PATIENCE + 3 * ws.n:
+    is_quiet = ws.evals - s.gained_at > (PATIENCE + EXCUSED * ws.n) * (ws.n + 1)
+    if inner.status != RUNNING or s.misled > EXCUSED - 0.5 or is_quiet:
         return False
     affordable = min(SLIGHT**2 * inner.predicted_decrease / _spread(s), 2.0 * SAFE * s.difference)
-    s.shift, s.shifts = max(s.least_shift, affordable) if model.kinked else 0.0, 0
-    _place_base(ws, s, inner)
+    _place_base(ws, s, inner, max(s.least_shift, affordable) if model.kinked else 0.0)
     return True
 
 
@@ -303,19 +287,10 @@ def outgrow_model(ws: Workspace, own: Model, s: Samples) -> bool:
 
 
 @kernel
-def approach_kink(ws: Workspace, own: Model, s: Samples) -> bool:
-    """A model at rest on one leaves the last digits to differences."""
-    if s.noisy or s.passes or not s.kinked:
-        return False
-    begin_noise_line(ws, s, 0.0)
-    return True
-
-
-@kernel
 def take_base(ws: Workspace, own: Model, s: Samples) -> bool:
     model, s.side = Model(Workspace(s.fine).extra), 1.0
     if s.cost != s.cost:
-        model.new_y[0], s.shift = NAN, 0.0
+        model.new_y[0] = NAN
         return False
     copy(model.new_y, own.new_y, s.size)
     for k in range(s.size):
@@ -332,7 +307,7 @@ def take_difference(ws: Workspace, own: Model, s: Samples) -> bool:
     if has_value:
         _take_difference(ws, own, s, inner)
     elif is_lost:
-        Model(inner.extra).new_y[0], s.shift = NAN, 0.0
+        Model(inner.extra).new_y[0] = NAN
     return not is_lost
 
 
@@ -342,30 +317,8 @@ def place_difference(ws: Workspace, own: Model, s: Samples) -> bool:
 
 
 @kernel
-def place_check(ws: Workspace, own: Model, s: Samples) -> bool:
-    return s.purpose == DIFFERENCE and place_amid(ws, s, Workspace(s.fine))
-
-
-@kernel
-def shift_again(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Farther, if a kink has spoilt the Jacobian."""
-    inner, s.side = Workspace(s.fine), 1.0
-    if not (s.cost == s.cost and s.shifts < EXCUSED and _is_spoilt(ws, own, s, inner)):
-        return False
-    s.shift, s.shifts, s.quiet = 3.0 * s.shift, s.shifts + 1, s.quiet + 1
-    _place_base(ws, s, inner)
-    return True
-
-
-@kernel
-def _has_grown(s: Samples) -> bool:
-    """Whether the outputs have, and so their rounding."""
-    return magnitude(s, s.centre_y) > WILD * (s.measured_at + s.variation)
-
-
-@kernel
 def _has_ended_with(s: Samples, status: int) -> bool:
-    return s.misled < 1.0 and not (s.noisy or _has_grown(s)) and Workspace(s.fine).status == status
+    return s.misled < 1.0 and not s.noisy and Workspace(s.fine).status == status
 
 
 @kernel
@@ -384,51 +337,54 @@ def adopt_differences(ws: Workspace, own: Model, s: Samples) -> bool:
         return False
     for k in range(s.size):
         copy(own.jacobian[k], model.jacobian[k], s.n)
-    clear(s.bends, s.span)
-    s.target, s.feasible = wanted(ws, s), 1
     return True
 
 
 @kernel
-def leave_faded_fit(ws: Workspace, own: Model, s: Samples) -> bool:
-    return is_least_squares(own) and leave_plateau(ws, own, s)
-
-
-@kernel
-def _refine(ws: Workspace, s: Samples, factor: float, spent: bool) -> bool:
-    s.radius = factor
-    rescale(s)
-    if not spent and s.passes <= DESCENTS and (_spread(s) > wanted(ws, s) or not s.span):
-        begin_noise_line(ws, s, 0.0)
-        return True
-    ws.status = ws.status if s.span else STALLED
-    return False
-
-
-@kernel
-def claim_or_refine(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Shorter differences give more digits, for as long as they stand out from the noise."""
-    inner = Workspace(s.fine)
-    doubtful = take_certificate(ws, own, s, inner)
-    factor = max(10.0 * s.least_shift, 2.0 * _roughness(s) / CLEAN, 1e-3)
-    spent = factor >= 0.3
-    if claim_certified(ws, own, s, doubtful or spent):
-        return False
-    return _refine(ws, s, min(max(factor, (SLIGHT * wanted(ws, s) / inner.noise) ** 2), 0.3), spent)
-
-
-@kernel
-def renew_differences(ws: Workspace, own: Model, s: Samples) -> bool:
-    """After an end without a certificate."""
-    grown = _has_grown(s)
-    if _has_ended_with(s, INFEASIBLE) and claim_infeasible(ws, own, s, True):
-        return False
-    if s.misled >= 1.0 and not grown:  # the noise of events does not show on a short line
+def resume_model(ws: Workspace, own: Model, s: Samples) -> None:
+    """If there is one."""
+    if _has_ended_with(s, INFEASIBLE):
+        claim_infeasible(ws, own, s, True)
+    if s.misled >= 1.0:  # the noise of events does not show on a short line
         s.noisy, s.measured_at = 0, -1.0
-    return _refine(ws, s, 1.0, not grown)
+    s.kinked, s.gained_at, s.last_sharpness = s.calm < CALM, ws.evals, s.sharpness
+    ws.status = STALLED if ws.status == RUNNING and not s.span else ws.status
 
 
 @kernel
-def resume_model(ws: Workspace, own: Model, s: Samples) -> bool:
-    s.kinked, s.gained_at, s.last_sharpness = s.calm < CALM, ws.evals, s.sharpness
+def _finer(s: Samples) -> float:
+    """Shorter differences give more digits, for as long as they stand out from the noise."""
+    return max(CLEAR * s.least_shift, 2.0 * _roughness(s) / CLEAN, 1.0 / SAFE)
+
+
+@kernel
+def refine(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Begin again with shorter ones, if that can help."""
+    wanted_factor = (SLIGHT * wanted(ws, s) / Workspace(s.fine).noise) ** 2
+    s.radius = min(max(_finer(s), wanted_factor), REFINED)
+    is_fine = _finer(s) < REFINED
+    rescale(s)
+    if not (is_fine and s.passes <= DESCENTS and (_spread(s) > wanted(ws, s) or not s.span)):
+        return False
+    begin_noise_line(ws, s, 0.0)
     return True
+
+
+@kernel
+def certify(ws: Workspace, own: Model, s: Samples) -> bool:
+    """By the method with derivatives, with what the errors of the differences may add."""
+    inner, target = Workspace(s.fine), wanted(ws, s)
+    model, doubt = Model(inner.extra), 0.0
+    error = priced_noise(ws, model, s) / s.difference  # of a slope, across the region
+    regions = min(EXCUSED, SLIGHT * target / (error * ws.n**0.5))
+    for i in range(ws.n):
+        ws.reach[i] = min(inner.reach[i], max(regions * s.width[i], inner.least_reach[i]))
+        doubt += (error * ws.reach[i] / s.width[i]) ** 2
+    copy(ws.aggregate, inner.aggregate, ws.n)
+    copy(own.limit_prices, model.limit_prices, own.size)
+    gap, error = inner.gap + inner.noise + doubt**0.5, error_at_best(inner) + inner.noise
+    if gap - error <= target and (gap > 2.0 * (inner.gap + inner.noise) or _finer(s) >= REFINED):
+        # No shorter differences would help. Rounding excuses an error of the value, but no slope.
+        target = min(max(target, 2.0 * WILD**2 * priced_noise(ws, model, s)), CRUDE * target)
+    held = own.best_cost > model.best_cost - EXCUSED * gap  # no much better point is known
+    return state_gap(ws, own, error, gap, target) and held

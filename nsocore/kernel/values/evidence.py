@@ -9,17 +9,17 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, size_of_terms
-from ..constants import EPSILON, INFEASIBLE, INFINITY, NAN, STATIONARY
+from ..constants import EPSILON, INFEASIBLE, INFINITY
 from ..outputs.constants import LESSENED
 from ..outputs.limits import has_crossed, meets_limits, missed_by, violation_of
 from ..outputs.model import Model, has_tolerance, outside
 from ..verdict.accuracy import asked_for, is_zero
-from ..verdict.certificate import error_at_best, state_certificate
+from ..verdict.certificate import state_certificate
 from ..verdict.constants import EXCUSED, ZERO_LIMIT
-from ..verdict.gate import claim, claim_returns, count_return
+from ..verdict.gate import claim, count_return, have_agreed
 from ..workspace import Workspace
-from .constants import CLEAR, CRUDE, DEVIATIONS, FIRST_WIDTH, SLIGHT, WILD
-from .state import Samples
+from .constants import CLEAN, CRUDE, DEVIATIONS, DIGITS, FIRST_WIDTH, WILD
+from .state import Samples, magnitude
 
 
 @kernel
@@ -78,14 +78,6 @@ def limits_hold(ws: Workspace, own: Model, strictly: bool) -> bool:
 
 
 @kernel
-def claim_gap(ws: Workspace, own: Model, error: float, gap: float, target: float) -> bool:
-    copy(ws.centre, ws.best, ws.n)
-    ws.centre_value = ws.best_value
-    state_certificate(ws, error, gap, target)
-    return limits_hold(ws, own, False) and claim(ws, STATIONARY, False)
-
-
-@kernel
 def claim_infeasible(ws: Workspace, own: Model, s: Samples, proved: bool) -> bool:
     """A violation that was always the same may be on a plateau."""
     missed = missed_by(own, own.best_y)
@@ -108,43 +100,6 @@ def priced_noise(ws: Workspace, model: Model, s: Samples) -> float:
 
 
 @kernel
-def take_certificate(ws: Workspace, own: Model, s: Samples, inner: Workspace) -> bool:
-    """That of the method with derivatives, with what the errors of the differences may add.
-
-    True if they make up most of the gap, so that shorter differences would not help.
-    """
-    model, doubt = Model(inner.extra), 0.0
-    error = priced_noise(ws, model, s) / s.difference  # of a slope, across the region
-    regions = min(EXCUSED, SLIGHT * wanted(ws, s) / (error * ws.n**0.5))
-    for i in range(ws.n):
-        ws.reach[i] = min(inner.reach[i], max(regions * s.width[i], inner.least_reach[i]))
-        doubt += (error * ws.reach[i] / s.width[i]) ** 2
-    copy(ws.aggregate, inner.aggregate, ws.n)
-    copy(own.limit_prices, model.limit_prices, own.size)
-    gap = inner.gap + inner.noise + doubt**0.5
-    state_certificate(ws, error_at_best(inner) + inner.noise, gap, wanted(ws, s))
-    s.certified = model.best_cost
-    return gap > 2.0 * (inner.gap + inner.noise)
-
-
-@kernel
-def claim_certified(ws: Workspace, own: Model, s: Samples, at_last: bool) -> bool:
-    """With that certificate, unless a much better point has been found since.
-
-    Rounding excuses an error of the value, but no slope: that goes on beyond the box.
-    """
-    if s.certified != s.certified:
-        return False
-    target, noise = wanted(ws, s), priced_noise(ws, Model(Workspace(s.fine).extra), s)
-    if ws.gap - ws.aggregate_error > target:
-        return False
-    if at_last:
-        target = min(max(target, 2.0 * WILD**2 * noise), CRUDE * target)
-    held = own.best_cost > s.certified - EXCUSED * ws.gap
-    return held and claim_gap(ws, own, ws.aggregate_error, ws.gap, target)
-
-
-@kernel
 def level_gap(ws: Workspace, own: Model, s: Samples) -> float:
     """Costs that differ by less are at one level. What the limits allow has its price too."""
     gap, leeway = wanted(ws, s), size_of_terms(own.limit_prices, own.allowed, own.size)
@@ -157,7 +112,7 @@ def level_gap(ws: Workspace, own: Model, s: Samples) -> float:
 
 
 @kernel
-def claim_return(ws: Workspace, own: Model, s: Samples) -> bool:
+def has_returned(ws: Workspace, own: Model, s: Samples) -> bool:
     """Noise hides the slope of a narrow valley, but descents into it end at different levels.
 
     So the evidence is that one from another point has come back to the level of the best. If
@@ -165,17 +120,37 @@ def claim_return(ws: Workspace, own: Model, s: Samples) -> bool:
     """
     gap = abs(s.descended - own.best_cost) + abs(s.centre_cost - own.best_cost)
     copy(ws.reach, s.width, ws.n)
-    copy(ws.centre, ws.best, ws.n)
     clear(ws.aggregate, ws.n)
-    s.certified, ws.centre_value, level = NAN, ws.best_value, level_gap(ws, own, s)
+    level = level_gap(ws, own, s)
     count_return(ws, gap <= 2.0 * level)
-    state_certificate(ws, max(gap, level), max(gap, level), 2.0 * level)
-    return limits_hold(ws, own, False) and claim_returns(ws, s.descents)
+    holds = state_gap(ws, own, max(gap, level), max(gap, level), 2.0 * level)
+    return holds and have_agreed(ws, s.descents)
 
 
 @kernel
 def is_material(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Whether the noise is more than a mere rounding."""
-    noise = known_noise(ws, s)
-    exact_fit = s.rounded and not own.limited and s.level**2 < CLEAR * s.size * noise**2
-    return tolerated(s.target, noise) > CRUDE * s.target and not exact_fit
+    """Whether the noise is more than a mere rounding, of the cost or of the signals behind it."""
+    is_digits = s.rounded or magnitude(s, s.measured) < DIGITS * s.measured_at
+    is_excused = is_digits and s.size > 1 and not is_coarse(s)
+    return tolerated(s.target, known_noise(ws, s)) > CRUDE * s.target and not is_excused
+
+
+@kernel
+def state_gap(ws: Workspace, own: Model, error: float, gap: float, target: float) -> bool:
+    """For the gate. False if that is bound to refuse it."""
+    copy(ws.centre, ws.best, ws.n)
+    ws.centre_value = ws.best_value
+    state_certificate(ws, error, gap, target)
+    return gap <= target and limits_hold(ws, own, False)
+
+
+@kernel
+def allowed_gap(ws: Workspace, s: Samples) -> float:
+    """A rounding that is too slight to hide a gain still blurs the slopes across the box."""
+    return max(tolerated(s.target, known_noise(ws, s)), s.target * (CRUDE if s.noisy else 1.0))
+
+
+@kernel
+def is_coarse(s: Samples) -> bool:
+    """Whether the values move in steps that are more than their last digits."""
+    return s.rounded > 0 and s.noisy * s.noise > CLEAN * s.usual

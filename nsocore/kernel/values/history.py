@@ -4,13 +4,13 @@ from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import copy, scaled_square, set_multiple
 from ..constants import LARGEST, NONE, SERIOUS_STEP
-from ..outputs.limits import merit_of, missed_by
+from ..outputs.limits import keep_best, merit_of, missed_by
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import DEVIATIONS
+from .constants import DEVIATIONS, MISSING, NEAREST
 from .evidence import known_noise
 from .region import locate
-from .state import PROBE, Samples
+from .state import BASE, FAR, KINK_LINE, PROBE, SIZING, TRIAL, Samples
 
 
 @kernel
@@ -27,7 +27,7 @@ def store_sample(ws: Workspace, own: Model, s: Samples, cost: float) -> None:
     j, worst = s.count, -1.0
     for k in range(s.count if s.count == s.capacity else 0):
         square = locate(s, s.u, s.points[k])
-        score = (square > 0.0) * (1e-3 + square) * (ws.evals - s.taken[k])
+        score = (square > 0.0) * (NEAREST + square) * (ws.evals - s.taken[k])
         if not score <= worst:
             j, worst = k, score
     s.count = max(s.count, j + 1)
@@ -52,7 +52,8 @@ def move_to(ws: Workspace, s: Samples, x: Vector, y: Vector, cost: float) -> Non
 
 
 @kernel
-def move_to_best_sample(ws: Workspace, own: Model, s: Samples) -> None:
+def recentre(ws: Workspace, own: Model, s: Samples) -> None:
+    """At the best sample, after queries that were no steps."""
     luck = 2.0 * DEVIATIONS * known_noise(ws, s)
     best, least = NONE, merit_of(own, s.centre_cost, s.centre_y) - luck
     for j in range(s.count):
@@ -68,14 +69,35 @@ def move_to_best_sample(ws: Workspace, own: Model, s: Samples) -> None:
 def take_foreign(ws: Workspace, own: Model, s: Samples) -> bool:
     """Of an answer at a point of someone else's choice: whether it is the new centre."""
     ws.foreign = 0
-    if s.cost == s.cost:
-        store_sample(ws, own, s, s.cost)
     bar = merit_of(own, s.centre_cost, s.centre_y) - DEVIATIONS * known_noise(ws, s)
     if s.span == 0 or not (merit_of(own, s.cost, own.new_y) < bar and (own.is_best or s.noisy)):
         copy(ws.query, s.deferred, ws.n)
         return False
     move_to(ws, s, ws.query, own.new_y, s.cost)
-    s.gained_at, s.after = ws.evals, PROBE
+    s.gained_at = ws.evals
     for i in range(ws.n):
         s.response[i] = -1.0 if s.response[i] != s.response[i] else s.response[i]
     return True
+
+
+@kernel
+def is_off_step(ws: Workspace, s: Samples) -> bool:
+    """Whether a dial has missed the query by too much to serve. A few such misses end a descent."""
+    miss = scaled_square(ws.query, s.deferred, s.width, ws.n) ** 0.5
+    step = scaled_square(s.centre, s.deferred, s.width, ws.n) ** 0.5
+    is_off = s.purpose >= BASE or (TRIAL <= s.purpose <= PROBE and miss > 0.5 * step)
+    ws.foreign, s.gained_at = 0, s.gained_at - is_off * MISSING * (ws.n + 1)
+    s.radius *= 2.0 if is_off else 1.0
+    return is_off
+
+
+@kernel
+def keep_answer(ws: Workspace, own: Model, s: Samples, purpose: int) -> None:
+    """As the best point unless noise may have made it so, and as a sample if a fit can use it.
+
+    A far point that is better by less than the gap would leave the certificate behind.
+    """
+    if s.cost == s.cost and (s.rounded or not s.noisy or s.purpose >= BASE) and purpose != FAR:
+        keep_best(ws, own, s.cost)
+    if s.cost == s.cost and ws.answers > 1 and (SIZING <= purpose <= KINK_LINE or purpose == BASE):
+        store_sample(ws, own, s, s.cost)

@@ -6,10 +6,10 @@ from ..constants import SERIOUS_STEP
 from ..outputs.caution import is_cautious
 from ..outputs.model import Model
 from ..workspace import Workspace
-from .constants import CLEAN, CLEAR, GOOD, KEPT, PACE, SHARPER, SLIGHT, WILD
+from .constants import CLEAN, CLEAR, GOOD, KEPT, KEPT_AGAIN, PACE, SHARPER, SLIGHT, WILD
 from .noise import begin_noise_line
 from .region import place
-from .state import TRIAL, Samples, magnitude
+from .state import TRIAL, Samples, magnitude, separation
 
 
 @kernel
@@ -22,24 +22,21 @@ def _height(own: Model, s: Samples) -> float:
 def _has_sharpened(ws: Workspace, s: Samples) -> bool:
     """After a failed trial. At a kink the curvature grows as the region shrinks, as under noise."""
     growth = SHARPER if not s.kinked else WILD if s.passes else 0.0
-    has_failed = s.failed != 0.0 and s.after == TRIAL and ws.outcome != SERIOUS_STEP
+    has_failed = s.failed != 0.0 and s.purpose == TRIAL and ws.outcome != SERIOUS_STEP
     return has_failed and s.sharpness > growth * s.last_sharpness
 
 
 @kernel
 def rule_out_noise(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Before a kink is sought, and before differences take one up."""
-    if not _has_sharpened(ws, s):
+    """Before differences take up a kink, and before one is sought in what may be printed digits."""
+    error, size = separation(s, own.new_y, s.expected), size_of_terms(own.prices, own.y, s.size)
+    is_open = s.measured_at < 0.0 or error < CLEAR * magnitude(s, s.measured)
+    is_slight = is_open and s.promised < CLEAN * size
+    if s.noisy or not (_has_sharpened(ws, s) and (s.kinked or is_slight)):
         return False
-    if s.kinked and not s.noisy:
-        begin_noise_line(ws, s, 0.0)
-        return True
-    if s.measured_at < 0.0 and s.promised < CLEAN * size_of_terms(own.prices, own.y, s.size):
-        for k in range(s.size):  # so slight an error may be that of printed digits
-            s.deviations[k] = 0.5 * abs(own.new_y[k] - s.expected[k])
-    elif s.noisy or (s.promised > WILD * s.noise and not s.kinked):
-        return False
-    begin_noise_line(ws, s, magnitude(s, s.deviations))
+    for k in range(s.size if is_slight else 0):
+        s.deviations[k] = 0.5 * abs(own.new_y[k] - s.expected[k])
+    begin_noise_line(ws, s, 0.0 if s.kinked else 0.5 * error)
     return True
 
 
@@ -80,7 +77,7 @@ def bisect(ws: Workspace, own: Model, s: Samples) -> bool:
         for k in range(1, 4):
             turn = abs(f[k - 1] - 2.0 * f[k] + f[k + 1])
             most, at = (turn, k) if turn > most else (most, at)
-        kept = most > (0.5 * KEPT if s.on_line == 2 else 0.125) * s.turn
+        kept = most > (KEPT if s.on_line == 2 else KEPT_AGAIN) * s.turn
         if not kept or s.on_line > 2:
             inside = abs(s.position + (at - 2) * s.pace) < GOOD  # a wall bends most at its end
             s.kinked, s.turn = kept and inside and most > CLEAR * s.noise, most

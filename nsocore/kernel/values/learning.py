@@ -20,19 +20,30 @@ from ...machine.vectors import (
     rotate_in,
     set_multiple,
 )
-from ..constants import INFINITY
+from ..constants import INFINITY, LEAP
 from ..outputs.constants import FIRST_PENALTY
-from ..outputs.model import SQUARE, Model, is_limited
+from ..outputs.model import SQUARE, Model
 from ..workspace import Workspace
 from .constants import (
+    BY_LIMITS,
+    DEPENDENT,
     DEVIATIONS,
+    EARNING,
     FIRST_LENGTH,
+    FITTED,
+    FREE,
     LENGTH_STEP,
+    LIKELIER,
     LONGEST,
     NEIGHBOURS,
+    REMOTE,
     RESHAPING,
     SAMPLES,
+    SCATTER,
     SLIGHT,
+    SURE,
+    TINY,
+    UNSEEN,
     VAGUE,
 )
 from .outliers import is_outlier
@@ -45,17 +56,19 @@ from .trial import merit
 @kernel
 def weigh_outputs(own: Model, s: Samples) -> None:
     """By what an error in each would do to the merit."""
-    squares, count, s.gauge = 0.0, 0, 1e-150
+    squares, count, s.gauge = 0.0, 0, TINY**0.5
     for j in range(own.filled):
         if own.kind[j] == SQUARE:
             squares += own.weight[j] * (s.centre_y[own.source[j]] - own.high[j]) ** 2
             count += 1
     for k in range(s.size):
-        s.importance[k] = 0.3 * own.weight[own.filled + k] if is_limited(own, k) else 0.0
+        j, y = own.filled + k, s.centre_y[k]
+        slack = min(own.high[j] - y, y - own.low[j]) / (LEAP * own.units[k])  # far off if above 1
+        s.importance[k] = BY_LIMITS * own.weight[j] / max(slack, 1.0)
     for j in range(own.filled):
         weight = abs(own.weight[j])
         if own.kind[j] == SQUARE:
-            weight = 2.0 * math.sqrt(weight * (squares / count + 1e-150))
+            weight = 2.0 * math.sqrt(weight * (squares / count + TINY**0.5))
         s.importance[own.source[j]] += weight
     for k in range(s.size):
         s.gauge = max(s.gauge, s.importance[k])
@@ -64,18 +77,20 @@ def weigh_outputs(own: Model, s: Samples) -> None:
 
 
 @kernel
-def choose_samples(own: Model, s: Samples) -> None:
+def choose_samples(ws: Workspace, own: Model, s: Samples) -> None:
     """Only noise needs them all. One that is all but the centre has only rounding for a slope."""
     s.used_len = 0
     for j in range(s.count):
         square, at = locate(s, s.u, s.points[j]), s.used_len
-        apart = square < 1e16 and (s.noisy or not 0.0 < square < 1e-20)
+        apart = square < REMOTE and (s.noisy or not 0.0 < square < FREE)
         if apart and not is_outlier(own, s, s.costs[j], s.values[j], square):
             while at > 0 and s.squares[at - 1] > square:
                 s.squares[at], s.used[at] = s.squares[at - 1], s.used[at - 1]
                 at -= 1
             s.squares[at], s.used[at], s.used_len = square, j, s.used_len + 1
-    s.used_len = s.used_len if s.noisy else min(s.used_len, (SAMPLES >> 1) + 5 * s.n)
+    s.used_len = s.used_len if s.noisy else min(s.used_len, (SAMPLES >> 1) + FITTED * s.n)
+    if ws.max_pivots:  # the work of a fit grows with the cube of their number
+        s.used_len = min(s.used_len, 2 * (s.n + 1 + ws.max_pivots))
     for j in range(s.used_len):
         y, signs = s.values[s.used[j]], 1
         locate(s, s.z[j], s.points[s.used[j]])
@@ -92,7 +107,7 @@ def choose_samples(own: Model, s: Samples) -> None:
 @kernel
 def most_noise(s: Samples) -> float:
     """The most noise that a fit may assume, after what a line has shown."""
-    slack = 1.0 + 1.5 * DEVIATIONS / math.sqrt(max(s.degrees, 1.0))
+    slack = 1.0 + SCATTER * DEVIATIONS / math.sqrt(max(s.degrees, 1.0))
     return slack * magnitude(s, s.measured) if s.measured_at >= 0.0 else INFINITY
 
 
@@ -101,10 +116,8 @@ def _attempt(s: Samples, best: float, length: float, nugget: float) -> float:
     """Take this prior if it is more likely, and return the better score. Noise has to earn that."""
     before = s.length, s.nugget
     s.length, s.nugget = length, nugget
-    score = factor(s) + (nugget > 0.0 and not s.noisy) * (2.0 + DEVIATIONS**2) / math.sqrt(
-        min(s.size, 3)
-    )
-    if score < best - 1e-6 and (nugget <= before[1] or nugget * s.misfit**0.5 <= most_noise(s)):
+    score = factor(s) + (nugget > 0.0 and not s.noisy) * EARNING / math.sqrt(min(s.size, 3))
+    if score < best - LIKELIER and (nugget <= before[1] or nugget * s.misfit**0.5 <= most_noise(s)):
         return score
     s.length, s.nugget = before
     return best
@@ -118,7 +131,7 @@ def fit_prior(s: Samples, surprised: bool) -> None:
     best = _attempt(s, INFINITY, s.length, s.nugget)
     if s.nugget * s.misfit**0.5 > most_noise(s):
         best = _attempt(s, INFINITY, s.length, most_noise(s) / s.misfit**0.5)
-    if s.freedom < 1.5:
+    if s.freedom < 0.5 * SURE:
         return
     score = _attempt(s, best, s.length * LENGTH_STEP, s.nugget)
     score = _attempt(s, best, s.length / LENGTH_STEP, s.nugget) if score == best else score
@@ -131,7 +144,7 @@ def fit_prior(s: Samples, surprised: bool) -> None:
             change = 0.5 if score == best else change
         _attempt(s, score, s.length, 0.0)
     elif surprised:
-        for share in (1e-4, 1e-2, 1.0):
+        for share in (SLIGHT**4, SLIGHT**2, 1.0):
             score = _attempt(s, score, s.length, share * s.squares[2])
     factor(s)
 
@@ -143,7 +156,7 @@ def state_equalities(ws: Workspace, s: Samples) -> None:
         if ws.row_lower[r] == ws.row_upper[r]:
             combine(s.u, ws.rows[r], s.axes, s.n)
             s.linear[0] = 0.0
-            set_multiple(tail(s.linear, 1), 1.0 / (norm(s.u, s.n) + 1e-300), s.u, s.n)
+            set_multiple(tail(s.linear, 1), 1.0 / (norm(s.u, s.n) + TINY), s.u, s.n)
             rotate_in(s.triangle, s.linear, s.terms, s.terms)
 
 
@@ -152,7 +165,7 @@ def set_anchor(s: Samples) -> None:
     """At the centre no output strays from its sample by more than the noise that was heard."""
     clear(s.u, s.n)
     clear(s.anchor, s.size)
-    s.unaveraged = min(math.sqrt(predict(s, s.u, s.work)) / (s.nugget + 1e-300), 1.0)
+    s.unaveraged = min(math.sqrt(predict(s, s.u, s.work)) / (s.nugget + TINY), 1.0)
     for k in range(s.size):
         most = s.noisy * 2.0 * DEVIATIONS * s.measured[k]
         s.anchor[k] = s.centre_y[k] - (s.work[k] - min(max(s.work[k], -most), most))
@@ -175,7 +188,7 @@ def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
     clear(s.deviations, size)
     for j in range(min(NEIGHBOURS, s.used_len) if s.freedom > 0.5 else 0):
         precision = _leave_out(s, j)
-        if precision > 1e-10 * s.gram[j, j] ** 2:
+        if precision > DEPENDENT * s.gram[j, j] ** 2:
             blend(s, error)
             count, lagrangian = (
                 count + 1,
@@ -192,7 +205,7 @@ def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
             odd, even = odd + (above - below) ** 2 / 4.0, even + (above + below) ** 2 / 4.0
             bias += (above + below) / 2.0
     count, apart, slope = max(count, 1), 0.0, 0.0
-    unseen = 0.2 * min(own.radius, 1.0) / (1.0 + max(s.freedom, 0.0)) ** 2
+    unseen = UNSEEN * min(own.radius, 1.0) / (1.0 + max(s.freedom, 0.0)) ** 2
     for k in range(size):
         s.deviations[k] = math.sqrt(s.deviations[k] / count)
         apart += (own.prices[k] * s.deviations[k]) ** 2
@@ -200,10 +213,6 @@ def measure_errors(ws: Workspace, own: Model, s: Samples) -> None:
         slope += s.importance[k] ** 2 * dot(s.u, s.u, s.n)
         # Until the samples have shown an output's curvature, its slope stands for that.
         own.doubt[k] = s.deviations[k] + unseen * norm(s.u, s.n)
-    s.squared_error = 0.0
-    for j in range(own.filled):
-        if own.kind[j] == SQUARE:
-            s.squared_error += 2.0 * own.weight[j] * s.deviations[own.source[j]] ** 2
     curvature, bias = magnitude(s, s.deviations), bias / count
     s.amplitude = math.sqrt(max(lagrangian / count, SLIGHT * apart))
     s.sharpness = 0.0

@@ -1,15 +1,33 @@
-"""Answers that say nothing of their neighbourhood: crashes and spikes."""
+"""Answers that say nothing of their neighbourhood: spikes, and the numbers of a crash.
+
+An answer stands if the model has foreseen it, or a second answer bears it out. Until one has
+been refuted, only the wildest are put to that test.
+"""
 
 from ...arrays import Vector
 from ...machine.jit import kernel
-from ...machine.vectors import copy, norm, subtract
+from ...machine.vectors import clear, copy, norm, subtract
 from ..constants import INFINITY, LEAP
-from ..outputs.limits import keep_best, merit_of
-from ..outputs.model import Model
+from ..outputs.limits import merit_of
+from ..outputs.model import Model, cost_of
 from ..workspace import Workspace
-from .constants import CRUDE, WILD
+from .constants import BESIDE, CLEAN, CLEAR, CRUDE, DEVIATIONS, REPEATS, SLIGHT, WILD
 from .evidence import known_noise, tolerated
-from .state import KINK_LINE, REPEAT, SIZING, Samples, separation
+from .region import locate
+from .state import (
+    CENTRE,
+    DIFFERENCE,
+    FAR,
+    HABIT,
+    KINK_LINE,
+    PROBE,
+    REPEAT,
+    SIZING,
+    TRIAL,
+    Samples,
+    magnitude,
+    separation,
+)
 
 
 @kernel
@@ -26,7 +44,7 @@ def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
     That is high and comes again to the last digit, or it leaps where the fit will not judge it.
     A first width may be too large to the same effect, but then its other side leaps too.
     """
-    if ws.answers == 0 or ws.foreign:
+    if ws.answers == 0 or ws.foreign or s.purpose == CENTRE or s.purpose == REPEAT:
         return False
     usual = max(ws.origin_value, s.centre_cost)
     known = cost == s.crash and cost > s.centre_cost + abs(s.centre_cost)
@@ -37,7 +55,56 @@ def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
     leapt = cost - s.centre_cost > LEAP * size > 0.0
     first = s.purpose == SIZING and s.side > 0.0 and s.resized[s.variable] == 0
     s.crash = cost if known or leapt else s.crash
-    return known or (leapt and (first or KINK_LINE <= s.purpose != REPEAT))
+    return known or (leapt and (first or KINK_LINE <= s.purpose != FAR))
+
+
+@kernel
+def _surprise(s: Samples, y: Vector) -> float:
+    """How far an answer lies from what speaks for it: its base, the model, or the centre."""
+    if s.held_for == DIFFERENCE:
+        return separation(s, y, Model(Workspace(s.fine).extra).new_y)
+    return separation(s, y, s.expected if TRIAL <= s.held_for <= PROBE else s.centre_y)
+
+
+@kernel
+def _is_surprising(ws: Workspace, own: Model, s: Samples) -> bool:
+    purpose, usual = s.held_for, DEVIATIONS * magnitude(s, s.deviations)
+    if s.measured_at >= 0.0:
+        usual += DEVIATIONS * magnitude(s, s.measured)
+    else:
+        usual += CLEAN * magnitude(s, s.centre_y)
+    if s.sized_at and purpose > SIZING and purpose != FAR:  # else no model says what is usual
+        distance = s.difference if purpose == DIFFERENCE else locate(s, s.u, ws.query) ** 0.5
+        usual += s.variation * max(distance * (1.0 + distance), 0.0 if s.distrust else 1.0)
+    is_tested = TRIAL <= purpose <= PROBE or purpose == CENTRE or purpose == DIFFERENCE
+    return _surprise(s, own.new_y) > usual * (
+        1.0 if s.distrust else WILD if is_tested else INFINITY
+    )
+
+
+@kernel
+def hold_answer(ws: Workspace, own: Model, s: Samples) -> bool:
+    """True if the query is to be asked again. Of answers that never agree, the calmer stands.
+
+    Where that does no harm it moves a little, as a glitch may belong to the very point.
+    """
+    if s.purpose != REPEAT:
+        s.held_for, s.repeats = s.purpose, 0
+    else:
+        first, second, s.repeats = _surprise(s, s.held_y), _surprise(s, own.new_y), s.repeats + 1
+        if separation(s, own.new_y, s.held_y) <= SLIGHT * first:
+            return False
+        s.distrust += s.distrust < HABIT and max(first, second) > CLEAR * min(first, second)
+        s.repeats = s.repeats if s.distrust else REPEATS  # noise is the likelier cause
+        if second > (CLEAR if s.repeats < REPEATS else 1.0) * first:
+            copy(own.new_y, s.held_y, s.size)
+            s.cost = cost_of(own, own.new_y)
+    if s.repeats >= REPEATS or not _is_surprising(ws, own, s):
+        return False
+    copy(s.held_y, own.new_y, s.size)
+    for i in range(ws.n if s.held_for <= PROBE else 0):
+        ws.query[i] += BESIDE * (s.centre[i] - ws.query[i])
+    return True
 
 
 @kernel
@@ -45,18 +112,27 @@ def doubt_centre(ws: Workspace, own: Model, s: Samples) -> bool:
     """One answer alone may be wild, so no success rests on a gain that nothing has foreseen."""
     if s.noisy or not s.unforeseen > CRUDE * tolerated(s.target, known_noise(ws, s)):
         return False
-    s.promised = s.unforeseen
     copy(ws.query, s.centre, ws.n)
     return True
 
 
 @kernel
 def refute_centre(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Whether its first answer was wild, now that it has been asked again."""
+    """Whether its first answer was wild: the second has lost its gain, or sides with the line."""
     rise = merit_of(own, s.cost, own.new_y) - merit_of(own, s.centre_cost, s.centre_y)
-    unforeseen, s.unforeseen = s.unforeseen, 0.0
-    if not abs(rise) > 0.5 * unforeseen:
+    joins_line = separation(s, own.new_y, s.centre_y) > CLEAR * separation(s, own.new_y, s.expected)
+    is_refuted = s.cost == s.cost and (joins_line if s.noisy else abs(rise) > 0.5 * s.unforeseen)
+    s.unforeseen = 0.0 if s.cost == s.cost else s.unforeseen
+    s.distrust = HABIT if is_refuted else s.distrust
+    return is_refuted
+
+
+@kernel
+def start_over(ws: Workspace, own: Model, s: Samples) -> bool:
+    """One outlier may be an accident. After more, no answer stands that was taken on trust."""
+    if s.distrust != HABIT:
         return False
-    own.best_cost = own.best_violation = s.descended = INFINITY
-    keep_best(ws, own, s.cost)
+    s.noisy, s.measured_at = 0, -1.0
+    clear(s.deviations, s.size)
+    copy(ws.query, s.centre, ws.n)
     return True

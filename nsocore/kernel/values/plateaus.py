@@ -1,78 +1,64 @@
-"""Variables that have no effect, or have lost it."""
+"""No effect at one distance is no evidence of a minimum.
+
+So before a success, each variable that is flat within the certificate's box is moved alone, both
+ways and ever farther, until the merit changes. A gain begins another descent. A rise is a wall,
+and a wall that keeps its height as its place is narrowed down is a step.
+"""
+
+import math
 
 from ...machine.jit import kernel
-from ...machine.vectors import copy
-from ..constants import NAN
+from ...machine.vectors import copy, dot
+from ..constants import INFINITY, LARGEST, LEAP, NONE
 from ..outputs.caution import is_cautious
+from ..outputs.limits import keep_best, merit_of
 from ..outputs.model import Model
+from ..region.steps import allowed_share, shorten
 from ..verdict.accuracy import is_zero
+from ..verdict.constants import ROUNDING
 from ..workspace import Workspace
-from .constants import BOX, CRUDE, DEVIATIONS, RESIZINGS, SLIGHT
-from .history import move_to
-from .region import is_idle, place, size_of
-from .sizing import place_sizing
-from .state import Samples, draw, magnitude
+from .constants import BOX, CLEAR, CRUDE, DISTINCT, FARTHEST, LEAST_BOX, NARROW, SLIGHT, WILD
+from .evidence import is_coarse, wanted
+from .region import longest_move, offset, place, size_of, travel
+from .state import Samples, draw, separation
 
 
 @kernel
-def _is_suspect(own: Model, s: Samples, i: int) -> bool:
-    """Whether noise may hide that a variable has no effect.
-
-    The region keeps growing its way, or no output of a fit has a slope in it that can be heard.
-    """
-    if s.width[i] > 3.0 * (1 + s.resized[i] - RESIZINGS) * s.first_width[i]:
-        return True
-    if s.size <= s.n or own.limited or s.resized[i] != RESIZINGS:  # no fit, or tried already
-        return False
-    effect = 0.0
-    for k in range(s.size):
-        effect += (s.importance[k] * own.jacobian[k, i] * s.first_width[i]) ** 2
-    return effect < (DEVIATIONS * magnitude(s, s.measured)) ** 2
+def _level(ws: Workspace, s: Samples) -> float:
+    """The change of the merit that counts as none."""
+    return 2.0 * max(ws.target, ROUNDING * abs(s.centre_cost))
 
 
 @kernel
-def _probe_variables(ws: Workspace, own: Model, s: Samples, due: bool) -> bool:
-    """Those that are suspect, and those without effect, which may have one at a new centre."""
-    for i in range(0 if s.noisy and is_cautious(own) else ws.n):
-        roams = s.noisy > ws.capped and _is_suspect(own, s, i)
-        if due if is_idle(ws, s, i) else roams:
-            s.response[i], s.resized[i] = NAN, s.resized[i] + roams * (1 + s.resized[i] - RESIZINGS)
-    s.side, s.sized_at = (1.0, max(ws.iterations, 1)) if due else (s.side, s.sized_at)
-    return place_sizing(ws, own, s)
+def _is_on_step(ws: Workspace, s: Samples) -> bool:
+    """Whether the values move in steps that are more than their last digits. No model sees that."""
+    least, ties = INFINITY, 0
+    for j in range(s.count):
+        change = abs(s.costs[j] - s.centre_cost)
+        least, ties = min(least, change) if change > 0.0 else least, ties + (change == 0.0)
+    is_flat = s.rounded or (s.size == 1 and ties > 1)
+    return (is_flat and CLEAR * _level(ws, s) < least < INFINITY) or is_coarse(s)
 
 
 @kernel
-def probe_on_the_way(ws: Workspace, own: Model, s: Samples) -> bool:
-    return _probe_variables(ws, own, s, ws.iterations > 2 * s.sized_at)
-
-
-@kernel
-def probe_at_rest(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Noise keeps the centre moving."""
-    return _probe_variables(ws, own, s, ws.iterations > (1.5 if s.noisy else 1.0) * s.sized_at)
+def _effect(ws: Workspace, own: Model, s: Samples, i: int) -> float:
+    """Of variable i on the merit within the box, if nothing were to cancel."""
+    slope, side = 0.0, BOX * size_of(ws, s, s.centre, i)
+    for k in range(s.size if s.response[i] else 0):
+        slope += s.gauge * s.importance[k] * abs(own.jacobian[k, i])
+    return (slope + s.stiffness[i] * side) * side if slope > 0.0 else 0.0
 
 
 @kernel
 def leave_plateau(ws: Workspace, own: Model, s: Samples) -> bool:
     """Once, if a variable has lost its effect, as when a peak has left the data.
 
-    All that have faded go back to where they began, and the next descent is more cautious.
-    It reads the Jacobian and the curvature at the centre.
+    None alone may find the way back. So all that have faded return, for a more cautious descent.
     """
-    barred = (
-        not s.feasible
-        or s.descents
-        or is_zero(ws, abs(s.centre_cost))
-        or ws.capped
-        or is_cautious(own)
-    )
+    is_free = s.feasible and not (s.descents or ws.capped or is_cautious(own))
     lost = False
-    for i in range(0 if barred else ws.n):
-        effect, side = 0.0, BOX * size_of(ws, s, s.centre, i)
-        for k in range(s.size):
-            effect += s.gauge * s.importance[k] * abs(own.jacobian[k, i]) * side
-        for k in range(s.span):
-            effect += s.bends[k] * (s.normals[k, i] * side) ** 2
+    for i in range(ws.n if is_free and not is_zero(ws, abs(s.centre_cost)) else 0):
+        effect = _effect(ws, own, s, i)
         faded = effect < s.response[i] / CRUDE
         s.v[i], lost = ws.origin[i] if faded else s.centre[i], lost or (faded and effect < s.target)
         s.u[i] = draw(s) * s.first_width[i]
@@ -83,24 +69,99 @@ def leave_plateau(ws: Workspace, own: Model, s: Samples) -> bool:
 
 
 @kernel
-def place_return(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Noise has moved a variable before it proved to have no effect. Try it where it began."""
-    for i in range(ws.n if s.noisy and not (ws.capped or is_cautious(own)) else 0):
-        if is_idle(ws, s, i) and s.centre[i] != ws.origin[i] and s.last_response[i] >= 0.0:
-            copy(ws.query, s.centre, ws.n)
-            ws.query[i], s.last_response[i], s.variable = ws.origin[i], -1.0, i
+def _place_far(ws: Workspace, s: Samples, move: float) -> bool:
+    """Along `variable`, as far as there is room. False if that leaves nothing new."""
+    i = s.variable
+    change = travel(s, i, s.side * min(move, longest_move(ws, s, i)))
+    for r in range(ws.m):
+        value, rate = dot(ws.rows[r], s.centre, ws.n), ws.rows[r, i] * change
+        room = ws.row_upper[r] - value if rate > 0.0 else value - ws.row_lower[r]
+        change *= max(room, 0.0) / abs(rate) if rate and room < abs(rate) else 1.0
+    copy(ws.query, s.centre, ws.n)
+    ws.query[i] = min(max(s.centre[i] + change, ws.lower[i]), ws.upper[i])
+    shorten(ws, s.centre, allowed_share(ws, s.centre))
+    move, least = abs(offset(s, i, ws.query[i])), size_of(ws, s, s.centre, i) / FARTHEST
+    return DISTINCT * max(s.flat_to, least) < move < min(s.felt_at / DISTINCT, LARGEST**0.5)
+
+
+@kernel
+def look_elsewhere(ws: Workspace, own: Model, s: Samples) -> bool:
+    """On the other side, or along the next variable that is flat."""
+    while s.variable < ws.n - 1 or s.side > 0.0:
+        s.variable, s.side = s.variable + (s.side < 0.0), -s.side
+        effect, size = _effect(ws, own, s, s.variable), size_of(ws, s, s.centre, s.variable)
+        effect *= not _is_on_step(ws, s)
+        s.flat_to, s.faint, s.felt_at, s.wall = 0.0, 0.0, INFINITY, INFINITY
+        first = BOX if effect > 0.0 or not s.response[s.variable] else LEAST_BOX
+        if effect < CLEAR * _level(ws, s) and _place_far(ws, s, first * size):
             return True
+    s.side = 1.0
     return False
 
 
 @kernel
-def take_return(ws: Workspace, own: Model, s: Samples) -> bool:
-    """If it has none there either, the samples move along, so that the model stays the same."""
-    i = s.variable
-    if s.response[i] == 0.0 and ws.query[i] == ws.origin[i] and s.last_response[i] < 0.0:
-        for j in range(s.count):
-            x, old, new = s.points[j, i], s.centre[i], ws.origin[i]
-            moved = x * new / old if s.by_factors[i] else x - old + new
-            s.points[j, i] = min(max(moved, ws.lower[i]), ws.upper[i]) if x != new else new
-        move_to(ws, s, ws.query, own.new_y, s.cost)
+def look_farther(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Unless the cost has vanished. A lone one of exactly zero may be on a step."""
+    has_vanished = is_zero(ws, abs(s.centre_cost)) and (s.size > 1 or s.centre_cost != 0.0)
+    s.stepped = NONE
+    if is_cautious(own) or has_vanished:
+        return False
+    s.variable, s.side = NONE, -1.0
+    return look_elsewhere(ws, own, s)
+
+
+@kernel
+def _change(own: Model, s: Samples) -> float:
+    """From the centre to the answer. One with no value is the highest wall."""
+    change = merit_of(own, s.cost, own.new_y) - merit_of(own, s.centre_cost, s.centre_y)
+    return change if change == change else LARGEST
+
+
+@kernel
+def has_gained(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Steps are no noise, so among them any gain is real."""
+    gain = own.best_cost - merit_of(own, s.cost, own.new_y)
+    if not (-_change(own, s) > _level(ws, s) or (_is_on_step(ws, s) and gain > wanted(ws, s))):
+        return False
+    keep_best(ws, own, s.cost)
+    s.response[s.variable], s.descended, s.stepped, ws.returns = -1.0, INFINITY, NONE, 0
+    ws.gap, s.descents = INFINITY, min(s.descents, 1)
+    return True
+
+
+@kernel
+def seek_wall(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Ever farther until the merit rises, and then back until it is clear how it begins to."""
+    i, change, level = s.variable, _change(own, s), _level(ws, s)
+    move, size = abs(offset(s, i, ws.query[i])), size_of(ws, s, s.centre, i)
+    is_narrow, is_same = s.felt_at < NARROW * s.flat_to, abs(change - s.wall) <= level
+    before = s.faint
+    if not s.flat_to < move < s.felt_at:  # a dial has not got there
+        return False
+    if change <= level:
+        s.flat_to, s.faint = move, max(abs(change), s.gauge * separation(s, own.new_y, s.centre_y))
+    else:
+        s.felt_at, s.wall = move, change
+    if s.felt_at == INFINITY:
+        is_alive = move < FARTHEST * size or s.faint > CLEAR * before
+        return is_alive and _place_far(ws, s, move * min(max(move / size, WILD), LEAP**2))
+    if s.flat_to == 0.0:
+        return s.wall > CLEAR * level and _place_far(ws, s, s.felt_at / WILD)
+    if s.wall <= CLEAR * s.faint * min(s.felt_at / s.flat_to, WILD) ** 2:  # a parabola would do
+        return False
+    if not (is_narrow and change > level) and _place_far(ws, s, math.sqrt(s.flat_to * s.felt_at)):
+        return True
+    is_step = is_narrow and (is_same if change > level else s.faint == 0.0)
+    s.stepped = i if is_step and CLEAR * level < s.wall < LARGEST else s.stepped
+    return False
+
+
+@kernel
+def begin_at_wall(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Once, if that is far out. Noise hides a gain that needs the other variables to follow."""
+    i, between = s.variable, math.sqrt(s.flat_to * s.felt_at)
+    is_far = abs(travel(s, i, s.side * s.flat_to)) > CLEAR * size_of(ws, s, s.centre, i)
+    if s.revived or not (s.noisy and is_far and between < INFINITY and _place_far(ws, s, between)):
+        return False
+    s.response[i], s.revived, s.descents, s.descended, ws.gap = -1.0, 1, 1, own.best_cost, INFINITY
     return True

@@ -11,7 +11,7 @@ from ..metric.metric import use_scales
 from ..outputs.model import Model
 from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
-from .constants import BOLD, BOX, CLEAR, DEVIATIONS, SLIGHT
+from .constants import BOLD, CLEAR, DEVIATIONS, FLATTEST, LEAST_SCALE, SCATTER, SLIGHT, TINY, UPHILL
 from .region import place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
 from .state import Samples, draw
@@ -45,7 +45,7 @@ def place_poising(ws: Workspace, own: Model, s: Samples, radius: float) -> float
     for i in range(n):
         multiply(s.u, s.axes, 0, n, s.vectors[i], n)
         error, way = math.sqrt(max(s.bend[i, i], 0.0)), -s.side * dot(s.v, s.u, n)
-        for preference in (1.0, -0.6):
+        for preference in (1.0, -UPHILL):
             if abs(preference) * error * radius > most:
                 factor = math.copysign(radius, way * preference)
                 share = radius / max(place_move(ws, s, factor, s.u), radius)
@@ -55,30 +55,32 @@ def place_poising(ws: Workspace, own: Model, s: Samples, radius: float) -> float
                     set_multiple(s.step, share, s.step, n)
                     multiply(s.move, s.axes, 0, n, s.step, n)
     place_move(ws, s, 1.0, s.move)
-    return most / (radius * radius + 1.5 * s.nugget)
+    return most / (radius * radius + SCATTER * s.nugget)
 
 
 @kernel
-def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float) -> float:
-    """The most that the merit may fall in the certificate's box, if the model errs as it may.
+def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float, box: float) -> float:
+    """The most that the merit may fall within this share of each size, if the model errs.
 
     Its curvature is lowered by its error, and its slope is tilted by each error in turn. The step
     under the worst tilt is left in `deferred`, and the merit's rise along it in `promised`. Under
     noise one sample settles little, so chance has a say in which that is.
     """
     n, spread, lower, worst, chosen = ws.n, 0.0, s.v, 0.0, -INFINITY
-    box = BOX * (BOLD if own.standing > 0.0 else 1.0)  # no other descent will confirm it then
     clear(s.move, n)
     linearize(own, s, s.move)
     amplitude = max(s.amplitude, find_curvature(ws, own, s))
     for i in range(n):
         # The amplitude comes from few samples, and too much curvature would hide any slope.
         error = DEVIATIONS * amplitude * math.sqrt(curvature_variance(s, s.vectors[i]))
-        error += s.squared_error * slope_variance(s, s.vectors[i])
-        lower[i] = max(s.bends[i] - DEVIATIONS * error, 1e-12 * s.bends[i])
+        lower[i] = max(s.bends[i] - DEVIATIONS * error, FLATTEST * s.bends[i])
         ws.reach[i] = box * size_of(ws, s, s.centre, i)
         spread += (ws.reach[i] * norm(s.inverse[i], n)) ** 2
-    set_curvature(own, s, lower, SLIGHT**2 * target / spread + 1e-200)
+    clear(s.stiffness, n)
+    for k in range(n):
+        for i in range(n):
+            s.stiffness[i] += lower[k] * s.normals[k, i] ** 2
+    set_curvature(own, s, lower, SLIGHT**2 * target / spread + LEAST_SCALE**2)
     state_sides(ws, own, s, 1.0, False)
     _find_slope_errors(s)
     solved = s.freedom > 0.5
@@ -113,8 +115,8 @@ def place_doubt(ws: Workspace, s: Samples, noise: float, material: bool) -> floa
         bend += 0.5 * s.bends[i] * dot(s.normals[i], move, n) ** 2
         room = min(room, ws.reach[i] / abs(move[i])) if move[i] else room
     wanted = place_move(ws, s, 1.0, move)
-    farther = math.sqrt(CLEAR * noise / max(bend, s.promised, 1e-300))
-    farther = max(min(max(farther, material * s.radius / max(wanted, 1e-300)), room), 1.0)
+    farther = math.sqrt(CLEAR * noise / max(bend, s.promised, TINY))
+    farther = max(min(max(farther, material * s.radius / max(wanted, TINY)), room), 1.0)
     wanted = place_move(ws, s, farther, move)
     s.radius = max(s.radius, min(wanted, 2.0 * s.radius)) if noise else s.radius
     if wanted > s.radius:

@@ -4,12 +4,12 @@ from ...arrays import Matrix, Vector
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, norm, set_multiple
-from ..constants import EPSILON, LARGEST, RUNNING
+from ..constants import LARGEST, RUNNING
 from ..metric.metric import use_scales
 from ..region.feasible import project
 from ..region.steps import allowed_share, shorten, step_limit
 from ..workspace import Workspace
-from .constants import FIRST_WIDTH, GOOD, OBLONG, SLIGHT
+from .constants import FIRST_WIDTH, GOOD, LAST_BITS, LONGEST_LOG, OBLONG, SLIGHT
 from .state import Samples
 
 
@@ -64,7 +64,7 @@ def offset(s: Samples, i: int, x: float) -> float:
 def travel(s: Samples, i: int, d: float) -> float:
     """The inverse: by how much the move d changes variable i."""
     x = s.centre[i]
-    return x * exp(min(d / x, 100.0)) - x if s.by_factors[i] else d
+    return x * exp(min(d / x, LONGEST_LOG)) - x if s.by_factors[i] else d
 
 
 @kernel
@@ -136,7 +136,7 @@ def place_move(ws: Workspace, s: Samples, factor: float, move: Vector) -> float:
     """At the end of factor·move from the centre. Sets `step`, and returns its length."""
     for i in range(ws.n):
         s.w[i] = 0.0 if is_idle(ws, s, i) else travel(s, i, factor * move[i])
-        s.w[i] *= 1.0 + 32.0 * EPSILON  # a move to a bound has to be clipped exactly
+        s.w[i] *= 1.0 + 4.0 * LAST_BITS  # a move to a bound has to be clipped exactly
     place(ws, s, s.centre, 1.0, s.w)
     return locate(s, s.step, ws.query) ** 0.5
 

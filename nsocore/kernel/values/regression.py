@@ -25,7 +25,7 @@ from ...machine.vectors import (
     subtract_rows,
 )
 from ..outputs.model import Model
-from .constants import COMMON, ROUGH, UNRELATED
+from .constants import COMMON, FREE, JITTER, ROUGH, UNRELATED
 from .state import Samples
 
 
@@ -56,7 +56,7 @@ def factor(s: Samples) -> float:
     logs = total = 0.0
     for i in range(s.terms):
         clear(s.triangle[i], s.columns)
-        s.triangle[i, i] = (1.0 if i else 1e-20) / s.vague
+        s.triangle[i, i] = (1.0 if i else FREE) / s.vague
     for j in range(s.used_len):
         square, row, lower = squares[j], s.whitened[j], gram[j]
         for i in range(s.columns):
@@ -67,7 +67,7 @@ def factor(s: Samples) -> float:
             lower[k] = (lower[k] - dot(lower, gram[k], k)) * gram[k, k]
         subtract_rows(row, lower, s.whitened, j, s.columns)
         prior = _covariance(s, square, square * square)
-        pivot = max(prior - dot(lower, lower, j), 0.0) + 1e-13 * prior + 1e-40 + s.nugget**2
+        pivot = max(prior - dot(lower, lower, j), 0.0) + JITTER * prior + FREE**2 + s.nugget**2
         pivot += _unrelated(s, square)
         lower[j], logs = 1.0 / math.sqrt(pivot), logs + log(pivot)
         set_multiple(row, lower[j], row, columns)

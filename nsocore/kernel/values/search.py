@@ -12,9 +12,26 @@ from ..outputs.model import Model
 from ..verdict.constants import HORIZON
 from ..workspace import Workspace
 from .caution import heed_limits
-from .constants import CAUTION, CLEAR, CRUDE, DEVIATIONS, GOOD, PATIENCE, POISED, SLIGHT, WILD
+from .constants import (
+    ALONG,
+    CAUTION,
+    CLEAR,
+    CRUDE,
+    DEVIATIONS,
+    FEW,
+    FORESEEN,
+    GOOD,
+    LIMITED,
+    NARROWEST,
+    PATIENCE,
+    POISED,
+    SLIGHT,
+    SURE,
+    WILD,
+    WORTHWHILE,
+)
 from .evidence import believe, is_material, known_noise, tolerated, wanted
-from .history import is_new, move_to, move_to_best_sample
+from .history import is_new, move_to
 from .learning import (
     choose_samples,
     fit_prior,
@@ -29,24 +46,24 @@ from .outliers import is_outlier
 from .probes import place_doubt, place_poising
 from .region import extremes, is_capped, place_move, rescale, stretch
 from .regression import predict
-from .state import PROBE, SIZING, TRIAL, Samples, magnitude, separation
+from .state import PROBE, TRIAL, Samples, magnitude, separation
 from .trial import descend, merit, state_problem
 
 
 @kernel
 def fit(ws: Workspace, own: Model, s: Samples) -> None:
-    surprised = s.after != TRIAL or s.radius < 1.0 or s.count < 2 * s.n + 5
+    surprised = s.purpose != TRIAL or s.radius < 1.0 or s.count < 2 * s.n + FEW
     rescale(s)
     weigh_outputs(own, s)
     forget_stale_noise(own, s)
     own.standing = is_cautious(own) * s.noisy * CAUTION
-    choose_samples(own, s)
+    choose_samples(ws, own, s)
     fit_prior(s, surprised)
     state_equalities(ws, s)
     set_anchor(s)
     state_problem(ws, own, s)
     measure_errors(ws, own, s)
-    if s.freedom > 3.0 and s.sharpness > 0.0:
+    if s.freedom > SURE and s.sharpness > 0.0:
         s.mildest = min(s.mildest, s.sharpness)
         s.last_sharpness = min(s.last_sharpness, s.sharpness)
     if s.noisy > s.rounded or (meets_limits(own, own.y) and s.centre_cost < ws.best_value):
@@ -54,16 +71,11 @@ def fit(ws: Workspace, own: Model, s: Samples) -> None:
 
 
 @kernel
-def has_run_off(ws: Workspace, own: Model, s: Samples) -> bool:
-    ws.status = STALLED if extremes(s)[1] > HORIZON**4 else ws.status
-    return ws.status != RUNNING
-
-
-@kernel
 def refit(ws: Workspace, own: Model, s: Samples) -> bool:
     """False if this step has had all its attempts."""
     s.failed, s.attempts = 0.0 if s.attempts else s.failed, s.attempts + 1
-    if s.attempts > (4 if ws.max_pivots > 0 else PATIENCE):
+    ws.status = STALLED if extremes(s)[1] > HORIZON**4 else ws.status
+    if s.attempts > (LIMITED if ws.max_pivots > 0 else PATIENCE) or ws.status != RUNNING:
         return False
     fit(ws, own, s)
     target, s.feasible = wanted(ws, s), meets_limits(own, own.y)
@@ -83,29 +95,25 @@ def improve_geometry(ws: Workspace, own: Model, s: Samples) -> bool:
     """A model that is poised has failed because the region is too large. Else it needs a probe."""
     if not s.failed:
         return False
-    nearer = min(max(2.0 * abs(s.failed), 0.4), 0.8)
+    nearer = min(max(2.0 * abs(s.failed), NARROWEST), 2.0 * NARROWEST)
     poised = place_poising(ws, own, s, nearer) <= POISED
-    s.radius = s.radius if s.failed < 0.0 else max(GOOD * s.failed, 0.4) if poised else nearer
+    s.radius = s.radius if s.failed < 0.0 else max(GOOD * s.failed, NARROWEST) if poised else nearer
     s.promised = s.promised if poised else 0.0
     return not poised
 
 
 @kernel
-def find_step(ws: Workspace, own: Model, s: Samples) -> bool:
+def find_step(ws: Workspace, own: Model, s: Samples) -> None:
     s.hoped = descend(ws, own, s, s.deferred)
-    return s.hoped > 0.0
 
 
 @kernel
 def is_worthwhile(ws: Workspace, own: Model, s: Samples) -> bool:
-    noise, promised = known_noise(ws, s), s.hoped
-    # A promise that noise hides is tried only every other time.
-    slight = promised < max(0.3 * tolerated(s.target, noise), (ws.evals & 1) * DEVIATIONS * noise)
-    # ... unless it grows with the region, which may have begun far too small.
-    growing = s.after == SIZING or (s.after == TRIAL and not s.failed and promised > s.promised)
-    slight &= not (growing and not s.noisy and place_move(ws, s, 1.0, s.deferred) > GOOD)
-    slight &= not (s.noisy and is_capped(ws, s, s.deferred))  # the gain lies in many such steps
-    return promised > 0.0 and not (slight and (s.feasible or is_penalty_huge(own)))
+    """A promise that noise hides is tried every other time, or if it takes many capped steps."""
+    noise = known_noise(ws, s)
+    least = max(WORTHWHILE * tolerated(s.target, noise), (ws.evals & 1) * DEVIATIONS * noise)
+    is_slight = s.hoped < least and not (s.noisy and is_capped(ws, s, s.deferred))
+    return s.hoped > 0.0 and not (is_slight and (s.feasible or is_penalty_huge(own)))
 
 
 @kernel
@@ -128,20 +136,18 @@ def narrow_margin(ws: Workspace, own: Model, s: Samples) -> bool:
 
 
 @kernel
-def place_probe(ws: Workspace, own: Model, s: Samples) -> bool:
+def place_probe(ws: Workspace, own: Model, s: Samples) -> None:
     noise = known_noise(ws, s)
     noise *= tolerated(s.target, noise) > s.target
     s.promised = place_doubt(ws, s, noise, is_material(ws, own, s))
     if s.promised == 0.0:
         place_poising(ws, own, s, s.radius)
-    return True
 
 
 @kernel
-def _expect(ws: Workspace, s: Samples, purpose: int) -> bool:
+def _expect(ws: Workspace, s: Samples) -> bool:
     """Keep what the model expects of the query. False if that has been asked before."""
     predict(s, s.step, s.expected)
-    s.after = purpose
     if is_new(ws, s) or (s.noisy and norm(s.step, s.n) > 0.0):
         reshape_region(s)
         return True
@@ -151,22 +157,14 @@ def _expect(ws: Workspace, s: Samples, purpose: int) -> bool:
 
 @kernel
 def expect_trial(ws: Workspace, own: Model, s: Samples) -> bool:
-    return _expect(ws, s, TRIAL)
+    return _expect(ws, s)
 
 
 @kernel
 def expect_probe(ws: Workspace, own: Model, s: Samples) -> bool:
     if is_cautious(own):
         heed_limits(ws, own, s, True)
-    return _expect(ws, s, PROBE)
-
-
-@kernel
-def recentre(ws: Workspace, own: Model, s: Samples) -> bool:
-    """After queries that were no steps."""
-    s.after = PROBE
-    move_to_best_sample(ws, own, s)
-    return True
+    return _expect(ws, s)
 
 
 @kernel
@@ -175,44 +173,35 @@ def _after_probe(ws: Workspace, own: Model, s: Samples, decrease: float, error: 
     noise, cut_short = known_noise(ws, s), s.promised > (1.0 + SLIGHT) * s.radius
     if not s.noisy:
         felt = s.promised > 0.0 and abs(decrease) > wanted(ws, s)
-        frozen = separation(s, own.new_y, s.centre_y) == 0.0  # so it was lost in the rounding
-        return 2.0 if cut_short and (decrease > 0.0 or frozen) else 0.5 if felt else 1.0
+        return 2.0 if cut_short and decrease > 0.0 else 0.5 if felt else 1.0
     hidden = abs(decrease) < 0.5 * CLEAR * noise and norm(s.step, s.n) > GOOD * s.radius
-    if hidden or (cut_short and error < 0.3 * separation(s, own.new_y, s.centre_y)):
+    if hidden or (cut_short and error < FORESEEN * separation(s, own.new_y, s.centre_y)):
         return 2.0
     return GOOD if -decrease > WILD * noise and not cut_short else 1.0
 
 
 @kernel
-def judge(ws: Workspace, own: Model, s: Samples) -> bool:
+def judge(ws: Workspace, own: Model, s: Samples) -> None:
     """Move the centre and the region by the answer to a trial or a probe."""
     noise, length, before, cost = known_noise(ws, s), norm(s.step, s.n), s.radius, s.cost
-    if cost != cost or is_outlier(
-        own, s, cost, own.new_y, length**2
-    ):  # try nearer, on the other side
-        s.side, s.radius = -s.side, 0.5 * min(s.radius, length)
-        return False
+    if cost != cost or is_outlier(own, s, cost, own.new_y, length**2):
+        s.side, s.radius = -s.side, 0.5 * min(s.radius, length)  # try nearer, on the other side
+        return
     decrease, error = s.level - merit_of(own, cost, own.new_y), separation(s, own.new_y, s.expected)
-    clear_error = not s.noisy or error > 2.0 * DEVIATIONS * magnitude(s, s.deviations)
+    is_clear = not s.noisy or error > 2.0 * DEVIATIONS * magnitude(s, s.deviations)
     ratio, along = (decrease + noise) / (s.promised + noise), 1.0
     if s.purpose == PROBE:
-        s.radius *= _after_probe(ws, own, s, decrease, clear_error * error)
+        s.radius *= _after_probe(ws, own, s, decrease, is_clear * error)
         along = 0.0 if s.noisy else 1.0
     elif ratio < SLIGHT:
-        s.failed = length if clear_error else -length
+        s.failed = length if is_clear else -length
     else:
         least = GOOD * s.radius if s.promised > CLEAR * noise else s.radius
         s.radius = max(least, length * (1 + (ratio > GOOD)))
-        along = 1.0 + 0.3 * min(length, 1.0)
+        along = 1.0 + ALONG * min(length, 1.0)
     set_multiple(s.step, 1.0 / length, s.step, s.n)  # what it has shown holds mostly along itself
     along = stretch(s, s.step, max(along, math.sqrt(s.radius / min(before, 1.0))))
     s.radius /= along if s.noisy and s.purpose == PROBE else exp(log(along) * min(2.0 / s.n, 1.0))
     if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
         move_to(ws, s, ws.query, own.new_y, cost)
         s.unforeseen = decrease - s.promised * (s.purpose == TRIAL)
-    return True
-
-
-@kernel
-def is_begun(ws: Workspace, own: Model, s: Samples) -> bool:
-    return s.sized_at != 0

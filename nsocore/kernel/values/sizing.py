@@ -1,5 +1,7 @@
 """The first region: a width for each variable, at which all have a like effect on the cost."""
 
+import math
+
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
@@ -12,7 +14,20 @@ from ..verdict.accuracy import note_start, set_least_sizes
 from ..verdict.certificate import state_certificate
 from ..verdict.gate import claim
 from ..workspace import Workspace
-from .constants import CRUDE, DEVIATIONS, FIRST_WIDTH, LOPSIDED, OPEN_RANGE, RESIZINGS, SLIGHT, WILD
+from .constants import (
+    CRUDE,
+    DEVIATIONS,
+    FIRST_WIDTH,
+    GROWN,
+    LEAST_SCALE,
+    LOCATED,
+    LOPSIDED,
+    OPEN_RANGE,
+    RESIZINGS,
+    SCATTER,
+    SLIGHT,
+    WILD,
+)
 from .learning import weigh_outputs
 from .region import begin_region, is_idle, is_in_rows, longest_move, offset, place_roomier, travel
 from .state import Samples, magnitude, separation
@@ -35,7 +50,7 @@ def first_width(ws: Workspace, s: Samples, i: int, size: float) -> float:
         width = FIRST_WIDTH * size * exp(FIRST_WIDTH * log(FIRST_WIDTH * box / size))
     else:
         width = FIRST_WIDTH * (size if size > 0.0 else 1.0)
-    width = min(width, max(longest_move(ws, s, i), 1e-100))
+    width = min(width, max(longest_move(ws, s, i), LEAST_SCALE))
     return min(width, 0.5 * box) if box > 0.0 else width
 
 
@@ -83,7 +98,7 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
     growth, unit = 1.0 / SLIGHT if sized else WILD, first_width(ws, s, i, 0.0) / s.width[i]
     if count > RESIZINGS:
         return False
-    if s.width[i] > s.first_width[i] and 0.0 <= response < 3.0 * s.last_response[i] and usual:
+    if s.width[i] > s.first_width[i] and 0.0 <= response < GROWN * s.last_response[i] and usual:
         s.width[i], s.resized[i] = s.first_width[i], RESIZINGS  # that was noise, or a plateau
     elif response == INFINITY:
         factor = SLIGHT
@@ -96,6 +111,10 @@ def _resize(ws: Workspace, s: Samples, i: int, usual: float) -> bool:
         s.width[i], s.resized[i] = s.first_width[i], RESIZINGS
     elif usual > 0.0 and response > 0.0 and not usual / LOPSIDED < response < usual * LOPSIDED:
         factor = min(max((usual / response) ** 0.5, 1.0 / LEAP), growth)
+    if factor > 1.0 and s.by_factors[i] > s.log[i] and ws.upper[i] > LOPSIDED * x:
+        # Only the bounds have suggested factors, and the start may just stand for zero.
+        s.by_factors[i], s.first_width[i] = 0, max(math.sqrt(x * ws.upper[i]), s.width[i])
+        factor = s.first_width[i] / s.width[i]
     room = 0.5 * (offset(s, i, ws.upper[i]) - offset(s, i, ws.lower[i]))
     width = min(factor * s.width[i], room, longest_move(ws, s, i))
     if not abs(width - s.width[i]) > 0.5 * s.width[i] or width == 0.0:
@@ -116,7 +135,9 @@ def take_response(ws: Workspace, own: Model, s: Samples) -> bool:
     response = s.gauge * separation(s, own.new_y, s.centre_y)
     for k in range(own.size if response == 0.0 else 0):
         response = -1.0 if own.new_y[k] != s.centre_y[k] else response
-    noise = (1.0 + 1.5 * DEVIATIONS / s.size**0.5) * 2.0**0.5 * s.gauge * magnitude(s, s.measured)
+    noise = (
+        (1.0 + SCATTER * DEVIATIONS / s.size**0.5) * 2.0**0.5 * s.gauge * magnitude(s, s.measured)
+    )
     unmoved = abs(cost - s.centre_cost) <= 2.0 * DEVIATIONS * s.noise and not ws.capped
     response = 0.0 if s.measured_at >= 0.0 and unmoved and response < noise else response
     s.response[s.variable] = response if cost == cost else NAN if s.side > 0.0 else INFINITY
@@ -180,14 +201,14 @@ def adopt_sizes(ws: Workspace, own: Model, s: Samples) -> bool:
         s.resized[i], felt = RESIZINGS, felt or s.response[i] != 0.0
     if s.descents == 0:
         set_least_sizes(ws, s.width, 1.0 / FIRST_WIDTH)
-        note_start(ws, usual, 10.0 * ws.tol)
+        note_start(ws, usual, LOCATED * ws.tol)
         s.usual = usual
     begin_region(s)
     for k in range(own.size):
-        own.units[k] = 1e-100
+        own.units[k] = LEAST_SCALE
         for j in range(s.count):
             own.units[k] += abs(s.values[j, k] - s.centre_y[k])
-        own.steepness[k] = own.units[k] - 1e-100
+        own.steepness[k] = own.units[k] - LEAST_SCALE
     set_penalty(own, FIRST_PENALTY * (usual if usual > 0.0 else 1.0))
     weigh_outputs(own, s)
     s.variation, s.sized_at = LOPSIDED / WILD * usual / s.gauge, ws.iterations + 1

@@ -12,10 +12,15 @@ TRIAL = 2  # the minimum of the model
 PROBE = 3  # a point where the model's error matters
 KINK_LINE = 4  # a point on the line of a failed trial, which may cross a kink
 NOISE_LINE = 5  # a point on a very short line, which shows the noise
-REPEAT = 6  # the centre, if nothing has borne it out
-BASE = 7  # a query of the method with derivatives
-DIFFERENCE = 8  # ... and one column of its Jacobian
-CHECK = 9  # ... and a point that shows whether a kink has spoilt that
+CENTRE = 6  # the centre, if nothing has borne it out
+FAR = 7  # a point beyond the certificate's box, along a variable that is flat within it
+REPEAT = 8  # the last query once more, as its answer was a surprise
+BASE = 9  # a query of the method with derivatives
+DIFFERENCE = 10  # ... and one column of its Jacobian
+
+HABIT = 2  # of `distrust`: so many outliers are no accident
+SCREENED = 3  # ... and this descent has taken no answer on trust
+STANDS_IN = 2  # for `ws.foreign`: the pending query was meant, and has been missed
 
 
 class History(Block):
@@ -75,7 +80,7 @@ class Step(Block):
 class Diagnosis(Block):
     """Why the model does not fit. A verdict rests on answers of its own, not on the fit alone."""
 
-    # sizing.py, plateaus.py
+    # sizing.py, idle.py
     variable: int
     response: Vector = reals("n")  # of the cost: NaN before it is known, 0 if nothing moves
     last_response: Vector = reals("n")  # ... before its width was changed
@@ -88,8 +93,7 @@ class Diagnosis(Block):
     rounded: int  # whether it is rounding, so that no sample is a lucky one
     measured: Vector = reals("size")  # its deviation on that line
     degrees: float  # the count of outputs that this is made of, in effect
-    measured_y: Vector = reals("size")  # the outputs then
-    measured_at: float  # ... and their size, or -1 if it no longer holds
+    measured_at: float  # the size of the outputs then, or -1 if it no longer holds
     position: float  # on the line
     pace: float
     on_line: int  # its points so far
@@ -102,7 +106,20 @@ class Diagnosis(Block):
     mildest: float  # the least sharpness in this descent
     last_sharpness: float  # ... and since the last line
 
+    # plateaus.py
+    stiffness: Vector = reals("n")  # the least curvature of the merit along each variable
+    flat_to: float  # the longest move along `variable` that has changed nothing of note
+    faint: float  # ... and its change
+    felt_at: float  # the shortest that has
+    wall: float  # ... and its rise
+    revived: int  # whether a descent has begun at such a wall
+    stepped: int  # a variable with which the cost moves in steps, or NONE
+
     # outliers.py
+    distrust: int  # the outliers that have been found out, up to HABIT, or else SCREENED
+    held_y: Vector = reals("size")  # the answer that is being asked again
+    held_for: int  # ... and its purpose
+    repeats: int  # of it so far
     crash: float  # the cost that stands for a failed simulation, or NaN
     unforeseen: float  # the part of the gain at the centre that no model had promised
 
@@ -122,21 +139,16 @@ class Differences(Block):
     directions: Vector = reals("directions_len")
     difference: float  # their steps, against `width`
     least_shift: float  # ... and the distance that a base keeps from a kink
-    shift: float  # of the pending base
-    shifts: int  # ... which has had to grow this many times
     misled: float  # steps whose values have belied the slopes, less a share of the others
-    quiet: int  # Jacobians since the last gain
-    calm: int  # ... and in a row that a parabola explains
+    calm: int  # ... and those in a row that a parabola explains
     passes: int  # in this descent
-    certified: float  # the cost at the last certificate, or NaN
     fine: Vector = reals("fine_len")  # the workspace of the method with derivatives
 
 
 class Stop(Block):
     """stop.py, evidence.py: when a descent is over, and what it can put before the gate."""
 
-    began: int  # the count of simulations at its start
-    gained_at: int  # ... and at its last gain
+    gained_at: int  # the count of simulations at its last gain
     anchor_cost: float  # ... which was to this cost
     anchor_violation: float
     most_missed: float  # its largest violation, in the outputs' units
@@ -152,7 +164,6 @@ class Scratch(Block):
 
     # From one stage to the next
     cost: float  # of the answer, or NaN if it has no value
-    after: int  # the purpose of the last query that was answered or refused
     attempts: int  # fits in this step
     failed: float  # the length of a trial that has failed, negated if noise may be why
     feasible: int  # whether the model's centre meets the limits
@@ -179,7 +190,6 @@ class Scratch(Block):
     bends: Vector = reals("span")  # ... and its size along each
     anchor: Vector = reals("size")  # the outputs to which the model adds its changes
     amplitude: float  # of the Lagrangian, against the prior
-    squared_error: float  # what a slope's variance adds to the squares' curvature
     work: Vector = reals("size")
     move: Vector = reals("n")
     u: Vector = reals("n")

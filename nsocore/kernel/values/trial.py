@@ -27,7 +27,20 @@ from ..outputs.smooth import solve_with_limits
 from ..outputs.subproblem import solve_subproblem, solve_within_sides
 from ..region.feasible import centre_constraints
 from ..workspace import Workspace
-from .constants import CRUDE
+from .constants import (
+    CLEAR,
+    CRUDE,
+    DAMPING,
+    DAMPINGS,
+    LEAST_BEND,
+    LEAST_DAMPING,
+    LEAST_SCALE,
+    LIMITED,
+    SETTLED,
+    SLIGHT,
+    TINY,
+    WILD,
+)
 from .region import combine, is_idle, longest_move, offset
 from .regression import fit_lagrangian, linearize, predict
 from .state import Samples
@@ -54,7 +67,7 @@ def state_problem(ws: Workspace, own: Model, s: Samples) -> None:
             rate = 2.0 * (own.y[k] - own.high[j]) if own.kind[j] == SQUARE else 1.0
             slope += (rate * own.weight[j] * own.steepness[k]) ** 2
         own.first_penalty = FIRST_PENALTY * (math.sqrt(slope) if slope > 0.0 else 1.0)
-        damping = 0.3 * own.first_penalty / FIRST_PENALTY * own.radius
+        damping = DAMPING * own.first_penalty / FIRST_PENALTY * own.radius
         for i in range(n):
             multiply(own.hessian[i], s.inverse, 0, n, s.inverse[i], n)
             set_multiple(own.hessian[i], damping, own.hessian[i], n)
@@ -83,7 +96,7 @@ def find_curvature(ws: Workspace, own: Model, s: Samples) -> float:
     for r in range(ws.m):  # no sample leaves an equality, so its normal has to be an axis
         if ws.row_lower[r] == ws.row_upper[r]:
             combine(s.u, ws.rows[r], s.axes, n)
-            stiffness = CRUDE * s.gauge * s.variation / (dot(s.u, s.u, n) + 1e-300)
+            stiffness = CRUDE * s.gauge * s.variation / (dot(s.u, s.u, n) + TINY)
             for i in range(n):
                 add_multiple(s.bend[i], stiffness * s.u[i], s.u, n)
     diagonalize(s.bend, s.vectors, n)
@@ -91,7 +104,7 @@ def find_curvature(ws: Workspace, own: Model, s: Samples) -> float:
         most = max(most, abs(s.bend[i, i]))
         multiply(s.normals[i], s.inverse, 0, n, s.vectors[i], n)
     for i in range(n):
-        s.bends[i] = max(s.bend[i, i], 1e-15 * most)
+        s.bends[i] = max(s.bend[i, i], LEAST_BEND * most)
     return amplitude
 
 
@@ -150,11 +163,11 @@ def _step_within(
 
     Returns that damping and the decrease that is predicted.
     """
-    n, scale = ws.n, s.gauge * s.variation + 1e-100
-    least = low = 1e-9 * scale
+    n, scale = ws.n, s.gauge * s.variation + LEAST_SCALE
+    least = low = LEAST_DAMPING * scale
     high, last, last_length, damping = INFINITY, 0.0, 0.0, max(damping, least)
     state_sides(ws, own, s, radius, True)
-    for attempt in range(4 if ws.max_pivots > 0 else 12):
+    for attempt in range(LIMITED if ws.max_pivots > 0 else DAMPINGS):
         set_curvature(own, s, s.bends, damping)
         combine(s.u, s.move, s.inverse, n)
         multiply(own.tilt, s.inverse, 0, n, s.u, n)
@@ -164,22 +177,24 @@ def _step_within(
         add_multiple(s.step, 1.0, s.u, n)
         change -= 0.5 * damping * (dot(s.step, s.step, n) - dot(s.u, s.u, n))
         length = norm(s.step, n) / radius
-        if not length > 0.0 or (length < 1.1 and (length > 0.9 or damping <= least)):
+        if not length > 0.0 or (
+            length < 1.0 + SLIGHT and (length > 1.0 - SLIGHT or damping <= least)
+        ):
             break
         low, high = (damping, high) if length > 1.0 else (low, damping)
         multiply(s.u, s.inverse, 0, n, s.step, n)
         whiten(own, s.u)
         rise = (length - 1.0) * dot(s.step, s.step, n) / dot(s.u, s.u, n)  # Newton's step on 1/|z|
-        if attempt and abs(length - last_length) > 1e-3 * length:  # which knows no kink
+        if attempt and abs(length - last_length) > SLIGHT**3 * length:  # which knows no kink
             secant = (damping - last) * last_length * (length - 1.0) / (last_length - length)
             rise = secant if abs(secant) > abs(rise) else rise
         elif attempt and length > 1.0:
-            rise = max(rise, 30.0 * damping, 0.01 * scale)
+            rise = max(rise, WILD * damping, SLIGHT**2 * scale)
         last, last_length, damping = damping, length, damping + rise
         if not low < damping < high:
-            damping = math.sqrt(low * high) if high < INFINITY else 10.0 * last
+            damping = math.sqrt(low * high) if high < INFINITY else CLEAR * last
             damping = least if attempt == 0 and length < 1.0 else damping
-    share = 1.1 / length if length > 1.1 else 1.0
+    share = min((1.0 + SLIGHT) / length, 1.0) if length > 0.0 else 1.0
     add_multiple(s.move, 1.0, ws.direction, n)
     set_multiple(s.move, share, s.move, n)
     set_multiple(s.step, share, s.step, n)
@@ -213,7 +228,7 @@ def descend(ws: Workspace, own: Model, s: Samples, best: Vector) -> float:
             if gain > most:
                 most = gain
                 copy(best, s.move, n)
-            if not 0.02 * gain < abs(gain - (last if iteration else expected)) < INFINITY:
+            if not SETTLED * gain < abs(gain - (last if iteration else expected)) < INFINITY:
                 break
         radius = 0.5 * first
         if most > 0.0 or not radius > 0.0:

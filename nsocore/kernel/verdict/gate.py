@@ -74,10 +74,15 @@ def claim(ws: Workspace, status: int, proved: bool) -> bool:
 
 
 @kernel
+def have_agreed(ws: Workspace, descents: int) -> bool:
+    """Whether the last of these have come back to the level of the best."""
+    return 0 < min(descents, RETURNS) <= ws.returns and ws.gap <= ws.target
+
+
+@kernel
 def claim_returns(ws: Workspace, descents: int) -> bool:
-    """Without a slope there is no box. Then the last of these descents have to agree."""
-    agreed = 0 < min(descents, RETURNS) <= ws.returns and ws.gap <= ws.target
-    if agreed and ws.gap + abs(ws.best_value) < INFINITY:
+    """Without a slope there is no box, and then that is the evidence."""
+    if have_agreed(ws, descents) and ws.gap + abs(ws.best_value) < INFINITY:
         ws.status = STATIONARY
     return ws.status == STATIONARY
 
