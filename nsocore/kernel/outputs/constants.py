@@ -27,6 +27,13 @@ NARROWEST, WIDEST = 0.25, 0.5  # of a refused step, for the next
 DISCOUNT, DISCOUNTS = 0.01, 8  # of the Hessian, in the search for a long step
 
 # The subproblem
+WINDOW, WINDOW_EACH = 200, 10  # a pivot is the best of this many pieces, and more for each variable
+PATIENCE = 20  # the pivots of a solve for each piece, and the windows that it may search
+ROUNDED = 0.01  # once the pivots have cycled, a kink is met to a share of the step plus this of x
+CROWD = 4  # the pieces are a crowd if they fill more windows than this
+COINCIDENT, CROWD_ROUNDED = 1e-10, 1e-4  # ... and from the start have that share, and this of x
+GOLDEN = 0.6180339887498949
+BAND = 4.0  # the hinges that are searched, against those that a sample puts on the wrong side
 THINNING = 8  # the factor from one sample of very many kinks to the next; a power of two
 
 # The limits

@@ -113,7 +113,7 @@ class Model(Block):
     factor: Matrix = reals("n", "n")  # upper triangular; its square is the subproblem's Hessian
     members: Indices = integers("listed")
     members_len: int
-    leader: Indices = integers("pieces")  # by group; for a hinge see shortlist.py
+    leader: Indices = integers("pieces")  # by group; for other pieces see shortlist.py
     cursor: int  # where the search for a violated piece goes on
     drift: Vector = reals("pieces")
     base: Vector = reals("n")  # the slope of all that is not a member

@@ -26,10 +26,18 @@ from ..master.factors import project_out, solve_transposed, solve_triangle
 from ..region.steps import step_limit
 from ..workspace import Workspace
 from .caution import shift_of
-from .constants import THINNING
+from .constants import COINCIDENT, CROWD_ROUNDED, PATIENCE, ROUNDED, THINNING
 from .hessian import unwhiten, whiten
 from .model import HINGE, INSIDE, MAX, PAST, SQUARE, Model, gather_prices, largest_of_group, outside
-from .shortlist import scale_hinges, shortlist
+from .shortlist import (
+    count_kinks,
+    following,
+    is_crowded,
+    scale_hinges,
+    search_order,
+    shortlist,
+    window,
+)
 from .working_set import enter, factor_next, leave, price_range, resume, shortfall, sum_base
 
 
@@ -48,43 +56,39 @@ def solve_within_sides(ws: Workspace, own: Model) -> None:
     those near a guess are searched. That is the last solution, or else the one for a sample of
     them (Portnoy and Koenker, The Gaussian Hare and the Laplacian Tortoise).
     """
-    patience, window = 20 * own.pieces + 100, _window(ws)
-    if own.filled > THINNING * window and not ws.max_pivots:
-        _pivot(ws, own, 1, False)
+    kinks = count_kinks(own) if is_crowded(own) and not ws.max_pivots else 0
+    if kinks > THINNING * window(own):
+        _pivot(ws, own, 1, 0)
         if not ws.solved:
-            _solve_near(ws, own, 1, 2 * window)
-            _pivot(ws, own, 2 * ws.n + THINNING, False)
+            listed = _list_near(ws, own, kinks, 1)
+            _pivot(ws, own, listed >> 1, listed)  # about what the samples would take
+            _pivot(ws, own, 2 * ws.n + THINNING, 0)
         if ws.solved:
             return
         thinning = 1
-        while own.filled > thinning * window:
+        while kinks > thinning * window(own):
             thinning *= THINNING
         while thinning > 0:
-            _solve_near(ws, own, thinning, patience)
+            listed = _list_near(ws, own, kinks, thinning)
+            scale_hinges(own, thinning)
+            _pivot(ws, own, PATIENCE * listed, listed)
+            scale_hinges(own, 1.0 / thinning)
             thinning //= THINNING
-    _pivot(ws, own, patience, False)
+    _pivot(ws, own, PATIENCE * own.pieces + 100, 0)
 
 
 @kernel
-def _window(ws: Workspace) -> int:
-    """The pieces among which the next pivot is chosen."""
-    return 200 + 10 * ws.n
+def _list_near(ws: Workspace, own: Model, kinks: int, thinning: int) -> int:
+    return shortlist(own, kinks, thinning, COINCIDENT * _length(ws, own, COINCIDENT))
 
 
 @kernel
-def _solve_near(ws: Workspace, own: Model, thinning: int, patience: int) -> None:
-    """Among the hinges near `trial`, where one stands for `thinning` of them."""
-    shortlist(ws, own, thinning)
-    scale_hinges(own, thinning)
-    _pivot(ws, own, patience, True)
-    scale_hinges(own, 1.0 / thinning)
-
-
-@kernel
-def _pivot(ws: Workspace, own: Model, patience: int, listed: bool) -> None:
+def _pivot(ws: Workspace, own: Model, patience: int, listed: int) -> None:
+    """Search only the shortlist if `listed` is its length, and all pieces if that is 0."""
     resume(ws, own)
-    tolerance = 10.0 * VIOLATED
+    tolerance = COINCIDENT if is_crowded(own) else 10.0 * VIOLATED
     entered, sign, changed, ws.solved = NONE, 0.0, False, 0
+    windows = PATIENCE * own.pieces + 100  # so that even a cycle of long searches is linear
     for _ in range(patience):
         ws.pivots += 1
         if ws.factored < own.members_len and not factor_next(ws, own):
@@ -92,13 +96,14 @@ def _pivot(ws: Workspace, own: Model, patience: int, listed: bool) -> None:
         else:
             blocking = _solve_on_working_set(ws, own)
             if blocking == NONE:
-                entered, sign = _find_violated(ws, own, tolerance, listed)
+                entered, sign, searched = _find_violated(ws, own, tolerance, listed)
+                windows -= searched
                 if entered == NONE and changed:  # `base` has gathered the rounding of each change
                     sum_base(ws, own)
                     changed, ws.pivots = False, ws.pivots - 1
                     continue
                 ws.solved = entered == NONE
-        if ws.solved or 0 < ws.max_pivots < ws.pivots:
+        if ws.solved or windows < 0 or 0 < ws.max_pivots < ws.pivots:
             break
         changed = True
         if blocking == NONE:
@@ -214,23 +219,37 @@ def _level(ws: Workspace, own: Model, j: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _find_violated(ws: Workspace, own: Model, tolerance: float, listed: bool) -> tuple[int, float]:
-    """The piece that is farthest on the wrong side of its kink, and the way its price has to go.
-
-    Among very many pieces, the worst of the next few hundred will do.
-    """
+def _length(ws: Workspace, own: Model, tolerance: float) -> float:
+    """What the tolerance is a share of."""
     clear(ws.column, ws.n)
     length = scaled_square(ws.direction, ws.column, ws.scale, ws.n) ** 0.5
     if tolerance > 10.0 * VIOLATED:  # where many kinks meet, the step may be all rounding of x
-        length += 0.01 * scaled_square(ws.centre, ws.column, ws.scale, ws.n) ** 0.5
+        share = CROWD_ROUNDED if tolerance == COINCIDENT and is_crowded(own) else ROUNDED
+        length += share * scaled_square(ws.centre, ws.column, ws.scale, ws.n) ** 0.5
+    return length
+
+
+@kernel
+def _find_violated(
+    ws: Workspace, own: Model, tolerance: float, listed: int
+) -> tuple[int, float, int]:
+    """The piece that is farthest on the wrong side of its kink, and the way its price has to go.
+
+    Among very many pieces, the worst of the next window will do, and the full windows are counted.
+    In a crowd it is the one that costs most: by distance the flattest would always win, and their
+    prices move nothing.
+    """
+    length, crowded = _length(ws, own, tolerance), is_crowded(own)
+    (stride, period), left, windows = search_order(own), window(own), 0
     chosen, way, worst = NONE, 0.0, 0.0
     group, top, top_steepness, top_size = NONE, 0.0, 0.0, 0.0
-    searched, left = 0, own.pieces
-    while left > 0 and (chosen == NONE or searched < _window(ws)):
-        j = after = own.cursor + 1 if own.cursor + 1 < own.pieces else 0
-        if listed and j < own.filled and own.kind[j] == HINGE:
-            j = own.leader[j]
-        own.cursor, searched, left = j, searched + 1, left - 1 - (j - after)
+    for _ in range(listed or own.pieces):
+        if left == 0:
+            left, windows = window(own), windows + 1
+        if chosen != NONE and windows > 0:
+            break
+        j, left = following(own, own.cursor, stride, period), left - 1
+        j = own.cursor = own.leader[j] if listed and own.kind[j] != MAX else j
         kind, state = own.kind[j], own.state[j]
         free = own.low[j] == -INFINITY and own.high[j] == INFINITY
         if not ((kind == HINGE or kind == MAX) and (state == INSIDE or abs(state) == PAST)) or free:
@@ -250,12 +269,15 @@ def _find_violated(ws: Workspace, own: Model, tolerance: float, listed: bool) ->
             excess = outside(own, j, level) if own.weight[j] > 0.0 else 0.0
         else:
             excess = min(level - own.high[j], 0.0) if state > 0 else max(level - own.low[j], 0.0)
-        if abs(excess) > max(tolerance * (steepness * length + 0.01 * size), worst * steepness):
+        if excess == 0.0:
+            continue
+        unit = steepness if not crowded else 1.0 if kind == MAX else 1.0 / own.weight[j]
+        if abs(excess) > max(tolerance * (steepness * length + 0.01 * size), worst * unit):
             chosen, way = j, 1.0 if excess > 0.0 else -1.0
-            worst = abs(excess) / steepness if steepness > 0.0 else INFINITY
+            worst = abs(excess) / unit if unit > 0.0 else INFINITY
     if chosen != NONE:
         own.drift[chosen] = own.price[chosen]  # to tell later whether it has moved
-    return chosen, way
+    return chosen, way, windows
 
 
 @kernel

@@ -14,6 +14,7 @@ from ..master.factors import append_column, delete_column, project_out, triangle
 from ..workspace import Workspace
 from .hessian import whiten
 from .model import HELD, HINGE, INSIDE, LEADING, MAX, PAST, SQUARE, SUM, Model, largest_of_group
+from .shortlist import is_crowded
 
 
 @kernel
@@ -69,6 +70,9 @@ def factor_next(ws: Workspace, own: Model) -> bool:
     size = norm(ws.column, n)
     multiply(ws.coordinates, ws.basis, 0, ws.factored, ws.column, n)
     remainder = project_out(ws, ws.column, ws.coordinates)
+    if is_crowded(own):  # over thousands of pivots, one projection lets the basis go askew
+        multiply(ws.pull, ws.basis, 0, ws.factored, ws.column, n)
+        remainder = project_out(ws, ws.column, ws.pull)
     if not remainder > 10.0 * DEPENDENT * size:
         return False
     append_column(ws, remainder, size)
