@@ -22,6 +22,7 @@ from ..workspace import Workspace
 from .constants import BY_LIMITS, OVERSIZED
 from .limits import measure_limits, merit_of, violation_of
 from .model import MAX, SQUARE, Model, is_limited
+from .shortlist import window
 
 
 @kernel
@@ -82,13 +83,17 @@ def gauge_variables(ws: Workspace, own: Model) -> None:
             factor = 2.0 * (own.new_y[k] - own.high[j]) if own.kind[j] == SQUARE else 1.0
             add_terms(own.base, gauge, weight * factor, jacobian[k], n)
     copy(own.work, gauge, n)
+    copy(own.base, gauge, n)
     for k in range(own.size if own.limited else 0):
         if is_limited(own, k):
             price = _usual_ratio(own.work, jacobian[k], n)
-            price = price if price > 0.0 else _usual_ratio(gauge, jacobian[k], n)
+            price = price if price > 0.0 else _usual_ratio(own.base, jacobian[k], n)
             for i in range(n):
                 effect = abs(jacobian[k, i]) * (price if price > 0.0 else 1.0)
                 gauge[i] = max(gauge[i], BY_LIMITS * effect if own.work[i] > 0.0 else effect)
+                # Hundreds of limits that set each other's prices would raise them without end.
+                if own.base[i] == 0.0 or own.pieces <= window(own):
+                    own.base[i] = gauge[i]
 
 
 @kernel
