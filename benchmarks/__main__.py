@@ -13,6 +13,7 @@ SECTIONS = (
     "release",
     "units",
     "outputs",
+    "many_outputs",
     "values",
     "simulations",
     "ablation",
