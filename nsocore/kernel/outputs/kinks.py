@@ -14,8 +14,8 @@ from ..constants import CONVERGED, RUNNING, SERIOUS_STEP, STALLED, STATIONARY
 from ..run import first_length
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs
-from .constants import HANDOVER, HUGE_PENALTY, NEARLY_MET, OVERPRICED, PENALTY_RISE, PENALTY_RISES
-from .limits import meets_limits, set_penalty, strays, violation_of
+from .constants import HANDOVER, HUGE_PENALTY, NEARLY_MET, OVERPRICED, PENALTY_RISES
+from .limits import meets_limits, raise_penalty, strays, violation_of
 from .model import Model, gather_prices, price_at
 from .restart import leave_least_violation, return_to_best
 
@@ -43,10 +43,9 @@ def _store_centre_cut(ws: Workspace, own: Model) -> int:
 
 
 @kernel
-def _raise_penalty(ws: Workspace, own: Model) -> None:
-    rise = (PENALTY_RISE - 1.0) * own.penalty * own.violation
-    set_penalty(own, PENALTY_RISE * own.penalty)
-    lift_function(ws, rise)
+def _lift_cuts(ws: Workspace, own: Model) -> None:
+    """Go on under a higher penalty."""
+    lift_function(ws, raise_penalty(ws, own))
     _store_centre_cut(ws, own)
 
 
@@ -69,7 +68,7 @@ def _propose_feasible(ws: Workspace, own: Model) -> None:
     for _ in range(1 if ws.max_pivots > 0 else PENALTY_RISES):
         if not _wants_higher_penalty(ws, own):
             break
-        _raise_penalty(ws, own)
+        _lift_cuts(ws, own)
         propose(ws)
     if own.afresh:
         return
@@ -116,5 +115,5 @@ def bundle_step_on_outputs(ws: Workspace, own: Model, cost: float) -> None:
         own.violation = violation
         ws.idle = ws.idle if meets_limits(own, own.y) else 0
         if running_off and own.penalty < HUGE_PENALTY * own.first_penalty:
-            _raise_penalty(ws, own)
+            _lift_cuts(ws, own)
     _propose_feasible(ws, own)

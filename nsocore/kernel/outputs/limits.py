@@ -12,7 +12,7 @@ from ..metric.metric import scaled_distance
 from ..verdict.accuracy import own_size
 from ..workspace import Workspace
 from .caution import margin_of
-from .constants import HUGE_PENALTY, MET, MET_AT_LEAST, STRAYING, UNIT_DECAY
+from .constants import HUGE_PENALTY, MET, MET_AT_LEAST, PENALTY_RISE, STRAYING, UNIT_DECAY
 from .model import Model, has_tolerance, is_limited, outside
 
 
@@ -21,6 +21,21 @@ def set_penalty(own: Model, penalty: float) -> None:
     own.penalty = penalty
     for k in range(own.size):
         own.weight[own.filled + k] = penalty / own.units[k]
+
+
+@kernel
+def reprice(ws: Workspace, own: Model, penalty: float) -> None:
+    """Set the penalty, and with it the merit at the centre."""
+    set_penalty(own, penalty)
+    ws.centre_value = own.cost + penalty * own.violation
+
+
+@kernel
+def raise_penalty(ws: Workspace, own: Model) -> float:
+    """By one step. Returns what that adds to the merit at the centre."""
+    rise = (PENALTY_RISE - 1.0) * own.penalty * own.violation
+    reprice(ws, own, PENALTY_RISE * own.penalty)
+    return rise
 
 
 @kernel

@@ -39,31 +39,25 @@ from .constants import (
     UNFINISHED,
 )
 from .hessian import factor_hessian
-from .limits import charged, is_penalty_huge, meets_limits, set_penalty, violation_of
+from .limits import charged, is_penalty_huge, meets_limits, raise_penalty, reprice, violation_of
 from .model import HELD, Model, cost_of
 from .restart import leave_flat_cost, leave_least_violation, return_to_best
 from .subproblem import form_certificate, solve_subproblem
 
 
 @kernel
-def _reprice(ws: Workspace, own: Model, penalty: float) -> None:
-    set_penalty(own, penalty)
-    ws.centre_value = own.cost + penalty * own.violation
-
-
-@kernel
-def _raise_penalty(ws: Workspace, own: Model) -> bool:
+def _try_higher_penalty(ws: Workspace, own: Model) -> bool:
     """Solve again under a higher penalty. False once that brings the limits no nearer."""
     left = violation_of(own, own.trial)
     if left < NEARLY_MET * own.violation or own.penalty > HUGE_PENALTY * own.first_penalty:
         return False
-    _reprice(ws, own, PENALTY_RISE * own.penalty)
+    raise_penalty(ws, own)
     if ws.max_pivots > 0:  # the next step will do that
         return False
     solve_subproblem(ws, own)
     gained = own.violation - violation_of(own, own.trial)
     if gained > ACCEPTED * min(own.violation, own.radius) and own.violation - left > 0.5 * gained:
-        _reprice(ws, own, own.penalty / PENALTY_RISE)  # the trust region is what holds it back
+        reprice(ws, own, own.penalty / PENALTY_RISE)  # the trust region is what holds it back
         solve_subproblem(ws, own)
         return False
     return True
@@ -75,13 +69,13 @@ def solve_with_limits(ws: Workspace, own: Model) -> None:
     factor_hessian(ws, own, 1.0)
     solve_subproblem(ws, own)
     for _ in range(PENALTY_RISES):
-        if not ws.solved or meets_limits(own, own.trial) or not _raise_penalty(ws, own):
+        if not ws.solved or meets_limits(own, own.trial) or not _try_higher_penalty(ws, own):
             break
     if own.limited and ws.solved and meets_limits(own, own.trial):
         needed = 0.0
         for k in range(own.size):
             needed = max(needed, PENALTY_MARGIN * abs(own.price[own.filled + k]) * own.units[k])
-        _reprice(ws, own, max(needed, 0.5 * own.penalty, LEAST_PENALTY * own.first_penalty))
+        reprice(ws, own, max(needed, 0.5 * own.penalty, LEAST_PENALTY * own.first_penalty))
 
 
 @kernel
