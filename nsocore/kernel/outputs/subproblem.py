@@ -70,7 +70,7 @@ def solve_within_sides(ws: Workspace, own: Model) -> None:
             thinning *= THINNING
         while thinning > 0:
             listed = _list_near(ws, own, kinks, thinning)
-            scale_hinges(own, thinning)
+            scale_hinges(own, float(thinning))
             _pivot(ws, own, PATIENCE * listed, listed)
             scale_hinges(own, 1.0 / thinning)
             thinning //= THINNING
