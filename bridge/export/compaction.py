@@ -17,6 +17,7 @@ _WIDE_BODY = re.compile(
     r"|(shl|[al]shr) [a-z ]*i64 \S+, (?!\d$|[12]\d$)",
     re.M,
 )
+_IN_MEMORY = re.compile(r"(?:getelementptr [a-z ]*|alloca )(?:i64|\{[^}]*\}|\[[^\]]*\])(?=,)")
 _SQUARE = re.compile(  # x ** 2, which Numba computes by a loop
     r"^  (%\S+) = call i32 @\S+int_power\S+"
     r"\(ptr [a-z ]*(%\S+), ptr [^,]*, double (\S+), i64 2\).*$",
@@ -28,6 +29,7 @@ _names = itertools.count()
 def _needs_64_bits(name: str, body: str) -> bool:
     lines = [line.split("@")[0] for line in body.splitlines() if "i64" in line]
     numbers = (n for line in lines for n in re.findall(r"(?<![\w.%$])-?\d{10,}\b(?!\.)", line))
+    body = _IN_MEMORY.sub("", body)
     long = any(not -(2**31) <= int(number) < 2**31 for number in numbers)
     return long or bool(_WIDE_NAME.search(name) or _WIDE_BODY.search(body))
 
@@ -46,7 +48,7 @@ def _square(match: re.Match[str]) -> str:
 def _narrow(body: str) -> str:
     """The low half of a word comes first, so a load needs no other address."""
     body = re.sub(r"^  store i64 (\S+),", _widen_store, body, flags=re.M)
-    body = re.sub(r"(getelementptr [a-z ]*|alloca )i64,", r"\1WORD,", body)
+    body = _IN_MEMORY.sub(lambda match: match[0].replace("i64", "WORD"), body)
     body = re.sub(r"= (mul|shl) [a-z ]*i64", r"= \1 i64", body)  # a random number may wrap
     body = re.sub(r"range\(i64 [^)]*\) ", "", body).replace("i64", "i32").replace("WORD", "i64")
     body = re.sub(r"= (?:trunc|[sz]ext) [a-z ]*i32 (\S+) to i32", r"= bitcast i32 \1 to i32", body)
