@@ -1,7 +1,7 @@
 """Named fields and array views over one flat buffer, in Python and in compiled code.
 
 A `Block` subclass lists its fields. Each takes one 8-byte word of the header: a scalar
-holds its value there, and an array the word at which it starts. So the buffer holds no
+holds its value there, and an array the byte at which it starts. So the buffer holds no
 pointers, and a copy of it is a working block. Compiled code sees a block as one raw
 pointer and its arrays as raw pointers too; nothing is counted, checked or allocated.
 With `NUMBA_DISABLE_JIT=1` the same kernels run on NumPy views, which check every index.
@@ -21,7 +21,8 @@ from numba.extending import models, register_model, type_callable
 
 from ..arrays import Vector
 
-_WORD = ir.IntType(64)
+_WORD, _BYTE = ir.IntType(64), ir.IntType(8)
+_WORD_BYTES = 8
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Field:
         if not self.shape:
             return words.item(self.word)
         shape = [getattr(block, name) for name in self.shape]
-        start = block.integers.item(self.word)
+        start = block.integers.item(self.word) // _WORD_BYTES
         return words[start : start + math.prod(shape)].reshape(shape)
 
     def __set__(self, block: "Block", value: float) -> None:
@@ -126,7 +127,7 @@ def lay_out(block: Block) -> int:
     end = len(block.fields)
     for field in block.fields.values():
         if field.shape:
-            block.integers[field.word] = min(end, 2**62)  # a size this absurd is only refused
+            block.integers[field.word] = min(_WORD_BYTES * end, 2**62)  # more is only refused
             end += math.prod(getattr(block, name) for name in field.shape)
     return end
 
@@ -162,8 +163,8 @@ def _numba_type(field: Field) -> Any:
     return (scalar, types.CPointer(scalar), _MATRIX)[len(field.shape)]
 
 
-def _word_at(builder: Any, block: Any, word: Any, dtype: type = int) -> Any:
-    pointer = builder.gep(block, [_WORD(word) if isinstance(word, int) else word], inbounds=True)
+def _word_at(builder: Any, block: Any, word: int, dtype: type = int) -> Any:
+    pointer = builder.gep(block, [_WORD(word)], inbounds=True)
     return builder.bitcast(pointer, _WORD.as_pointer()) if dtype is int else pointer
 
 
@@ -181,7 +182,8 @@ def _get(context: Any, builder: Any, block_type: _BlockType, block: Any, name: s
     if not field.shape:
         return builder.load(_word_at(builder, block, field.word, field.dtype))
     start = builder.load(_word_at(builder, block, field.word))
-    data = _word_at(builder, block, start, field.dtype)
+    data = builder.gep(builder.bitcast(block, _BYTE.as_pointer()), [start], inbounds=True)
+    data = builder.bitcast(data, _WORD.as_pointer() if field.dtype is int else block.type)
     if len(field.shape) == 1:
         return data
     matrix = cgutils.create_struct_proxy(_MATRIX)(context, builder)
@@ -226,7 +228,7 @@ def _lay_out(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     end = _WORD(len(block_type.fields))
     for field in block_type.fields.values():
         if field.shape:
-            builder.store(end, _word_at(builder, block, field.word))
+            builder.store(builder.mul(end, _WORD(_WORD_BYTES)), _word_at(builder, block, field.word))
             size = _WORD(1)
             for name in field.shape:
                 size = builder.mul(size, _get(context, builder, block_type, block, name))
