@@ -72,11 +72,12 @@ def on_chips(folder: Path) -> None:
 
 
 def code_bytes(folder: Path, use: str) -> int:
-    """What the linker takes from the archive."""
+    """What the linker takes from the archive. Only a final link merges the unwinder's index."""
     wanted = [f"--undefined=nsocore_{name}" for name in f"query result {USES[use]}".split()]
-    command = ["arm-none-eabi-ld", "-r", *wanted, "libnsocore.a", "-o", "used.o"]
+    command = ["arm-none-eabi-ld", *wanted, "libnsocore.a", "-o", "used.elf"]
+    command += ["--entry=0", "--unresolved-symbols=ignore-all"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return text_bytes(folder / "used.o")
+    return text_bytes(folder / "used.elf")
 
 
 def linked(folder: Path) -> None:
