@@ -18,6 +18,10 @@ _WIDE_BODY = re.compile(
     re.M,
 )
 _IN_MEMORY = re.compile(r"(?:getelementptr [a-z ]*|alloca )(?:i64|\{[^}]*\}|\[[^\]]*\])(?=,)")
+# A test of the sign, such as that of a range that counts down, which LLVM spells with ±2⁶³.
+_SIGN = re.compile(
+    r"(= icmp [a-z ]*i64 \S+, |= and i64 \S+, (?=-))(-?92233720368547758\d\d)$", re.M
+)
 _SQUARE = re.compile(  # x ** 2, which Numba computes by a loop
     r"^  (%\S+) = call i32 @\S+int_power\S+"
     r"\(ptr [a-z ]*(%\S+), ptr [^,]*, double (\S+), i64 2\).*$",
@@ -27,9 +31,9 @@ _names = itertools.count()
 
 
 def _needs_64_bits(name: str, body: str) -> bool:
+    body = _IN_MEMORY.sub("", _SIGN.sub("", body))
     lines = [line.split("@")[0] for line in body.splitlines() if "i64" in line]
     numbers = (n for line in lines for n in re.findall(r"(?<![\w.%$])-?\d{10,}\b(?!\.)", line))
-    body = _IN_MEMORY.sub("", body)
     long = any(not -(2**31) <= int(number) < 2**31 for number in numbers)
     return long or bool(_WIDE_NAME.search(name) or _WIDE_BODY.search(body))
 
@@ -37,6 +41,11 @@ def _needs_64_bits(name: str, body: str) -> bool:
 def _widen_store(match: re.Match[str]) -> str:
     word = f"%word.{next(_names)}"
     return f"  {word} = sext i32 {match[1]} to WORD\n  store WORD {word},"
+
+
+def _narrow_sign(match: re.Match[str]) -> str:
+    bound = int(match[2])
+    return f"{match[1]}{bound - (2**63 - 2**31) * (1 if bound > 0 else -1)}"
 
 
 def _square(match: re.Match[str]) -> str:
@@ -47,6 +56,7 @@ def _square(match: re.Match[str]) -> str:
 
 def _narrow(body: str) -> str:
     """The low half of a word comes first, so a load needs no other address."""
+    body = _SIGN.sub(_narrow_sign, body)
     body = re.sub(r"^  store i64 (\S+),", _widen_store, body, flags=re.M)
     body = _IN_MEMORY.sub(lambda match: match[0].replace("i64", "WORD"), body)
     body = re.sub(r"= (mul|shl) [a-z ]*i64", r"= \1 i64", body)  # a random number may wrap
