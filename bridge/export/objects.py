@@ -132,7 +132,7 @@ def _optimized(target: Target, parts: list[str], machine: Any) -> Any:
 
 
 def _grouped(calls: dict[str, set[str]], parts: list[str]) -> list[set[str]]:
-    """The functions, put together where the same parts of the interface need them."""
+    """The functions and tables, put together where the same parts of the interface need them."""
     users: dict[str, set[str]] = defaultdict(set)
     entries = {name: name if name in _APART else part for part in parts for name in symbols(part)}
     for entry, user in entries.items():
@@ -157,24 +157,24 @@ def compile_objects(target: Target, parts: Iterable[str] = PARTS) -> Members:
 def _compile(target: Target, chosen: list[str]) -> Members:
     machine = _machine(target)
     whole = _optimized(target, chosen, machine)
-    defined = [function for function in whole.functions if not function.is_declaration]
-    for k, function in enumerate(defined):
-        if not function.name.startswith("nsocore_"):
-            function.name = f"nsocore_internal_{k}"
+    defined = [v for v in (*whole.functions, *whole.global_variables) if not v.is_declaration]
+    for k, value in enumerate(defined):
+        if not value.name.startswith("nsocore_"):
+            value.name = f"nsocore_internal_{k}"
     calls = {f.name: set(re.findall(r"@(nsocore_\w+)", str(f))) - {f.name} for f in defined}
     members: Members = {}
     for k, group in enumerate(_grouped(calls, chosen)):
         module, public = whole.clone(), []
         wanted = {callee for name in calls.keys() - group for callee in calls[name]}
         used = group.union(*map(calls.__getitem__, group))
-        for function in module.functions:
-            name = function.name
+        for value in (*module.functions, *module.global_variables):
+            name = value.name
             if name not in calls or (name in group - wanted and "internal" in name):
                 continue
-            function.linkage = "external" if name in group else "available_externally"
+            value.linkage = "external" if name in group else "available_externally"
             # On Windows that would be a directive which only MinGW's linker knows.
             hidden = "internal" in name and name in used and target.system != "Windows"
-            function.visibility = "hidden" if hidden else "default"
+            value.visibility = "hidden" if hidden else "default"
             public += [name] * (name in group)
         cleaner = llvm.create_new_module_pass_manager()
         cleaner.add_global_dead_code_eliminate_pass()

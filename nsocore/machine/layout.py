@@ -224,16 +224,25 @@ type_callable(lay_out)(lambda context: lambda block: types.int64)
 
 @lower_builtin(lay_out, _BlockType)
 def _lay_out(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    block_type, block = signature.args[0], args[0]
-    end = _WORD(len(block_type.fields))
-    for field in block_type.fields.values():
-        if field.shape:
-            builder.store(builder.mul(end, _WORD(_WORD_BYTES)), _word_at(builder, block, field.word))
-            size = _WORD(1)
-            for name in field.shape:
-                size = builder.mul(size, _get(context, builder, block_type, block, name))
-            end = builder.add(end, size)
-    return end
+    """A loop over a table of words, which takes a tenth of the code of its steps spelled out.
+
+    A row has the array's own word, and those of its two dimensions. A vector repeats its own.
+    """
+    fields, block = signature.args[0].fields, args[0]
+    arrays = [field for field in fields.values() if field.shape]
+    rows = [[f.word, *(fields[name].word for name in f.shape), f.word][:3] for f in arrays]
+    kind = ir.ArrayType(ir.ArrayType(ir.IntType(16), 3), len(rows))
+    table = cgutils.global_constant(builder, f"arrays.{signature.args[0].name}", kind(rows))
+    header = builder.bitcast(block, _WORD.as_pointer())
+    end = cgutils.alloca_once_value(builder, _WORD(len(fields)))
+    with cgutils.for_range(builder, _WORD(len(rows))) as row:
+        words = (builder.gep(table, [_WORD(0), row.index, _WORD(k)]) for k in range(3))
+        own, *sides = (builder.gep(header, [builder.zext(builder.load(w), _WORD)]) for w in words)
+        builder.store(_WORD(1), own)  # so it serves a vector as its second dimension
+        start, size = builder.load(end), builder.mul(*map(builder.load, sides))
+        builder.store(builder.mul(start, _WORD(_WORD_BYTES)), own)
+        builder.store(builder.add(start, size), end)
+    return builder.load(end)
 
 
 @type_callable(operator.getitem)
