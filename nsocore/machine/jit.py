@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, types
 
@@ -34,6 +35,16 @@ class _PortableLibrary(codegen.JITCodeLibrary):
     Numba would optimize and assemble every function together with all that it calls,
     which triples the time to compile. The plain IR can also go to another processor.
     """
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Only tidy up. Numba would unroll and duplicate for speed, which no export can undo."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            passes = llvm.create_new_function_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_instruction_combine_pass()
+            passes.add_simplify_cfg_pass()
+            passes.run(function, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
         """The entry point that links this does it."""
