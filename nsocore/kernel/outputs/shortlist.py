@@ -35,11 +35,11 @@ def search_order(own: Model) -> tuple[int, int]:
 
 
 @kernel
-def following(own: Model, j: int, stride: int, period: int) -> int:
-    while True:
-        j += stride - period if j + stride >= period else stride
-        if j < own.pieces:
-            return j
+def wrapped(own: Model, j: int, stride: int, period: int) -> int:
+    """The piece that a stride to j leads to."""
+    while j >= own.pieces:
+        j += -period if j >= period else stride
+    return j
 
 
 @kernel
@@ -105,7 +105,7 @@ def shortlist(own: Model, kinks: int, thinning: int, rounding: float) -> int:
             listed, count = j, count + 1
         if own.kind[j] != MAX:
             own.leader[j] = listed
-        j = following(own, j, period - stride, period)
+        j = wrapped(own, j + period - stride, period - stride, period)
     return count
 
 

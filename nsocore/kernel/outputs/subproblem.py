@@ -31,12 +31,12 @@ from .hessian import unwhiten, whiten
 from .model import HINGE, INSIDE, MAX, PAST, SQUARE, Model, gather_prices, largest_of_group, outside
 from .shortlist import (
     count_kinks,
-    following,
     is_crowded,
     scale_hinges,
     search_order,
     shortlist,
     window,
+    wrapped,
 )
 from .working_set import enter, factor_next, leave, price_range, resume, shortfall, sum_base
 
@@ -54,7 +54,8 @@ def solve_within_sides(ws: Workspace, own: Model) -> None:
 
     Each kink on the way takes a pivot, and each pivot a search. So if there are thousands, only
     those near a guess are searched. That is the last solution, or else the one for a sample of
-    them (Portnoy and Koenker, The Gaussian Hare and the Laplacian Tortoise).
+    them (Portnoy and Koenker, The Gaussian Hare and the Laplacian Tortoise). The last search is
+    always over all pieces, so a poor guess costs only time.
     """
     kinks = count_kinks(own) if is_crowded(own) and not ws.max_pivots else 0
     if kinks > THINNING * window(own):
@@ -74,7 +75,12 @@ def solve_within_sides(ws: Workspace, own: Model) -> None:
             _pivot(ws, own, PATIENCE * listed, listed)
             scale_hinges(own, 1.0 / thinning)
             thinning //= THINNING
-    _pivot(ws, own, PATIENCE * own.pieces + 100, 0)
+    _pivot(ws, own, _patience(own), 0)
+
+
+@kernel
+def _patience(own: Model) -> int:
+    return PATIENCE * own.pieces + 100
 
 
 @kernel
@@ -88,7 +94,7 @@ def _pivot(ws: Workspace, own: Model, patience: int, listed: int) -> None:
     resume(ws, own)
     tolerance = COINCIDENT if is_crowded(own) else 10.0 * VIOLATED
     entered, sign, changed, ws.solved = NONE, 0.0, False, 0
-    windows = PATIENCE * own.pieces + 100  # so that even a cycle of long searches is linear
+    reads = float(_patience(own)) * window(own)  # so that even a cycle of long searches is linear
     for _ in range(patience):
         ws.pivots += 1
         if ws.factored < own.members_len and not factor_next(ws, own):
@@ -97,13 +103,13 @@ def _pivot(ws: Workspace, own: Model, patience: int, listed: int) -> None:
             blocking = _solve_on_working_set(ws, own)
             if blocking == NONE:
                 entered, sign, searched = _find_violated(ws, own, tolerance, listed)
-                windows -= searched
+                reads -= searched
                 if entered == NONE and changed:  # `base` has gathered the rounding of each change
                     sum_base(ws, own)
                     changed, ws.pivots = False, ws.pivots - 1
                     continue
                 ws.solved = entered == NONE
-        if ws.solved or windows < 0 or 0 < ws.max_pivots < ws.pivots:
+        if ws.solved or reads < 0.0 or 0 < ws.max_pivots < ws.pivots:
             break
         changed = True
         if blocking == NONE:
@@ -235,21 +241,21 @@ def _find_violated(
 ) -> tuple[int, float, int]:
     """The piece that is farthest on the wrong side of its kink, and the way its price has to go.
 
-    Among very many pieces, the worst of the next window will do, and the full windows are counted.
+    Among very many pieces, the worst of the next window will do, and those searched are counted.
     In a crowd it is the one that costs most: by distance the flattest would always win, and their
     prices move nothing.
     """
     length, crowded = _length(ws, own, tolerance), is_crowded(own)
-    (stride, period), left, windows = search_order(own), window(own), 0
+    stride, period = search_order(own)
     chosen, way, worst = NONE, 0.0, 0.0
     group, top, top_steepness, top_size = NONE, 0.0, 0.0, 0.0
-    for _ in range(listed or own.pieces):
-        if left == 0:
-            left, windows = window(own), windows + 1
-        if chosen != NONE and windows > 0:
-            break
-        j, left = following(own, own.cursor, stride, period), left - 1
-        j = own.cursor = own.leader[j] if listed and own.kind[j] != MAX else j
+    j, searched, enough = own.cursor, 0, listed or own.pieces
+    while searched < enough:
+        j, searched = j + stride, searched + 1
+        if j >= own.pieces:
+            j = wrapped(own, j, stride, period)
+        if listed and own.kind[j] != MAX:
+            j = own.leader[j]
         kind, state = own.kind[j], own.state[j]
         free = own.low[j] == -INFINITY and own.high[j] == INFINITY
         if not ((kind == HINGE or kind == MAX) and (state == INSIDE or abs(state) == PAST)) or free:
@@ -273,11 +279,12 @@ def _find_violated(
             continue
         unit = steepness if not crowded else 1.0 if kind == MAX else 1.0 / own.weight[j]
         if abs(excess) > max(tolerance * (steepness * length + 0.01 * size), worst * unit):
-            chosen, way = j, 1.0 if excess > 0.0 else -1.0
+            chosen, way, enough = j, 1.0 if excess > 0.0 else -1.0, min(enough, window(own))
             worst = abs(excess) / unit if unit > 0.0 else INFINITY
+    own.cursor = j
     if chosen != NONE:
         own.drift[chosen] = own.price[chosen]  # to tell later whether it has moved
-    return chosen, way, windows
+    return chosen, way, searched
 
 
 @kernel
