@@ -132,7 +132,7 @@ def _optimized(target: Target, parts: list[str], machine: Any) -> Any:
 
 
 def _grouped(calls: dict[str, set[str]], parts: list[str]) -> list[set[str]]:
-    """The functions and tables, put together where the same parts of the interface need them."""
+    """The functions, put together where the same parts of the interface need them."""
     users: dict[str, set[str]] = defaultdict(set)
     entries = {name: name if name in _APART else part for part in parts for name in symbols(part)}
     for entry, user in entries.items():
@@ -157,25 +157,29 @@ def compile_objects(target: Target, parts: Iterable[str] = PARTS) -> Members:
 def _compile(target: Target, chosen: list[str]) -> Members:
     machine = _machine(target)
     whole = _optimized(target, chosen, machine)
-    defined = [v for v in (*whole.functions, *whole.global_variables) if not v.is_declaration]
-    for k, value in enumerate(defined):
-        if not value.name.startswith("nsocore_"):
-            value.name = f"nsocore_internal_{k}"
-    calls = {f.name: set(re.findall(r"@(nsocore_\w+)", str(f))) - {f.name} for f in defined}
+    defined = [function for function in whole.functions if not function.is_declaration]
+    for k, function in enumerate(defined):
+        if not function.name.startswith("nsocore_"):
+            function.name = f"nsocore_internal_{k}"
+    texts = {function.name: str(function) for function in defined}
+    calls = {name: set(re.findall(r"@(nsocore_\w+)", texts[name])) - {name} for name in texts}
     members: Members = {}
     for k, group in enumerate(_grouped(calls, chosen)):
         module, public = whole.clone(), []
         wanted = {callee for name in calls.keys() - group for callee in calls[name]}
         used = group.union(*map(calls.__getitem__, group))
-        for value in (*module.functions, *module.global_variables):
-            name = value.name
+        for function in module.functions:
+            name = function.name
             if name not in calls or (name in group - wanted and "internal" in name):
                 continue
-            value.linkage = "external" if name in group else "available_externally"
+            function.linkage = "external" if name in group else "available_externally"
             # On Windows that would be a directive which only MinGW's linker knows.
             hidden = "internal" in name and name in used and target.system != "Windows"
-            value.visibility = "hidden" if hidden else "default"
+            function.visibility = "hidden" if hidden else "default"
             public += [name] * (name in group)
+        for table in module.global_variables:  # each object that reads one has its own copy
+            if not table.is_declaration and not any(table.name in texts[name] for name in group):
+                table.linkage = "available_externally"
         cleaner = llvm.create_new_module_pass_manager()
         cleaner.add_global_dead_code_eliminate_pass()
         builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options())
