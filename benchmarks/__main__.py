@@ -16,6 +16,7 @@ SECTIONS = (
     "many_outputs",
     "values",
     "simulations",
+    "filters",
     "ablation",
     "warm",
     "benches",

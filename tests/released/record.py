@@ -20,7 +20,7 @@ from nsocore.methods import METHODS
 from nsocore.snapshots import container
 
 CALLS = 6
-STAGES = "aside sizing trial probe bisecting listening again base difference check".split()
+STAGES = "aside sizing trial probe bisecting listening again far repeat base difference".split()
 COMMAND = [sys.executable, "-P", "-m", "bridge"]
 
 

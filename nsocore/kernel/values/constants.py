@@ -73,7 +73,7 @@ LUCKY = 1e-3  # of the suspected noise: one output that shows more may have been
 DIGITS = 1e-5  # noise below this share of the outputs is that of printed digits
 CLEAN = 3e-4  # ... and below this share of a change it does not spoil it, or its differences
 LEAST_SPIKE = 1e-3  # of the outputs; a smaller one on a line counts as noise
-REPEATS, BESIDE = 4, 1e-4  # of one query at most, each by this share nearer to the centre
+REPEATS, BESIDE = 4, 1e-9  # of one query at most, each by this share nearer to the centre
 
 # Kinks and differences
 SHARPER = 12.0  # a line is searched for a kink when the curvature has grown by this factor
@@ -81,7 +81,7 @@ KEPT, KEPT_AGAIN = 0.3, 0.125  # ... and has one if this much of its turn outlas
 DIFFERENCE_POWER = 0.55  # of the noise's share in the variation, for the step of differences
 SAFE = 1e3  # such steps, which is about the most that a base is shifted
 REFINED = 0.3  # a further pass needs a region that is smaller by this factor
-CALM = 12  # after this many of their steps in a row that fit a parabola, the model goes on
+CALM = 6  # after this many of their steps in a row that fit a parabola, the model goes on
 FORGIVEN = 0.34  # of a step that has misled them, for each that has not
 
 # The stop
@@ -96,4 +96,4 @@ PATIENCE = 20  # simulations for each of N+1, or Jacobians, without a gain end a
 WAITING, WARY = 3.0, 10.0  # ... and under noise at least so many, and with `keep_feasible`
 DESCENTS = 8  # end a run, where one without a gain counts twice
 FARTHEST = 1e9  # sizes, beyond which a variable that has changed no digit counts as unused
-NARROW, DISTINCT = 1.2, 1.001  # ratios of two moves: they place a wall, and are still not the same
+NARROW, DISTINCT = 1.2, 1.0 + 1e-6  # ratios of two moves that place a wall, and that still differ

@@ -29,7 +29,8 @@ def begin_descent(ws: Workspace, own: Model, s: Samples) -> bool:
     if s.distrust == HABIT:  # the best point too may be an outlier
         own.best_violation = s.descended = INFINITY
         keep_best(ws, own, cost)
-    s.gained_at, s.distrust = ws.evals, SCREENED if s.distrust else 0
+    s.began = s.gained_at = ws.evals
+    s.distrust = SCREENED if s.distrust else 0
     s.length, s.side, s.measured_at = FIRST_LENGTH, 1.0, -1.0
     s.crash = NAN if cost == s.crash else s.crash
     clear(own.noise, own.size)

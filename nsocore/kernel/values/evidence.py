@@ -12,7 +12,7 @@ from ...machine.vectors import clear, copy, size_of_terms
 from ..constants import EPSILON, INFEASIBLE, INFINITY
 from ..outputs.constants import LESSENED
 from ..outputs.limits import has_crossed, meets_limits, missed_by, violation_of
-from ..outputs.model import Model, has_tolerance, outside
+from ..outputs.model import SUM, Model, has_tolerance, outside
 from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import state_certificate
 from ..verdict.constants import EXCUSED, ZERO_LIMIT
@@ -154,3 +154,19 @@ def allowed_gap(ws: Workspace, s: Samples) -> float:
 def is_coarse(s: Samples) -> bool:
     """Whether the values move in steps that are more than their last digits."""
     return s.rounded > 0 and s.noisy * s.noise > CLEAN * s.usual
+
+
+@kernel
+def is_perfect(own: Model, s: Samples) -> bool:
+    """Whether a cost that cannot be negative is within the target of zero, and so of its least."""
+    for j in range(own.filled):
+        if own.kind[j] == SUM or (own.group[j] == j and not _has_both_signs(own, j)):
+            return False
+    return s.feasible > 0 and s.centre_cost <= s.target
+
+
+@kernel
+def _has_both_signs(own: Model, j: int) -> bool:
+    """Of a group, as that of `max_abs`."""
+    is_pair = own.group[j + 1] == j and own.source[j + 1] == own.source[j]
+    return is_pair and own.weight[j + 1] == -own.weight[j] and own.high[j + 1] == own.high[j]

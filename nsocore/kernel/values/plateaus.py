@@ -13,13 +13,13 @@ from ..constants import INFINITY, LARGEST, LEAP, NONE
 from ..outputs.caution import is_cautious
 from ..outputs.limits import keep_best, merit_of
 from ..outputs.model import Model
-from ..region.steps import allowed_share, shorten
+from ..region.steps import allowed_share, shorten, step_limit
 from ..verdict.accuracy import is_zero
 from ..verdict.constants import ROUNDING
 from ..workspace import Workspace
 from .constants import BOX, CLEAR, CRUDE, DISTINCT, FARTHEST, LEAST_BOX, NARROW, SLIGHT, WILD
 from .evidence import is_coarse, wanted
-from .region import longest_move, offset, place, size_of, travel
+from .region import place, size_of
 from .state import Samples, draw, separation
 
 
@@ -72,7 +72,7 @@ def leave_plateau(ws: Workspace, own: Model, s: Samples) -> bool:
 def _place_far(ws: Workspace, s: Samples, move: float) -> bool:
     """Along `variable`, as far as there is room. False if that leaves nothing new."""
     i = s.variable
-    change = travel(s, i, s.side * min(move, longest_move(ws, s, i)))
+    change = s.side * min(move, ws.upper[i] - ws.lower[i], step_limit(ws, s.centre, i))
     for r in range(ws.m):
         value, rate = dot(ws.rows[r], s.centre, ws.n), ws.rows[r, i] * change
         room = ws.row_upper[r] - value if rate > 0.0 else value - ws.row_lower[r]
@@ -80,7 +80,7 @@ def _place_far(ws: Workspace, s: Samples, move: float) -> bool:
     copy(ws.query, s.centre, ws.n)
     ws.query[i] = min(max(s.centre[i] + change, ws.lower[i]), ws.upper[i])
     shorten(ws, s.centre, allowed_share(ws, s.centre))
-    move, least = abs(offset(s, i, ws.query[i])), size_of(ws, s, s.centre, i) / FARTHEST
+    move, least = abs(ws.query[i] - s.centre[i]), size_of(ws, s, s.centre, i) / FARTHEST
     return DISTINCT * max(s.flat_to, least) < move < min(s.felt_at / DISTINCT, LARGEST**0.5)
 
 
@@ -93,7 +93,8 @@ def look_elsewhere(ws: Workspace, own: Model, s: Samples) -> bool:
         effect *= not _is_on_step(ws, s)
         s.flat_to, s.faint, s.felt_at, s.wall = 0.0, 0.0, INFINITY, INFINITY
         first = BOX if effect > 0.0 or not s.response[s.variable] else LEAST_BOX
-        if effect < CLEAR * _level(ws, s) and _place_far(ws, s, first * size):
+        is_flat = effect < (CLEAR if s.noisy else CRUDE) * _level(ws, s)
+        if is_flat and _place_far(ws, s, first * size):
             return True
     s.side = 1.0
     return False
@@ -113,7 +114,8 @@ def look_farther(ws: Workspace, own: Model, s: Samples) -> bool:
 @kernel
 def _change(own: Model, s: Samples) -> float:
     """From the centre to the answer. One with no value is the highest wall."""
-    change = merit_of(own, s.cost, own.new_y) - merit_of(own, s.centre_cost, s.centre_y)
+    level = s.level if s.noisy > s.rounded else merit_of(own, s.centre_cost, s.centre_y)
+    change = merit_of(own, s.cost, own.new_y) - level
     return change if change == change else LARGEST
 
 
@@ -133,7 +135,7 @@ def has_gained(ws: Workspace, own: Model, s: Samples) -> bool:
 def seek_wall(ws: Workspace, own: Model, s: Samples) -> bool:
     """Ever farther until the merit rises, and then back until it is clear how it begins to."""
     i, change, level = s.variable, _change(own, s), _level(ws, s)
-    move, size = abs(offset(s, i, ws.query[i])), size_of(ws, s, s.centre, i)
+    move, size = abs(ws.query[i] - s.centre[i]), size_of(ws, s, s.centre, i)
     is_narrow, is_same = s.felt_at < NARROW * s.flat_to, abs(change - s.wall) <= level
     before = s.faint
     if not s.flat_to < move < s.felt_at:  # a dial has not got there
@@ -160,7 +162,7 @@ def seek_wall(ws: Workspace, own: Model, s: Samples) -> bool:
 def begin_at_wall(ws: Workspace, own: Model, s: Samples) -> bool:
     """Once, if that is far out. Noise hides a gain that needs the other variables to follow."""
     i, between = s.variable, math.sqrt(s.flat_to * s.felt_at)
-    is_far = abs(travel(s, i, s.side * s.flat_to)) > CLEAR * size_of(ws, s, s.centre, i)
+    is_far = s.flat_to > CLEAR * size_of(ws, s, s.centre, i)
     if s.revived or not (s.noisy and is_far and between < INFINITY and _place_far(ws, s, between)):
         return False
     s.response[i], s.revived, s.descents, s.descended, ws.gap = -1.0, 1, 1, own.best_cost, INFINITY

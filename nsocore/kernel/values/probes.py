@@ -12,6 +12,7 @@ from ..outputs.model import Model
 from ..outputs.subproblem import form_certificate
 from ..workspace import Workspace
 from .constants import BOLD, CLEAR, DEVIATIONS, FLATTEST, LEAST_SCALE, SCATTER, SLIGHT, TINY, UPHILL
+from .evidence import is_perfect
 from .region import place_move, size_of
 from .regression import curvature_variance, linearize, slope_variance
 from .state import Samples, draw
@@ -83,8 +84,8 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float, box: flo
     set_curvature(own, s, lower, SLIGHT**2 * target / spread + LEAST_SCALE**2)
     state_sides(ws, own, s, 1.0, False)
     _find_slope_errors(s)
-    solved = s.freedom > 0.5
-    for k in range(2 * n):
+    solved, is_least = s.freedom > 0.5, is_perfect(own, s)
+    for k in range(0 if is_least else 2 * n):
         i, sign = k >> 1, 1.0 - 2.0 * (k & 1)
         multiply(own.tilt, s.inverse, 0, n, s.vectors[i], n)
         error = BOLD * DEVIATIONS * amplitude * math.sqrt(max(s.bend[i, i], 0.0))
@@ -100,7 +101,7 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float, box: flo
     use_scales(ws, ws.reach)
     own.radius = 1.0
     form_certificate(ws, own)
-    return gap if solved else INFINITY
+    return s.centre_cost if is_least else gap if solved else INFINITY
 
 
 @kernel

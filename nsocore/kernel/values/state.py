@@ -93,7 +93,8 @@ class Diagnosis(Block):
     rounded: int  # whether it is rounding, so that no sample is a lucky one
     measured: Vector = reals("size")  # its deviation on that line
     degrees: float  # the count of outputs that this is made of, in effect
-    measured_at: float  # the size of the outputs then, or -1 if it no longer holds
+    measured_y: Vector = reals("size")  # the outputs then
+    measured_at: float  # ... and their size, or -1 if it no longer holds
     position: float  # on the line
     pace: float
     on_line: int  # its points so far
@@ -148,7 +149,8 @@ class Differences(Block):
 class Stop(Block):
     """stop.py, evidence.py: when a descent is over, and what it can put before the gate."""
 
-    gained_at: int  # the count of simulations at its last gain
+    began: int  # the count of simulations at its start
+    gained_at: int  # ... and at its last gain
     anchor_cost: float  # ... which was to this cost
     anchor_violation: float
     most_missed: float  # its largest violation, in the outputs' units

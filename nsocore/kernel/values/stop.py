@@ -24,6 +24,7 @@ from .evidence import (
     claim_infeasible,
     has_returned,
     is_material,
+    is_perfect,
     known_noise,
     level_gap,
     state_gap,
@@ -55,7 +56,7 @@ def is_unsure(ws: Workspace, own: Model, s: Samples) -> bool:
     s.gap = measure_doubt(ws, own, s, allowed, box)
     # Noise may hide more than it seems to, so a gain has to be given the time to show.
     wait = 1.0 if is_least_squares(own) else WARY if is_cautious(own) else WAITING
-    wait *= SLIGHT * s.gained_at * (s.descents == 0) + ws.n + 1
+    wait *= SLIGHT * (s.gained_at - s.began) + ws.n + 1
     return not (s.gap <= allowed and (not is_noisy or (idle > wait and not s.kinked)))
 
 
@@ -67,6 +68,7 @@ def trusts_model(ws: Workspace, own: Model, s: Samples) -> bool:
     sharpest = CRUDE * (CRUDE if allowed == s.target else 1) * s.mildest
     smooth = not s.kinked and s.sharpness <= sharpest
     smooth &= is_least_squares(own) or is_cautious(own) or not is_material(ws, own, s)
+    smooth |= is_perfect(own, s)
     sound = smooth and s.feasible and abs(own.best_cost - own.cost) <= allowed + DEVIATIONS * noise
     return bool(sound) and state_gap(ws, own, min(ws.aggregate_error, s.gap), s.gap, allowed)
 

@@ -158,11 +158,6 @@ def test_an_exact_fit_ends_at_its_rounding(kind):
     assert geometric_mean([r.nfev / e.nfev for r, e in zip(rounded, exact, strict=True)]) < 2
 
 
-def test_a_success_names_the_variables_that_it_could_not_feel():
-    result = solve(lambda x: float(f"{1 + (x[0] / 1e12 - 1) ** 2 + (x[1] - 1) ** 2:g}"), [0, 0])
-    assert "x[0] had no effect" in result.message and result.reach[0] < 1e3
-
-
 def test_noisy_limits_do_not_excuse_any_gap():
     """One fit to noise may find them out of reach, and a huge penalty would magnify that noise."""
     outputs = Outputs(200, [Term("abs", weight=1 / 200, target=80)], upper=ceiling(3))

@@ -295,7 +295,6 @@ test_scipy_constraints_without_any_derivative()
     python(code, NUMBA_DISABLE_JIT="1")
 
 
-@pytest.mark.xfail(reason="it counts as if it were near its limit", strict=True)
 def test_a_limited_output_that_is_only_rounding_is_no_noise():
     t = np.linspace(0.2, 3, 19)
     outputs = nsocore.Outputs(

@@ -1,0 +1,190 @@
+"""What lures values alone into a false success: small starts, plateaus, spikes, and a poor dial."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares, rosen
+
+import nsocore
+from benchmarks.filters import active_filter, ladder
+from benchmarks.report import geometric_mean
+from nsocore import Outputs, Solver, Status, Term
+from nsocore.kernel.values import state
+from tests.nsocore.kernel.test_verdicts import printed, squares
+from tests.nsocore.kernel.values.test_model import recorded, solve
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("lower", [1e-6, 1e-12])
+@pytest.mark.parametrize("log", [None, True])
+def test_an_offset_that_starts_on_a_bound_of_almost_zero(log, lower, noise, rng):
+    t = np.linspace(0, 10, 60)
+
+    def decay(p):
+        return p[0] * np.exp(-t / p[1]) + p[2]
+
+    for _ in range(4):
+        data = decay([5, 2, 2]) + rng.normal(0, 0.2, t.size)
+        least = 2 * least_squares(lambda p, data=data: decay(p) - data, [5, 2, 2]).cost
+        given = {"outputs": squares(data), "lower": lower, "upper": 1e3, "log": log}
+        result = solve(lambda p: decay(p) + rng.normal(0, noise, t.size), [1, 1, lower], **given)
+        assert ((decay(result.x) - data) ** 2).sum() < (1.001 + 20 * noise) * least
+
+
+@pytest.mark.parametrize("kind", ["square", "abs", "max_abs"])
+@pytest.mark.parametrize("level", [9e15, -3e13, 1e25])
+def test_a_level_far_from_the_start(level, kind):
+    data = level * (1 + 0.01 * np.sin(np.arange(20)))
+    result = solve(lambda p: np.full(20, p[0]), [1], outputs=Outputs(20, [Term(kind, target=data)]))
+    assert result.success and result.x[0] == pytest.approx(level, rel=0.01)
+
+
+def test_a_variable_that_six_digits_hide_at_first():
+    result = solve(lambda x: float(f"{1 + (x[0] / 1e12 - 1) ** 2 + (x[1] - 1) ** 2:g}"), [0, 0])
+    assert result.success and result.x == pytest.approx([1e12, 1], rel=0.01)
+
+
+def test_a_success_names_an_unused_variable():
+    result = solve(lambda x: 1 + (x[1] - 1) ** 2, [3, 5])
+    assert result.success and result.x[0] == 3 and "x[0] had no effect" in result.message
+
+
+def test_far_points_keep_to_the_rows_and_the_longest_step():
+    cost = recorded(lambda x: 1 + (x[1] - 1) ** 2)
+    region = {"constraints": ([[1, 1]], -20, 9), "max_step": [6, 1]}
+    assert solve(cost, [3, 2], **region).success
+    far = np.array(cost.points)
+    assert far.sum(axis=1).max() <= 9 + 1e-9 and abs(far[:, 0] - 3).max() <= 6 + 1e-6
+
+
+@pytest.mark.parametrize(("samples", "least"), [(101, 1.0), (401, 0.95)])
+def test_a_settling_time_read_from_samples(samples, least, rng):
+    t = np.linspace(0, 20, samples)
+
+    def settling(x):
+        r = x[0] * (-x[1] + np.array([1, -1]) * np.sqrt(x[1] ** 2 - 1 + 1e-9j))
+        error = ((r[1] * np.exp(r[0] * t) - r[0] * np.exp(r[1] * t)) / (r[1] - r[0])).real
+        return t[np.flatnonzero(abs(error) > 0.02)[-1]]
+
+    starts = [[1, 1], [2, 0.4], *rng.uniform([0.5, 0.3], [3.5, 1.8], (8, 2))]
+    results = [solve(settling, x0, lower=[0.2, 0.1], upper=[4, 2]) for x0 in starts]
+    assert not [r.fun for r in results if r.success and r.fun > least + 0.01]
+    assert np.median([r.fun for r in results]) <= least + 0.01
+
+
+@pytest.mark.parametrize("size", [1, 20])
+def test_variables_that_the_simulator_rounds(size, rng):
+    def cost(x):
+        a, b = np.round(x[:2]) - [7 * size, 12 * size]
+        return 1 + a * a + b * b + 0.8 * a * b + (x[2] - 1) ** 2
+
+    starts = rng.uniform(0, 30, (8, 3)) * [size, size, 1]
+    results = [solve(cost, x0, lower=0, upper=30 * size) for x0 in starts]
+    assert not [r.fun for r in results if r.success and r.fun > 1.01]
+    assert np.median([r.fun for r in results]) < 1.01
+    assert any(r.status == Status.STALLED and "moves in steps" in r.message for r in results)
+
+
+def test_a_flat_floor_between_slopes_is_a_minimum():
+    for floor in (0, 3):
+        result = solve(lambda x, c=floor: c + max(abs(x[0] - 1) + (x[1] - 2) ** 2 - 1, 0), [3, 5])
+        assert result.success and result.fun == floor
+        assert not result.message.endswith("noisy by about 0")
+
+
+COSTS = {
+    "bowl": (lambda x: 1 + ((x - 1) ** 2).sum(), [3.0] * 5),
+    "valley": (lambda x: 1 + rosen(x), [-1.0, 1.0]),
+    "kinks": (lambda x: 1 + abs(x - 1).sum(), [3.0, 2.0, -1.0]),
+}
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 1e4), (0, 10), (-100, 100)])
+@pytest.mark.parametrize(("name", "noise"), [*((name, 0) for name in COSTS), ("bowl", 0.01)])
+def test_spikes_in_one_answer_of_seven(name, noise, low, high, rng):
+    cost, x0 = COSTS[name]
+
+    def spiked(x):
+        return cost(x) + rng.normal(0, noise) + rng.uniform(low, high) * (rng.random() < 1 / 7)
+
+    results = [solve(spiked, x0, max_evals=600) for _ in range(8)]
+    assert all(0.9 < r.fun and cost(r.x) < 1.3 for r in results if r.success)
+    assert np.median([cost(r.x) for r in results]) < 1.001 + 5 * noise
+
+
+def test_a_glitch_that_belongs_to_its_point():
+    def glitched(x):
+        chance = np.random.default_rng(x.view(np.uint32))
+        return COSTS["valley"][0](x) + 100 * chance.random() * (chance.random() < 1 / 7)
+
+    ends = [solve(glitched, [-1, start], max_evals=600).x for start in np.linspace(0.5, 1.5, 6)]
+    assert np.median([*map(rosen, ends)]) < 1e-3
+
+
+def test_a_snapshot_amid_repeats_and_far_points(rng):
+    solver, purposes = Solver([3, 5], gradient=False, max_evals=200), set()
+    while not solver.done:
+        f = 1 + (solver.query[0] - 1) ** 2 + 50 * rng.random() * (solver.nfev % 4 == 3)
+        twin = Solver.restore(solver.snapshot())
+        purposes.add(solver._method.samples.purpose)
+        assert twin.step(f) == solver.step(f) and twin.query.tobytes() == solver.query.tobytes()
+    assert {state.FAR, state.REPEAT} <= purposes
+
+
+DIALS = {  # where it stands when asked for x, and how near the minimum that lets it come
+    "tenths": (lambda x, rng: np.round(x, 1), 0.05),
+    "whole numbers": (lambda x, rng: np.round(x), 0.5),
+    "an offset": (lambda x, rng: x + 0.03, 0.05),
+    "play": (lambda x, rng: x + rng.normal(0, 0.02, x.size), 0.05),
+}
+
+
+@pytest.mark.parametrize("name", DIALS)
+def test_a_dial_that_cannot_be_set_exactly(name, rng):
+    (dial, near), asked = DIALS[name], Counter()
+    solver = Solver([3, 3], gradient=False, max_evals=500)
+    while not solver.done:
+        asked[solver.query.tobytes()] += 1
+        x = dial(solver.query, rng)
+        solver.learn(x, ((x - [1.23, 0.47]) ** 2).sum())
+    assert max(asked.values()) <= 10 and solver.status != Status.MAX_EVALS
+    assert solver.x == pytest.approx([1.23, 0.47], abs=near)
+
+
+def test_a_table_of_earlier_runs_is_no_dial(rng):
+    cost, solver = COSTS["bowl"][0], Solver([3, 3], gradient=False)
+    for x in rng.uniform(-2, 4, (40, 2)).repeat(3, axis=0):
+        assert solver.learn(x, cost(x)) == Status.RUNNING
+    assert nsocore.drive(solver, cost).fun < 1 + 1e-5 and solver.nfev < 150
+
+
+@pytest.mark.parametrize("digits", [6, 9])
+@pytest.mark.parametrize("family", [active_filter, ladder])
+def test_printed_digits_cost_a_filter_less_than_twice(family, digits):
+    ratios = []
+    for response, given in map(family, range(3)):
+        exact, rounded = (solve(f, **given) for f in (response, printed(response, digits)))
+        assert rounded.success and rounded.fun == pytest.approx(exact.fun, rel=2e-3)
+        ratios.append(rounded.nfev / exact.nfev)
+    assert geometric_mean(ratios) < 2
+
+
+def test_no_signal_is_called_unaffected_before_each_variable_has_moved():
+    outputs = Outputs(2, [Term("sum", stop=1)], upper=[None, 9])
+    solver = Solver([1, 1], outputs=outputs, gradient=False)
+    for first in range(1, 9):
+        solver.learn([first, 1], [first, 1])
+    assert not solver.result().warnings
+    solver.learn([1, 2], [1, 1])
+    assert "at the points that were tried" in solver.result().warnings[0]
+
+
+def test_max_pivots_bounds_the_samples_of_a_fit(rng):
+    solver = Solver([3, 3, 3], gradient=False, max_pivots=4, max_evals=80)
+    while not solver.done:
+        solver.step(COSTS["bowl"][0](solver.query) + rng.normal(0, 0.01))
+        assert solver._method.samples.used_len <= 16
+    assert solver.nfev > 16 and COSTS["bowl"][0](solver.x) < 1.1
