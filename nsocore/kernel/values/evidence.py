@@ -12,13 +12,13 @@ from ...machine.vectors import clear, copy, size_of_terms
 from ..constants import EPSILON, INFEASIBLE, INFINITY
 from ..outputs.constants import LESSENED
 from ..outputs.limits import has_crossed, meets_limits, missed_by, violation_of
-from ..outputs.model import SUM, Model, has_tolerance, outside
+from ..outputs.model import SQUARE, SUM, Model, has_tolerance, outside
 from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import state_certificate
 from ..verdict.constants import EXCUSED, ZERO_LIMIT
 from ..verdict.gate import claim, count_return, have_agreed
 from ..workspace import Workspace
-from .constants import CLEAN, CRUDE, DEVIATIONS, DIGITS, FIRST_WIDTH, WILD
+from .constants import CLEAN, CRUDE, DEVIATIONS, DIGITS, FIRST_WIDTH, LOCATED, WILD
 from .state import Samples, magnitude
 
 
@@ -157,16 +157,21 @@ def is_coarse(s: Samples) -> bool:
 
 
 @kernel
-def is_perfect(own: Model, s: Samples) -> bool:
-    """Whether a cost that cannot be negative is within the target of zero, and so of its least."""
-    for j in range(own.filled):
-        if own.kind[j] == SUM or (own.group[j] == j and not _has_both_signs(own, j)):
-            return False
-    return s.feasible > 0 and s.centre_cost <= s.target
-
-
-@kernel
 def _has_both_signs(own: Model, j: int) -> bool:
     """Of a group, as that of `max_abs`."""
     is_pair = own.group[j + 1] == j and own.source[j + 1] == own.source[j]
     return is_pair and own.weight[j + 1] == -own.weight[j] and own.high[j + 1] == own.high[j]
+
+
+@kernel
+def is_perfect(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether a cost that cannot be negative has vanished, which is all the certificate it needs.
+
+    Kinks fall in proportion to the distance, so they locate x long before they reach the target.
+    """
+    least = min((LOCATED * ws.tol) ** 2 * s.usual, ws.tol * ZERO_LIMIT)
+    for j in range(own.filled):
+        if own.kind[j] == SUM or (own.group[j] == j and not _has_both_signs(own, j)):
+            return False
+        least *= own.kind[j] != SQUARE
+    return s.feasible > 0 and s.centre_cost <= max(s.target, least)

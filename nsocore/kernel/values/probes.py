@@ -84,7 +84,7 @@ def measure_doubt(ws: Workspace, own: Model, s: Samples, target: float, box: flo
     set_curvature(own, s, lower, SLIGHT**2 * target / spread + LEAST_SCALE**2)
     state_sides(ws, own, s, 1.0, False)
     _find_slope_errors(s)
-    solved, is_least = s.freedom > 0.5, is_perfect(own, s)
+    solved, is_least = s.freedom > 0.5, is_perfect(ws, own, s)
     for k in range(0 if is_least else 2 * n):
         i, sign = k >> 1, 1.0 - 2.0 * (k & 1)
         multiply(own.tilt, s.inverse, 0, n, s.vectors[i], n)

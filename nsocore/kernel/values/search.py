@@ -30,7 +30,7 @@ from .constants import (
     WILD,
     WORTHWHILE,
 )
-from .evidence import believe, is_material, known_noise, tolerated, wanted
+from .evidence import believe, is_material, is_perfect, known_noise, tolerated, wanted
 from .history import is_new, move_to
 from .learning import (
     choose_samples,
@@ -87,6 +87,8 @@ def refit(ws: Workspace, own: Model, s: Samples) -> bool:
     if s.size == 1 and long > CRUDE * short and not s.noisy:
         target /= CRUDE  # a narrow valley that bends shows its slope only right on its floor
     s.target = target
+    if is_perfect(ws, own, s):
+        s.target = max(target, s.centre_cost / WORTHWHILE)
     return True
 
 

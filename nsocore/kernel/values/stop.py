@@ -68,7 +68,7 @@ def trusts_model(ws: Workspace, own: Model, s: Samples) -> bool:
     sharpest = CRUDE * (CRUDE if allowed == s.target else 1) * s.mildest
     smooth = not s.kinked and s.sharpness <= sharpest
     smooth &= is_least_squares(own) or is_cautious(own) or not is_material(ws, own, s)
-    smooth |= is_perfect(own, s)
+    smooth |= is_perfect(ws, own, s)
     sound = smooth and s.feasible and abs(own.best_cost - own.cost) <= allowed + DEVIATIONS * noise
     return bool(sound) and state_gap(ws, own, min(ws.aggregate_error, s.gap), s.gap, allowed)
 
