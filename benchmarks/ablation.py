@@ -1,7 +1,7 @@
 """What each rule for values alone is worth: the outside problems, disturbed, with one rule off.
 
 A rule is a function of the kernel that says whether it has acted. Here each is compiled with a
-switch before it. A run in which a rule never acted is the same without it, and is not repeated.
+switch before it. Only the runs in which a rule has acted are repeated without it.
 """
 
 import os
@@ -24,7 +24,6 @@ from .verdicts import SEED, load
 
 MOST_VARIABLES = 5
 RULES = (
-    "improve_geometry",
     "begin_kink_line",
     "rule_out_noise",
     "_is_misleading",
@@ -38,6 +37,7 @@ RULES = (
     "hold_answer",
     "doubt_line",
     "doubt_centre",
+    "doubt_certified",
     "start_over",
     "probe_on_the_way",
     "probe_at_rest",

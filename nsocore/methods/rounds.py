@@ -12,7 +12,7 @@ from ..kernel.outputs.model import Model
 from ..kernel.rounds.plan import plan
 from ..kernel.rounds.state import SPARE, Round
 from ..kernel.rounds.take import choose_step, take_row
-from ..kernel.values.state import PROBE, TRIAL, Directions, Samples
+from ..kernel.values.state import PROBE, STANDS_IN, TRIAL, Directions, Samples
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
 from ..problem.region import Region
@@ -57,7 +57,7 @@ class Rounds(Values):
         memories = self.ws.memory, self.state.memory
         self._plan, self._choose_step = ready(_plan, *memories), ready(_choose_step, *memories)
         self._take_row = ready(_take_row, *memories, 0)
-        self.query, self._row = np.zeros(self.ws.n), 0
+        self.query, self._row, self._stands_in = np.zeros(self.ws.n), 0, False
         self.state.width = self.state.room
 
     def load_step(self) -> Callable[[Vector, float], int]:
@@ -135,7 +135,9 @@ class Rounds(Values):
         self._begin_round()
 
     def stand_in(self, x: Vector, is_meant: bool) -> None:
-        """A round's rows stay as they were planned."""
+        """Only for the lead, before any other answer. The round then ends with it."""
+        is_row = (self.queries() == x).all(axis=1).any()
+        self._stands_in = not (is_row or self.held()) and self.serves(x, is_meant)
 
     def place_again(self, rehearsals: int) -> None:
         with self._own_count():
@@ -144,10 +146,11 @@ class Rounds(Values):
 
     def learn(self, x: Vector, *answer: Any) -> None:
         """An answer from outside ends the round, and those that it holds count as such too."""
-        ws = self.ws
+        ws, stands_in, self._stands_in = self.ws, self._stands_in, False
         for point, y in (*self.held(), (x, answer[0])):
             if ws.status == Status.RUNNING and np.isfinite(y).all():
                 super().ask_at(point)
+                ws.foreign = STANDS_IN if stands_in else ws.foreign
                 with self._own_count():
                     self._step(ws.memory, self.put(y))
             else:
@@ -155,6 +158,7 @@ class Rounds(Values):
         self._begin_round()
 
     def pass_over(self) -> None:
+        self._stands_in = False
         if self.ws.evals + self.state.count < self.ws.max_evals:
             self.ws.evals += 1
         else:

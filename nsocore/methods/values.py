@@ -129,21 +129,27 @@ class Values(Signals):
                 self.samples.deferred[:] = ws.query
             ws.query[:], ws.foreign = x, 1
 
-    def stand_in(self, x: Vector, is_meant: bool) -> None:
-        """Unless we are told that the query was meant, x may be just another earlier run.
+    def serves(self, x: Vector, is_meant: bool) -> bool:
+        """Whether an answer at x is that of the query, from a dial that cannot be set exactly.
 
-        It still serves if no sample lies nearer, or if the query keeps being passed over.
+        Unless we are told so, it may be a row of a table, and those must never end the run.
+        A dial shows in that it follows two queries running, or has not left its start at all.
         """
         ws, s = self.ws, self.samples
-        if ws.foreign or not (ws.answers and self.admits(x)):
-            return
-        widths = np.maximum(s.first_width, s.width)
-        misses = np.linalg.norm((np.vstack([x, s.points[: s.count]]) - ws.query) / widths, axis=1)
-        is_near = misses[0] ** 2 <= ws.n and (misses.argmin() == 0 or ws.idle >= _PASSES)
-        is_stuck = ws.idle >= _PASSES and np.count_nonzero(misses == misses[0]) > 2 * _PASSES
-        if is_meant or is_near or is_stuck:
+        if ws.foreign or not (ws.answers and self.admits(x)) or np.array_equal(x, ws.query):
+            return False
+        points, widths = s.points[: s.count], np.maximum(s.first_width, s.width)
+        miss, *others = np.linalg.norm((np.vstack([x, points]) - ws.query) / widths, axis=1)
+        follows, is_overdue = is_meant or 2 * miss < min(others), ws.idle >= _PASSES
+        if s.dialled > 1:
+            return bool(follows or miss <= min(others) or is_overdue)
+        s.dialled = s.dialled + 1 if follows else 0
+        return bool(follows or (is_overdue and (points == x).all()))
+
+    def stand_in(self, x: Vector, is_meant: bool) -> None:
+        if self.serves(x, is_meant):
             self.ask_at(x)
-            ws.foreign *= STANDS_IN
+            self.ws.foreign = STANDS_IN
 
     def take(self, y: Vector) -> None:
         """An answer at `ws.query`, at once."""
@@ -204,7 +210,10 @@ class Values(Signals):
         if not (s.usual or s.passes or s.descents or s.response.any()):
             cause = "the values never changed: is x used at all, and are enough digits printed?"
         elif s.stepped != NONE:
-            cause = f"the cost moves in steps with x[{s.stepped}], and x lies on a plateau"
+            what = "the cost or a limited signal" if self.model.limited else "the cost"
+            cause = f"{what} moves in steps with x[{s.stepped}], and x lies on a plateau"
+        elif s.dialled > 1:
+            cause = "x was not set as asked, and the model promises more than those settings gave"
         elif s.noisy and s.n > MODELLED:
             cause = f"noisy values need at most {MODELLED} variables"
         elif self.model.keep_feasible and self.model.best_violation == 0:

@@ -11,8 +11,8 @@ _MOST_WARNINGS = 60
 
 
 class Effects:
-    def __init__(self) -> None:
-        self._is_over = False
+    def __init__(self, has_missed_some: bool = False) -> None:
+        self._is_over = has_missed_some
         self._first: Any = None
         self._still: Any = None  # their indices
         self._start: Any = None

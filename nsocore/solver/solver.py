@@ -362,6 +362,7 @@ class Solver:
             solver._past = Past.restore(solver.problem, saved.arrays)
             solver._adopt(solver._method)
         solver._absent = False if solver._ws.answers else None
+        solver._effects = Effects(solver._ws.answers > 0)
         return solver
 
     def __reduce__(self) -> tuple[Any, ...]:

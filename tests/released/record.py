@@ -20,7 +20,9 @@ from nsocore.methods import METHODS
 from nsocore.snapshots import container
 
 CALLS = 6
-STAGES = "aside sizing trial probe bisecting listening again far repeat base difference".split()
+STAGES = (
+    "aside sizing trial probe bisecting listening again best repeat far base difference".split()
+)
 COMMAND = [sys.executable, "-P", "-m", "bridge"]
 
 

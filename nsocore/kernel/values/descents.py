@@ -52,7 +52,7 @@ def begin_run(ws: Workspace, own: Model, s: Samples) -> None:
     for k in range(own.size):
         own.units[k], own.allowed[k], own.steepness[k], own.limit_prices[k] = 1.0, 0.0, 0.0, 0.0
     own.best_cost = own.best_violation = s.descended = s.missed = INFINITY
-    own.kinked = own.single = s.descents = s.distrust = s.revived = 0
+    own.kinked = own.single = s.descents = s.distrust = s.revived = s.dialled = 0
     s.seed, s.crash, s.usual, s.stepped, s.caution = 1, NAN, 0.0, NONE, 1.0
     copy(s.origin_y, own.new_y, own.size)
     begin_descent(ws, own, s)

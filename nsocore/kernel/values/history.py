@@ -10,7 +10,7 @@ from ..workspace import Workspace
 from .constants import DEVIATIONS, MISSING, NEAREST
 from .evidence import known_noise
 from .region import locate
-from .state import BASE, FAR, KINK_LINE, PROBE, SIZING, TRIAL, Samples
+from .state import BASE, BEST, FAR, KINK_LINE, PROBE, SIZING, TRIAL, Samples
 
 
 @kernel
@@ -97,7 +97,12 @@ def keep_answer(ws: Workspace, own: Model, s: Samples, purpose: int) -> None:
 
     A far point that is better by less than the gap would leave the certificate behind.
     """
-    if s.cost == s.cost and (s.rounded or not s.noisy or s.purpose >= BASE) and purpose != FAR:
+    if (
+        s.cost == s.cost
+        and (s.rounded or not s.noisy or s.purpose >= BASE)
+        and purpose != FAR
+        and purpose != BEST
+    ):
         keep_best(ws, own, s.cost)
     if s.cost == s.cost and ws.answers > 1 and (SIZING <= purpose <= KINK_LINE or purpose == BASE):
         store_sample(ws, own, s, s.cost)

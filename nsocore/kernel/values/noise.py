@@ -161,11 +161,16 @@ def _lone_point(own: Model, s: Samples, ratio: float) -> int:
 
 @kernel
 def doubt_line(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Noise shows in every answer, so one that stands alone spoils the line."""
-    if _lone_point(own, s, WILD) < (s.on_line == 1):
+    """Noise shows in every answer, so a line on which some agree and others do not is spoilt.
+
+    Two may agree by chance, though not as closely as beside an outlier. That has misled the fit.
+    """
+    apart, noise = separation(s, own.new_y, s.centre_y), magnitude(s, s.measured)
+    is_back = s.on_line > 1 and s.noisy and not s.rounded and noise > WILD * apart
+    if not is_back and _lone_point(own, s, WILD) < (s.on_line == 1):
         return False
-    is_outlier = _lone_point(own, s, WILD**2) != NONE  # else two may agree by chance
-    s.distrust, s.noisy = s.distrust + (is_outlier and s.distrust < HABIT), 0
+    is_outlier = noise > WILD**2 * apart if is_back else _lone_point(own, s, WILD**2) != NONE
+    s.distrust, s.noisy = max(s.distrust, HABIT * is_outlier), 0
     begin_noise_line(ws, s, s.promised)
     return True
 

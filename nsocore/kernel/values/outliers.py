@@ -9,12 +9,13 @@ from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, norm, subtract
 from ..constants import INFINITY, LEAP
 from ..outputs.limits import merit_of
-from ..outputs.model import Model, cost_of
+from ..outputs.model import Model, outside
 from ..workspace import Workspace
-from .constants import BESIDE, CLEAN, CLEAR, CRUDE, DEVIATIONS, REPEATS, SLIGHT, WILD
-from .evidence import known_noise, tolerated
+from .constants import BESIDE, CLEAN, CLEAR, CRUDE, DEVIATIONS, HIDDEN, LEAST_SPIKE, REPEATS, WILD
+from .evidence import known_noise, tolerated, wanted
 from .region import locate
 from .state import (
+    BEST,
     CENTRE,
     DIFFERENCE,
     FAR,
@@ -44,7 +45,7 @@ def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
     That is high and comes again to the last digit, or it leaps where the fit will not judge it.
     A first width may be too large to the same effect, but then its other side leaps too.
     """
-    if ws.answers == 0 or ws.foreign or s.purpose == CENTRE or s.purpose == REPEAT:
+    if ws.answers == 0 or ws.foreign or CENTRE <= s.purpose <= REPEAT:
         return False
     usual = max(ws.origin_value, s.centre_cost)
     known = cost == s.crash and cost > s.centre_cost + abs(s.centre_cost)
@@ -59,10 +60,13 @@ def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
 
 
 @kernel
-def _surprise(s: Samples, y: Vector) -> float:
-    """How far an answer lies from what speaks for it: its base, the model, or the centre."""
+def _surprise(own: Model, s: Samples) -> float:
+    """How far an answer lies from what speaks for it: its base, the model, or an earlier one."""
+    y = own.new_y
     if s.held_for == DIFFERENCE:
         return separation(s, y, Model(Workspace(s.fine).extra).new_y)
+    if s.held_for == BEST:
+        return separation(s, y, own.best_y)
     return separation(s, y, s.expected if TRIAL <= s.held_for <= PROBE else s.centre_y)
 
 
@@ -73,35 +77,32 @@ def _is_surprising(ws: Workspace, own: Model, s: Samples) -> bool:
         usual += DEVIATIONS * magnitude(s, s.measured)
     else:
         usual += CLEAN * magnitude(s, s.centre_y)
-    if s.sized_at and purpose > SIZING and purpose != FAR:  # else no model says what is usual
+    if (
+        s.sized_at and purpose > SIZING and purpose != FAR and purpose != BEST
+    ):  # else no model says what is usual
         distance = s.difference if purpose == DIFFERENCE else locate(s, s.u, ws.query) ** 0.5
         usual += s.variation * max(distance * (1.0 + distance), 0.0 if s.distrust else 1.0)
-    is_tested = TRIAL <= purpose <= PROBE or purpose == CENTRE or purpose == DIFFERENCE
-    return _surprise(s, own.new_y) > usual * (
-        1.0 if s.distrust else WILD if is_tested else INFINITY
-    )
+    is_tested = TRIAL <= purpose <= PROBE or CENTRE <= purpose <= BEST or purpose == DIFFERENCE
+    return _surprise(own, s) > usual * (1.0 if s.distrust else WILD if is_tested else INFINITY)
 
 
 @kernel
 def hold_answer(ws: Workspace, own: Model, s: Samples) -> bool:
-    """True if the query is to be asked again. Of answers that never agree, the calmer stands.
+    """True if the query is to be asked again, as the last two answers do not agree.
 
     Where that does no harm it moves a little, as a glitch may belong to the very point.
     """
-    if s.purpose != REPEAT:
-        s.held_for, s.repeats = s.purpose, 0
-    else:
-        first, second, s.repeats = _surprise(s, s.held_y), _surprise(s, own.new_y), s.repeats + 1
-        if separation(s, own.new_y, s.held_y) <= SLIGHT * first:
+    is_first = s.purpose != REPEAT
+    s.held_for, s.repeats = s.purpose if is_first else s.held_for, 0 if is_first else s.repeats + 1
+    first, second = s.held, _surprise(own, s)
+    is_wilder, s.held = second > CLEAR * first, second
+    if not is_first:
+        s.distrust += s.distrust < HABIT and (is_wilder or first > CLEAR * second)
+        is_noise = not (s.distrust and s.repeats < REPEATS * (1 + is_wilder))
+        if is_noise or abs(second - first) <= first / WILD:
             return False
-        s.distrust += s.distrust < HABIT and max(first, second) > CLEAR * min(first, second)
-        s.repeats = s.repeats if s.distrust else REPEATS  # noise is the likelier cause
-        if second > (CLEAR if s.repeats < REPEATS else 1.0) * first:
-            copy(own.new_y, s.held_y, s.size)
-            s.cost = cost_of(own, own.new_y)
-    if s.repeats >= REPEATS or not _is_surprising(ws, own, s):
+    if not _is_surprising(ws, own, s):
         return False
-    copy(s.held_y, own.new_y, s.size)
     for i in range(ws.n if s.held_for <= PROBE else 0):
         ws.query[i] += BESIDE * (s.centre[i] - ws.query[i])
     return True
@@ -136,3 +137,38 @@ def start_over(ws: Workspace, own: Model, s: Samples) -> bool:
     clear(s.deviations, s.size)
     copy(ws.query, s.centre, ws.n)
     return True
+
+
+@kernel
+def spoils_descent(ws: Workspace, own: Model, s: Samples) -> bool:
+    return s.distrust == HABIT
+
+
+@kernel
+def doubt_certified(ws: Workspace, own: Model, s: Samples) -> bool:
+    """A spike can make a point look cheap, or within its limits, long before it comes to count."""
+    if own.best_violation > 0.0 or not (own.limited or s.distrust):
+        return False
+    copy(ws.query, own.best, ws.n)
+    return True
+
+
+@kernel
+def doubt_best(ws: Workspace, own: Model, s: Samples) -> bool:
+    """The same before there is a certificate."""
+    ws.gap = INFINITY
+    return doubt_certified(ws, own, s)
+
+
+@kernel
+def refute_best(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether it is now dearer, or outside a limit, by far more than noise."""
+    is_refuted = s.distrust > 0 and s.cost - own.best_cost > CLEAR * s.noise + CRUDE * wanted(ws, s)
+    for k in range(s.size if s.cost == s.cost else 0):
+        y, first = own.new_y[k], own.best_y[k]
+        usual = (
+            HIDDEN * max(own.noise[k], s.measured[k]) + own.allowed[k] + LEAST_SPIKE * abs(first)
+        )
+        is_refuted |= outside(own, own.filled + k, y) != 0.0 and abs(y - first) > usual
+    s.distrust = HABIT if is_refuted else s.distrust
+    return is_refuted

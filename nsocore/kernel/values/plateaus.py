@@ -7,11 +7,12 @@ and a wall that keeps its height as its place is narrowed down is a step.
 
 import math
 
+from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import copy, dot
 from ..constants import INFINITY, LARGEST, LEAP, NONE
 from ..outputs.caution import is_cautious
-from ..outputs.limits import keep_best, merit_of
+from ..outputs.limits import keep_best, meets_limits, merit_of
 from ..outputs.model import Model
 from ..region.steps import allowed_share, shorten, step_limit
 from ..verdict.accuracy import is_zero
@@ -38,6 +39,15 @@ def _is_on_step(ws: Workspace, s: Samples) -> bool:
         least, ties = min(least, change) if change > 0.0 else least, ties + (change == 0.0)
     is_flat = s.rounded or (s.size == 1 and ties > 1)
     return (is_flat and CLEAR * _level(ws, s) < least < INFINITY) or is_coarse(s)
+
+
+@kernel
+def _is_untried(s: Samples, i: int, size: float) -> bool:
+    """Within the box, as one that has long been at its bound. Signals tell more from afar."""
+    for j in range(s.count):
+        if 0.0 < abs(s.points[j, i] - s.centre[i]) <= (BOX if s.size == 1 else CRUDE) * size:
+            return False
+    return s.span > 0
 
 
 @kernel
@@ -86,13 +96,17 @@ def _place_far(ws: Workspace, s: Samples, move: float) -> bool:
 
 @kernel
 def look_elsewhere(ws: Workspace, own: Model, s: Samples) -> bool:
-    """On the other side, or along the next variable that is flat."""
+    """On the other side, or along the next variable that is flat.
+
+    The model cannot tell among steps, nor where it has no samples.
+    """
     while s.variable < ws.n - 1 or s.side > 0.0:
         s.variable, s.side = s.variable + (s.side < 0.0), -s.side
-        effect, size = _effect(ws, own, s, s.variable), size_of(ws, s, s.centre, s.variable)
-        effect *= not _is_on_step(ws, s)
+        i, size = s.variable, size_of(ws, s, s.centre, s.variable)
+        is_blind = _is_on_step(ws, s) or _is_untried(s, i, size) or tests_limit(ws, own, s)
+        effect = 0.0 if is_blind else _effect(ws, own, s, i)
         s.flat_to, s.faint, s.felt_at, s.wall = 0.0, 0.0, INFINITY, INFINITY
-        first = BOX if effect > 0.0 or not s.response[s.variable] else LEAST_BOX
+        first = BOX if effect > 0.0 or not s.response[i] else LEAST_BOX
         is_flat = effect < (CLEAR if s.noisy else CRUDE) * _level(ws, s)
         if is_flat and _place_far(ws, s, first * size):
             return True
@@ -167,3 +181,50 @@ def begin_at_wall(ws: Workspace, own: Model, s: Samples) -> bool:
         return False
     s.response[i], s.revived, s.descents, s.descended, ws.gap = -1.0, 1, 1, own.best_cost, INFINITY
     return True
+
+
+@kernel
+def _is_tied(own: Model, y: Vector) -> bool:
+    """Whether an output that holds x back equals its limit to the last digit, as a count may."""
+    for k in range(own.size):
+        j = own.filled + k
+        if own.limit_prices[k] != 0.0 and (y[k] == own.low[j] or y[k] == own.high[j]):
+            return True
+    return False
+
+
+@kernel
+def _fall(ws: Workspace, own: Model, s: Samples, i: int) -> float:
+    """Of the cost without the limits, if variable i rises by its size."""
+    slope = 0.0
+    for k in range(s.size):
+        slope += (own.prices[k] - own.limit_prices[k]) * own.jacobian[k, i]
+    return -slope * size_of(ws, s, s.centre, i)
+
+
+@kernel
+def tests_limit(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether the move is the one that would gain most if such an output were on a step."""
+    fall = (
+        0.0 if s.noisy or not _is_tied(own, s.centre_y) else s.side * _fall(ws, own, s, s.variable)
+    )
+    for i in range(ws.n if fall > 0.0 else 0):
+        if ws.lower[i] < s.centre[i] < ws.upper[i] and abs(_fall(ws, own, s, i)) > fall:
+            return False
+    return fall > 0.0
+
+
+@kernel
+def follow_limit(ws: Workspace, own: Model, s: Samples) -> bool:
+    """For as long as it stays tied. No descent would find the edge of that step."""
+    move = abs(ws.query[s.variable] - s.centre[s.variable])
+    if s.cost == s.cost and _is_tied(own, own.new_y) and move > s.flat_to:
+        s.flat_to = move
+        if meets_limits(own, own.new_y) and s.centre_cost - s.cost > CRUDE * _level(ws, s):
+            s.stepped = s.variable
+            keep_best(ws, own, s.cost)
+    else:
+        s.felt_at = move if s.flat_to < move < s.felt_at else s.flat_to
+    farther = WILD * move if s.felt_at == INFINITY else math.sqrt(s.flat_to * s.felt_at)
+    is_open = s.felt_at == INFINITY or (s.stepped != NONE and s.felt_at > NARROW * s.flat_to)
+    return is_open and _place_far(ws, s, farther)

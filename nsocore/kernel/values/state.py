@@ -13,10 +13,11 @@ PROBE = 3  # a point where the model's error matters
 KINK_LINE = 4  # a point on the line of a failed trial, which may cross a kink
 NOISE_LINE = 5  # a point on a very short line, which shows the noise
 CENTRE = 6  # the centre, if nothing has borne it out
-FAR = 7  # a point beyond the certificate's box, along a variable that is flat within it
+BEST = 7  # ... and the best point, at the end of a descent
 REPEAT = 8  # the last query once more, as its answer was a surprise
-BASE = 9  # a query of the method with derivatives
-DIFFERENCE = 10  # ... and one column of its Jacobian
+FAR = 9  # a point beyond the certificate's box, along a variable that is flat within it
+BASE = 10  # a query of the method with derivatives
+DIFFERENCE = 11  # ... and one column of its Jacobian
 
 HABIT = 2  # of `distrust`: so many outliers are no accident
 SCREENED = 3  # ... and this descent has taken no answer on trust
@@ -118,7 +119,7 @@ class Diagnosis(Block):
 
     # outliers.py
     distrust: int  # the outliers that have been found out, up to HABIT, or else SCREENED
-    held_y: Vector = reals("size")  # the answer that is being asked again
+    held: float  # the surprise of the answer that is being asked again
     held_for: int  # ... and its purpose
     repeats: int  # of it so far
     crash: float  # the cost that stands for a failed simulation, or NaN
@@ -212,6 +213,7 @@ class Samples(History, Region, Fit, Step, Diagnosis, Differences, Stop, Scratch)
     fine_len: int  # 0 if there are no differences
 
     purpose: int
+    dialled: int  # answers that have stood in for their query, until it is clear that a dial is why
     deferred: Vector = reals("n")  # the pending query, while one of someone else's choice is asked
 
 

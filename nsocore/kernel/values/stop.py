@@ -1,7 +1,7 @@
 """The end of a descent, and of the run."""
 
 from ...machine.jit import kernel
-from ..constants import NO_VALUE, NONE, STALLED, STATIONARY
+from ..constants import INFINITY, NO_VALUE, NONE, STALLED, STATIONARY
 from ..outputs.caution import is_cautious
 from ..outputs.model import Model, is_least_squares
 from ..verdict.gate import claim, claim_returns
@@ -84,8 +84,8 @@ def end_descent(ws: Workspace, own: Model, s: Samples) -> bool:
 
 @kernel
 def claim_success(ws: Workspace, own: Model, s: Samples) -> None:
-    """A plateau is no minimum."""
-    if s.stepped != NONE:
+    """A plateau is no minimum, and nor is a point at which a dial has held every descent back."""
+    if s.stepped != NONE or (s.dialled > 1 and s.hoped > CRUDE * ws.target):
         ws.status = STALLED
     elif not claim_returns(ws, s.descents):
         claim(ws, STATIONARY, False)
@@ -99,3 +99,8 @@ def give_up(ws: Workspace, own: Model, s: Samples) -> None:
     s.descended = own.best_cost if gain > 0.0 else s.descended
     if (s.descents > DESCENTS and ws.returns != 1) or is_cautious(own):  # a new one has no model
         ws.status = NO_VALUE if ws.failures else STALLED
+
+
+@kernel
+def has_certificate(ws: Workspace, own: Model, s: Samples) -> bool:
+    return ws.gap < INFINITY
