@@ -108,7 +108,9 @@ def render(name: str, target: Target) -> str:
         "samples_size": _size_formula(Samples, _SAMPLES_DIMENSIONS),
         "lean_size": _size_formula(Model, _MODEL_DIMENSIONS | {"cuts": "0"})
         + " \\\n     + "
-        + _size_formula(Samples, _SAMPLES_DIMENSIONS | {"capacity": "(samples)"}),
+        + _size_formula(
+            Samples, _SAMPLES_DIMENSIONS | {"capacity": "(samples)", "directions_len": "0"}
+        ),
         "kinds": "\n".join(f"    NSOCORE_{name.upper()} = {k}," for k, name in enumerate(KINDS)),
         "statuses": "\n".join(
             f"    NSOCORE_{status.name} = {status.value},"

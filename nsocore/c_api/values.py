@@ -22,7 +22,8 @@ _samples_dimensions = kernel(samples_dimensions)
 
 @kernel
 def _place_samples(s: Samples, n: int, outputs: int, kept: int, fine: int) -> int:
-    s.n, s.size, s.fine_len, s.directions_len = n, outputs, fine, _DIRECTIONS + n * (n + 1)
+    s.n, s.size, s.fine_len = n, outputs, fine
+    s.directions_len = 0 if kept else _DIRECTIONS + n * (n + 1)
     s.capacity, s.span, s.terms, s.mixtures, s.columns = _samples_dimensions(n, kept)
     return lay_out(s)
 
@@ -101,10 +102,10 @@ def init_lean(
     own = Model(Workspace(memory).extra)
     place_model(own, n, m, outputs, covered, cuts, samples)
     _place_samples(Samples(own.extra), n, outputs, kept, inner)
-    directions = Directions(Samples(own.extra).directions)
-    directions.n = n
-    lay_out(directions)
     if inner:
+        directions = Directions(Samples(own.extra).directions)
+        directions.n = n
+        lay_out(directions)
         fine = Workspace(Samples(own.extra).fine)
         place_workspace(fine, n, m, cuts, inner_model)
         place_model(Model(fine.extra), n, m, outputs, covered, cuts, 0)

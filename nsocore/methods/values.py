@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_count
+from ..history.local import LocalModel
 from ..kernel.constants import NONE
 from ..kernel.outputs.model import TABLE, Model
-from ..kernel.values.constants import MODELLED, MOST_SAMPLES
+from ..kernel.values.constants import CRUDE, MODELLED, MOST_SAMPLES
 from ..kernel.values.control import place_again, values_step
 from ..kernel.values.state import (
     BASE,
     DIFFERENCE,
+    FAR,
     REPEAT,
     STANDS_IN,
     Directions,
@@ -33,6 +35,7 @@ from .signals import Signals, model_arrays
 from .stalls import gap_left
 
 _PLAIN = Outputs(1, [Term("sum")])
+_TREND = 0.03  # of the first widths: the distance over which a rough simulator's slope is taken
 _PASSES = 3  # answers elsewhere, after which a query counts as one that cannot be met
 _LEFT_OUT = (*Scratch.fields, "log", "fine", "directions")
 
@@ -76,7 +79,7 @@ class Values(Signals):
             zip(names, samples_dimensions(model["n"], options.samples or 0), strict=True)
         )
         samples |= {"n": model["n"], "size": model["size"]}
-        samples["directions_len"] = Directions.words(n=model["n"])
+        samples["directions_len"] = 0 if options.samples else Directions.words(n=model["n"])
         return [
             samples | {"fine_len": 0 if options.samples else Workspace.words(**inner)},
             inner,
@@ -105,8 +108,8 @@ class Values(Signals):
         super().configure()
         samples, inner, model = self._nested(self.region, self.options)
         self.samples = Samples.within(self.model.extra, **samples)
-        self.directions = Directions.within(self.samples.directions, n=self.ws.n)
         if self.samples.fine_len:
+            self.directions = Directions.within(self.samples.directions, n=self.ws.n)
             self.inner = Workspace.within(self.samples.fine, **inner)
             self.inner_model = Model.within(self.inner.extra, **model)
         self.samples.log[:] = 2 * self.region.variables.column("log", 0.5) - 1  # 0 if not stated
@@ -173,13 +176,14 @@ class Values(Signals):
         return super().own_arrays() | named
 
     def restored(self) -> list[Workspace]:
-        s, rank = self.samples, self.directions.rank
+        s = self.samples
+        rank = self.directions.rank if s.fine_len else 0
         for name in TABLE if s.fine_len else ():
             self.inner_model.views()[name][...] = self.model.views()[name]
         sound = 0 <= s.count <= s.capacity and 0 <= s.variable < s.n and 0 <= rank <= s.n
         purpose = s.held_for if s.purpose == REPEAT else s.purpose
         due = purpose == DIFFERENCE and self.ws.status in (Status.RUNNING, Status.MAX_EVALS)
-        last = REPEAT if self.options.samples else DIFFERENCE
+        last = FAR if self.options.samples else DIFFERENCE
         sound &= NONE <= s.stepped < s.n and 0 <= s.held_for <= last and s.held_for != REPEAT
         if not (sound and 0 <= s.purpose <= last and rank + due <= s.n):
             raise ValueError("the samples contradict themselves")
@@ -195,7 +199,13 @@ class Values(Signals):
         s, own = self.samples, self.model
         size = np.linalg.norm(abs(own.best_y) + abs(own.jacobian) @ s.first_width)
         noise = np.linalg.norm(s.measured) / size if s.measured_at >= 0 and size > 0 else 0.0
-        return own.jacobian * ~self.idle(), blur_of_values(own.best_y, float(noise))
+        jacobian = own.jacobian
+        if s.span and s.count > 2 * s.n and not s.kinked and s.sharpness > CRUDE * s.mildest:
+            # The last samples show the simulator's roughness, so the trend comes from all.
+            z, units = (s.points[: s.count] - own.best) / s.first_width, _TREND * np.eye(s.n)
+            ends = LocalModel(z, s.values[: s.count]).predict(np.vstack([units, -units]))[0]
+            jacobian = (ends[: s.n] - ends[s.n :]).T / (2 * _TREND * s.first_width)
+        return jacobian * ~self.idle(), blur_of_values(own.best_y, float(noise))
 
     def idle(self) -> Any:
         return self.samples.response == 0

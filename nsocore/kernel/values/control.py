@@ -92,7 +92,8 @@ MODEL = {
     idle.probe_at_rest:            (SIZING,                        plateaus.leave_plateau),
     plateaus.leave_plateau:        (ASIDE,                         idle.place_return),
     idle.place_return:             (SIZING,                        stop.trusts_model),
-    stop.trusts_model:             (plateaus.look_farther,         outliers.doubt_best),
+    stop.trusts_model:             (outliers.doubt_certified,      outliers.doubt_best),
+    outliers.doubt_certified:      (BEST,                          plateaus.look_farther),
     outliers.doubt_best:           (BEST,                          stop.end_descent),
     BEST:                           outliers.refute_best,
     outliers.refute_best:          (descents.begin_descent,        stop.has_certificate),
@@ -135,7 +136,6 @@ DIFFERENCES = {  # apart, so that firmware need not link them
     differences.step_on_jacobian:  (BASE,                          differences.adopt_differences),
     differences.adopt_differences: (differences.certify,           differences.resume_model),
     differences.certify:           (outliers.doubt_certified,      differences.refine),
-    outliers.doubt_certified:      (BEST,                          plateaus.look_farther),
     differences.refine:            (NOISE_LINE,                    differences.resume_model),
     differences.resume_model:       outliers.start_over,
 }

@@ -12,7 +12,7 @@ from ...machine.vectors import clear, copy, size_of_terms
 from ..constants import EPSILON, INFEASIBLE, INFINITY
 from ..outputs.constants import LESSENED
 from ..outputs.limits import has_crossed, meets_limits, missed_by, violation_of
-from ..outputs.model import SQUARE, SUM, Model, has_tolerance, outside
+from ..outputs.model import HINGE, MAX, Model, has_tolerance, outside
 from ..verdict.accuracy import asked_for, is_zero
 from ..verdict.certificate import state_certificate
 from ..verdict.constants import EXCUSED, ZERO_LIMIT
@@ -165,13 +165,12 @@ def _has_both_signs(own: Model, j: int) -> bool:
 
 @kernel
 def is_perfect(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Whether a cost that cannot be negative has vanished, which is all the certificate it needs.
+    """Whether a cost of kinks that cannot be negative has vanished. That needs no other evidence.
 
     Kinks fall in proportion to the distance, so they locate x long before they reach the target.
     """
-    least = min((LOCATED * ws.tol) ** 2 * s.usual, ws.tol * ZERO_LIMIT)
     for j in range(own.filled):
-        if own.kind[j] == SUM or (own.group[j] == j and not _has_both_signs(own, j)):
+        if own.kind[j] != HINGE and not (own.kind[j] == MAX and _has_both_signs(own, own.group[j])):
             return False
-        least *= own.kind[j] != SQUARE
+    least = min((LOCATED * ws.tol) ** 2 * s.usual, ws.tol * ZERO_LIMIT)
     return s.feasible > 0 and s.centre_cost <= max(s.target, least)

@@ -7,8 +7,8 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, set_multiple, subtract
-from ..constants import GOLDEN, NONE
-from ..outputs.model import Model
+from ..constants import GOLDEN, LEAP, NONE
+from ..outputs.model import Model, is_limited
 from ..workspace import Workspace
 from .constants import (
     CLEAN,
@@ -35,12 +35,9 @@ from .state import HABIT, Samples, draw, magnitude, separation
 
 @kernel
 def forget_stale_noise(own: Model, s: Samples) -> None:
-    """Noise often follows the size of the outputs, and of each one that is at its limit."""
-    size, stale = magnitude(s, s.centre_y), False
-    for k in range(s.size):
-        fallen = abs(s.centre_y[k]) + DEVIATIONS * s.measured[k] < 0.5 * abs(s.measured_y[k])
-        stale |= fallen and own.limit_prices[k] != 0.0
-    if stale or not 0.5 * s.measured_at <= size <= WILD * s.measured_at:
+    """Noise often follows the size of the outputs."""
+    size = magnitude(s, s.centre_y)
+    if not 0.5 * s.measured_at <= size <= WILD * s.measured_at:
         s.noisy, s.measured_at = 0, s.measured_at if size <= WILD * s.measured_at else -1.0
     for k in range(s.size):
         own.noise[k] = s.noisy * min(s.deviations[k], 2.0 * DEVIATIONS * s.measured[k])
@@ -76,7 +73,6 @@ def begin_noise_line(ws: Workspace, s: Samples, suspected: float) -> None:
     pace /= max(locate(s, s.u, ws.query), 1.0) ** 0.5 if suspected else 1.0  # the region is no box
     copy(s.expected, s.centre_y, s.size)
     clear(s.measured, s.size)
-    copy(s.measured_y, s.centre_y, s.size)
     s.promised, s.measured_at, s.degrees = suspected, magnitude(s, s.centre_y), 1.0
     s.pace, s.position, s.on_line = min(pace, SLIGHT), 0.0, 0
     _place_on_line(ws, s)
@@ -160,6 +156,18 @@ def _lone_point(own: Model, s: Samples, ratio: float) -> int:
 
 
 @kernel
+def _has_leapt(own: Model, s: Samples) -> bool:
+    """The same for each limited output, as one that is far from its limit has next to no weight."""
+    for k in range(s.size if s.on_line > 0 and own.limited else 0):
+        before, now = s.rise[k], own.new_y[k] - s.expected[k]
+        least, most = min(abs(before), abs(now), abs(before + now)), max(abs(before), abs(now))
+        is_large = most > SLIGHT * abs(s.expected[k]) + own.allowed[k] - own.noise[k]
+        if is_limited(own, k) and is_large and 0.0 < CLEAR * LEAP * least < most:
+            return True
+    return False
+
+
+@kernel
 def doubt_line(ws: Workspace, own: Model, s: Samples) -> bool:
     """Noise shows in every answer, so a line on which some agree and others do not is spoilt.
 
@@ -167,10 +175,11 @@ def doubt_line(ws: Workspace, own: Model, s: Samples) -> bool:
     """
     apart, noise = separation(s, own.new_y, s.centre_y), magnitude(s, s.measured)
     is_back = s.on_line > 1 and s.noisy and not s.rounded and noise > WILD * apart
-    if not is_back and _lone_point(own, s, WILD) < (s.on_line == 1):
+    has_leapt = _has_leapt(own, s)
+    if not (is_back or has_leapt) and _lone_point(own, s, WILD) < (s.on_line == 1):
         return False
     is_outlier = noise > WILD**2 * apart if is_back else _lone_point(own, s, WILD**2) != NONE
-    s.distrust, s.noisy = max(s.distrust, HABIT * is_outlier), 0
+    s.distrust, s.noisy = HABIT if has_leapt else max(s.distrust, HABIT * is_outlier), 0
     begin_noise_line(ws, s, s.promised)
     return True
 

@@ -9,10 +9,10 @@ from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, norm, subtract
 from ..constants import INFINITY, LEAP
 from ..outputs.limits import merit_of
-from ..outputs.model import Model, outside
+from ..outputs.model import Model, is_limited, outside
 from ..workspace import Workspace
-from .constants import BESIDE, CLEAN, CLEAR, CRUDE, DEVIATIONS, HIDDEN, LEAST_SPIKE, REPEATS, WILD
-from .evidence import known_noise, tolerated, wanted
+from .constants import BESIDE, CLEAN, CLEAR, CRUDE, DEVIATIONS, FEW, REPEATS, SLIGHT, WILD
+from .evidence import known_noise, tolerated
 from .region import locate
 from .state import (
     BEST,
@@ -61,12 +61,10 @@ def has_crashed(ws: Workspace, own: Model, s: Samples, cost: float) -> bool:
 
 @kernel
 def _surprise(own: Model, s: Samples) -> float:
-    """How far an answer lies from what speaks for it: its base, the model, or an earlier one."""
+    """How far an answer lies from what speaks for it: its base, the model, or the centre."""
     y = own.new_y
     if s.held_for == DIFFERENCE:
         return separation(s, y, Model(Workspace(s.fine).extra).new_y)
-    if s.held_for == BEST:
-        return separation(s, y, own.best_y)
     return separation(s, y, s.expected if TRIAL <= s.held_for <= PROBE else s.centre_y)
 
 
@@ -77,12 +75,10 @@ def _is_surprising(ws: Workspace, own: Model, s: Samples) -> bool:
         usual += DEVIATIONS * magnitude(s, s.measured)
     else:
         usual += CLEAN * magnitude(s, s.centre_y)
-    if (
-        s.sized_at and purpose > SIZING and purpose != FAR and purpose != BEST
-    ):  # else no model says what is usual
+    if s.sized_at and purpose > SIZING and purpose != FAR:  # else no model says what is usual
         distance = s.difference if purpose == DIFFERENCE else locate(s, s.u, ws.query) ** 0.5
         usual += s.variation * max(distance * (1.0 + distance), 0.0 if s.distrust else 1.0)
-    is_tested = TRIAL <= purpose <= PROBE or CENTRE <= purpose <= BEST or purpose == DIFFERENCE
+    is_tested = TRIAL <= purpose <= PROBE or purpose == CENTRE or purpose == DIFFERENCE
     return _surprise(own, s) > usual * (1.0 if s.distrust else WILD if is_tested else INFINITY)
 
 
@@ -101,7 +97,7 @@ def hold_answer(ws: Workspace, own: Model, s: Samples) -> bool:
         is_noise = not (s.distrust and s.repeats < REPEATS * (1 + is_wilder))
         if is_noise or abs(second - first) <= first / WILD:
             return False
-    if not _is_surprising(ws, own, s):
+    if s.held_for == BEST or not _is_surprising(ws, own, s):
         return False
     for i in range(ws.n if s.held_for <= PROBE else 0):
         ws.query[i] += BESIDE * (s.centre[i] - ws.query[i])
@@ -146,8 +142,12 @@ def spoils_descent(ws: Workspace, own: Model, s: Samples) -> bool:
 
 @kernel
 def doubt_certified(ws: Workspace, own: Model, s: Samples) -> bool:
-    """A spike can make a point look cheap, or within its limits, long before it comes to count."""
-    if own.best_violation > 0.0 or not (own.limited or s.distrust):
+    """A spike can make a point look cheap, or within its limits, long before it comes to count.
+
+    If the model has fitted all along, there was none.
+    """
+    has_misfitted = s.measured_at >= 0.0 or s.descents or s.passes
+    if own.best_violation > 0.0 or not (s.distrust or (own.limited and has_misfitted)):
         return False
     copy(ws.query, own.best, ws.n)
     return True
@@ -162,13 +162,20 @@ def doubt_best(ws: Workspace, own: Model, s: Samples) -> bool:
 
 @kernel
 def refute_best(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Whether it is now dearer, or outside a limit, by far more than noise."""
-    is_refuted = s.distrust > 0 and s.cost - own.best_cost > CLEAR * s.noise + CRUDE * wanted(ws, s)
-    for k in range(s.size if s.cost == s.cost else 0):
-        y, first = own.new_y[k], own.best_y[k]
-        usual = (
-            HIDDEN * max(own.noise[k], s.measured[k]) + own.allowed[k] + LEAST_SPIKE * abs(first)
-        )
-        is_refuted |= outside(own, own.filled + k, y) != 0.0 and abs(y - first) > usual
+    """Whether it is now far dearer, or a limited output has changed by more than noise.
+
+    No noise excuses a missed limit if many samples agree with this answer far within it.
+    """
+    noise = max(s.noise, s.gauge * magnitude(s, s.measured))
+    is_refuted = s.distrust > 0 and s.cost - own.best_cost > CLEAR * noise + SLIGHT**2 * s.usual
+    for k in range(s.size if own.limited and s.cost == s.cost else 0):
+        y, first, noise = own.new_y[k], own.best_y[k], max(own.noise[k], s.measured[k])
+        has_changed = abs(y - first) > CLEAR * (noise + own.allowed[k]) + SLIGHT * abs(first)
+        is_missed = abs(outside(own, own.filled + k, y)) > SLIGHT**2 * abs(y) + ws.tol
+        alike = 0
+        for j in range(s.count if is_missed else 0):
+            alike += WILD * abs(y - s.values[j, k]) < noise
+        is_sure = alike > max(0.25 * s.count, FEW)
+        is_refuted |= is_limited(own, k) and (has_changed or is_sure)
     s.distrust = HABIT if is_refuted else s.distrust
     return is_refuted

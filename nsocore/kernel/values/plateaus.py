@@ -218,9 +218,10 @@ def tests_limit(ws: Workspace, own: Model, s: Samples) -> bool:
 def follow_limit(ws: Workspace, own: Model, s: Samples) -> bool:
     """For as long as it stays tied. No descent would find the edge of that step."""
     move = abs(ws.query[s.variable] - s.centre[s.variable])
-    if s.cost == s.cost and _is_tied(own, own.new_y) and move > s.flat_to:
+    is_better = s.cost < s.centre_cost and meets_limits(own, own.new_y)
+    if is_better and _is_tied(own, own.new_y) and move > s.flat_to:
         s.flat_to = move
-        if meets_limits(own, own.new_y) and s.centre_cost - s.cost > CRUDE * _level(ws, s):
+        if s.centre_cost - s.cost > CRUDE * _level(ws, s):
             s.stepped = s.variable
             keep_best(ws, own, s.cost)
     else:

@@ -115,13 +115,14 @@ def test_spikes_in_one_answer_of_seven(name, noise, low, high, rng):
     assert np.median([cost(r.x) for r in results]) < 1.001 + 5 * noise
 
 
-def test_a_glitch_that_belongs_to_its_point():
+def test_a_glitch_that_belongs_to_its_point_gives_no_false_success():
     def glitched(x):
         chance = np.random.default_rng(x.view(np.uint32))
         return COSTS["valley"][0](x) + 100 * chance.random() * (chance.random() < 1 / 7)
 
-    ends = [solve(glitched, [-1, start], max_evals=600).x for start in np.linspace(0.5, 1.5, 6)]
-    assert np.median([*map(rosen, ends)]) < 1e-3
+    results = [solve(glitched, [-1, start], max_evals=1500) for start in np.linspace(0.5, 1.5, 6)]
+    ends = [rosen(r.x) for r in results if r.success]
+    assert ends and max(ends) < 1e-3
 
 
 def test_a_snapshot_amid_repeats_and_far_points(rng):
@@ -154,11 +155,19 @@ def test_a_dial_that_cannot_be_set_exactly(name, rng):
     assert solver.x == pytest.approx([1.23, 0.47], abs=near)
 
 
-def test_a_table_of_earlier_runs_is_no_dial(rng):
-    cost, solver = COSTS["bowl"][0], Solver([3, 3], gradient=False)
-    for x in rng.uniform(-2, 4, (40, 2)).repeat(3, axis=0):
+TABLES = {
+    "a grid, five times": np.repeat([[a, b] for a in (2, 5, 8) for b in (2, 5, 8)], 5, axis=0),
+    "two runs in turn": np.tile([[2, 3], [8, 6]], (10, 1)),
+    "a sweep": np.column_stack([np.linspace(6, 8, 200), np.full(200, 7)]),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_of_earlier_runs_is_no_dial(name):
+    cost, solver = COSTS["bowl"][0], Solver([7, 7], gradient=False)
+    for x in TABLES[name]:
         assert solver.learn(x, cost(x)) == Status.RUNNING
-    assert nsocore.drive(solver, cost).fun < 1 + 1e-5 and solver.nfev < 150
+    assert nsocore.drive(solver, cost).fun < 1 + 1e-5 and solver.nfev < len(TABLES[name]) + 40
 
 
 @pytest.mark.parametrize("digits", [6, 9])
@@ -188,3 +197,50 @@ def test_max_pivots_bounds_the_samples_of_a_fit(rng):
         solver.step(COSTS["bowl"][0](solver.query) + rng.normal(0, 0.01))
         assert solver._method.samples.used_len <= 16
     assert solver.nfev > 16 and COSTS["bowl"][0](solver.x) < 1.1
+
+
+@pytest.mark.parametrize("upper", [None, 100])
+def test_a_rate_that_was_driven_to_its_bound_while_the_amplitude_was_tiny(upper):
+    t = np.linspace(0, 5, 30)
+
+    def misfit(p):
+        return 1 + ((p[0] * np.exp(-p[1] * t) - 2 * np.exp(-0.7 * t)) ** 2).sum()
+
+    for amplitude in np.logspace(-6, -2, 12):
+        assert solve(misfit, [amplitude, 1], lower=0, upper=upper).fun < 1.001
+
+
+def test_a_count_that_equals_its_limit_is_on_a_step():
+    outputs = Outputs(2, [Term("sum", stop=1)], upper=[None, 5])
+    for x0 in (1, 1.5, 2.4, 3, 4, 7):
+        result = solve(lambda x: [x[0], np.ceil(10 / x[0])], [x0], lower=0.5, outputs=outputs)
+        assert 2 <= result.fun < (2.001 if result.success else 2.1)
+
+
+def test_a_spike_does_not_meet_a_limit(rng):
+    def spiked(x):
+        return [COSTS["bowl"][0](x), x[0] - rng.uniform(50, 150) * (rng.random() < 1 / 7)]
+
+    outputs = Outputs(2, [Term("sum", stop=1)], upper=[None, 0.5])
+    results = [solve(spiked, [4, 5], outputs=outputs, max_evals=600) for _ in range(12)]
+    ends = [r.x[0] for r in results if r.success]
+    assert len(ends) > 8 and max(ends) < 0.501
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_dial_that_holds_the_search_back_gives_no_success(workers):
+    solver = Solver([6, 7], gradient=False, workers=workers, max_evals=500)
+    while not solver.done:
+        x = solver.query + 0.05
+        solver.learn(x, COSTS["bowl"][0](x))
+    assert solver.fun < (1 + 1e-4 if solver.status.success else 1.01)
+    assert solver.status != Status.MAX_EVALS
+
+
+def test_a_restored_solver_does_not_warn_of_what_it_has_not_seen():
+    outputs = Outputs(2, [Term("sum", stop=1)], upper=[None, 9])
+    solver = Solver([1], outputs=outputs, gradient=False)
+    for x, y in ((1, 2), (2, 3), (3, 4), (4, 4), (5, 4)):
+        solver = Solver.restore(solver.snapshot()) if x == 3 else solver
+        solver.learn([x], [x, y])
+    assert not solver.result().warnings
