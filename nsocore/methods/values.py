@@ -10,7 +10,7 @@ from ..arrays import Matrix, Vector, as_count
 from ..history.local import LocalModel
 from ..kernel.constants import NONE
 from ..kernel.outputs.model import TABLE, Model
-from ..kernel.values.constants import CRUDE, MODELLED, MOST_SAMPLES
+from ..kernel.values.constants import MODELLED, MOST_SAMPLES
 from ..kernel.values.control import place_again, values_step
 from ..kernel.values.state import (
     BASE,
@@ -200,8 +200,8 @@ class Values(Signals):
         size = np.linalg.norm(abs(own.best_y) + abs(own.jacobian) @ s.first_width)
         noise = np.linalg.norm(s.measured) / size if s.measured_at >= 0 and size > 0 else 0.0
         jacobian = own.jacobian
-        if s.span and s.count > 2 * s.n and not s.kinked and s.sharpness > CRUDE * s.mildest:
-            # The last samples show the simulator's roughness, so the trend comes from all.
+        if s.span and s.count > 2 * s.n and s.distrust:
+            # The nearest samples may straddle a jump, so the trend comes from all of them.
             z, units = (s.points[: s.count] - own.best) / s.first_width, _TREND * np.eye(s.n)
             ends = LocalModel(z, s.values[: s.count]).predict(np.vstack([units, -units]))[0]
             jacobian = (ends[: s.n] - ends[s.n :]).T / (2 * _TREND * s.first_width)
