@@ -137,6 +137,7 @@ def start_over(ws: Workspace, own: Model, s: Samples) -> bool:
 
 @kernel
 def spoils_descent(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether outliers have come so often that the samples may hold unnoticed ones."""
     return s.distrust == HABIT
 
 

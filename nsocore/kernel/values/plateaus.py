@@ -2,7 +2,8 @@
 
 So before a success, each variable that is flat within the certificate's box is moved alone, both
 ways and ever farther, until the merit changes. A gain begins another descent. A rise is a wall,
-and a wall that keeps its height as its place is narrowed down is a step.
+and a wall that keeps its height as its place is narrowed down is a step. A limited output that
+equals its limit to the last digit may be on a step too, and is followed to its edge.
 """
 
 import math
@@ -95,6 +96,37 @@ def _place_far(ws: Workspace, s: Samples, move: float) -> bool:
 
 
 @kernel
+def _is_tied(own: Model, y: Vector) -> bool:
+    """Whether an output that holds x back equals its limit to the last digit, as a count may."""
+    for k in range(own.size):
+        j = own.filled + k
+        if own.limit_prices[k] != 0.0 and (y[k] == own.low[j] or y[k] == own.high[j]):
+            return True
+    return False
+
+
+@kernel
+def _fall(ws: Workspace, own: Model, s: Samples, i: int) -> float:
+    """Of the cost without the limits, if variable i rises by its size."""
+    slope = 0.0
+    for k in range(s.size):
+        slope += (own.prices[k] - own.limit_prices[k]) * own.jacobian[k, i]
+    return -slope * size_of(ws, s, s.centre, i)
+
+
+@kernel
+def tests_limit(ws: Workspace, own: Model, s: Samples) -> bool:
+    """Whether the move is the one that would gain most if such an output were on a step."""
+    if s.noisy or not _is_tied(own, s.centre_y):
+        return False
+    fall = s.side * _fall(ws, own, s, s.variable)
+    for i in range(ws.n if fall > 0.0 else 0):
+        if ws.lower[i] < s.centre[i] < ws.upper[i] and abs(_fall(ws, own, s, i)) > fall:
+            return False
+    return fall > 0.0
+
+
+@kernel
 def look_elsewhere(ws: Workspace, own: Model, s: Samples) -> bool:
     """On the other side, or along the next variable that is flat.
 
@@ -181,37 +213,6 @@ def begin_at_wall(ws: Workspace, own: Model, s: Samples) -> bool:
         return False
     s.response[i], s.revived, s.descents, s.descended, ws.gap = -1.0, 1, 1, own.best_cost, INFINITY
     return True
-
-
-@kernel
-def _is_tied(own: Model, y: Vector) -> bool:
-    """Whether an output that holds x back equals its limit to the last digit, as a count may."""
-    for k in range(own.size):
-        j = own.filled + k
-        if own.limit_prices[k] != 0.0 and (y[k] == own.low[j] or y[k] == own.high[j]):
-            return True
-    return False
-
-
-@kernel
-def _fall(ws: Workspace, own: Model, s: Samples, i: int) -> float:
-    """Of the cost without the limits, if variable i rises by its size."""
-    slope = 0.0
-    for k in range(s.size):
-        slope += (own.prices[k] - own.limit_prices[k]) * own.jacobian[k, i]
-    return -slope * size_of(ws, s, s.centre, i)
-
-
-@kernel
-def tests_limit(ws: Workspace, own: Model, s: Samples) -> bool:
-    """Whether the move is the one that would gain most if such an output were on a step."""
-    fall = (
-        0.0 if s.noisy or not _is_tied(own, s.centre_y) else s.side * _fall(ws, own, s, s.variable)
-    )
-    for i in range(ws.n if fall > 0.0 else 0):
-        if ws.lower[i] < s.centre[i] < ws.upper[i] and abs(_fall(ws, own, s, i)) > fall:
-            return False
-    return fall > 0.0
 
 
 @kernel

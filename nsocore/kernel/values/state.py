@@ -114,7 +114,7 @@ class Diagnosis(Block):
     felt_at: float  # the shortest that has
     wall: float  # ... and its rise
     revived: int  # whether a descent has begun at such a wall
-    stepped: int  # a variable with which the cost moves in steps, or NONE
+    stepped: int  # a variable with which the cost or a limited output moves in steps, or NONE
 
     # outliers.py
     distrust: int  # the outliers that have been found out, up to HABIT, or else SCREENED
