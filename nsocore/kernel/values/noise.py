@@ -35,9 +35,12 @@ from .state import HABIT, Samples, draw, magnitude, separation
 
 @kernel
 def forget_stale_noise(own: Model, s: Samples) -> None:
-    """Noise often follows the size of the outputs."""
-    size = magnitude(s, s.centre_y)
-    if not 0.5 * s.measured_at <= size <= WILD * s.measured_at:
+    """Noise often follows the size of the outputs, and of each one that is at its limit."""
+    size, stale = magnitude(s, s.centre_y), False
+    for k in range(s.size):
+        fallen = abs(s.centre_y[k]) + DEVIATIONS * s.measured[k] < 0.5 * abs(s.measured_y[k])
+        stale |= fallen and own.limit_prices[k] != 0.0
+    if stale or not 0.5 * s.measured_at <= size <= WILD * s.measured_at:
         s.noisy, s.measured_at = 0, s.measured_at if size <= WILD * s.measured_at else -1.0
     for k in range(s.size):
         own.noise[k] = s.noisy * min(s.deviations[k], 2.0 * DEVIATIONS * s.measured[k])
@@ -72,6 +75,7 @@ def begin_noise_line(ws: Workspace, s: Samples, suspected: float) -> None:
     subtract(s.step, ws.query, s.centre, ws.n)
     pace /= max(locate(s, s.u, ws.query), 1.0) ** 0.5 if suspected else 1.0  # the region is no box
     copy(s.expected, s.centre_y, s.size)
+    copy(s.measured_y, s.centre_y, s.size)
     clear(s.measured, s.size)
     s.promised, s.measured_at, s.degrees = suspected, magnitude(s, s.centre_y), 1.0
     s.pace, s.position, s.on_line = min(pace, SLIGHT), 0.0, 0

@@ -94,7 +94,8 @@ class Diagnosis(Block):
     rounded: int  # whether it is rounding, so that no sample is a lucky one
     measured: Vector = reals("size")  # its deviation on that line
     degrees: float  # the count of outputs that this is made of, in effect
-    measured_at: float  # the size of the outputs then, or -1 if it no longer holds
+    measured_y: Vector = reals("size")  # the outputs then
+    measured_at: float  # ... and their size, or -1 if it no longer holds
     position: float  # on the line
     pace: float
     on_line: int  # its points so far

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import least_squares, rosen
 
 import nsocore
-from benchmarks.filters import active_filter, ladder
+from benchmarks.filters import SEEDS, active_filter, ladder
 from benchmarks.report import geometric_mean
 from nsocore import Outputs, Solver, Status, Term
 from nsocore.kernel.values import state
@@ -179,6 +179,26 @@ def test_printed_digits_cost_a_filter_less_than_twice(family, digits):
         assert rounded.success and rounded.fun == pytest.approx(exact.fun, rel=2e-3)
         ratios.append(rounded.nfev / exact.nfev)
     assert geometric_mean(ratios) < 2
+
+
+@pytest.mark.xfail(reason="a mask's rounding may pass for a kink, or keep the gap", strict=True)
+def test_six_digits_cost_no_ladder_more_than_twice():
+    for response, given in map(ladder, SEEDS):
+        exact, rounded = (solve(f, **given) for f in (response, printed(response, 6)))
+        assert rounded.nfev < 2 * exact.nfev
+
+
+def test_noise_that_shrinks_with_a_limited_signal_excuses_no_miss(rng):
+    """The nearest point of a circle, whose signal is noisy by 0.1% of its own distance."""
+    outputs, misses = Outputs(2, [Term("sum", stop=1)], lower=[None, 0], upper=[None, 0]), []
+
+    def signals(x):
+        return np.array([10 + (x - [1, 3, 4]) @ (x - [1, 3, 4]), x[1] ** 2 + x[2] ** 2 - 2])
+
+    for start in rng.uniform(0.5, 3, (30, 3)):
+        result = solve(lambda x: signals(x) * rng.normal(1, 1e-3, 2), start, outputs=outputs)
+        misses += [abs(signals(result.x)[1])] * result.success
+    assert len(misses) > 10 and max(misses) < 4e-5
 
 
 def test_no_signal_is_called_unaffected_before_each_variable_has_moved():
