@@ -56,9 +56,7 @@ def test_awkward_values(name):
     assert result.success and function(result.x) < reached
 
 
-@pytest.mark.parametrize(
-    "name", with_failures(AWKWARD, dict.fromkeys(["a Unix time", "float32"], "x itself is rounded"))
-)
+@pytest.mark.parametrize("name", with_failures(AWKWARD, {"a Unix time": "x itself is rounded"}))
 def test_awkward_values_take_few_simulations(name):
     assert solve(*AWKWARD[name][:2]).nfev < 500
 
