@@ -4,8 +4,10 @@ import ctypes
 import itertools
 import json
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -211,8 +213,13 @@ def test_chip_reaches_the_reference_optima_within_its_memory(firmware):
             assert 0 < steps[:, 3].max() <= 2048
 
 
-def test_chip_makes_the_same_queries(firmware):
-    """Its code counts in 32 bits."""
+def test_chip_makes_the_same_queries(firmware, tmp_path):
+    """Its code counts in 32 bits. Doubles in software have to round correctly for this."""
+    target, folder = firmware[0], shutil.copytree(firmware[1], tmp_path / "firmware")
+    if target == "cortex-m4":
+        shutil.copy(Path(__file__).with_name("rounded_sum.c"), folder)
+        flags = "DEFINES=-DALL_KINDS rounded_sum.c -Wl,--wrap=__aeabi_dadd,--wrap=__aeabi_dsub"
+        run("make", "-Bf", "firmware/Makefile", "probe_all.elf", flags, cwd=folder)
 
     def follow(solver, oracle, *rest):
         def answer(x):
@@ -222,7 +229,7 @@ def test_chip_makes_the_same_queries(firmware):
 
         assert chip.probe(board, answer, solver.query.copy(), *rest)[-1, 1] == solver.status
 
-    with chip.running(firmware[0], firmware[1] / "probe_all.elf") as board:
+    with chip.running(target, folder / "probe_all.elf") as board:
         for problem in [p for p in REFERENCE.values() if len(p.x0) <= 5]:
             follow(Solver(problem.x0), problem.oracle, 0, (0, 1, 0, 0))
         for (kind, samples), term, noise in itertools.product(
