@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from scipy.special import ndtr
 
 import nsocore
-from benchmarks.outside import judge, nist
+from benchmarks.outside import disturbed, judge, nist
 from benchmarks.outside.problem import KINDS, perturbed
 from nsocore import Outputs, Solver, Status, Term
 from tests.support.known import with_failures
@@ -239,7 +239,7 @@ def can(x):
 
 
 def printed(function, digits):
-    return lambda x: np.array([float(f"{y:.{digits}g}") for y in function(x)])
+    return lambda x: disturbed.printed(function(x), digits)
 
 
 @pytest.mark.parametrize("digits", [None, 6, 9])
