@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .oracles.recourse import RecourseOracle as RecourseOracle
     from .oracles.recourse import SimpleRecourse as SimpleRecourse
     from .oracles.sums import SumOracle as SumOracle
+    from .problem.axes import step_limits as step_limits
     from .problem.outputs import Outputs as Outputs
     from .problem.outputs import Term as Term
     from .problem.problem import Problem as Problem
@@ -51,6 +52,7 @@ _NAMES = {
     "oracles.differences": "FiniteDifferences",
     "oracles.recourse": "RecourseOracle SimpleRecourse",
     "oracles.sums": "SumOracle",
+    "problem.axes": "step_limits",
     "problem.outputs": "Outputs Term",
     "problem.problem": "Problem",
     "problem.signals": "Signal named_outputs",

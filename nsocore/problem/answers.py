@@ -38,11 +38,13 @@ def _by_name(y: Message, jacobian: Any, form: Form) -> tuple[Any, ...]:
     listed = {name: y.get(name, False) for name in form.names or ()}
     if missing := [name for name, value in listed.items() if value is False]:
         raise ProtocolError("bad_field", f"signals: expected {missing[0]!r} among them")
+    axes = (axis.name for axis in form.axes.values())
+    ticks = {name: numbers(y[name], name) for name in axes if y.get(name) is not None}
     y = {name: math.nan if v is None else numbers(v, name) for name, v in listed.items()}
     if not form.gradient or jacobian is None:
-        return (y, None)[: 1 + form.gradient]
+        return (y | ticks, None)[: 1 + form.gradient]
     rows = mapping(jacobian, "J")
-    return y, {name: matrix(rows.get(name), f"J.{name}", form.n) for name in y}
+    return y | ticks, {name: matrix(rows.get(name), f"J.{name}", form.n) for name in y}
 
 
 def write(form: Form, parts: tuple[Any, ...]) -> Message:

@@ -63,7 +63,12 @@ def read_outputs(given: Message) -> Outputs:
         for key in ("lower", "upper", "tolerance")
     }
     more["keep_feasible"] = bool(fields.flag(given.get("keep_feasible"), "outputs.keep_feasible"))
+    more["axes"] = given.get("axes")
     return Outputs(size, read, names=_read_names(given.get("signals")), **more)
+
+
+def axes_field(outputs: Outputs | None) -> Message:
+    return {name: [axis.name, [*axis.at]] for name, axis in outputs.axes.items()} if outputs else {}
 
 
 def outputs_field(outputs: Outputs) -> Message:
@@ -75,6 +80,7 @@ def outputs_field(outputs: Outputs) -> Message:
     message = {"size": outputs.size, "terms": terms, "lower": outputs.lower, "upper": outputs.upper}
     message |= {"signals": [*map(list, outputs.names.items())]} if outputs.names else {}
     message |= {"tolerance": outputs.tolerance} if outputs.tolerance.size else {}
+    message |= {"axes": axes_field(outputs)} if outputs.axes else {}
     return message | ({"keep_feasible": True} if outputs.keep_feasible else {})
 
 
@@ -107,6 +113,8 @@ def _read_rows(given: Any, n: int) -> Any:
 
 
 def _read_column(value: Any, keyword: str, n: int) -> Any:
+    if type(value) is bytes and keyword == "values":
+        return fields.vector(value, keyword)
     if PROPERTIES[COLUMNS[keyword]].kind != "number" or (type(value) is list and None in value):
         return value
     return (fields.vector if keyword == "x0" else fields.numbers)(value, keyword, n)
@@ -132,6 +140,7 @@ def decode(message: Message, n: int | None = None) -> tuple[dict[str, Any], int]
         keywords = {key: _read_column(given[key], key, n) for key in COLUMNS if key in given}
     readers = {
         "signals": lambda value: value,
+        "corners": lambda value: value,
         "constraints": lambda value: _read_rows(value, n),
         "outputs": lambda value: read_outputs(fields.mapping(value, "outputs")),
         "linear": lambda value: _read_linear(fields.mapping(value, "linear"), n),
@@ -171,6 +180,8 @@ def encode(problem: "Problem") -> Message:
         message["n"] = variables.n
     if problem.signals:
         message["signals"] = [*map(_stated, problem.signals)]
+    if problem.corners:
+        message["corners"] = [*problem.corners]
     if "constraints" in message:
         rows, lower, upper = problem.constraints
         message["constraints"] = {"A": fields.matrix_field(rows), "lower": lower, "upper": upper}

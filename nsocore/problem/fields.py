@@ -24,7 +24,7 @@ class Key:
     """What one property of a variable or a signal is."""
 
     text: str
-    kind: str = "number"  # as JSON Schema calls it, or "numbers" for one or an array
+    kind: str = "number"  # as in JSON Schema; or "numbers" for one or an array, or "values"
     plural: str | None = None  # the keyword for that of all variables, if it is another word
     span: tuple[float, float] = -math.inf, math.inf
     absent: float = math.nan  # the number that means the same as none
@@ -43,6 +43,8 @@ class Key:
         """An element of an array as a user would state it."""
         if cell != cell or cell == self.absent:
             return None
+        if self.kind == "values":
+            return cell if isinstance(cell, str) else [*cell]
         return {"number": float, "boolean": bool, "string": str}[self.kind](cell)
 
 

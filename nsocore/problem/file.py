@@ -50,6 +50,9 @@ class ProblemFile:
                 if isinstance(file.content.get(table), dict):
                     raise ValueError(f"{table}: write [[{table}]], with two brackets, above each")
             refuse_unknown(file.content, FILE)
+            if isinstance(levels := file.content.get("corners"), dict):
+                for key in (key for key in OPTIONS if not isinstance(levels.get(key, []), list)):
+                    raise ValueError(f"corners.{key}: it has to stand above the first [table]")
             options = {key: file.content[key] for key in OPTIONS if key in file.content}
             as_count(options.pop("starts", 1), "starts", 1)
             as_count(options.pop("seed", 0), "seed", 0)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, as_number, as_reals, as_vector, mask_of, read_answer
+from .axes import Axis, ShortRunError
 from .outputs import signal_of
 from .region import is_sparse
 
@@ -21,6 +22,7 @@ class Form:
     names: Mapping[str, int] | None = field(default=None, compare=False)  # with their lengths
     unused: Any = field(default=False, compare=False, repr=False)  # outputs that may be masked
     variables: tuple[str, ...] = field(default=(), compare=False, repr=False)  # their names
+    axes: Mapping[str, Axis] = field(default_factory=dict, compare=False, repr=False)
 
     def read(self, value: Any, slope: Any = None) -> tuple[Any, ...]:
         """The answer in float64. One with no value needs no derivative."""
@@ -32,6 +34,11 @@ class Form:
             raise ValueError("g: expected a value alone, as gradient is False")
         if self.size is None:
             return (as_number(value, "f"),)
+        if self.axes and isinstance(value, Mapping):
+            try:
+                value, slope = self.sampled(value, value), self.sampled(slope, value)
+            except ShortRunError:
+                value, slope = np.nan, None
         y = _read_outputs(self._joined(value, 1), self.size)
         if not np.isfinite(y).all():
             y[self.masked(value) & self.unused] = 0.0
@@ -42,11 +49,37 @@ class Form:
             jacobian[self.masked(value) & self.unused] = 0.0
         return y, jacobian
 
+    def sampled(self, parts: Any, answer: Mapping[str, Any]) -> Any:
+        """The signals of an answer, or their derivatives, at the points of their axes.
+
+        Without its axis a signal has to be there already.
+        """
+        if not isinstance(parts, Mapping):
+            return parts
+        found = dict(parts)
+        for name, axis in self.axes.items():
+            rows = self._in_order(signal_of(parts, name))
+            is_there = np.size(rows) in (len(axis.at), len(axis.at) * self.n)
+            if axis.name in answer or not (is_there or np.isnan(as_reals(rows, name)).all()):
+                found[name] = axis.sample(name, signal_of(answer, axis.name), rows)
+        return found
+
+    def shortfall(self, value: Any) -> str:
+        """Why an answer has no value, if that is as an axis is too short."""
+        try:
+            self.sampled(value, value)
+        except ShortRunError as error:
+            return str(error)
+        return ""
+
     def masked(self, value: Any) -> Any:
         """For each output of an answer that can be read, whether it is masked."""
         if not (self.names and isinstance(value, Mapping)):
             return np.broadcast_to(mask_of(value), self.size or 1)
-        masks = (np.broadcast_to(mask_of(value[name]), size) for name, size in self.names.items())
+        masks = (
+            np.broadcast_to(name not in self.axes and mask_of(value[name]), size)
+            for name, size in self.names.items()
+        )
         return np.concatenate([*masks])
 
     def _in_order(self, slope: Any) -> Any:

@@ -18,6 +18,7 @@ from ..arrays import (
     unmasked,
 )
 from ..options import as_choice, suggestion
+from .axes import Axis, read_axes
 from .fields import as_name
 from .region import read_side
 
@@ -146,10 +147,12 @@ class Outputs:
 
     `names` maps the signals that y consists of to their lengths. An answer may then be a dict.
     `tolerance` says by how much each limit may be missed; None or infinity leaves that open.
+    `axes` has the `axis` and the `at` of each signal that states them.
     """
 
     keep_feasible = False  # for one that was pickled without these
     places: dict[str, slice] = {}
+    axes: dict[str, Axis] = {}
     tolerance: Vector = np.zeros(0)  # empty unless it is stated
 
     def __init__(
@@ -162,6 +165,7 @@ class Outputs:
         keep_feasible: bool = False,
         names: Mapping[str, int] | None = None,
         tolerance: Any = None,
+        axes: Mapping[str, Any] | None = None,
     ) -> None:
         self.keep_feasible = as_flag(keep_feasible, "outputs.keep_feasible")
         self.size = as_count(size, "outputs.size", 1, MAX_OUTPUTS)
@@ -182,6 +186,8 @@ class Outputs:
         self.places = {} if names is None else read_names(names)
         if names is not None and (total := sum(self.names.values())) != self.size:
             raise ValueError(f"outputs.names: expected {self.size:,} outputs in all, got {total:,}")
+        if axes:
+            self.axes = read_axes(axes, self.names)
 
     @property
     def names(self) -> dict[str, int]:
@@ -212,7 +218,7 @@ class Outputs:
         ]
         sides = (np.ma.array(side, mask=absent) for side in (self.lower, self.upper))
         more: Any = {"keep_feasible": self.keep_feasible, "tolerance": self.tolerance}
-        return Outputs(self.size, terms, *sides, names=self.names or None, **more)
+        return Outputs(self.size, terms, *sides, names=self.names or None, axes=self.axes, **more)
 
     def cost(self, y: Any) -> float:
         return float(self.costs(as_vector(y, "y", self.size)))

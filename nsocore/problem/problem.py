@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Vector, as_flag, as_reals, as_vector, require_finite, unmasked
 from ..errors import ProtocolError
+from ..options import Options
 from ..sparse.linear_part import LinearPart
 from . import codec, schema
+from .corners import Corner, as_corners
 from .file import ProblemFile
 from .form import Form
 from .outputs import Outputs, signal_of
@@ -22,10 +24,13 @@ from .variables import COLUMNS, Variables
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Variables, signals and linear rows, and what the oracle returns. How to solve it is outside.
+    """Variables, signals, rows and corners, and what the oracle returns, but not how to solve it.
 
     Without signals the oracle returns f, which is lowered, or with `maximize` raised. `outputs` is
     for signals without names, and `layout` has either kind as one vector.
+
+    With `corners` the cost is that of the worst, and the limits hold at all. The *setting* of a run
+    is its x, followed by the index of its corner if there are several.
     """
 
     variables: Any
@@ -37,6 +42,7 @@ class Problem:
     keep_feasible: bool = False
     outputs: Outputs | None = None
     linear: LinearPart | None = None
+    corners: Any = ()
     layout: Any = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -45,6 +51,7 @@ class Problem:
             own["variables"] = Variables.from_list(self.variables)
         own["signals"] = read_signals(() if self.signals is None else self.signals)
         own["constraints"] = read_rows(self.constraints, self.variables)
+        own["corners"] = as_corners(self.corners)
         for name in ("gradient", "maximize", "keep_feasible"):
             own[name] = as_flag(own[name], name)
         for name, kind in (("outputs", Outputs), ("linear", LinearPart)):
@@ -58,6 +65,10 @@ class Problem:
         own["layout"] = lay_out(self.signals, self.keep_feasible) if self.signals else self.outputs
         if self.maximize and (self.layout or self.linear):
             raise ValueError("maximize: it is for f alone; of a signal, say it in that signal")
+        if self.linear and self.variables.has_grid:
+            raise ValueError("linear: it does not go with a variable that has a step or values")
+        if self.linear and self.corners:
+            raise ValueError("linear: it does not go with corners")
         if self.linear and (n := self.linear.B.shape[1]) != self.variables.n:
             raise ValueError(f"x0: expected {n} numbers as in `linear`, got {self.variables.n}")
 
@@ -140,7 +151,29 @@ class Problem:
         n, names, outputs = self.variables.n, self.variables.names, self.layout
         if outputs is None:
             return Form(n, None, self.gradient, variables=names)
-        return Form(n, outputs.size, self.gradient, outputs.names, ~outputs.used, names)
+        return Form(
+            n, outputs.size, self.gradient, outputs.names, ~outputs.used, names, outputs.axes
+        )
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether it has several."""
+        return len(self.corners) > 1
+
+    @property
+    def width(self) -> int:
+        """Of a setting."""
+        return int(self.variables.n) + self.has_corners
+
+    def setting(self, x: Vector, corner: int) -> Vector:
+        return np.append(x, corner) if self.has_corners else x
+
+    def split(self, setting: Vector) -> tuple[Vector, Corner | None]:
+        """Its x and its corner. An x alone is at the nominal one."""
+        if not self.corners:
+            return setting, None
+        n = self.variables.n
+        return setting[:n], self.corners[int(setting[n]) if len(setting) > n else 0]
 
     @property
     def is_draft(self) -> bool:
@@ -155,8 +188,8 @@ class Problem:
         return {name: size if size > 1 or name in told else None for name, size in names.items()}
 
     def region(self) -> Region:
-        (rows, lower, upper), column = self.constraints, self.variables.column
-        arrays = column("lower"), column("upper"), rows, lower.copy(), upper.copy()
+        (rows, lower, upper), (least, most) = self.constraints, self.variables.sides
+        arrays = least, most, rows, lower.copy(), upper.copy()
         return Region(self.variables, *arrays, self.linear, self.layout, self.gradient)
 
     def reset_to(self, start: Vector, region: Region) -> "Problem":
@@ -165,7 +198,7 @@ class Problem:
         other = object.__new__(type(self))  # `copy.copy` takes several times as long
         own = vars(other)
         own.update(vars(self))
-        own["variables"] = Variables(start.size, self.variables.columns | moved)
+        own["variables"] = self.variables.restated(moved, self.variables.grids)
         own["constraints"] = region.rows, region.row_lower.copy(), region.row_upper.copy()
         if region.outputs is not self.layout:
             own.pop("form", None)
@@ -176,7 +209,7 @@ class Problem:
 
     def named(self, x: Vector) -> dict[str, float] | None:
         names = self.variables.names
-        return dict(zip(names, x.tolist(), strict=True)) if names else None
+        return dict(zip(names, self.variables.typed(x), strict=True)) if names else None
 
     def point(self, x: Any, name: str) -> Vector:
         """The inverse of `named`, which also takes an array."""
@@ -214,6 +247,7 @@ class Problem:
             constraints=stacked([self.constraints, (rows, *sides)]),
             gradient=self.gradient and other.gradient,
             linear=other.linear or self.linear,
+            corners=other.corners or self.corners,
         )
 
 
@@ -239,7 +273,13 @@ def options_among(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {word: value for word, value in keywords.items() if word not in KEYWORDS}
 
 
+def default_budget(problem: Problem) -> int:
+    """A design has to be run at every corner, and more than one may have to."""
+    return Options.max_evals + 10 * len(problem.corners) * problem.has_corners
+
+
 def takes_values(problem: Problem, options: Mapping[str, Any]) -> bool:
     """Whether a solver with these options can work on values alone. Others need differences."""
     default = options.get("method", "bundle") == "bundle" and problem.linear is None
-    return default and (options.get("bundle_size") is None or problem.layout is not None)
+    is_small = options.get("bundle_size") is not None and problem.layout is None
+    return problem.variables.has_grid or bool(problem.corners) or (default and not is_small)

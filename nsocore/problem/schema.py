@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..options import suggestion
+from .axes import RANGE, STEP
 from .fields import Message
 from .outputs import KINDS
 from .signals import Signal
@@ -14,10 +15,13 @@ from .variables import COLUMNS, Variable
 _NUMBER, _COUNT = {"type": "number"}, {"type": "integer", "minimum": 0}
 _FLAG, _TEXT = {"type": "boolean"}, {"type": "string"}
 _TEXTS = {"type": ["string", "array"], "items": _TEXT}
+_VALUES = {"type": ["string", "array"], "items": _NUMBER}
 
 
 def _each(one: Message) -> Message:
     """One for all, or an array in which null is none."""
+    if one["type"] == _VALUES["type"]:
+        return one | {"items": one | {"type": ["string", "array", "number", "null"]}}
     return one | {"type": [one["type"], "array"], "items": one | {"type": [one["type"], "null"]}}
 
 
@@ -31,10 +35,18 @@ def _list(item: Message) -> Message:
 
 
 def _properties(kind: Any) -> Message:
-    found = {}
+    found, pair = {}, _list(_NUMBER) | {"minItems": 2, "maxItems": 2}
+    kinds: dict[str, Message] = {
+        "numbers": _each(_NUMBER) | {"items": pair | {"type": ["number", "null", "array"]}},
+        "values": _VALUES,
+        "range": {
+            "anyOf": [_list(_NUMBER), _map("to", **{k: {"type": v} for k, v in RANGE.items()})]
+        },
+        "step": _map(**dict.fromkeys(STEP, _NUMBER)),
+    }
     for name, field in kind.__dataclass_fields__.items():
         about = field.metadata["key"]
-        one = _each(_NUMBER) if about.kind == "numbers" else {"type": about.kind}
+        one = kinds.get(about.kind, {"type": about.kind})
         span = zip(("minimum", "maximum"), about.span, strict=True)
         found[name] = (
             {"description": about.text} | one | {k: v for k, v in span if math.isfinite(v)}
@@ -58,11 +70,14 @@ _OUTPUTS = _map(
     tolerance=_NUMBERS,
     keep_feasible=_FLAG,
     signals=_list({"type": "array"}),
+    axes={"type": "object"},
 )
+_CONDITIONS = {"type": "object", "additionalProperties": {"not": {"type": ["object", "null"]}}}
 PROBLEM = {
     "variables": _list(_map("name", **_VARIABLE)),
     "signals": _list(_map("name", **_properties(Signal) | {"cost": {"enum": [*KINDS]}})),
     "constraints": _map("A", A=_MATRIX, **_SIDES) | {"type": ["object", "array"], "items": _ROW},
+    "corners": _CONDITIONS | {"type": ["object", "array"], "items": _CONDITIONS},
     **dict.fromkeys(("gradient", "maximize", "keep_feasible"), _FLAG),
     **{keyword: _each(_VARIABLE[name]) for keyword, name in COLUMNS.items()},
     "outputs": _OUTPUTS,

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import as_count, as_flag, as_reals, mask_of, unmasked
 from ..options import as_choice
-from .fields import key, read_item
+from . import axes
+from .fields import as_name, key, read_item
 from .outputs import (
     KINDS,
     MAX_COVERED,
@@ -44,6 +45,9 @@ class Signal:
         "How far a limit may be missed.", "numbers", span=(0, np.inf), absent=np.inf
     )
     length: int | None = key("Its elements; by default those of the first run.", "integer")
+    axis: str | None = key("What the simulator calls its time or its frequency.", "string")
+    at: Any = key("The points of that axis at which it counts, or their range.", "range")
+    step_limits: Any = key("The limits of a step response along that axis.", "step")
 
 
 _KEYS = {name: field.metadata["key"] for name, field in Signal.__dataclass_fields__.items()}
@@ -61,8 +65,70 @@ def _frozen(value: Any, absent: float, place: str) -> Any:
     return tuple(cells) if numbers.ndim else cells[0]
 
 
-def _signal(given: Any, place: str) -> Signal:
-    s = read_item(Signal, given, place)
+def _step_of(s: Signal) -> dict[str, Any]:
+    if not isinstance(s.step_limits, Mapping):
+        wanted = "final, rise, overshoot, settle and band by name"
+        raise TypeError(
+            f"{s.name}.step_limits: expected {wanted}, got {reprlib.repr(s.step_limits)}"
+        )
+    if s.lower is not None or s.upper is not None:
+        raise ValueError(f"{s.name}.step_limits: for other limits too, state the signal twice")
+    step = {as_choice(k, f"{s.name}.step_limits", axes.STEP): v for k, v in s.step_limits.items()}
+    if all(step.get(k) is None for k in ("rise", "overshoot", "undershoot", "settle")):
+        raise ValueError(f"{s.name}.step_limits: expected rise, overshoot, undershoot or settle")
+    return step
+
+
+def _masks(s: Signal) -> dict[str, Any]:
+    stated = {name: value for name in _NUMBERS if axes.is_mask(value := getattr(s, name))}
+    return {name: axes.read_mask(value, f"{s.name}.{name}") for name, value in stated.items()}
+
+
+def _along_axis(s: Signal, earlier: Signal | None, statements: list[Signal]) -> Signal:
+    """With `at` spelt out, and with a level at each of those for its masks.
+
+    `earlier` is one of the signal's `statements`, which has an axis.
+    """
+    if s.axis is None and earlier is None:
+        for name in (name for name in ("at", "step_limits") if getattr(s, name) is not None):
+            raise ValueError(f"{s.name}.{name}: it needs `axis`, the name of the time or frequency")
+        for name in (
+            name for name in _NUMBERS if axes.is_mask(v := getattr(s, name)) and len(v) > 1
+        ):
+            raise ValueError(
+                f"{s.name}.{name}: points need `axis`, the name of the time or frequency"
+            )
+        return s
+    name = as_name(earlier.axis if earlier and s.axis is None else s.axis, f"{s.name}.axis")
+    masks = _masks(s)
+    if s.at is not None or earlier:
+        at = axes.read_at(earlier.at if earlier and s.at is None else s.at, f"{s.name}.at")
+    elif knots := [mask[:, 0] for other in statements for mask in _masks(other).values()]:
+        at = axes.covering(np.concatenate(knots), name)
+    else:
+        raise ValueError(f"{s.name}.axis: it needs `at`, the points at which the signal counts")
+    tighter = {"lower": np.maximum, "weight": np.maximum}
+    parts = {
+        name: axes.levels_of(mask, at, tighter.get(name, np.minimum), f"{s.name}.{name}")
+        for name, mask in masks.items()
+    }
+    for side, sign in (("lower", -1), ("upper", 1)):
+        if side in masks:
+            axes.refuse_unseen(masks[side], at, parts[side], sign, f"{s.name}.{side}")
+    if s.step_limits is not None:
+        step = _step_of(s)
+        try:
+            parts["lower"], parts["upper"] = axes.step_limits(at, **step)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{s.name}.step_limits: {error}") from None
+    if earlier and (name, tuple(at.tolist())) != (earlier.axis, earlier.at):
+        raise ValueError(f"{s.name}.at: expected the axis and the points of its first statement")
+    if s.length not in (None, at.size) or name == s.name:
+        raise ValueError(f"{s.name}.axis: expected another name, and no `length` but that of `at`")
+    return replace(s, axis=name, at=tuple(at.tolist()), length=at.size, step_limits=None, **parts)
+
+
+def _signal(s: Signal) -> Signal:
     if as_flag(s.maximize, f"{s.name}.maximize") and (s.cost or s.target is not None):
         raise ValueError(f"{s.name}.maximize: it is a cost of its own, with no target")
     if s.cost is not None:
@@ -83,7 +149,17 @@ def read_signals(given: Any) -> tuple[Signal, ...]:
     if not isinstance(given, list | tuple) or len(given) > MAX_TERMS:
         wanted = f"a list of at most {MAX_TERMS:,}"
         raise ValueError(f"signals: expected {wanted}, got {reprlib.repr(given)}")
-    return tuple(_signal(item, f"signals[{k}]") for k, item in enumerate(given))
+    signals, first, points = [], dict[str, Signal](), 0
+    stated = [read_item(Signal, item, f"signals[{k}]") for k, item in enumerate(given)]
+    by_name: dict[str, list[Signal]] = {}
+    for s in stated:
+        by_name.setdefault(s.name, []).append(s)
+    for s in stated:
+        signals.append(s := _signal(_along_axis(s, first.get(s.name), by_name[s.name])))
+        first |= {s.name: s} if s.axis else {}
+        if (points := points + len(s.at or ())) > MAX_COVERED:
+            raise ValueError(f"signals: expected at most {MAX_COVERED:,} elements in all")
+    return tuple(signals)
 
 
 def _masked(value: Any, default: float) -> Any:
@@ -123,9 +199,8 @@ def lay_out(signals: Sequence[Signal], cautious: bool) -> Outputs:
         tolerance[at] = np.minimum(tolerance[at], read_tolerance(s.tolerance, s.name, length))
     terms = [_term(s, places[s.name], size) for s in signals if s.cost or s.maximize]
     stated = tolerance if tolerance.min() < np.inf else None
-    return Outputs(
-        size, terms, lower, upper, keep_feasible=cautious, names=lengths, tolerance=stated
-    )
+    more: Any = {"tolerance": stated, "axes": {s.name: (s.axis, s.at) for s in signals if s.axis}}
+    return Outputs(size, terms, lower, upper, keep_feasible=cautious, names=lengths, **more)
 
 
 def with_lengths(signals: Sequence[Signal], lengths: Mapping[str, int]) -> list[Signal]:
@@ -143,7 +218,11 @@ def lengths_in(example: Any, signals: Sequence[Signal]) -> dict[str, int]:
             f"signals: expected a dict as the first answer, as it gives their lengths, "
             f"got {reprlib.repr(example)}"
         )
-    return {s.name: s.length or as_reals(signal_of(example, s.name), s.name).size for s in signals}
+    told = {s.name: s.length for s in signals if s.length}
+    return {
+        s.name: told.get(s.name) or as_reals(signal_of(example, s.name), s.name).size
+        for s in signals
+    }
 
 
 def named_outputs(

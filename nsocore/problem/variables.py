@@ -8,13 +8,15 @@ import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import LARGEST, Vector, as_number, as_vector, mask_of, unmasked
+from ..arrays import LARGEST, Matrix, Vector, as_number, as_vector, mask_of, unmasked
 from ..options import as_choice
 from .fields import Key, as_name, key, read_item
+from .grids import MAX_ON_GRID, Grid, as_values
 
 MAX_VARIABLES = 1_000_000
 MAX_SCALE = 1e60  # ... and its inverse is the least
@@ -38,6 +40,11 @@ class Variable:
         span=(1 / MAX_SCALE, math.inf),
         tighter=np.fmin,
     )
+    step: float | None = key(
+        "It takes only whole steps from its lower bound, or without one from its start.",
+        span=(1 / MAX_SCALE, MAX_SCALE),
+    )
+    values: Any = key("It takes only these numbers, or those of a series such as E24.", "values")
     unit: str | None = key("Shown in the report.", "string")
 
 
@@ -56,6 +63,8 @@ def _cell(about: Key, value: Any, place: str) -> Any:
         return math.nan
     if about.kind == "string":
         return as_name(value, place)
+    if about.kind == "values":
+        return as_values(value, place)
     if about.kind == "boolean" and not isinstance(value, bool | np.bool_):
         raise TypeError(f"{place}: expected true or false, got {reprlib.repr(value)}")
     number = float(value) if about.kind == "boolean" else as_number(value, place)
@@ -66,15 +75,29 @@ def _cell(about: Key, value: Any, place: str) -> Any:
     return number
 
 
+def _array(about: Key, cells: list[Any]) -> Any:
+    return np.fromiter(cells, object if about.kind in ("string", "values") else float, len(cells))
+
+
+def _is_for_each(about: Key, value: Any) -> bool:
+    """A plain list of numbers is the `values` of all."""
+    is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
+    if about.kind != "values" or not is_list:
+        return is_list
+    return any(not isinstance(item, int | float | np.number) for item in value)
+
+
 def _column(keyword: str, value: Any, n: int) -> Any:
     """One value for all, or one for each. NaN stands where none is stated."""
     about = PROPERTIES[COLUMNS[keyword]]
     if about.kind != "number":
-        items = value if isinstance(value, list | tuple | np.ndarray) else [value] * n
-        if len(items) != n:
-            raise ValueError(f"{keyword}: expected {n}, one for each variable, got {len(items)}")
-        cells = [_cell(about, item, f"{keyword}[{i}]") for i, item in enumerate(items)]
-        return np.array(cells, object if about.kind == "string" else float)
+        if not _is_for_each(about, value):
+            return _array(about, [_cell(about, value, f"{keyword}[0]")] * n)
+        if len(value) != n:
+            raise ValueError(f"{keyword}: expected {n}, one for each variable, got {len(value)}")
+        return _array(
+            about, [_cell(about, item, f"{keyword}[{i}]") for i, item in enumerate(value)]
+        )
     if isinstance(value, list | tuple) and any(item is None for item in value):
         value = [np.ma.masked if item is None else item for item in value]
     column = as_vector(unmasked(value, 1.0), keyword, n, broadcast=keyword != "x0")
@@ -95,8 +118,15 @@ class Variables(Sequence[Variable]):
             twice = next((a for i, a in enumerate(self.names) if a in self.names[:i]), None)
             cause = f"{twice!r} twice" if twice else "one without"
             raise ValueError(f"names: expected {n} different ones, got {cause}")
+        stepped = [self._states(name) for name in ("step", "values") if name in columns]
+        self.has_grid = bool(np.any(stepped))
+        if self.has_grid and n > MAX_ON_GRID:
+            raise ValueError(f"step, values: expected at most {MAX_ON_GRID} variables, got {n:,}")
+        for i in np.flatnonzero(np.sum(stepped, axis=0) > 1):
+            raise ValueError(f"{self.place('step', i)}: expected a step or values, and not both")
         if "log" in columns:
-            signed = (self.column("lower") > 0) | (self.column("upper") < 0)
+            lower, upper = self.sides
+            signed = (lower > 0) | (upper < 0)
             for i in np.flatnonzero((columns["log"] == 1) & ~signed):
                 raise ValueError(f"{self.place('log', i)}: it needs a bound that keeps it from 0")
 
@@ -119,12 +149,17 @@ class Variables(Sequence[Variable]):
         for name, about in PROPERTIES.items():
             cells = [_cell(about, getattr(item, name), f"{item.name}.{name}") for item in items]
             if any(cell == cell for cell in cells):
-                columns[name] = np.array(cells, object if about.kind == "string" else float)
+                columns[name] = _array(about, cells)
         variables = cls(len(items), columns)
         for i in np.flatnonzero(variables.are_empty):
             sides = f"{variables.column('lower')[i]:g} to {variables.column('upper')[i]:g}"
             raise ValueError(f"{items[i].name}.lower: expected bounds that can be met, got {sides}")
         return variables
+
+    def _states(self, name: str) -> Any:
+        """For each variable, whether it has that property."""
+        column = self.columns.get(name)
+        return np.zeros(self.n, bool) if column is None else column == column
 
     def place(self, name: str, i: Any) -> str:
         """For an error message."""
@@ -138,6 +173,82 @@ class Variables(Sequence[Variable]):
             return np.full(self.n, filler, float)
         return np.where(column == column, column, filler)
 
+    @cached_property
+    def _lists(self) -> dict[int, Grid]:
+        lower, upper, values = (
+            self.column("lower"),
+            self.column("upper"),
+            self.columns.get("values"),
+        )
+        return {
+            i: Grid.of_values(values[i], lower[i], upper[i], self.place("values", i))  # type: ignore[index]
+            for i in np.flatnonzero(self._states("values")).tolist()
+        }
+
+    @cached_property
+    def _steps(self) -> dict[int, Grid]:
+        """Of those that have a lower bound or a start to count from."""
+        lower, steps = self.column("lower"), self.column("step").tolist()
+        origins = np.where(np.isfinite(lower), lower, self.column("start"))
+        return {
+            i: Grid.of_steps(origins.item(i), steps[i], self.place("step", i))
+            for i in np.flatnonzero(self._states("step") & ~np.isnan(origins)).tolist()
+        }
+
+    @property
+    def are_stepped(self) -> Any:
+        return self._states("step") | self._states("values")
+
+    @property
+    def grids(self) -> dict[int, Grid]:
+        """Of the stepped variables, by their index."""
+        return self._lists | self._steps if self.has_grid else {}
+
+    @property
+    def sides(self) -> tuple[Vector, Vector]:
+        """The bounds, which end where a list of values does."""
+        lower, upper = self.column("lower"), self.column("upper")
+        for i, grid in self._lists.items() if self.has_grid else ():
+            lower[i], upper[i] = grid.listed[0], grid.listed[-1]
+        return lower, upper
+
+    def are_on_grid(self, x: Matrix) -> Any:
+        """For each row."""
+        return np.all(
+            [np.ones(len(x), bool), *(g.holds(x[:, i]) for i, g in self.grids.items())], 0
+        )
+
+    def snapped(self, x: Vector) -> Vector:
+        """The nearest point of the grid. For one within the bounds it is so too."""
+        x, upper = x.copy(), self.column("upper")
+        for i, grid in self.grids.items():
+            near = grid.nearest(x[i])
+            x[i] = (
+                grid.nearest(near - grid.step)
+                if x[i] <= upper[i] < near - 1e-9 * grid.step
+                else near
+            )
+        return x
+
+    def typed(self, x: Vector) -> list[float]:
+        """With integers for the variables that take only whole numbers."""
+        numbers: list[float] = x.tolist()
+        for i, grid in self.grids.items():
+            numbers[i] = (
+                int(numbers[i]) if grid.is_whole and numbers[i].is_integer() else numbers[i]
+            )
+        return numbers
+
+    def restated(self, changes: Mapping[str, Any], grids: Mapping[int, Grid]) -> "Variables":
+        """With other columns, in which a bound or a start does not shift the steps of `grids`."""
+        columns = self.columns | dict(changes)
+        for i, grid in grids.items():
+            name = "lower" if "lower" in columns and np.isfinite(columns["lower"][i]) else "start"
+            if grid.step and name in columns:
+                column = columns[name] = columns[name].copy()
+                column[i] = (grid.at_least if name == "lower" else grid.nearest)(column[i])
+        return Variables(self.n, columns)
+
     @property
     def are_empty(self) -> Any:
         lower, upper = self.column("lower"), self.column("upper")
@@ -147,17 +258,18 @@ class Variables(Sequence[Variable]):
     def logs(self) -> Any:
         """For each, whether it moves by factors."""
         with np.errstate(over="ignore"):
-            return self.column("log", is_wide(self.column("lower"), self.column("upper"))) == 1
+            return self.column("log", is_wide(*self.sides)) == 1
 
     @property
     def start(self) -> Vector:
         """One that has none starts in the middle of its bounds."""
-        start = self.column("start")
+        start, sides = self.column("start"), self.sides
         for i in np.flatnonzero(np.isnan(start)):
-            lower, upper = self[i].lower, self[i].upper
-            if lower is None or upper is None:
+            lower, upper = sides[0][i], sides[1][i]
+            if lower == -math.inf or upper == math.inf:
                 raise ValueError(f"{self.place('start', i)}: it needs one, or else both bounds")
             start[i] = lower * (upper / lower) ** 0.5 if self.logs[i] else lower / 2 + upper / 2
+            start[i] = self.snapped(np.nan_to_num(start))[i] if self.has_grid else start[i]
         return start
 
     def keywords(self) -> dict[str, Any]:
@@ -172,23 +284,35 @@ class Variables(Sequence[Variable]):
         return listed
 
     def narrowed(self, other: "Variables") -> "Variables":
-        """With what `other` states, but within the bounds and steps of both."""
+        """With what `other` states, but within the bounds, the steps and the grids of both."""
         for name in other.names if self.names and other.n > self.n else ():
             as_choice(name, "variables", self.names)
         if other.n != self.n:
             raise ValueError(f"x0: expected {self.n} variables, got {other.n}")
-        order: Any = slice(None)
+        order = np.arange(self.n)
         if self.names and other.names and self.names != other.names:
             if {*self.names} != {*other.names}:
                 raise ValueError(f"variables: expected the oracle's {reprlib.repr(self.names)}")
-            order = [other.names.index(name) for name in self.names]
-        columns = dict(self.columns)
+            order = np.array([other.names.index(name) for name in self.names])
+        columns, is_restated = dict(self.columns), other.are_stepped[order]
+        for name in columns.keys() & {"step", "values"}:
+            columns[name] = np.where(is_restated, np.nan, columns[name])
         for name, whole in other.columns.items():
             new, old, tighter = whole[order], columns.get(name), PROPERTIES[name].tighter
             if old is not None:
                 new = tighter(old, new) if tighter else np.where(new == new, new, old)
             columns[name] = new
-        return Variables(self.n, columns)
+        if not (self.has_grid or other.has_grid):
+            return Variables(self.n, columns)
+        ours = {i: grid for i, grid in self._steps.items() if not is_restated[i]}
+        theirs = {i: other._steps[k] for i, k in enumerate(order.tolist()) if k in other._steps}
+        both = self.restated(columns, ours | theirs)
+        for i, grid in self.grids.items():
+            if is_restated[i] and i in both.grids and not grid.includes(both.grids[i]):
+                raise ValueError(
+                    f"{self.place('values', i)}: expected only some of the oracle's own"
+                )
+        return both
 
     def __len__(self) -> int:
         return self.n
