@@ -13,6 +13,7 @@ from .bundle import Bundle, Kiwiel84
 from .centroid import Centroid
 from .cutting_plane import CuttingPlane
 from .eps_subgradient import EpsSubgradient
+from .grid import OnGrid, RoundsOnGrid, ValuesOnGrid
 from .kiwiel85 import Kiwiel85
 from .linear import LinearBundle, LinearKiwiel84
 from .rounds import Rounds
@@ -35,6 +36,10 @@ _WITH_LINEAR_PART: dict[str, type[Method]] = {"bundle": LinearBundle, "kiwiel84"
 
 def find_method(name: Any, region: Region, workers: int = 1) -> type[Method]:
     as_choice(name, "method", METHODS)
+    if region.variables.has_grid:
+        if name != "bundle":
+            raise ValueError(f"step, values: the method {name!r} takes no stepped variables")
+        return OnGrid if region.gradient else RoundsOnGrid if workers > 1 else ValuesOnGrid
     if not region.gradient:
         if name != "bundle" or region.linear is not None:
             raise ValueError(

@@ -206,6 +206,18 @@ class Method:
         """Whether each variable has shown no effect."""
         return False
 
+    def widths(self) -> Vector:
+        """For each variable, a change that it has found to matter."""
+        return self.ws.scale
+
+    def given_start(self) -> Vector:
+        """One from which another such method would begin as this one has."""
+        return self.ws.origin
+
+    def moved_start(self) -> list[str]:
+        """A warning for each variable whose start was not one of its values."""
+        return []
+
     def rounds(self) -> int:
         return self.ws.evals
 

@@ -78,8 +78,11 @@ class Rounds(Values):
         if self.ws.status == Status.RUNNING and self.ws.evals >= self.ws.max_evals:
             self.ws.status = Status.MAX_EVALS
         if self.ws.status == Status.RUNNING:
-            self._plan(self.ws.memory, r.memory)
+            self._plan_round()
         self._show_next()
+
+    def _plan_round(self) -> None:
+        self._plan(self.ws.memory, self.state.memory)
 
     def _open_rows(self) -> Any:
         return np.flatnonzero(self.state.answered[: self.state.count] == 0)
@@ -115,6 +118,11 @@ class Rounds(Values):
         self.ws.evals += self.state.beside
 
     def _end_round(self) -> None:
+        self._take_round()
+        self.state.rounds += 1
+        self._begin_round()
+
+    def _take_round(self) -> None:
         ws, r = self.ws, self.state
         with self._own_count():
             if r.count > 1 and ws.answers and r.purposes[0] in (TRIAL, PROBE):
@@ -123,8 +131,6 @@ class Rounds(Values):
             for k in order if ws.answers else (0, *order[order > 0]):
                 if self._take_row(ws.memory, r.memory, k):
                     self._step(ws.memory, 0.0)
-        r.rounds += 1
-        self._begin_round()
 
     def held(self) -> list[tuple[Vector, Vector]]:
         r = self.state
@@ -152,7 +158,7 @@ class Rounds(Values):
                 super().ask_at(point)
                 ws.foreign = STANDS_IN if stands_in else ws.foreign
                 with self._own_count():
-                    self._step(ws.memory, self.put(y))
+                    self.take(y)
             else:
                 ws.evals += 1
         self._begin_round()

@@ -20,12 +20,14 @@ from ..kernel.outputs.model import (
 from ..kernel.outputs.step import outputs_step
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
-from ..problem.outputs import KINDS, Outputs
+from ..problem.outputs import KINDS, Outputs, Term
 from ..problem.region import Region
 from ..result.result import Result
 from ..result.status import AT_REST, Status
 from ..result.uncertainty import EXACT, least_squares_covariance
 from .bundle import Bundle
+
+_PLAIN = Outputs(1, [Term("sum")])
 
 
 @entry
@@ -74,7 +76,7 @@ class Signals(Bundle):
 
     @classmethod
     def outputs_of(cls, region: Region) -> Outputs:
-        return region.outputs
+        return region.outputs or _PLAIN
 
     @classmethod
     def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:

@@ -26,7 +26,6 @@ from ..kernel.values.state import (
 from ..kernel.workspace import Workspace, all_dimensions
 from ..machine.jit import entry, ready
 from ..options import Options
-from ..problem.outputs import Outputs, Term
 from ..problem.region import Region
 from ..result.result import Result
 from ..result.status import Status
@@ -34,7 +33,6 @@ from ..result.uncertainty import blur_of_values
 from .signals import Signals, model_arrays
 from .stalls import gap_left
 
-_PLAIN = Outputs(1, [Term("sum")])
 _TREND = 0.03  # of the first widths: the distance over which a rough simulator's slope is taken
 _PASSES = 3  # answers elsewhere, after which a query counts as one that cannot be met
 _LEFT_OUT = (*Scratch.fields, "log", "fine", "directions")
@@ -63,10 +61,6 @@ class Values(Signals):
     options_type = ValuesOptions
     entry = _step
     final = ("samples.noise", "samples.noisy")
-
-    @classmethod
-    def outputs_of(cls, region: Region) -> Outputs:
-        return region.outputs or _PLAIN
 
     @classmethod
     def _nested(cls, region: Region, options: Any) -> list[dict[str, int]]:
@@ -209,6 +203,9 @@ class Values(Signals):
 
     def idle(self) -> Any:
         return self.samples.response == 0
+
+    def widths(self) -> Vector:
+        return self.samples.width
 
     def _explain(self, status: Status) -> str:
         s = self.samples

@@ -3,8 +3,9 @@
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import copy, scaled_square, set_multiple
-from ..constants import LARGEST, NONE, SERIOUS_STEP
-from ..outputs.limits import keep_best, merit_of, missed_by
+from ..constants import INFINITY, LARGEST, NONE, SERIOUS_STEP
+from ..outputs.caution import is_cautious
+from ..outputs.limits import keep_best, meets_limits, merit_of, missed_by
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import DEVIATIONS, MISSING, NEAREST
@@ -53,16 +54,20 @@ def move_to(ws: Workspace, s: Samples, x: Vector, y: Vector, cost: float) -> Non
 
 @kernel
 def recentre(ws: Workspace, own: Model, s: Samples) -> None:
-    """At the best sample, after queries that were no steps."""
-    luck = 2.0 * DEVIATIONS * known_noise(ws, s)
-    best, least = NONE, merit_of(own, s.centre_cost, s.centre_y) - luck
+    """At the best sample, after queries that were no steps.
+
+    From a centre beyond the limits, no step would keep the margin of `keep_feasible`.
+    """
+    level, keeps = merit_of(own, s.centre_cost, s.centre_y), is_cautious(own) and not s.noisy
+    best, least = NONE, level - 2.0 * DEVIATIONS * known_noise(ws, s)
+    least = INFINITY if keeps and not meets_limits(own, s.centre_y) else least
     for j in range(s.count):
         merit = merit_of(own, s.costs[j], s.values[j])
-        best, least = (j, merit) if merit < least else (best, least)
+        if merit < least and (not keeps or meets_limits(own, s.values[j])):
+            best, least = j, merit
     if best != NONE:
-        gain = merit_of(own, s.centre_cost, s.centre_y) - least
         move_to(ws, s, s.points[best], s.values[best], s.costs[best])
-        s.unforeseen = gain
+        s.unforeseen = max(level - least, 0.0)
 
 
 @kernel

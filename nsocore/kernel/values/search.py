@@ -204,6 +204,7 @@ def judge(ws: Workspace, own: Model, s: Samples) -> None:
     set_multiple(s.step, 1.0 / length, s.step, s.n)  # what it has shown holds mostly along itself
     along = stretch(s, s.step, max(along, math.sqrt(s.radius / min(before, 1.0))))
     s.radius /= along if s.noisy and s.purpose == PROBE else exp(log(along) * min(2.0 / s.n, 1.0))
-    if decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
+    is_first_within = is_cautious(own) and own.is_best and not (s.noisy or s.feasible)
+    if is_first_within or decrease > (-noise if s.purpose == TRIAL else DEVIATIONS * noise):
         move_to(ws, s, ws.query, own.new_y, cost)
         s.unforeseen = decrease - s.promised * (s.purpose == TRIAL)

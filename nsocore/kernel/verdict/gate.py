@@ -88,6 +88,19 @@ def claim_returns(ws: Workspace, descents: int) -> bool:
 
 
 @kernel
+def claim_neighbours(ws: Workspace, are_checked: bool) -> bool:
+    """On a grid the evidence is that every neighbour has been run, and none is better.
+
+    The gap is then that of the continuous variables alone.
+    """
+    if are_checked and ws.best_value == INFINITY:
+        ws.status = INFEASIBLE
+    elif are_checked and ws.gap <= ws.target:
+        ws.status = STATIONARY
+    return ws.status in (INFEASIBLE, STATIONARY)
+
+
+@kernel
 def claim_target(ws: Workspace) -> None:
     """A cost that is good enough for the user needs no other evidence."""
     if ws.aimed and ws.best_value <= ws.f_target:
