@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import LARGEST, Matrix, Vector
+from ..problem.outputs import Outputs, Term
 from ..problem.problem import Problem
 from .history import History
 
@@ -12,6 +13,7 @@ MET = 1e-6  # a limit that is missed by this share of its size, or of the signal
 PENALTY = 10.0  # spreads of the cost, for a signal that misses its limit by one spread
 APART = (0.3, 0.003)  # a row within these shares of its distance from another tells little; nothing
 MOST_ROWS = 260  # for 100 variables; more have no model, and need only a start
+CORNER_ROWS = 600
 FAR = 3.0  # spreads, from which on the rows say nothing of a point
 WILD = 1e6
 _INSIDE = 1e-9
@@ -30,6 +32,11 @@ def are_allowed(x: Matrix, problem: Problem) -> Any:
     sums, slack = (region.rows @ x.T).T, _INSIDE * (abs(region.rows) @ abs(x.T)).T
     rows = (sums >= region.row_lower - slack) & (sums <= region.row_upper + slack)
     return ((x >= region.lower) & (x <= region.upper)).all(axis=1) & rows.all(axis=1)
+
+
+def could_be_asked(x: Matrix, problem: Problem) -> Any:
+    """The same, and whether it is on the grid."""
+    return are_allowed(x, problem) & problem.variables.are_on_grid(x)
 
 
 def neighbours(z: Matrix, count: int) -> list[int]:
@@ -97,16 +104,55 @@ class Choice:
         return int(np.where(among, telling, -1.0).argmax())
 
 
-def without_crashes(history: History) -> History:
+def are_crashes(y: Matrix) -> Any:
     """A simulator that fails may give a number out of all proportion to the usual ones."""
-    if len(history) < 3:
-        return history
-    sizes = abs(history.y[:, history.used])
+    if len(y) < 3:
+        return np.zeros(len(y), bool)
+    sizes = abs(y)
     usual = np.median(sizes, axis=0)
     is_far = (sizes > WILD * usual) & (usual > 0)
     below = np.where(is_far, 0.0, sizes).max(axis=0)  # a gap tells them from runs far up a slope
     above = np.where(is_far, sizes, np.inf).min(axis=0)
-    return history[~(is_far & (above > WILD**0.5 * below)).any(axis=1)]
+    return (is_far & (above > WILD**0.5 * below)).any(axis=1)
+
+
+def without_crashes(history: History) -> History:
+    return history[~are_crashes(history.y[:, history.used])]
+
+
+def best_design(x: Matrix, y: Matrix, layout: Outputs) -> int:
+    """Of runs at various corners: the costliest run of the design whose worst is best.
+
+    A design looks better the fewer corners it has seen, so only those count that have seen many.
+    """
+    _, designs, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
+    designs, costs = designs.ravel(), layout.costs(y)
+    misses = np.where(layout.meets_limits(y), 0.0, layout.misses(y))
+    units = spread(np.where(layout.used, y, 0.0))
+    missed = (misses / np.where(units > 0, units, 1.0)).max(axis=1)
+    merits = np.full(counts.size, -np.inf)
+    np.maximum.at(merits, designs, costs + PENALTY * (spread(costs[:, None])[0] or 1.0) * missed)
+    best = np.where(2 * counts > counts.max(), merits, np.inf).argmin()
+    return int(np.where(designs == best, costs, -np.inf).argmax())
+
+
+def best_run(history: History) -> int:
+    """Of one in which no run has failed."""
+    if not history.problem.has_corners:
+        return Choice(history).best()
+    layout = history.layout or Outputs(
+        1, [Term("sum", weight=-1 if history.problem.maximize else 1)]
+    )
+    return best_design(history.x, history.y, layout)
+
+
+def _around_the_best(history: History) -> History:
+    """With corners: the runs of the nearest designs, and of no design too many."""
+    apart = np.linalg.norm(Choice(history).offsets(history.x[best_run(history)]), axis=1)
+    order = np.lexsort((-history.violation, apart))
+    _, firsts, designs = np.unique(apart[order], return_index=True, return_inverse=True)
+    is_early = np.arange(order.size) - firsts[designs] < CORNER_ROWS // 10
+    return history[np.sort(order[is_early][:CORNER_ROWS])]
 
 
 def most_helpful(history: History) -> History:
@@ -114,6 +160,9 @@ def most_helpful(history: History) -> History:
     n = history.problem.variables.n
     count = 60 + 2 * n if 60 + 2 * n <= MOST_ROWS else 4
     history = history[~history.failed & (abs(history.cost) < LARGEST)]
+    if history.problem.has_corners:
+        history = without_crashes(history)
+        return history if len(history) <= CORNER_ROWS else _around_the_best(history)
     if len(history) <= count:
         return history
     choice, start = Choice(history), history.problem.variables.column("start")

@@ -1,8 +1,9 @@
 """Where each run was made, and what it gave."""
 
 import csv
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, TextIO
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, as_reals
 from ..errors import printable
+from ..problem.corners import Corner, label, spelled
 from ..problem.problem import Problem
 
 MAX_NUMBERS = 100_000_000
@@ -38,6 +40,23 @@ def headings(problem: Problem) -> tuple[list[str], list[str]]:
     return variables, [apart(name, taken) for name in signals]
 
 
+def conditions(problem: Problem) -> list[str]:
+    """A heading for each name in its corners."""
+    taken = {name for part in headings(problem) for name in part} | {*(problem.form.names or ())}
+    return [apart(name, taken) for name in problem.corners.names]
+
+
+def levels_by_heading(problem: Problem) -> dict[str, list[Any]]:
+    return dict(zip(conditions(problem), problem.corners.levels.values(), strict=True))
+
+
+def setting_cells(problem: Problem, setting: Vector) -> list[Any]:
+    x, corner = problem.split(setting)
+    levels = (corner or {}).values()
+    cells = (v if type(v) in (int, float) else as_text(spelled(v)) for v in levels)
+    return [*problem.variables.typed(x), *cells]
+
+
 def _block(blocks: Mapping[str, Any], name: str, width: int | None) -> Matrix:
     """A row for each run, with NaN in the gaps."""
     if name not in blocks:
@@ -58,13 +77,14 @@ class History:
     """The runs of a problem in their order. `x` and `y` have a row for each.
 
     `y` has the signals side by side, or else f. A run that has failed has NaN there.
+    `corner_index` has each run's place among the problem's corners, by default the first.
     """
 
     dropped = 0  # the oldest runs of a very long solve, for which there was no room
     earlier: "History | None" = None  # the rows of another history that fresh runs have borne out
     jacobian: Matrix | None = None  # of the signals at the result, if the oracle gave one
 
-    def __init__(self, problem: Problem, x: Any, y: Any) -> None:
+    def __init__(self, problem: Problem, x: Any, y: Any, corner_index: Any = 0) -> None:
         self.problem, form = problem, problem.form
         self.x = _block({"x": x}, "x", form.n)
         try:
@@ -76,15 +96,27 @@ class History:
             raise ValueError(f"expected as many answers as points, {len(self)}, got {len(self.y)}")
         for row, i in np.argwhere(~np.isfinite(self.x))[:1]:
             raise ValueError(f"run {row + 1} has no number for {headings(problem)[0][i]}")
-        self.layout = problem.layout
+        self.layout, self.corner_index = problem.layout, np.broadcast_to(corner_index, len(self))
+        if not np.isin(self.corner_index, range(len(problem.corners) or 1)).all():
+            raise ValueError("corner_index: expected places among the problem's corners")
+        self.corner_index = self.corner_index.astype(int)
+
+    @classmethod
+    def of_settings(cls, problem: Problem, settings: Any, y: Any) -> "History":
+        rows, n = np.reshape(settings, (-1, problem.width)), problem.form.n
+        return cls(problem, rows[:, :n], y, rows[:, n] if problem.has_corners else 0)
 
     @classmethod
     def from_columns(
-        cls, problem: Problem, variables: Mapping[str, Any], signals: Mapping[str, Any]
+        cls,
+        problem: Problem,
+        variables: Mapping[str, Any],
+        signals: Mapping[str, Any],
+        corners: Sequence[Mapping[str, Any]] | None = None,
     ) -> "History":
         """From arrays by name, or else as `x`, and as `y` or `f`. They may tell a signal's length.
 
-        A signal that is only reported may be missing.
+        A signal that is only reported may be missing. A run at another corner is left out.
         """
         form, layout = problem.form, problem.layout
         is_whole = not form.variables or ("x" in variables and "x" not in form.variables)
@@ -102,28 +134,59 @@ class History:
             if problem.is_draft:
                 widths = (block.shape[1] for block in answers)
                 problem = problem.sized(dict(zip(lengths, widths, strict=True)))
-        if len(counts := {*map(len, blocks + answers)}) > 1:
+        if len(counts := {*map(len, [*blocks, *answers, *filter(None, [corners])])}) > 1:
             raise ValueError(f"expected columns of one length, got {sorted(counts)}")
         if sum(block.size for block in blocks + answers) > MAX_NUMBERS:
             raise ValueError(f"expected at most {MAX_NUMBERS:,} numbers")
-        return cls(problem, np.hstack(blocks), np.hstack(answers))
+        history = cls(problem, np.hstack(blocks), np.hstack(answers))
+        if not (corners and problem.corners):
+            return history
+        places = [*map(problem.corners.find, corners)]
+        if None in places:
+            logging.getLogger("nsocore").warning(
+                "the history has %d of %d runs at corners that the problem lacks, such as %s",
+                *(places.count(None), len(places), printable(label(corners[places.index(None)]))),
+            )
+        history.corner_index = np.array([place or 0 for place in places])
+        return history[[place is not None for place in places]]
 
     def restated(self, problem: Problem) -> "History":
-        """The same runs for another problem. Names go by name, and the others by their order."""
+        """The same runs for another problem. Names go by name, and the others by their order.
+
+        Runs without corners count as nominal, and a problem without any takes only such runs.
+        """
         ours, theirs = self.problem.form, problem.form
+        if self.corner_index.any() and not problem.corners:
+            return self[self.corner_index == 0].restated(problem)
         variables = self.values if ours.variables and theirs.variables else {"x": self.x}
         signals = self.signals if ours.names and theirs.names else {"y": self.y}
-        is_plain = not (ours.size and theirs.size)
-        return self.from_columns(problem, variables, {"f": self.cost} if is_plain else signals)
+        for name in (
+            name for name, axis in ours.axes.items() if theirs.axes.get(name, axis) != axis
+        ):
+            rows = self.y[:, self.layout.places[name]].T
+            signals[name] = (
+                theirs.axes[name].sample(name, ours.axes[name].at, rows).reshape(-1, len(self)).T
+            )
+        signals = signals if ours.size and theirs.size else {"f": self.cost}
+        return self.from_columns(problem, variables, signals, self.corners)
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: Any) -> "History":
         chosen = np.atleast_1d(np.arange(len(self))[rows])
-        part = History(self.problem, self.x[chosen], self.y[chosen])
+        part = History(self.problem, self.x[chosen], self.y[chosen], self.corner_index[chosen])
         part.layout = self.layout
         return part
+
+    @property
+    def settings(self) -> Matrix:
+        return np.column_stack([self.x, self.corner_index]) if self.problem.has_corners else self.x
+
+    @property
+    def corners(self) -> list[Corner]:
+        """That of each run, if the problem has any."""
+        return [self.problem.corners[k] for k in self.corner_index if self.problem.corners]
 
     @property
     def values(self) -> dict[str, Vector]:
@@ -162,11 +225,14 @@ class History:
             with open(file, "w", encoding="utf-8", newline="") as opened:
                 return self.write(opened)
         variables, signals = headings(self.problem)
+        variables += conditions(self.problem)
         own = (apart(name, variables + signals) for name in ("cost", "violation"))
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, [*variables, *signals, *own]))
-        for row in np.column_stack([self.x, self.y[:, : len(signals)], self.cost, self.violation]):
-            writer.writerow(cell if cell == cell else "" for cell in row.tolist())
+        answers = np.column_stack([self.y[:, : len(signals)], self.cost, self.violation])
+        for setting, row in zip(self.settings, answers, strict=True):
+            cells = (cell if cell == cell else "" for cell in row.tolist())
+            writer.writerow([*setting_cells(self.problem, setting), *cells])
 
     def __repr__(self) -> str:
         return f"<History of {len(self):,} runs>"

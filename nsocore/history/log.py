@@ -25,7 +25,7 @@ class Log:
         self._absent: Any = None  # what the first answer with a value has masked
 
     def add(self, form: Form, x: Vector, value: Any) -> None:
-        """Of an answer that a solver has taken. It keeps x itself."""
+        """Of an answer that a solver has taken. It keeps the setting x itself."""
         if form.size is None:
             y: Any = value if type(value) is float else as_number(value, "f")
         else:
@@ -48,11 +48,11 @@ class Log:
         return y
 
     def history(self, problem: Problem) -> History:
-        x = np.array([x for x, _ in self._runs]).reshape(-1, problem.form.n)
+        x = np.array([x for x, _ in self._runs]).reshape(-1, problem.width)
         y = np.empty((len(x), problem.form.size or 1))
         for row, (_, answer) in enumerate(self._runs):
             y[row] = answer
-        history = History(problem, x, y)
+        history = History.of_settings(problem, x, y)
         history.dropped = self._count - len(x)
         if self._absent is not None and self._absent.size:
             history.layout = problem.layout.without(np.isin(np.arange(y.shape[1]), self._absent))

@@ -16,6 +16,7 @@ from ..errors import MissingExtraError, SnapshotError, TooLargeError
 from ..kernel.constants import LINE_SEARCH, NONE, RUNNING
 from ..kernel.workspace import Workspace, all_dimensions
 from ..methods.base import Method
+from ..problem.codec import axes_field
 from ..problem.outputs import KINDS, MAX_TERMS, Outputs, Term
 from ..problem.problem import Problem
 from ..problem.region import is_sparse
@@ -53,6 +54,7 @@ def _output_arrays(outputs: Outputs) -> dict[str, Any]:
     if any(left_out := [term.left_out for term in outputs.terms]):
         names["outputs.left_out"] = _as_array(left_out)
     names |= {"outputs.tolerance": outputs.tolerance} if outputs.tolerance.size else {}
+    names |= {"outputs.axes": _as_array(axes_field(outputs))} if outputs.axes else {}
     return names | {
         "outputs.terms": np.array(terms, int).reshape(-1, 3),
         "outputs.weights": np.concatenate([[], *(term.weight for term in outputs.terms)]),
@@ -73,6 +75,8 @@ def _problem_arrays(problem: Problem, outputs: Outputs | None) -> dict[str, Any]
             more[keyword] = [*map(PROPERTIES[name].shown, column)]
         elif name not in ("start", *_SIDES):
             arrays[f"problem.{keyword}"] = column
+    if problem.corners:
+        more["corners"] = [*problem.corners]
     if problem.is_draft:
         more |= {"signals": problem.to_dict()["signals"], "keep_feasible": problem.keep_feasible}
     return arrays | ({"problem.more": _as_array(more)} if more else {})
@@ -171,6 +175,7 @@ class Snapshot:
             keep_feasible=bool(self.arrays.get("outputs.keep_feasible")),
             names=self._json("outputs.names"),
             tolerance=self.arrays.get("outputs.tolerance"),
+            axes=self._json("outputs.axes"),
         )
         # Step rules 1 and 2 took those as a cost of zero.
         return Outputs(lower.size, [Term("square", weight=0)]) if outputs.is_empty else outputs

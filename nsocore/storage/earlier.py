@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector
-from ..history.choice import Choice, most_helpful
-from ..history.history import History
+from ..history.choice import are_allowed, best_run, most_helpful
+from ..history.history import History, conditions
 from ..problem import fields
 from ..problem.fields import Message
 from ..problem.problem import Problem
@@ -20,7 +20,7 @@ from ..problem.variables import Variables
 from ..tables.arrays import as_sheet
 from ..tables.table import MAX_CELLS, read_lines, split_lines
 from .journal import Contents, is_journal, read_journal
-from .sheet import read_sheet
+from .sheet import corners_in, read_sheet
 
 MAX_SOURCES = 1000
 _log = logging.getLogger("nsocore")
@@ -59,9 +59,14 @@ def _from_memory(given: Any, problem: Problem) -> History:
     form = problem.form
     wanted = {*form.variables, *(form.names or ()), "x", "y", "f", "cost"}
     if isinstance(given, Mapping):
-        columns = _flat(given)
+        columns, listed = _flat(given), conditions(problem)
+        corners = columns.get("corners")
+        if corners is None and columns.keys() & listed:
+            corners = corners_in(columns, problem)
     else:
         rows = [*map(_flat, given)]
+        corners = [row.get("corner") or row for row in rows]
+        corners = corners if any(c.keys() & problem.corners.names for c in corners) else None
         names = wanted.intersection(name for row in rows for name in row)
         if len(names) * len(rows) > MAX_CELLS:
             raise ValueError(f"expected at most {MAX_CELLS:,} numbers in lists")
@@ -70,7 +75,7 @@ def _from_memory(given: Any, problem: Problem) -> History:
     others = {
         k: v for k, v in columns.items() if k not in form.variables or k in (form.names or ())
     }
-    return History.from_columns(problem, columns, others)
+    return History.from_columns(problem, columns, others, corners)
 
 
 def _is_several(given: Any) -> bool:
@@ -85,8 +90,8 @@ def read_history(given: Any, problem: Problem) -> History:
             raise ValueError(f"history: expected a flat list of at most {MAX_SOURCES:,} histories")
         parts = [read_history(given[0], problem)]
         parts += [read_history(part, parts[0].problem) for part in given[1:]]
-        x, y = (np.vstack([getattr(part, key) for part in parts]) for key in "xy")
-        return History(parts[0].problem, x, y)
+        x, y = (np.vstack([getattr(part, key) for part in parts]) for key in ("settings", "y"))
+        return History.of_settings(parts[0].problem, x, y)
     place = f"{given}: " if isinstance(given, str | os.PathLike) else ""
     try:
         if isinstance(given, History):
@@ -116,9 +121,9 @@ def with_history(problem: Problem, given: Any) -> tuple[Problem, History]:
     rows, column = most_helpful(read_history(given, problem)), problem.variables.column
     if not (len(rows) and np.isnan(column("start")).any()):
         return problem, rows
-    choice, lower, upper = Choice(rows), column("lower"), column("upper")
-    best = rows.x[choice.best()].clip(lower, upper)
-    if not choice.allowed.any():  # the middle is a better guess than a corner
+    lower, upper = problem.variables.sides
+    best = problem.variables.snapped(rows.x[best_run(rows)].clip(lower, upper))
+    if not are_allowed(rows.x, problem).any():  # the middle is a better guess than a corner
         best[np.isfinite(upper - lower)] = np.nan
     return _started(problem, best), rows
 
@@ -158,5 +163,5 @@ def as_begun(
     if rows is None:
         return problem, options, settings
     lengths = [*map(list, (rows.problem.form.names or {}).items())]
-    settings["history"] = {"x": rows.x.ravel(), "y": rows.y.ravel(), "signals": lengths}
+    settings["history"] = {"x": rows.settings.ravel(), "y": rows.y.ravel(), "signals": lengths}
     return problem, options | {"history": rows}, settings

@@ -19,6 +19,7 @@ The records, in the framing of records.py, have a "kind":
 
 An answer or an end also has `step`: {outcome, seconds, best, best_call?} of the answer before it,
 which was not known when that one was written. A reader skips kinds that it does not know.
+With several corners each x is a setting: it ends with the index of its corner.
 """
 
 import contextlib
@@ -33,7 +34,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..errors import printable
-from ..history.choice import are_allowed
+from ..history.choice import could_be_asked
 from ..history.history import History
 from ..history.log import Log
 from ..problem import answers, codec, fields
@@ -82,8 +83,8 @@ class Answer:
         return len(self.parts) == 4
 
     def is_usable(self, problem: Problem) -> bool:
-        """A person may have made the run where the bounds or the rows forbid it."""
-        return not self.is_told or bool(are_allowed(self.x[None], problem)[0])
+        """A person may have made the run where the bounds, the grid or the rows forbid it."""
+        return not self.is_told or bool(could_be_asked(self.x[None, : problem.form.n], problem)[0])
 
 
 @dataclass
@@ -141,6 +142,8 @@ def _take_settings(contents: Contents, record: Message) -> None:
     fields.mapping(contents.settings.get("stamps", {}), "stamps")
     fields.mapping(contents.settings.get("options", {}), "options")
     old, new = contents.problem, _restated(contents.problem, record)
+    if old.corners != new.corners:
+        raise fields.bad_field("corners", "those of the problem", len(new.corners))
     if old.form != new.form:
         if contents.has_value or replace(old.form, size=new.form.size) != new.form:
             raise fields.bad_field("outputs.size", "that of the problem", new.form.size)
@@ -177,12 +180,19 @@ def _earlier(given: Any, problem: Problem) -> History | None:
     if lengths != (problem.form.names or {}):
         return None
     x, y = (fields.vector(stored.get(key), f"history.{key}") for key in "xy")
-    return History(problem, x.reshape(-1, problem.form.n), y.reshape(-1, problem.form.size or 1))
+    return History.of_settings(problem, x, y.reshape(-1, problem.form.size or 1))
+
+
+def _setting(record: Message, key: str, problem: Problem) -> Vector:
+    setting = fields.vector(record.get(key), key, problem.width)
+    if problem.has_corners:
+        fields.whole(setting.item(-1), f"the corner of {key}", 0, len(problem.corners) - 1)
+    return setting
 
 
 def _answer(record: Message, contents: Contents) -> Answer:
     form, outputs = contents.problem.form, contents.problem.layout
-    x, parts = fields.vector(record.get("x"), "x", form.n), answers.read(record, form)
+    x, parts = _setting(record, "x", contents.problem), answers.read(record, form)
     if outputs and np.ndim(parts[0]) == 0:
         parts = form.read(np.nan)
     f = outputs.cost(parts[0]) if outputs else parts[0]
@@ -210,7 +220,6 @@ def _take(contents: Contents, record: Message) -> None:
         if record.get("history") is not None:
             contents.earlier = _earlier(record["history"], contents.problem)
         return
-    n = contents.problem.variables.n
     if record.get("step") is not None and contents.answers:
         step, last = fields.mapping(record["step"], "step"), contents.answers[-1]
         last.outcome = printable(step.get("outcome"), 20)
@@ -225,9 +234,9 @@ def _take(contents: Contents, record: Message) -> None:
         contents.answers.append(_answer(record, contents))
         contents.values, contents.status, contents.asked = {}, None, None
     elif kind == "asked":
-        contents.asked, contents.status = fields.vector(record.get("x"), "x", n), None
+        contents.asked, contents.status = _setting(record, "x", contents.problem), None
     elif kind == "value":
-        x = fields.vector(record.get("x"), "x", n)
+        x = _setting(record, "x", contents.problem)
         contents.values[x.tobytes()] = fields.number(record.get("f"), "f")
     elif kind in ("settings", "withdrawn"):
         _take_settings(contents, record)
@@ -236,8 +245,8 @@ def _take(contents: Contents, record: Message) -> None:
     elif kind == "end":
         contents.status = printable(record.get("status"), 30)
     if kind in ("answer", "withdrawn") and "asked" in record:  # the setting that waits after it
-        asked = record["asked"]
-        contents.asked = None if asked is None else fields.vector(asked, "asked", n)
+        is_none = record["asked"] is None
+        contents.asked = None if is_none else _setting(record, "asked", contents.problem)
 
 
 def parse(data: bytes, name: object = "journal") -> Contents:
@@ -281,12 +290,13 @@ def read_journal(path: Path) -> Contents:
 
 
 def _identity(contents: Contents) -> Message:
-    """What makes two problems different ones: of the signals, only their names and lengths."""
+    """What makes two problems different ones: of the signals, only their names and extents."""
     variables, form = contents.problem.variables, contents.problem.form
     stated = codec.encode(contents.problem) | contents.function()
     found = {key: stated.get(key) for key in ("constraints", "linear", "gradient", "maximize")}
     found |= {"x0": variables.start} | {key: variables.column(key) for key in ("lower", "upper")}
     found |= {"outputs.size": form.size, "signals": [*(form.names or {}).items()]}
+    found |= {"corners": stated.get("corners"), "at": codec.axes_field(contents.problem.layout)}
     return codec.plain({key: stated[key] for key in _FUNCTION} | found)
 
 

@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..errors import printable
-from ..history.history import History, apart, as_text, headings
+from ..history.history import History, apart, as_text, conditions, headings, levels_by_heading
+from ..problem.corners import Corner, matched, spelled
 from ..problem.problem import Problem
 from ..tables.names import Names
 from ..tables.numbers import Numbers
@@ -46,6 +48,7 @@ class _Columns:
     found: dict[str, Vector]  # by their names
     others: list[str]  # the headings that are left
     lines: Vector  # of each row
+    words: dict[str, list[str]] = field(default_factory=dict)  # the columns that are no numbers
 
     def block(self, wanted: list[str]) -> Matrix:
         if missing := [name for name in wanted if name not in self.found]:
@@ -55,7 +58,7 @@ class _Columns:
         return np.column_stack([self.found[name] for name in wanted])
 
 
-def _columns(lines: list[str], names: Names) -> _Columns:
+def _columns(lines: list[str], names: Names, wordy: list[str]) -> _Columns:
     """A heading in another case counts only if none is spelt as the name is."""
     table = Table(lines, names.merit)
     if not table.likely:
@@ -71,6 +74,7 @@ def _columns(lines: list[str], names: Names) -> _Columns:
     labels = [0, *(i for i, text in others.items() if text == "outcome")]
     columns, found = table.columns([*chosen, *labels], lambda word: False), dict[str, Vector]()
     no_runs = [k for i in labels for k, c in enumerate(columns[i].cells) if _NO_RUN.fullmatch(c)]
+    words = {chosen.pop(i): columns[i].cells for i in [*chosen] if chosen[i] in wordy}
     for i in chosen:
         cells = columns[i].cells
         for k in no_runs:
@@ -82,7 +86,7 @@ def _columns(lines: list[str], names: Names) -> _Columns:
         values = numbers.read(columns[i], name)
         if not np.array_equal(found.setdefault(name, values), values, True):
             raise ValueError(f"there are two different columns for {name!r}")
-    return _Columns(found, [*filter(None, others.values())], np.array(columns[0].lines))
+    return _Columns(found, [*filter(None, others.values())], np.array(columns[0].lines), words)
 
 
 def _signals(columns: _Columns, signals: dict[str, str], problem: Problem) -> dict[str, Matrix]:
@@ -98,11 +102,27 @@ def _signals(columns: _Columns, signals: dict[str, str], problem: Problem) -> di
     return blocks
 
 
+def corners_in(columns: Mapping[str, Any], problem: Problem) -> list[Corner]:
+    """That of each run, from a column for each of their names."""
+    parts = []
+    for heading, (name, levels) in zip(
+        conditions(problem), problem.corners.levels.items(), strict=True
+    ):
+        if not isinstance(cells := columns.get(heading), list | tuple | np.ndarray):
+            raise ValueError(f"there is no column for {heading!r}, though the corners have one")
+        found = zip(matched(cells, levels), cells, strict=True)
+        parts.append([(name, spelled(cell) if level is None else level) for level, cell in found])
+    return [*map(dict, zip(*parts, strict=True))]
+
+
 def read_sheet(lines: list[str], problem: Problem) -> History:
     form, (variables, outputs) = problem.form, headings(problem)
     signals = {apart(name, variables): name for name in form.names or ()}
     costs = [] if form.size else [apart(name, variables) for name in ("cost", "f")]
-    columns = _columns(lines, _Headings([*variables, *(signals or outputs), *costs], [*signals]))
+    levels = levels_by_heading(problem)
+    wordy = [name for name, listed in levels.items() if not {*map(type, listed)} <= {int, float}]
+    known = [*variables, *(signals or outputs), *costs, *levels]
+    columns = _columns(lines, _Headings(known, [*signals]), wordy)
     x = columns.block(variables)
     if signals:
         answers: dict[str, Any] = _signals(columns, signals, problem)
@@ -114,4 +134,10 @@ def read_sheet(lines: list[str], problem: Problem) -> History:
     for row, i in np.argwhere(np.isnan(x) & is_run[:, None])[:1]:
         raise ValueError(f"line {columns.lines[row]}: expected a number for {variables[i]}")
     by_name = dict(zip(variables, x[is_run].T, strict=True)) if form.variables else {"x": x[is_run]}
-    return History.from_columns(problem, by_name, {k: v[is_run] for k, v in answers.items()})
+    cells = {
+        k: np.array(v)[is_run] for k, v in (columns.found | columns.words).items() if k in levels
+    }
+    corners = corners_in(cells, problem) if cells else None
+    return History.from_columns(
+        problem, by_name, {k: v[is_run] for k, v in answers.items()}, corners
+    )

@@ -8,7 +8,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..errors import printable
-from ..history.history import apart, as_text, headings
+from ..history.choice import best_run
+from ..history.history import apart, as_text, conditions, headings, setting_cells
 from ..problem.fields import Message
 from .journal import Contents
 
@@ -33,9 +34,15 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
         elif math.isfinite(value) and not sign * value >= sign * best:
             missed = outputs and outputs.violation(answer.parts[0])
             lucky = believed and place is not None and answer is contents.answers[-1]
-            if recorded or not (missed or lucky):
+            if not contents.problem.has_corners and (recorded or not (missed or lucky)):
                 best, place = value, call
         values.append(best)
+    if (
+        place is None and contents.problem.has_corners and contents.has_value
+    ):  # as when told by hand
+        runs, calls = contents.history(), np.array([*contents.standing()])
+        place = calls[~runs.failed].item(best_run(runs[~runs.failed]))
+        values[-1] = contents.answers[place].f
     return np.array(values), place
 
 
@@ -53,8 +60,9 @@ def summary(contents: Contents) -> Message:
     }
     best, place = best_so_far(contents)
     if place is not None:
-        report |= {"fun": float(best[-1]), "x": answers[place].x}
-        if values := problem.named(answers[place].x):
+        x, corner = problem.split(answers[place].x)
+        report |= {"fun": float(best[-1]), "x": x} | ({"corner": corner} if corner else {})
+        if values := problem.named(x):
             report["values"] = values
         if outputs := problem.layout:
             y = answers[place].parts[0]
@@ -67,7 +75,11 @@ def write_csv(contents: Contents, file: TextIO) -> None:
     form = contents.problem.form
     writer = csv.writer(file, lineterminator="\n")
     variables, signals = headings(contents.problem)
-    vectors = variables + (signals or [f"g{i}" for i in range(form.n * form.gradient)])
+    vectors = (
+        variables
+        + conditions(contents.problem)
+        + (signals or [f"g{i}" for i in range(form.n * form.gradient)])
+    )
     own = ["call", "f", "best", "outcome", "oracle_seconds", "step_seconds"]
     own, last = (
         [apart(name, vectors) for name in part] for part in (own, ["violation"] * bool(signals))
@@ -78,4 +90,4 @@ def write_csv(contents: Contents, file: TextIO) -> None:
         numbers = a.parts[0] if signals else a.parts[1] if form.gradient else ()
         missed = [contents.problem.layout.violation(numbers)] if signals else []
         row = [call, a.f, best, as_text(a.outcome), a.seconds, a.step_seconds]
-        writer.writerow([*row, *a.x, *numbers, *missed])
+        writer.writerow([*row, *setting_cells(contents.problem, a.x), *numbers, *missed])
