@@ -7,6 +7,8 @@ import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.errors import import_extra, printable
+from nsocore.problem import corners
+from nsocore.problem.axes import by_factors
 from nsocore.problem.outputs import Outputs
 from nsocore.storage.journal import Contents
 from nsocore.storage.summary import best_so_far
@@ -16,9 +18,15 @@ _COLUMNS = 3
 _STYLES = {"serious": ("o", "tab:blue"), "null": ("x", "tab:orange")}
 
 
-def _draw_signal(axes: Any, outputs: Outputs, at: slice, first: Vector, best: Vector) -> None:
+def _draw_signal(axes: Any, outputs: Outputs, name: str, first: Vector, best: Vector) -> None:
     """A number is two points between level lines, and a longer signal is two curves."""
+    at = outputs.groups()[name]
     index = np.arange(at.start, at.stop)
+    x = index - at.start
+    if axis := index.size > 1 and outputs.axes.get(name):
+        x = np.array(axis.at)
+        axes.set_xscale("log" if by_factors(x) else "linear")
+        axes.set_xlabel(printable(axis.name, 40), parse_math=False)
     levels = [("limit", "tab:red", side[at]) for side in (outputs.lower, outputs.upper)]
     for term in outputs.terms:
         inside = (index >= term.start) & (index < term.stop)
@@ -29,13 +37,15 @@ def _draw_signal(axes: Any, outputs: Outputs, at: slice, first: Vector, best: Ve
             levels.append(("target", "tab:green", np.where(inside, target, np.nan)))
     for label, colour, level in levels:
         level = np.where(np.isfinite(level), level, np.nan)
-        if not np.isnan(level).all():
+        if axis and not np.isnan(level).all():
+            axes.plot(x, level, color=colour, ls="--", lw=1.2, label=label)
+        elif not np.isnan(level).all():
             edges = np.arange(max(index.size, 2) + 1) - 0.5
             level = np.resize(level, edges.size - 1)
             axes.stairs(level, edges, baseline=None, color=colour, ls="--", lw=1.2, label=label)
     for k, (label, colour, y) in enumerate([("first", "gray", first), ("best", "tab:blue", best)]):
         style = "o" if index.size == 1 else ".-" if index.size <= 50 else "-"
-        axes.plot(index - at.start + k * (index.size == 1), y[at], style, color=colour, label=label)
+        axes.plot(x + k * (index.size == 1), y[at], style, color=colour, label=label)
     if index.size == 1:
         axes.set_xticks([0, 1], [f"first: {first[at.start]:.4g}", f"best: {best[at.start]:.4g}"])
     axes.margins(y=0.1)
@@ -46,9 +56,9 @@ def _draw_signals(figure: Any, contents: Contents, groups: dict[str, slice], bes
     first = next(answer.parts[0] for answer in contents.answers if answer.has_value)
     columns = min(len(groups), _COLUMNS)
     legend: dict[str, Any] = {}
-    for k, (name, at) in enumerate(groups.items()):
+    for k, name in enumerate(groups):
         axes = figure.add_subplot(-(-len(groups) // columns), columns, k + 1)
-        _draw_signal(axes, contents.problem.layout, at, first, best)
+        _draw_signal(axes, contents.problem.layout, name, first, best)
         axes.set_title(printable(name, 40), parse_math=False)
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
@@ -69,6 +79,10 @@ def plot(contents: Contents, path: Path) -> None:
     if groups:
         above, below = figure.subfigures(2, height_ratios=(height, 6))
         _draw_signals(above, contents, groups, contents.answers[place].parts[0])
+        if corner := contents.problem.split(contents.answers[place].x)[1]:
+            above.supxlabel(
+                printable(f"the best is at {corners.label(corner)}", 80), parse_math=False
+            )
     _draw_progress(below, contents, best)
     figure.savefig(path, dpi=120)
 

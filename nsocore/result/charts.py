@@ -46,8 +46,11 @@ def _thinned(x: Vector, y: Vector) -> tuple[Vector, Vector]:
     return x[kept], y[kept]
 
 
-def chart(lines: list[Line], by_factors: bool = False) -> str:
-    """With a logarithmic scale `by_factors`, if all values are positive and far apart."""
+def chart(lines: list[Line], by_factors: bool = False, along: str = "counts") -> str:
+    """With a logarithmic scale `by_factors`, if all values are positive and far apart.
+
+    `along` says what x is: "counts", "numbers", or the "logarithms" of numbers.
+    """
     every = np.concatenate([np.ravel(line.y) for line in lines])
     if not (every := every[abs(every) < 1e300]).size:
         return ""
@@ -66,8 +69,15 @@ def chart(lines: list[Line], by_factors: bool = False) -> str:
         at, label = f"{down(tick):.1f}", f"{10**tick if by_factors else tick:.7g}"
         parts.append(f'<path class="grid" d="M{_LEFT} {at}H{WIDTH - _RIGHT}"/>')
         parts.append(f'<text class="y" x="{_LEFT - 5}" y="{at}">{label}</text>')
-    for tick in _ticks(first, last, 1.0):
-        parts.append(f'<text class="x" x="{across(tick):.1f}" y="{HEIGHT - 6}">{tick:.0f}</text>')
+    for tick in _ticks(
+        first, last, float(along == "counts" or (along != "numbers" and last - first > 2))
+    ):
+        label = (
+            f"{tick:.0f}"
+            if along == "counts"
+            else f"{tick if along == 'numbers' else 10**tick:.3g}"
+        )
+        parts.append(f'<text class="x" x="{across(tick):.1f}" y="{HEIGHT - 6}">{label}</text>')
     for line in lines:
         x, y = np.broadcast_arrays(np.asarray(line.x, float), np.asarray(line.y, float))
         x, y = _thinned(x, np.where(abs(y) < 1e300, y, np.nan))

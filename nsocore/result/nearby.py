@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import LARGEST, Matrix, Vector
-from ..history.choice import are_allowed, neighbours, spread, without_crashes
+from ..history.choice import could_be_asked, neighbours, spread, without_crashes
 from ..history.history import History, apart, headings
 from ..history.local import LocalModel
 from ..problem.fields import Message
@@ -83,22 +83,33 @@ def sensitivities(result: "Result") -> Message | None:
     history, x = result.history, result.x
     if not history or x.size > MOST_VARIABLES or history.problem.linear:
         return None
+    if history.problem.has_corners:  # the runs are of several functions
+        return None
     if not (np.isfinite(result.fun) and len(runs := _runs(history))):
         return None
     steps = _steps(x, runs)
-    moves = np.vstack([-np.diag(steps), np.diag(steps)])
+    moves, grids = np.vstack([-np.diag(steps), np.diag(steps)]), runs.problem.variables.grids
+    for i, grid in grids.items():
+        moves[[i, x.size + i], i] = np.subtract(grid.beside(x[i]), x[i])
+        steps[i] = moves[x.size + i, i] or -moves[i, i]
     y = np.array([result.fun]) if result.outputs is None else np.ma.filled(result.outputs, 0.0)
     if history.jacobian is None:
         changes, errors = _changes(x, y, moves, runs)
     else:
         changes, errors = moves @ history.jacobian.T, np.zeros((len(moves), runs.y.shape[1]))
+    for k in (k for k in range(len(moves)) if k % x.size in grids):  # a whole step is no slope
+        is_there = np.isclose(runs.x - x, moves[k], rtol=1e-6, atol=0).all(axis=1)
+        is_run = is_there.any() and moves[k].any()
+        changes[k], errors[k] = (
+            (runs.y[is_there].mean(axis=0) - y, 0.0) if is_run else (0.0, np.inf)
+        )
     ends, is_unknown = np.vstack([y, y + changes]), ~np.isfinite(errors).all(axis=1)
     # The outputs' errors are taken as independent, so they get alternating signs.
     errors = np.vstack([0 * y, np.nan_to_num(errors, posinf=0.0) * (-1.0) ** np.arange(y.size)])
     shifted = [_quantities(runs.layout, ends + way * errors) for way in (1, -1)]
     found: Message = {
-        name: {"step": step}
-        for name, step in zip(headings(runs.problem)[0], steps.tolist(), strict=True)
+        name: {"step": steps.item(i)} | ({"stepped": True} if i in grids else {})
+        for i, name in enumerate(headings(runs.problem)[0])
     }
     for name, values in _quantities(runs.layout, ends).items():
         change = values[1:] - values[0]
@@ -120,7 +131,7 @@ def sensitivities(result: "Result") -> Message | None:
 def near_miss(result: "Result") -> Message | None:
     """The run that gains most for the least miss, beyond what the limits' prices explain."""
     history = result.history
-    if not (
+    if result.problem.has_corners or not (
         history and history.layout and history.layout.limited.any() and result.outputs is not None
     ):
         return None
@@ -138,7 +149,7 @@ def near_miss(result: "Result") -> Message | None:
     is_near = (
         (0 < missed) & (missed <= SHARE) & (worth >= np.maximum(_TRADE * missed, SHARE / _TRADE))
     )
-    if not (is_near := is_near & are_allowed(history.x, history.problem)).any():
+    if not (is_near := is_near & could_be_asked(history.x, history.problem)).any():
         return None
     run = int(np.where(is_near, worth - _TRADE * missed, -np.inf).argmax())
     k, values = int(shares[run].argmax()), history.problem.named(history.x[run])

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import printable
 from ..history.history import History, headings
+from ..problem.axes import by_factors
 from ..problem.fields import Message
 from ..problem.outputs import Outputs
 from ..problem.variables import Variable
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 MOST_CHARTS = 48  # of each kind
 MOST_ROWS = 1000
+MOST_CURVES = 100  # of the corners in one chart, beside the envelope of all
+_SOME_CURVES = f" A waveform is drawn at {MOST_CURVES} corners, within the envelope of all."
 
 _FOUND = "A best design was found."
 _VERDICTS = {
@@ -74,10 +77,11 @@ def _verdict(result: "Result", content: Message) -> str:
         facts = f"Its {value} is {result.fun:.7g}, and the count of runs is {result.nfev:,}."
         if any(signal.maximize for signal in result.problem.signals):
             facts += " A signal that is raised counts in that with a minus sign."
+        where = " at the corners that were run" * bool(result.unchecked)
         facts += (
             f" It misses the limits of {', '.join(missed[:20])}."
             if missed
-            else " It meets every limit." * bool(limited)
+            else f" It meets every limit{where}." * bool(limited)
         )
         lines.append(_text(facts))
     else:
@@ -88,11 +92,11 @@ def _verdict(result: "Result", content: Message) -> str:
     return f'<div class="verdict {kind}">{"".join(f"<p>{line}</p>" for line in lines)}</div>'
 
 
-def _place(variable: Variable, x: float, by_factors: bool) -> str:
+def _place(variable: Variable, x: float, is_log: bool) -> str:
     low, high = variable.lower, variable.upper
     if low is None or high is None or not low < high:
         return ""
-    share = np.log(x / low) / np.log(high / low) if by_factors else (x - low) / (high - low)
+    share = np.log(x / low) / np.log(high / low) if is_log else (x - low) / (high - low)
     return f'<div class="range"><i style="left:{100 * min(max(share, 0), 1):.1f}%"></i></div>'
 
 
@@ -117,7 +121,7 @@ def _margins(content: Message) -> str:
     rows = content.get("table", [])[:MOST_ROWS]
     cells = ([*map(_text, report.signal_cells(row, content))] for row in rows)
     missed = (k for k, row in enumerate(rows) if report.is_missed(row, content))
-    return _table(report.SIGNAL_HEAD, cells, missed) * bool(rows)
+    return _table(report.signal_head(content), cells, missed) * bool(rows)
 
 
 def _levels(layout: Outputs, at: slice, x: Any) -> list[Line]:
@@ -130,21 +134,42 @@ def _levels(layout: Outputs, at: slice, x: Any) -> list[Line]:
     return lines
 
 
+def _others(runs: History, corners: History | None, at: slice) -> Any:
+    """The curves beside the result's: its other corners, or else the first run."""
+    if not (corners and corners.problem.has_corners):
+        return runs.y[~runs.failed][:1, at]
+    y = corners.y[:, at]
+    return y if len(y) <= MOST_CURVES else [*y[:MOST_CURVES], y.min(axis=0), y.max(axis=0)]
+
+
 def _signals(result: "Result", runs: History) -> str:
     if result.outputs is None:
         return ""
     layout, y, charts = result.problem.layout, np.ma.filled(result.outputs, np.nan), []
     order = np.arange(1, len(runs) + 1) + runs.dropped
     for name, at in [*layout.groups().items()][:MOST_CHARTS]:
+        axis, along = layout.axes.get(name), "counts"
         if at.stop - at.start > 1:
-            x = np.arange(at.stop - at.start)
-            lines = [Line(x, first[at], "first") for first in runs.y[~runs.failed][:1]]
-            lines, name = [*lines, Line(x, y[at], "")], f"{name}, by element"
+            x = np.array(axis.at) if axis else np.arange(at.stop - at.start)
+            along = along if not axis else "logarithms" if by_factors(x) else "numbers"
+            x = np.log10(np.where(x > 0, x, x[1] / 10)) if along == "logarithms" else x
+            lines = [Line(x, other, "first") for other in _others(runs, result.corners, at)]
+            lines, name = (
+                [*lines, Line(x, y[at], "")],
+                f"{name}, by {axis.name if axis else 'element'}",
+            )
+        elif result.corners and result.problem.has_corners:
+            x, table = np.array([0.5, len(result.problem.corners) + 0.5]), result.corners
+            lines = [
+                Line(table.corner_index + 1, table.y[:, at.start], "dots first"),
+                Line(x, y[at], ""),
+            ]
+            name = f"{name}, by corner"
         else:
             x = np.array([0.5, max(len(runs), 1) + 0.5]) + runs.dropped
             lines = [Line(order, runs.y[:, at.start], "dots first"), Line(x, y[at], "")]
             name = f"{name}, by run"
-        charts.append((name, chart([*lines, *_levels(layout, at, x)])))
+        charts.append((name, chart([*lines, *_levels(layout, at, x)], along=along)))
     return _figures(charts, len(layout.groups()))
 
 
@@ -156,6 +181,7 @@ def _progress(result: "Result", runs: History) -> str:
     met |= runs.layout.meets_limits(runs.y).all(axis=1) if runs.layout else True
     costs = np.where(met, runs.cost, np.nan)
     lines = [Line(order, sign * np.fmin.accumulate(sign * costs), "best")]
+    lines *= not runs.problem.has_corners  # one corner's cost is not that of a design
     lines += [
         Line(order, np.where(met, np.nan, runs.cost), "dots missing"),
         Line(order, costs, "dots"),
@@ -173,9 +199,16 @@ def _cells(rows: list[list[str]]) -> str:
     return _table(rows[0], ([*map(_text, row)] for row in rows[1:])) if rows else ""
 
 
+def _corners(content: Message) -> str:
+    cells = report.corner_cells(content, MOST_ROWS, MOST_CHARTS)
+    left = len(content.get("corners", ())) + 1 - len(cells)
+    return (_cells(cells) + f"<p>{left:,} more are not shown.</p>" * bool(left)) * (len(cells) > 2)
+
+
 def page(result: "Result", title: str) -> str:
     content, runs = report.content(result), result.history or History(result.problem, [], [])
     parts = [f"<h1>{_text(title)}</h1>", _verdict(result, content)]
+    has_corners = result.problem.has_corners
     if np.isfinite(result.fun):
         near = "".join(f"<p>{_text(line)}</p>" for line in report.near_miss_lines(content))
         parts += [
@@ -185,6 +218,7 @@ def page(result: "Result", title: str) -> str:
                 "A margin is the room that is left to the limit.",
                 _margins(content),
             ),
+            _section("Corners", f"The cost and {report.CORNERS}.", _corners(content)),
             _section("A near miss", "", near),
             _section(
                 "Sensitivity",
@@ -193,12 +227,16 @@ def page(result: "Result", title: str) -> str:
             ),
             _section(
                 "Signals",
-                "Blue is this design, red a limit and green a target. Grey are other runs.",
+                "Blue is this design at its worst corner, and grey at the others. Red is a limit."
+                + _SOME_CURVES * (len(result.corners or ()) > MOST_CURVES)
+                if has_corners
+                else "Blue is this design, red a limit and green a target. Grey are other runs.",
                 _signals(result, runs),
             ),
             _section(
                 "History",
-                "The black line is the best single run so far. An orange run misses a limit.",
+                "The black line is the best single run so far. " * (not has_corners)
+                + "An orange run misses a limit.",
                 _progress(result, runs),
             ),
         ]

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..arrays import Vector
 from ..errors import printable
+from ..problem.corners import label
 from ..problem.fields import Message
 from ..problem.outputs import ON, Outputs
+from . import worst
 from .status import AT_REST, Status
 
 if TYPE_CHECKING:
@@ -16,9 +18,9 @@ if TYPE_CHECKING:
 _NEAR = 0.01  # in a run that has stalled, a limit with a price binds within this share
 _CLOSE = 1e-3  # ... and any within this one, as the last prices may be wrong
 _SHOWN = 60  # signals, of which those that bind or miss a limit come first
-_SHOWN_MINIMA, _SHOWN_VARIABLES, _SHOWN_LIMITS = 10, 8, 4
-UNSENT = ("problem", "history")  # fields that no message has
-SIGNAL_HEAD = ["signal", "value", "limit", "margin", "cost", ""]
+_SHOWN_MINIMA, _SHOWN_VARIABLES, _SHOWN_LIMITS, _SHOWN_MARGINS = 10, 8, 4, 8
+UNSENT = ("problem", "history", "corners")  # fields that no message has
+CORNERS = "the margin of each limit at each corner; * is the worst, and a negative one is missed"
 SENSITIVITY = (
     "change for 1% less / 1% more of each variable, from the runs made; ? where they do not tell"
 )
@@ -38,7 +40,7 @@ def binding(outputs: Outputs, result: "Result") -> Any:
 
 def on_bounds(result: "Result") -> list[str | None]:
     """For each variable, the bound that it is on: "lower", "upper", "both" or none."""
-    x, sides = result.x, map(result.problem.variables.column, ("lower", "upper"))
+    x, sides = result.x, result.problem.variables.sides
     lower, upper = (abs(x - side) <= ON * abs(x) for side in sides)
     return [(None, "lower", "upper", "both")[k] for k in lower + 2 * upper]
 
@@ -65,11 +67,12 @@ def _signal_rows(outputs: Outputs, result: "Result") -> list[Message]:
     prices = prices if result.success and prices is not None else np.zeros(outputs.size)
     costs, counted = np.zeros(outputs.size), np.zeros(outputs.size, bool)
     limited, binds = outputs.limited, binding(outputs, result)
+    costliest = result.corners.y[worst.costliest(result.corners)] if result.corners else y
     for term in outputs.terms:
-        costs[term.start : term.stop] += term.parts(y)
+        costs[term.start : term.stop] += term.parts(costliest)
         counted[term.start : term.stop] = True
     for name, at in outputs.groups().items():
-        row = {
+        row: Message = {
             "name": name,
             "length": at.stop - at.start,
             "least": np.fmin.reduce(y[at]),
@@ -77,6 +80,10 @@ def _signal_rows(outputs: Outputs, result: "Result") -> list[Message]:
         }
         row |= {"cost": costs[at].sum()} if counted[at].any() else {}
         row |= _limit(outputs, at, y, prices, binds[at].any()) if limited[at].any() else {}
+        if "limit" in row and (axis := outputs.axes.get(name)):
+            row |= {"axis": axis.name, "at": axis.at[row["element"]]}
+        if result.worst:
+            row["corner"] = result.worst[name]
         rows.append(row)
     whole = sum(abs(row.get("cost", 0.0)) for row in rows)
     return [
@@ -103,7 +110,8 @@ def content(result: "Result") -> Message:
     report |= {"maximize": True} if result.problem.maximize else {}
     if result.outputs is not None:
         report["table"] = _signal_rows(result.problem.layout, result)
-    nearby = {"sensitivities": result.sensitivities, "near_miss": result.near_miss}
+    nearby: Message = {"sensitivities": result.sensitivities, "near_miss": result.near_miss}
+    nearby["corners"] = worst.corner_rows(result)
     return report | {key: value for key, value in nearby.items() if value}
 
 
@@ -147,14 +155,57 @@ def signal_cells(row: Message, report: Message) -> list[str]:
         value += f" to {row['most']:.6g} ({row['length']:,})"
     if "limit" in row:
         limit = f"{'<=' if row['side'] == 'upper' else '>='} {row['limit']:.6g}"
-        limit += f" at [{row['element']}]" * (row["length"] > 1)
+        place = (
+            f"{printable(row['axis'])} {row['at']:.4g}" if "at" in row else f"[{row['element']}]"
+        )
+        limit += f" at {place}" * (row["length"] > 1)
         margin = f"{row['margin'] + 0.0:.3g}"
         note = "MISSED" if is_missed(row, report) else "binds" * bool(row["binding"])
         if row["gain"]:
             note += f": relaxing it by d gains about {row['gain']:.2g} d"
     cost = f"{row['cost']:.6g}" if "cost" in row else ""
     cost += f" ({row['share']:.0%})" if "share" in row else ""
-    return [printable(row["name"]), value, limit, margin, cost, note]
+    corner = [printable(label(row["corner"]))] if "corner" in row else []
+    return [printable(row["name"]), value, limit, margin, cost, *corner, note]
+
+
+def signal_head(report: Message) -> list[str]:
+    return [
+        "signal",
+        "value",
+        "limit",
+        "margin",
+        "cost",
+        *["worst corner"] * ("worst" in report),
+        "",
+    ]
+
+
+def corner_cells(report: Message, most: int, most_limits: int) -> list[list[str]]:
+    """A row for each corner. Of too many it has the worst in anything, and the costliest."""
+    if not (rows := report.get("corners")):
+        return []
+    sign, binds = -1 if report.get("maximize") else 1, report.get("binding") or ()
+    names = sorted(rows[0]["margins"], key=lambda name: name not in binds)[:most_limits]
+    numbers = np.array([[row["cost"], *(row["margins"][name] for name in names)] for row in rows])
+    marked = (numbers * [-sign, *[1] * len(names)]).argmin(axis=0) == np.arange(len(rows))[:, None]
+    order = np.lexsort(
+        (-sign * numbers[:, 0], ~(numbers[:, 1:] < 0).any(axis=1), ~marked.any(axis=1))
+    )
+    cells = [["corner", "value" if sign < 0 else "cost", *map(printable, names)]]
+    for k in np.sort(order[:most]):
+        texts = [f"{numbers[k, 0]:.6g}", *(f"{margin + 0.0:.3g}" for margin in numbers[k, 1:])]
+        stars = (text + "*" * bool(mark) for text, mark in zip(texts, marked[k], strict=True))
+        cells.append([printable(label(rows[k]["corner"])), *stars])
+    return cells
+
+
+def _corner_lines(report: Message) -> list[str]:
+    if len(cells := corner_cells(report, _SHOWN, _SHOWN_MARGINS)) < 3:
+        return []
+    left = len(report["corners"]) + 1 - len(cells)
+    title = CORNERS if len(cells[0]) > 2 else "each corner; * is the worst"
+    return ["", title, *aligned(cells), *[f"and {left:,} more, which --json has"] * bool(left)]
 
 
 def signal_lines(report: Message) -> list[str]:
@@ -163,7 +214,7 @@ def signal_lines(report: Message) -> list[str]:
     if left := max(len(rows) - _SHOWN, 0):
         rows = sorted(rows, key=lambda row: not (row.get("binding") or row.get("margin", 0) < 0))
     cells = [signal_cells(row, report) for row in rows[:_SHOWN]]
-    lines = aligned([SIGNAL_HEAD, *cells])
+    lines = aligned([signal_head(report), *cells])
     return ["", *lines, *[f"and {left:,} more, which --json has"] * bool(left)]
 
 
@@ -182,7 +233,8 @@ def sensitivity_cells(report: Message, most: int = 24) -> list[list[str]]:
             " / ".join(f"{c:+.2g}" if abs(c) > 0 else "0" if c == 0 else "?" for c in pair)
             for pair in pairs
         )
-        rows.append([printable(variable), f"{row['step']:.3g}", *cells])
+        step = "(a step)" if "stepped" in row else f"{row['step']:.3g}"
+        rows.append([printable(variable), step, *cells])
     return rows
 
 
@@ -275,6 +327,5 @@ def text(report: Message) -> str:
         rows["step time"] = "median {median:.0f} µs, slowest {max:.0f} µs".format(
             **report["step_us"]
         )
-    return "\n".join(
-        [table(rows), *signal_lines(report), *_nearby_lines(report), *minima_lines(report)]
-    )
+    parts = signal_lines, _corner_lines, _nearby_lines, minima_lines
+    return "\n".join([table(rows), *(line for lines in parts for line in lines(report))])

@@ -70,6 +70,9 @@ class Result:
     warnings: list[str] | None = None
     problem: Any = field(default=None, compare=False)
     history: History | None = field(default=None, compare=False)
+    worst: dict[str, dict[str, Any]] | None = None
+    unchecked: list[dict[str, Any]] | None = None
+    corners: History | None = field(default=None, compare=False)
 
     @property
     def success(self) -> bool:
