@@ -7,8 +7,10 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..errors import OracleError
+from ..history.history import headings
 from ..options import Options
 from ..oracles.source import Source
+from ..problem.corners import label
 from ..solver.run import Run
 from ..storage.journal import Answer
 
@@ -71,8 +73,11 @@ class Checks:
             if count >= _LEAST_REPEATS and not varies:
                 break
         k = int((miss / (abs(stored) + miss + (miss == 0))).argmax())
+        problem = self._solver.problem
         what = f"output {k}" if np.ndim(witness.parts[0]) else "f"
-        return f"where {what} was {stored[k]:.10g}, it is now {repeats[-1, k]:.10g}"
+        what = headings(problem)[1][k] if problem.form.names else what
+        at = f", at the corner {label(corner)}" if (corner := problem.split(witness.x)[1]) else ""
+        return f"where {what} was {stored[k]:.10g}, it is now {repeats[-1, k]:.10g}{at}"
 
     def note_best(self, answer: Answer) -> None:
         self._witnesses[1:] = [answer]

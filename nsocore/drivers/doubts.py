@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Vector
 from ..result.result import Result
 from ..result.status import Status
+from ..solver.run import Run
 from ..storage.journal import Answer, Contents
 
 _STREAK = 3  # of NaN as an answer, from which on it may be an outage too
@@ -36,10 +37,27 @@ def may_hide_a_change(result: Result, stored: list[Answer]) -> bool:
     return bool(result.details.get("noise", 0.0) > _SLIGHT * abs(first - result.fun))
 
 
-def witnesses(answers: list[Answer], x: Vector, thorough: bool) -> list[Answer]:
+def _near(answers: list[Answer], x: Vector, thorough: bool) -> list[Answer]:
     """The answer at x. A variable of zero hides its coefficients, and then one more is needed."""
-    nearest = min(answers, key=lambda answer: abs(answer.x - x).max())
-    if nearest.x.all() and not thorough:
+    nearest = min(answers, key=lambda answer: abs(answer.x[: x.size] - x).max())
+    if nearest.x[: x.size].all() and not thorough:
         return [nearest]
     other = max(answers, key=lambda answer: np.count_nonzero(answer.x * (answer.x != nearest.x)))
     return [nearest] if other is nearest else [nearest, other]
+
+
+def witnesses(answers: list[Answer], solver: Run, thorough: bool) -> list[Answer]:
+    """Each corner is a function of its own. Unless `thorough`, only the worst ones are checked."""
+    problem, best = solver.problem, solver._best_setting
+    if not problem.has_corners:
+        return _near(answers, best, thorough)
+    by_corner: dict[int, list[Answer]] = {}
+    for answer in answers:
+        by_corner.setdefault(int(answer.x[-1]), []).append(answer)
+    worst = {int(best[-1]), *map(problem.corners.place, (solver.result().worst or {}).values())}
+    return [
+        witness
+        for corner, own in by_corner.items()
+        if thorough or corner in worst
+        for witness in _near(own, best[:-1], thorough and corner in worst)
+    ]

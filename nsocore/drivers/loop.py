@@ -12,8 +12,10 @@ from ..arrays import Oracle, Vector
 from ..errors import OracleError, OutsideError
 from ..history.log import Log
 from ..oracles.source import Source, as_source
+from ..problem.corners import label
 from ..result.result import Result
 from ..result.status import Status
+from ..result.worst import with_message
 from ..solver.run import Run
 from ..sparse import patience
 from .teams import OnExecutor, arrivals, is_lost
@@ -24,7 +26,7 @@ Callback = Callable[[Any], object]  # of the `Run`
 def cut_short(solver: Run, status: Status, cause: object = None) -> Result:
     """The best point so far, under a status of the driver's."""
     message = f"{status.message}: {cause}" if cause else status.message
-    return replace(solver.result(), status=status, message=message)
+    return with_message(solver.result(), message, status=status)
 
 
 def without_oracle(solver: Run, error: OracleError, deadline: Callable[[], bool] | None) -> Result:
@@ -37,6 +39,8 @@ def without_oracle(solver: Run, error: OracleError, deadline: Callable[[], bool]
 def confined(oracle: Source, solver: Run) -> Oracle:
     """The oracle with its finite differences within the bounds, and within `max_step` of each x."""
     (lower, upper), room = solver.box, 0.5 * solver.max_step
+    if solver.problem.corners:  # such an oracle takes none
+        return oracle
     if np.isinf(room).all():
         return oracle.within(lower, upper)
     return partial(_call_near, oracle, lower, upper, room)
@@ -60,7 +64,7 @@ def drive(
     short returns its best point, and the solver can go on from there. A remote oracle
     does not wait past a `bridge.Deadline`. The queries of a round go to `executor` together.
     """
-    source, log = as_source(oracle, solver.problem.variables.names), Log()
+    source, log = as_source(oracle, solver.problem), Log()
     source.until(deadline if isinstance(deadline, patience.Timed) else None)
     try:
         return with_runs(answer_all(solver, source, log, callback, deadline, executor), solver, log)
@@ -71,7 +75,7 @@ def drive(
 def with_runs(result: Result, solver: Run, log: Log) -> Result:
     history = log.history(result.problem)
     history.earlier = solver._earlier()
-    if solver.form.gradient and result.outputs is not None:
+    if solver.form.gradient and result.outputs is not None and not solver.problem.has_corners:
         history.jacobian = solver.linearization()[0]
     return replace(result, history=history)
 
@@ -105,13 +109,16 @@ def answer_all(
     while not solver.done:
         if deadline is not None and deadline():
             return cut_short(solver, Status.DEADLINE)
-        x = solver.query.copy()
+        x = solver._setting.copy()
         try:
             answer = oracle(x.copy())
         except OutsideError as error:
             answer = as_cut(solver, error)
         except OracleError as error:
-            return without_oracle(solver, error, deadline)
+            return without_oracle(solver, _at_corner(error, solver, x), deadline)
+        except Exception as error:
+            _at_corner(error, solver, x)
+            raise
         parts = split(answer)
         if deadline is None:
             solver.step(*parts)
@@ -122,6 +129,15 @@ def answer_all(
         if callback is not None and _is_stopped(solver, callback):
             return cut_short(solver, Status.INTERRUPTED)
     return solver.result()
+
+
+def _at_corner(error: Any, solver: Run, setting: Vector) -> Any:
+    """The same error, which names the corner of its run."""
+    if (corner := solver.problem.split(setting)[1]) and label(corner) not in str(error):
+        if isinstance(error, OracleError):
+            return OracleError(f"at the corner {label(corner)}: {error}")
+        error.add_note(f"at the corner {label(corner)}")
+    return error
 
 
 def as_cut(solver: Run, error: OutsideError) -> Any:
@@ -151,17 +167,17 @@ def _drive_team(
             return cut_short(solver, Status.DEADLINE)
         failure: BaseException | None = None
         try:
-            with closing(arrivals(team, solver.queries, deadline)) as ended:
+            with closing(arrivals(team, solver._settings, deadline)) as ended:
                 for x, future in ended:
                     try:
                         answer = team.collect(x, future)
                     except OutsideError as error:
                         answer = as_cut(solver, error)
                     except Exception as error:
-                        failure = failure or error
+                        failure = failure or _at_corner(error, solver, x)
                         continue
                     with patience.until(deadline):
-                        solver.learn(x, *(parts := solver.form.split(answer)))
+                        solver._learn(x, *(parts := solver.form.split(answer)))
                     log.add(solver.form, x, parts[0])
                     if callback is not None and _is_stopped(solver, callback):
                         return cut_short(solver, Status.INTERRUPTED)

@@ -71,6 +71,8 @@ def minimize_constrained(
     if (interior is None) != (lower_bound is None):
         raise ValueError("interior and lower_bound go together")
     problem, options = Problem.from_keywords(keywords | {"x0": x0}), options_among(keywords)
+    if problem.corners:
+        raise ValueError("corners: state the constraints as limits on signals, for `minimize`")
     if problem.maximize or problem.variables.names:
         raise ValueError("for names or maximize, state the inequalities as limits on signals")
     keywords = {word: value for word, value in problem.keywords().items() if word != "x0"}

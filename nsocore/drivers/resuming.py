@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..history.log import Log
-from ..options import Options
 from ..problem.fields import Message
-from ..problem.problem import Problem
+from ..problem.problem import Problem, default_budget
 from ..result.result import Result
 from ..result.status import Status
+from ..result.worst import with_message
 from ..solver.run import Run, new_run
 from ..storage.earlier import as_begun
 from ..storage.journal import Answer, Contents
@@ -18,7 +18,11 @@ from .loop import with_runs
 
 def resumed_run(problem: Problem, options: Message, contents: Contents) -> Run:
     """The answers that are stored are paid for, whatever the budget."""
-    if 0 < (options.get("max_evals") or Options.max_evals) < (stored := len(contents.standing())):
+    if (
+        0
+        < (options.get("max_evals") or default_budget(problem))
+        < (stored := len(contents.standing()))
+    ):
         options = options | {"max_evals": stored}
     return new_run(problem, **options)
 
@@ -30,7 +34,7 @@ def replay(solver: Run, answer: Answer, log: Log) -> None:
     """
     is_usable = answer.is_usable(solver.problem)
     is_lost = solver.status == Status.NO_VALUE_AT_START
-    if answer.is_told and is_usable and (is_lost or np.array_equal(answer.asked, solver.query)):
+    if answer.is_told and is_usable and (is_lost or np.array_equal(answer.asked, solver._setting)):
         solver._stand_in(answer.x)
     if is_usable and not solver.done:
         solver._learn(answer.x, *answer.parts)
@@ -58,7 +62,7 @@ def stored_result(contents: Contents, problem: Problem, options: Message) -> Res
     stored = contents.status if result.problem == contents.problem and not is_by_hand else None
     status = next((status for status in Status if str(status) == stored), result.status)
     if status == Status.RUNNING:
-        return replace(result, message="unfinished: the search has not ended")
+        return with_message(result, "unfinished: the search has not ended")
     if status == result.status:
         return result
-    return replace(result, status=status, message=f"{status.message}, as the journal records")
+    return with_message(result, f"{status.message}, as the journal records", status=status)

@@ -23,7 +23,8 @@ from ..solver.run import Run
 from ..solver.solver import Solver
 from .solve import minimize
 
-_OURS = {*KEYWORDS} - {"x0", "problem", "names", "outputs", "signals", "keep_feasible", "gradient"}
+_OURS = {*KEYWORDS} - {*"x0 problem names outputs signals corners keep_feasible gradient".split()}
+_NOT_SCIPYS = "problem", "values", "history", "worst", "unchecked", "corners"
 _MORE = {"method", "max_bytes", "deadline", "executor", "starts"}
 _ENDLESS = 2**53  # the largest count, which stands for infinity
 
@@ -199,7 +200,7 @@ class ScipyProblem:
             "njev": result.nfev if self._jac else 0,
             "maxcv": result.violation,
         }
-        own = {k: v for k, v in vars(result).items() if k not in ("problem", "values", "history")}
+        own = {k: v for k, v in vars(result).items() if k not in _NOT_SCIPYS}
         return self.wrap(**own | details | counts, success=result.success)
 
 

@@ -21,6 +21,7 @@ from ..problem.fields import Message
 from ..problem.problem import Problem, takes_values
 from ..result.result import Result
 from ..result.status import Status
+from ..result.worst import with_message
 from ..solver.run import Run
 from ..sparse import patience
 from ..storage.earlier import as_begun
@@ -54,8 +55,13 @@ class Session(Source):
         begun, (problem, options, settings) = contents.problem, as_begun(problem, options, contents)
         has_gradient = oracle.has_gradient is not False and problem.gradient
         differenced = difference_step or (begun and begun.gradient)  # it goes on that way
+        if difference_step and problem.variables.has_grid:
+            raise ValueError("--differences: they would leave the grid of a stepped variable")
+        if difference_step and problem.corners:
+            raise ValueError("--differences: they do not go with corners")
         alone = not has_gradient and not differenced and takes_values(problem, options)
         self.solver = resumed_run(replace(problem, gradient=not alone), options, contents)
+        oracle.adopt(self.solver.problem)
         self._team = oracle if oracle.is_team else team_of(self.solver, oracle, executor)
         self.is_team, self._log = self._team is not None, Log()
         if self.is_team and (difference_step or not (alone or has_gradient)):
@@ -80,10 +86,11 @@ class Session(Source):
         self._count = len(journal.contents.answers) if journal else 0
         self._early: dict[bytes, Any] = {}  # an answer that came before its query
         self._failed = self._is_confirmed = False
+        self._last_failure: str | None = None
         self._last_step: Message = {}
         self._given: deque[tuple[Vector, Any]] = deque(maxlen=self.solver.workers)
         self._launched: dict[Future[Any], float] = {}  # and when
-        self._asked, self._answered = self.solver.query.copy(), 0.0
+        self._asked, self._answered = self.solver._setting.copy(), 0.0
         self._unwritten: list[tuple[Vector, Any, Message]] = []
         self._about = {"name": oracle.name} | settings | (about or {})
         if journal and (begun or not problem.is_draft):
@@ -102,8 +109,9 @@ class Session(Source):
             return with_runs(cut_short(self.solver, Status.INTERRUPTED), self.solver, self._log)
         except OracleError as error:
             result = without_oracle(self.solver, error, deadline)
-        if result.status == Status.NO_VALUE_AT_START and self._remote.failure:
-            result = replace(result, message=f"no value at the start: {self._remote.failure}")
+        failure = self._last_failure if result.problem.has_corners else self._remote.failure
+        if result.status == Status.NO_VALUE_AT_START and failure:
+            result = with_message(result, f"no value at the start: {failure}")
         if self._journal and self._journal.contents.problem:
             self._journal.end(str(result.status), self._last_step)
         return with_runs(result, self.solver, self._log)
@@ -116,10 +124,11 @@ class Session(Source):
         result = answer_all(self.solver, self, self._log, self._stepped, deadline)
         if result.status in _CLAIM_NOTHING:
             return result
+        best = self.solver._best_setting if self.solver.problem.has_corners else result.x
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
-            self._checks.ask_again(result.x)
+            self._checks.ask_again(best)
         if journal and not self._is_confirmed:
-            is_new = self._calls.get(result.x.tobytes(), -1) >= len(journal.contents.answers)
+            is_new = self._calls.get(best.tobytes(), -1) >= len(journal.contents.answers)
             if not (result.success and is_new) or doubts.may_hide_a_change(result, self._replayed):
                 self._confirm(journal, thorough=False)
         self._checks.rule_out_an_edit()
@@ -163,7 +172,7 @@ class Session(Source):
     def _confirm(self, journal: Journal, thorough: bool) -> None:
         """That the stored answers are those of today's function."""
         answers = [answer for answer in self._replayed if answer.has_value]
-        for witness in doubts.witnesses(answers, self.solver.x, thorough) if answers else ():
+        for witness in doubts.witnesses(answers, self.solver, thorough) if answers else ():
             if change := self._checks.disagreement(witness, answers):
                 if self.step_seconds:
                     journal.withdraw(range(len(journal.contents.answers), self._count), stale=True)
@@ -181,7 +190,7 @@ class Session(Source):
         if self._remote.failure is None:
             self._checks.has_worked = True
             return value
-        self._failed = True
+        self._failed, self._last_failure = True, self._remote.failure
         if self._journal and not self._checks.has_worked:
             answers = self._journal.contents.standing().values()
             if (known := next((a.x for a in answers if a.has_value), None)) is not None:
@@ -270,15 +279,16 @@ class Session(Source):
             return seconds
         step: Message = {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
         self._calls[self._asked.tobytes()] = call
-        if (solver.form.size or not solver.form.gradient) and math.isfinite(solver.fun):
-            step["best_call"] = self._calls.get(solver.x.tobytes())
+        is_plain = solver.form.gradient and not (solver.form.size or solver.problem.has_corners)
+        if not is_plain and math.isfinite(solver.fun):
+            step["best_call"] = self._calls.get(solver._best_setting.tobytes())
         self._last_step = {"step": step} if call == self._count - 1 else {}
         return seconds
 
     def _stepped(self, solver: Run) -> None:
         self.step_seconds.append(self._note_step(self._count - 1))
         for x, given in self._given if self._checks.first_stamps else ():
-            if np.array_equal(solver.x, x):
+            if np.array_equal(solver._best_setting, x):
                 answer = Answer(x, self._parts(given), solver.fun, 0.0)
                 if answer.has_value:
                     self._checks.note_best(answer)

@@ -30,6 +30,7 @@ def _stated(own: dict[str, Any], x0: Any, keywords: dict[str, Any]) -> Problem:
     overruled = ("lower", "upper") * (keywords.get("bounds") is not None)
     overruled += ("outputs", "signals") * bool(keywords.get("outputs") or keywords.get("signals"))
     given = {word: value for word, value in own.items() if word not in overruled} | keywords
+    given |= {"corners": own.get("corners")} if keywords.get("corners") is None else {}
     problem = Problem.from_keywords(given | ({} if x0 is None else {"x0": x0}))
     if own.get("max_step") is None:
         return problem
@@ -70,8 +71,9 @@ def minimize(
     """Solve a `Problem`, or one that a start `x0` and keywords state.
 
     `oracle` takes a dict if the variables have names, and else an array. It returns f or a dict of
-    signals, and with `gradient` their derivatives too. The keywords are those of `Solver`, with
-    `starts` and `seed`. An oracle with a `describe()` method supplies defaults.
+    signals, and with `gradient` their derivatives too. With corners its second argument is one of
+    them. The keywords are those of `Solver`, with `starts` and `seed`. An oracle with a
+    `describe()` method supplies defaults.
 
     Each answer is kept in the file `journal`, from which the same call resumes. `history` has
     earlier runs: a `History`, a journal, a CSV file, columns by name, or a list of those.
@@ -91,7 +93,7 @@ def minimize(
         _warn_of_idle_workers(solver, source.is_team, executor)
         result = drive(solver, oracle, callback=callback, deadline=deadline, executor=executor)
     else:
-        source, on_step = as_source(oracle, problem.variables.names), callback or (lambda _: None)
+        source, on_step = as_source(oracle, problem), callback or (lambda _: None)
         with Journal(Path(journal)) as writer:
             with patience.until(deadline):
                 session = Session(
@@ -107,6 +109,8 @@ def minimize(
         if session.was_interrupted:
             raise KeyboardInterrupt
     for warning in result.warnings or ():
-        if (result.signals and solver.done) or warning.startswith("the history"):
+        if ((result.signals or result.worst) and solver.done) or warning.startswith(
+            ("the history", "the start")
+        ):
             _log.warning("nsocore: %s", warning)
     return result

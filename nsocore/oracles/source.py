@@ -1,5 +1,6 @@
 """What a driver may ask of an oracle beside an answer."""
 
+import inspect
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -34,6 +35,11 @@ class Source:
         """They change with its files."""
         return {}
 
+    def adopt(self, problem: Problem) -> None:
+        """From now on each x is a setting of this problem."""
+        if problem.corners:
+            raise ValueError(f"corners: {type(self).__name__} cannot be told one")
+
     def until(self, deadline: Any) -> None:
         """From now on wait for no answer past `deadline`. None lifts that."""
 
@@ -57,27 +63,54 @@ class Source:
 
 
 class _Function(Source):
-    """A user's callable, which may have members of a source. With `names` it is given a dict."""
+    """A user's callable, which may have members of a source. With names it is given a dict."""
 
-    def __init__(self, function: Any, names: tuple[str, ...]) -> None:
+    def __init__(self, function: Any, problem: Problem | None) -> None:
         own = {k: found for k in _MEMBERS if (found := getattr(function, k, None)) is not None}
-        self._function, self._names = function, () if "describe" in own else names
+        is_named = problem is not None and problem.variables.names and "describe" not in own
+        self._function, self._is_named = function, bool(is_named)
+        self._problem = problem if problem and (is_named or problem.corners) else None
+        self._takes_x = bool(own.keys() & {"has_gradient", "within", "submit", "launch"})
         self.is_team, self.is_remote = "launch" in own, "submit" in own
         vars(self).update({k: v for k, v in own.items() if k != "value" or "has_gradient" in own})
 
+    def adopt(self, problem: Problem) -> None:
+        if problem.corners and (self._takes_x or not _takes_two(self._function)):
+            raise TypeError(
+                "corners: expected an oracle of two arguments, as in simulate(values, corner)"
+            )
+
     def __call__(self, x: Vector) -> Any:
-        names = self._names
-        return self._function(dict(zip(names, x.tolist(), strict=True)) if names else x)
+        if (problem := self._problem) is None:
+            return self._function(x)
+        x, corner = problem.split(x)
+        values = problem.named(x) if self._is_named else x
+        return self._function(values) if corner is None else self._function(values, corner)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Function, (self._function, self._names)
+        """A worker needs no signals."""
+        ours = self._problem
+        return _Function, (self._function, ours and Problem(ours.variables, corners=ours.corners))
+
+
+def _takes_two(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except ValueError:  # it has no signature to be read
+        return True
+    except TypeError:
+        return False
+    return True
 
 
 _MEMBERS = "has_gradient value describe until check_box within submit launch collect".split()
 
 
-def as_source(oracle: Any, names: tuple[str, ...] = ()) -> Source:
-    return oracle if isinstance(oracle, Source) else _Function(oracle, names)
+def as_source(oracle: Any, problem: Problem | None = None) -> Source:
+    source = oracle if isinstance(oracle, Source) else _Function(oracle, problem)
+    if problem:
+        source.adopt(problem)
+    return source
 
 
 def own_problem(description: dict[str, Any], n: int | None = None) -> Problem:

@@ -25,6 +25,7 @@ from ..history.comparison import REPEATS, SLIGHT, Comparison
 from ..history.history import History
 from ..methods import recall
 from ..methods.base import Method
+from ..methods.grid import OnGrid
 from ..methods.values import Values
 from ..problem.problem import Problem
 from ..result.status import Status
@@ -33,6 +34,7 @@ CHECKING, STEERING, TRUSTED, PROBING, CONFIRMED, SPENT, DROPPED = range(7)
 STAY = 3  # fresh runs for each of N+1. If the run has not ended by then, a row may be wrong.
 _MOST_CHECKS = 3 + REPEATS  # the start, the most promising row, and a witness
 _NEED_NO_EVIDENCE = (Status.RUNNING, Status.MAX_EVALS, Status.REACHED)
+_UNTESTED = "none of its runs can be repeated, and they do not predict a fresh one"
 
 
 class Past:
@@ -117,7 +119,9 @@ class Past:
                 "the history disagrees a little with a fresh run, so it only steers, and is "
                 f"dropped before the end: {found.change()}"
             )
-        if is_open and ws.answers and isinstance(method, Values):
+        if isinstance(method, OnGrid):
+            self._hand_to_grid(method, found, is_open and ws.answers > 0)
+        elif is_open and ws.answers and isinstance(method, Values):
             self._hand_over(method, choice, found)
             if self.stage != DROPPED:
                 self._watch(method, ws.best, None)
@@ -126,11 +130,13 @@ class Past:
         """With derivatives the rows make no model, so only the best of them is of use."""
         rows, fresh, (lower, upper) = self.rows, self._fresh, (method.ws.lower, method.ws.upper)
         has_model = isinstance(method, Values) and method.samples.span > 0
+        has_model |= (is_on_grid := isinstance(method, OnGrid))
         if len(fresh) >= _MOST_CHECKS:
             return None
-        if found.is_unheard and has_model:
+        if found.is_unheard and has_model and not is_on_grid:
             return found.point
         points = rows.x.clip(lower, upper)
+        points = np.array([*map(rows.problem.variables.snapped, points)]) if is_on_grid else points
         among = (abs(points - fresh.x[0]) <= method.max_step()).all(axis=1)
         among &= are_allowed(points, rows.problem)
         if rows.layout and rows.layout.keep_feasible:
@@ -141,12 +147,23 @@ class Past:
             return None
         if among[best] and is_new[best] and choice.merits(rows)[best] < merits.min():
             return points[best]
-        among &= choice.allowed & is_new
+        among &= choice.allowed & is_new & rows.problem.variables.are_on_grid(rows.x)
         centre = fresh.x[merits.argmin()]
         is_due = has_model and found.compared < 1 + choice.is_near(centre)
         if among.any() and (fresh.failed.all() or is_due):
             return points[choice.witness(among, centre)]
         return None
+
+    def _hand_to_grid(self, method: OnGrid, found: Comparison, is_open: bool) -> None:
+        """A success there rests on fresh runs alone, so the rows need no further watch."""
+        rows, runs = self.rows, np.flatnonzero(~self._fresh.failed).tolist()
+        if is_open and not (found.compared or any(map(found.is_foreseen, runs))):
+            self._drop(_UNTESTED)
+        if is_open and self.stage != DROPPED:
+            new = ~found.twins.any(axis=0)
+            answers = self._sign * np.where(rows.used, rows.y, 0.0)
+            method.recall(rows.x[new], answers[new], self.stage == TRUSTED)
+        self.stage = max(self.stage, SPENT)
 
     def _hand_over(self, method: Values, choice: Choice, found: Comparison) -> None:
         """Begin again at the best fresh run, with the others and the rows as samples."""
@@ -155,7 +172,7 @@ class Past:
         order = order[np.sort(np.unique(fresh.x[order], axis=0, return_index=True)[1])]
         recall.begin_with(method, fresh.x[order], self._sign * fresh.y[order])
         if not (found.compared or found.is_foreseen(order[0])):
-            self._drop("none of its runs can be repeated, and they do not predict a fresh one")
+            self._drop(_UNTESTED)
         y, error = fresh.y[order[0]], 0.0 if found.is_noise else found.worst
         useful = ~found.twins.any(axis=0) & (found.apart(rows.y, y).max(axis=1) >= error**0.5)
         points = np.vstack([fresh.x[order[1:]], rows.x[useful]])

@@ -16,11 +16,13 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_count, as_vector
 from ..errors import TooLargeError
 from ..history.history import History
+from ..problem.corners import Corner
 from ..problem.form import Form
 from ..problem.problem import Problem
 from ..result.result import Minimum, Result, in_own_words
 from ..result.status import Status
 from ..snapshots import container
+from .memory import Memory
 from .solver import MAX_BYTES, Solver
 from .spread import Spread
 
@@ -70,6 +72,8 @@ class Race:
 
     def __init__(self, problem: Problem, starts: Any, seed: Any = None, **options: Any) -> None:
         count = as_count(starts, "starts", 1, MAX_STARTS)
+        if problem.has_corners:
+            raise ValueError("starts: they do not go with several corners; solve from each in turn")
         seed = 0 if seed is None else as_count(seed, "seed", 0)
         options |= {"seed": seed} if options.get("method") == "centroid" else {}  # it draws too
         first = Solver(problem, **options)
@@ -94,6 +98,7 @@ class Race:
         self._stored: _Start | None = None  # takes the answers that no start has asked for
         self._best, self.nfev, self.rounds = self._starts[0], 0, 0
         self._turns: list[_Start] = []
+        self._memory = Memory()
         self._open: list[tuple[_Start, Vector]] = []
 
     def _solver_at(self, x: Vector) -> Solver:
@@ -105,6 +110,7 @@ class Race:
         """Those of the starts, and how they stand to each other."""
         index: Any = {start: k for k, start in enumerate(self._starts)}.get
         arrays = {"origin": self._origin, "points": self._points, "queries": self.queries}
+        arrays |= self._memory.arrays()
         listed = [[s.rank, s.hope, index(s.leader), [*s.history]] for s in self._starts]
         groups = [self._best], [self._stored], self._turns, [start for start, _ in self._open]
         state = [self.nfev, self.rounds, listed, *([*map(index, group)] for group in groups)]
@@ -128,6 +134,7 @@ class Race:
         race._points = arrays["points"].reshape(len(starts), n).copy()
         queries = arrays["queries"].reshape(-1, n)
         race._open = [(starts[k], x) for k, x in zip(waiting, queries, strict=True)]
+        race._memory.restore(arrays, n)
         return race
 
     def reset(self, x0: Any, **changes: Any) -> None:
@@ -144,13 +151,18 @@ class Race:
         )
 
     def _begin_round(self) -> None:
+        while known := [s for s in self._contenders() if self._memory.answer(s.solver)]:
+            self._review(known)
         ended = self._best.solver.status in _FINAL
         contenders = [] if ended else self._contenders()
         room, self._open, self._turns = min(self.workers, self._budget - self.nfev), [], []
         for start in contenders:
             if len(self._open) < room:
                 start.solver._narrow(max(self.workers // len(contenders), 1))
-                self._open += [(start, x) for x in start.solver.queries[: room - len(self._open)]]
+                rows = start.solver.queries
+                for _, taken in self._open if self.problem.variables.has_grid else ():
+                    rows = rows[(rows != taken).any(axis=1)]
+                self._open += [(start, x) for x in rows[: room - len(self._open)]]
                 self._turns.append(start)
 
     def _near(self, others: Matrix, start: _Start, x: Vector) -> Vector:
@@ -235,6 +247,7 @@ class Race:
 
     def _give(self, start: _Start, x: Vector, parts: tuple[Any, ...]) -> None:
         start.solver._learn(x, *parts)
+        self._memory.keep(start.solver, x, parts)
         self.nfev, self.outcome = self.nfev + 1, start.solver.outcome
 
     def step(self, *parts: Any) -> Status:
@@ -251,6 +264,20 @@ class Race:
     @property
     def values(self) -> dict[str, float] | None:
         return self.problem.named(self.query)
+
+    @property
+    def corner(self) -> Corner | None:
+        return self._starts[0].solver.corner
+
+    @property
+    def corners(self) -> list[Corner | None]:
+        return [self.corner for _ in self._open]
+
+    _setting, _settings = query, queries
+
+    @property
+    def _best_setting(self) -> Vector:
+        return self.x
 
     @property
     def done(self) -> bool:
@@ -304,6 +331,7 @@ class Race:
         ranks = {s: (cost == math.inf, s.solver._standing[0], cost) for s, cost in costs.items()}
         results = dict(sorted(results.items(), key=lambda item: ranks[item[0]]))
         best, minima = next(iter(results.values())), self._minima(results)
+        best_solver = next(iter(results)).solver
         unfinished = 0 if best.status in _FINAL else len(self._contenders())
         status = Status.MAX_EVALS if unfinished else self._local(best.status)
         if any(result.status == Status.NOT_CONVEX for result in results.values()):
@@ -318,8 +346,8 @@ class Race:
             message += ", and a lower minimum may exist" * (status != Status.CONVERGED)
         tried = [r.warnings or [] for r in results.values() if r.nfev > self.form.n and r.nit]
         warnings = [text for text in best.warnings or () if all(text in w for w in tried)]
-        if (past := self._starts[0].solver._past) and past.warning:
-            warnings = [*dict.fromkeys([past.warning, *warnings])]
+        warnings = [text for text in warnings if text not in best_solver._remarks()]
+        warnings = [*self._starts[0].solver._remarks(), *warnings]
         return replace(
             best,
             status=status,

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..history.history import History
+from ..problem.corners import Corner
 from ..problem.form import Form
 from ..problem.problem import Problem
 from ..result.result import Result
 from ..result.status import Status
 from ..snapshots import state
+from .corners import saving
 from .race import Race
 from .solver import MAX_BYTES, Solver
 
@@ -41,6 +43,16 @@ class Run(Protocol):
     def queries(self) -> Matrix: ...
     @property
     def values(self) -> dict[str, float] | None: ...
+    @property
+    def corner(self) -> Corner | None: ...
+    @property
+    def corners(self) -> list[Corner | None]: ...
+    @property
+    def _setting(self) -> Vector: ...
+    @property
+    def _settings(self) -> Matrix: ...
+    @property
+    def _best_setting(self) -> Vector: ...
     @property
     def done(self) -> bool: ...
     @property
@@ -82,5 +94,6 @@ def new_run(problem: Problem, starts: Any = None, **options: Any) -> Run:
 
 def restore_run(data: bytes, max_bytes: int = MAX_BYTES) -> Run:
     with state.reading():
-        kind = Race if "parts" in state.Snapshot(data).arrays else Solver
+        arrays = state.Snapshot(data).arrays
+        kind = Race if "parts" in arrays and saving.MARK not in arrays else Solver
         return kind.restore(data, max_bytes=max_bytes)

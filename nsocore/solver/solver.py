@@ -14,19 +14,23 @@ from ..history.history import History
 from ..kernel.workspace import Workspace
 from ..methods import find_method
 from ..options import as_workers, read_options
+from ..problem.corners import Corner, as_corners, label
 from ..problem.form import Form
 from ..problem.outputs import Outputs
 from ..problem.problem import Problem, options_among
 from ..problem.region import read_side
+from ..result import worst
 from ..result.result import Result, in_own_terms
 from ..result.status import Status
 from ..snapshots import state
 from ..sparse.linear_part import LinearPart
 from ..storage.earlier import with_history
+from .corners import saving
 from .effects import Effects
 from .past import CHECKING, SPENT, Past
 
 MAX_BYTES = 2**31
+MASKED = "what the first answer has masked is left out of all answers"
 
 _STATUSES = tuple(sorted(Status))
 _STATUS_WORD = Workspace.fields["status"].word
@@ -62,6 +66,16 @@ class Solver:
     `first_step`, `f_target`, `workers`, and those of the chosen method. A new solver is ready:
     nothing is compiled, loaded or allocated in a step, but for the tests of a `history`.
     """
+
+    def __new__(cls, x0: Any = None, **keywords: Any) -> "Solver":
+        stated = keywords.get("problem") or x0
+        if (corners := keywords.get("corners")) is None and isinstance(stated, Problem):
+            corners = stated.corners
+        if cls is Solver and corners is not None and len(as_corners(corners)) > 1:
+            from .corners.solver import CornerSolver  # which is made of these
+
+            cls = CornerSolver
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -106,9 +120,11 @@ class Solver:
         self._narrow(self.workers)
         self._start(start, False)
 
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # whose signature `help` shows
+
     def _start(self, x0: Vector, warm: bool) -> None:
         self._method.start(x0, warm)
-        self._effects = Effects()
+        self._effects, self._shortfall = Effects(), ""
         self._absent: Any = None  # what the first answer with a value has masked
 
     def _adopt(self, method: Any) -> None:
@@ -117,7 +133,7 @@ class Solver:
         self._memory, self._answer, self._shape = ws.memory, ws.answer, (ws.n,)
         self._words = ws.integers.data
         self._advance = self._follow if self._past else method.advance
-        self._scalar = self.form == Form(ws.n)
+        self._scalar = self.form == Form(ws.n) and not self.problem.variables.has_grid
         self._query = method.query.view()
         self._query.flags.writeable = False
 
@@ -143,6 +159,7 @@ class Solver:
         if (problem := self.problem.settled(y)) is None:
             return False
         if problem is not self.problem:
+            replace(problem.form, gradient=False).read(y)  # so that a bad answer changes nothing
             self._resize(problem)
         if type(y) is np.ndarray:
             self._absent = False
@@ -161,7 +178,7 @@ class Solver:
         old, has_ended = self._method, self.done
         sized = type(old)(problem.region(), old.options, self._max_bytes)
         sized.narrow(self._usable(self.workers))
-        sized.start(old.ws.origin, False)
+        sized.start(old.given_start(), False)
         self.problem, sized.ws.evals = problem, old.ws.evals
         self._adopt(sized)
         self._narrow(self._width)
@@ -172,6 +189,8 @@ class Solver:
     def _read(self, f: Any, g: Any = None) -> tuple[Any, ...]:
         """As the method takes it, which lowers what the user raises."""
         answer = self.form.read(f, g) if self.settle(f) else self.form.read(math.nan)
+        if self.form.axes and np.isnan(answer[0]).any() and (cause := self.form.shortfall(f)):
+            self._shortfall = cause
         return answer if self._sign > 0 else tuple(-part for part in answer)
 
     def _narrow(self, workers: int) -> None:
@@ -283,6 +302,11 @@ class Solver:
         is_same = not sides and stated is region.outputs
         wanted = region if is_same else replace(region, **sides, outputs=stated)
         problem = self.problem.reset_to(start, wanted)
+        if sides and problem.variables.has_grid:  # a series has other values between other bounds
+            method = type(self._method)(problem.region(), self._method.options, self._max_bytes)
+            self.problem, region, sides = problem, method.region, {}
+            self._adopt(method)
+            self._narrow(self._width)
         if sides:
             self._method.check(wanted)
         if stated is not region.outputs or outputs is not None:
@@ -298,13 +322,17 @@ class Solver:
             self._narrow(self._width)
         self._start(start, bool(warm))
 
-    def learn(self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
+    def learn(
+        self, x: Any, f: Any, g: Any = None, h: Any = None, dh: Any = None, *, corner: Any = None
+    ) -> Status:
         """Like `step`, for an answer at any feasible point, such as one from an earlier run.
 
         The rows of `queries` may be answered this way in any order, with the same outcome.
         From values alone, a point near the query answers it, as from a dial that is not exact.
         """
         point = self.problem.point(x, "x")
+        if corner is not None:
+            self.problem.corners.place(corner)
         self._read(f, g)  # so that a bad answer changes nothing
         if not self.done:
             self._method.stand_in(point, False)
@@ -356,6 +384,10 @@ class Solver:
         `keywords` may set `max_bytes`, and any option that is a function, as those are not saved.
         """
         saved = state.Snapshot(data)
+        if saving.MARK in saved.arrays:
+            from .corners.solver import CornerSolver
+
+            return CornerSolver.restore(data, **keywords)
         with state.reading():
             solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
@@ -379,11 +411,33 @@ class Solver:
             warnings = self._effects.warnings(outputs, free)
             if np.any(self._absent):
                 y = np.ma.array(np.where(self._absent, np.nan, y), mask=self._absent)
-                warnings.append("what the first answer has masked is left out of all answers")
+                warnings.append(MASKED)
             result = replace(result, outputs=y, warnings=warnings)
-        if self._past and self._past.warning:
-            result = replace(result, warnings=[self._past.warning, *(result.warnings or ())])
+        if result.status in (Status.NO_VALUE, Status.NO_VALUE_AT_START):
+            result = replace(result, message=result.message + self._no_value(self.corner))
+        if remarks := self._remarks():
+            result = replace(result, warnings=[*remarks, *(result.warnings or ())])
+        if self.problem.corners and math.isfinite(result.fun):
+            y = (
+                [self._sign * result.fun]
+                if result.outputs is None
+                else [np.ma.filled(result.outputs, np.nan)]
+            )
+            (table := History(self.problem, [result.x], y)).layout = outputs
+            result = worst.over_corners(result, table, result.output_multipliers)
         return in_own_terms(result, self.problem)
+
+    def _no_value(self, corner: Corner | None) -> str:
+        """Where and why, as far as that is known."""
+        where = f", at the corner {label(corner)}" if corner else ""
+        return where + f": {self._shortfall}" * bool(self._shortfall)
+
+    def _remarks(self) -> list[str]:
+        """The warnings about what the user has given it."""
+        past = [self._past.warning] if self._past and self._past.warning else []
+        is_late = self._shortfall and math.isfinite(self.fun)
+        short = [f"a run was too short to count: {self._shortfall}"] if is_late else []
+        return past + self._method.moved_start() + short
 
     @property
     def query(self) -> Vector:
@@ -412,7 +466,30 @@ class Solver:
     @property
     def values(self) -> dict[str, float] | None:
         """The query by the variables' names, if they have some."""
-        return self.problem.named(self._query)
+        return self.problem.named(self.query)
+
+    @property
+    def corner(self) -> Corner | None:
+        """That at which the query is to be run, if the problem has any."""
+        return self.problem.split(self._setting)[1]
+
+    @property
+    def corners(self) -> list[Corner | None]:
+        """That of each row of `queries`."""
+        return [self.problem.split(setting)[1] for setting in self._settings]
+
+    @property
+    def _setting(self) -> Vector:
+        return self._query
+
+    @property
+    def _settings(self) -> Matrix:
+        return self.queries
+
+    @property
+    def _best_setting(self) -> Vector:
+        """With the costliest corner."""
+        return self.x
 
     @property
     def takes_cuts(self) -> bool:
@@ -499,6 +576,8 @@ class Solver:
             raise ValueError("workers: a compiled loop takes one query at a time")
         if self._past:
             raise ValueError("history: a compiled loop cannot test one against fresh runs")
+        if self.problem.variables.has_grid:
+            raise ValueError("step, values: a compiled loop takes only continuous variables")
         if self.problem.maximize or self.problem.is_draft:
             raise ValueError("a compiled loop only lowers f, and needs the length of each signal")
         return self._memory

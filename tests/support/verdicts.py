@@ -1,5 +1,6 @@
 """What a final status promises. `conftest.py` has it checked for every run that a test makes."""
 
+import contextvars
 import functools
 import weakref
 
@@ -29,6 +30,7 @@ def _limits_hold(solver, result):
     if region.outputs is not None:
         size += (abs(method.model.jacobian) @ abs(result.x)).max() + abs(result.outputs).max()
     noise = 0.0 if solver.form.gradient else method.model.noise.max()
+    noise += method.grid.allowed.max() if hasattr(method, "grid") else 0.0
     stated = () if region.outputs is None else region.outputs.tolerance
     tolerated = np.max(stated, initial=0.0, where=np.isfinite(stated))
     return result.violation <= max(method.options.tol, 1e-6) * size + 2 * noise + tolerated
@@ -74,9 +76,14 @@ class Watch:
             self._look(solver)
             return _RESULT(solver)
 
+        def dropped(solver):
+            # Python 3.11 may collect garbage while `np.errstate` sets a context variable, and
+            # crashes if that is set again meanwhile.
+            contextvars.Context().run(self._look, solver)
+
         monkeypatch.setattr(Solver, "_adopt", adopted)
         monkeypatch.setattr(Solver, "result", result)
-        monkeypatch.setattr(Solver, "__del__", lambda solver: self._look(solver), raising=False)
+        monkeypatch.setattr(Solver, "__del__", dropped, raising=False)
 
     def _look(self, solver):
         if hasattr(solver, "_words") and (fault := broken_promise(solver)):

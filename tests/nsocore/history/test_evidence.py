@@ -75,6 +75,10 @@ def test_a_misleading_history_costs_little_and_gives_no_false_success(rng):
             ratios.setdefault(kind, []).append(result.nfev / cold.nfev)
             assert not warm.is_false(changed, result)
             assert is_dropped(result) or "far away" in kind
+    # A far row may lead to another valley, so one draw for each problem says little.
+    for problem, before in 4 * solved():
+        _, history = warm.misleading(problem, before, rng)[kind := "the runs lie far away"]
+        ratios[kind].append(warm.solve(problem, problem.x0, history).nfev / before.nfev)
     assert max(map(geometric_mean, ratios.values())) <= 1.3
 
 

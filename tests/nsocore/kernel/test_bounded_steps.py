@@ -199,6 +199,14 @@ def test_caution_keeps_to_a_curved_limit_and_still_converges(kind, rng):
     assert np.median(worst[True]) < min(1e-4, 0.01 * np.median(worst[False]))
 
 
+def test_caution_that_begins_on_the_way_does_not_stall(rng):
+    """The first point within the limit may cost more than the one that the search stands at."""
+    oracle, keywords = disc("outputs alone", True)
+    for angle, radius in rng.uniform([0, 1.02], [2 * np.pi, 1.3], (40, 2)):
+        x0 = radius * np.array([np.cos(angle), np.sin(angle)])
+        assert nsocore.minimize(oracle, x0, **keywords).fun == pytest.approx(-(2**0.5), abs=1e-3)
+
+
 def test_scipy_passes_keep_feasible_on_with_a_warning():
     walk, limit = (
         Walk(np.sum, np.inf),
