@@ -11,7 +11,8 @@ import re
 _HEAD = re.compile(r"^define [^@]*@([\w.$]+)\((.*)\)[^()]*\{$")
 _COMPILED = "_ZN"  # begins the name of each function that Numba has compiled, ours or its own
 # What needs all 64 bits: the sizes that a user states, a number's own bits, and long constants.
-_WIDE_NAME = re.compile(r"5c_api|_dimensions|scalar_view")
+# `int` of an integer, whose name ends in x, may be handed such bits.
+_WIDE_NAME = re.compile(r"5c_api|_dimensions|scalar_view|ol_int.*x$")
 _WIDE_BODY = re.compile(
     r"bitcast .*i64|scalar_view|ptrtoint|inttoptr|[{\[<][^\n%]*i64[^\n%]*[}\]>]"
     r"|(shl|[al]shr) [a-z ]*i64 \S+, (?!\d$|[12]\d$)",

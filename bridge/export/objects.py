@@ -12,16 +12,16 @@ import msgpack
 from llvmlite import ir
 from numba import types
 
-from nsocore.c_api import outputs, plain, values
+from nsocore.c_api import grid, outputs, plain, values
 from nsocore.machine.cache import kept
 
 from .archives import Members
 from .compaction import compact
 from .targets import Target
 
-PARTS = {"plain": plain, "outputs": outputs, "values": values}
+PARTS = {"plain": plain, "outputs": outputs, "values": values, "grid": grid}
 # Each of these brings much code, which a program that does not call it should not link.
-_APART = ("nsocore_step", "nsocore_step_outputs", "nsocore_step_lean", "nsocore_step_values")
+_APART = [f"nsocore_step{kind}" for kind in ("", "_outputs", "_lean", "_values")]
 
 _INT, _WORD, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _POINTER = _REAL.as_pointer()

@@ -12,6 +12,8 @@ from string import Template
 
 import nsocore
 from nsocore.c_api import plain
+from nsocore.kernel.grid import constants as grid_constants
+from nsocore.kernel.grid.state import Grid
 from nsocore.kernel.metric.constants import FULL_METRIC_LIMIT
 from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
@@ -60,6 +62,18 @@ _SAMPLES_DIMENSIONS = {
     "columns": f"(((n) <= {MODELLED} ? (n) : 0) + {1 + MIXTURES})",
     "directions_len": f"({len(Directions.fields)} + 1ul * (n) * ((n) + 1))",
     "fine_len": "0",
+}
+_GRID_DIMENSIONS = {
+    "n": "(n)",
+    "size": "(size)",
+    "derived": "(n)",
+    "listed_len": "(listed)",
+    "remembered": "(runs)",
+    "capacity": f"({grid_constants.SAMPLES} + {grid_constants.SAMPLES_EACH} * (n))",
+    "terms": "((n) + 1)",
+    "learnt": "((n) + 2)",
+    "sides": "(2 * (n))",
+    "priced": "((m) + (n))",
 }
 _FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)
 
@@ -111,6 +125,7 @@ def render(name: str, target: Target) -> str:
         + _size_formula(
             Samples, _SAMPLES_DIMENSIONS | {"capacity": "(samples)", "directions_len": "0"}
         ),
+        "grid_size": _size_formula(Grid, _GRID_DIMENSIONS),
         "kinds": "\n".join(f"    NSOCORE_{name.upper()} = {k}," for k, name in enumerate(KINDS)),
         "statuses": "\n".join(
             f"    NSOCORE_{status.name} = {status.value},"

@@ -29,6 +29,7 @@ from .plain import (
     check,
     copy_given,
     cuts_for,
+    has_grid,
     set_up,
 )
 
@@ -179,7 +180,7 @@ def check_step(memory: Vector, y: Vector, alone: bool) -> int:
     if error:
         return error
     own = Model(Workspace(memory).extra)
-    if (own.extra_len > 0) != alone:
+    if (own.extra_len > 0) != alone or has_grid(Workspace(memory)):
         return ERROR_KIND
     return 0 if own.added or own.limited else ERROR_VALUE
 

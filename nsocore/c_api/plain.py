@@ -3,6 +3,7 @@
 from ..arrays import Vector
 from ..kernel.bundle.proximal import bundle_step
 from ..kernel.constants import ASSUMED, INFINITY, LARGEST, MOST_COUNTED, REFUTED
+from ..kernel.outputs.model import Model
 from ..kernel.run import begin
 from ..kernel.verdict.certificate import error_at_best, radius_of_box
 from ..kernel.workspace import Workspace, derived_dimensions
@@ -90,6 +91,19 @@ def check(memory: Vector) -> int:
         return ERROR_ALIGNMENT
     ws = Workspace(memory)
     return 0 if ws.proximal == 1 and ws.total == ws.n + ws.m + ws.capacity else ERROR_UNINITIALIZED
+
+
+@kernel
+def has_grid(ws: Workspace) -> bool:
+    """It lies behind the model."""
+    return ws.extra_len > 0 and ws.extra_len > lay_out(Model(ws.extra))
+
+
+@kernel
+def _check_gridless(memory: Vector, x0: Vector) -> int:
+    """A run on a grid begins in a way of its own."""
+    error = check(memory) if address(x0) else ERROR_NULL
+    return error if error or not has_grid(Workspace(memory)) else ERROR_KIND
 
 
 @kernel
@@ -183,7 +197,7 @@ def set_up(
     for r in range(m):
         ws.row_lower[r], ws.row_upper[r] = -INFINITY, INFINITY
     ws.proximal = ws.learning = 1
-    status = reset(memory, x0, lower, upper, row_lower, row_upper, 0)
+    status = _restart(ws, x0, lower, upper, row_lower, row_upper, 0)
     ws.proximal = 1 if status >= 0 else 0
     return status
 
@@ -198,10 +212,20 @@ def reset(
     row_upper: Vector,
     warm: int,
 ) -> int:
-    error = check(memory) if address(x0) else ERROR_NULL
-    if error:
-        return error
-    ws = Workspace(memory)
+    error = _check_gridless(memory, x0)
+    return error or _restart(Workspace(memory), x0, lower, upper, row_lower, row_upper, warm)
+
+
+@kernel
+def _restart(
+    ws: Workspace,
+    x0: Vector,
+    lower: Vector,
+    upper: Vector,
+    row_lower: Vector,
+    row_upper: Vector,
+    warm: int,
+) -> int:
     if not (
         all_below(x0, ws.n, LARGEST)
         and _sides_are_numbers(ws.n, ws.m, lower, upper, row_lower, row_upper)
@@ -217,7 +241,7 @@ def reset(
 
 @kernel
 def set_scale(memory: Vector, scale: Vector, x0: Vector) -> int:
-    error = check(memory) if address(x0) else ERROR_NULL
+    error = _check_gridless(memory, x0)
     if error:
         return error
     ws = Workspace(memory)

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from bridge.export.objects import symbols
+from bridge.export.objects import PARTS, symbols
 from bridge.export.package import export, render
 from bridge.export.targets import TARGETS
 from nsocore import Solver
@@ -61,7 +61,7 @@ def assert_as_python(printed):
 @pytest.fixture(scope="module")
 def portable(tmp_path_factory):
     need_tools("cmake", "cc", "objdump")
-    return app_on("x86_64", tmp_path_factory.mktemp("portable"), ("plain", "outputs", "values"))
+    return app_on("x86_64", tmp_path_factory.mktemp("portable"), PARTS)
 
 
 def test_any_x86_64_through_cmake(portable):
@@ -151,6 +151,12 @@ end
 outputs.keep_feasible = true;
 r = nsocore_minimize(@disc, [0; 0], 'outputs', outputs, 'max_step', 0.1, 'f_target', -1);
 assert(r.success && strcmp(r.status, 'reached') && r.nfev >= 6 && r.fun >= -1.2);
+for gradient = [true, false]
+  r = nsocore_minimize(@kinked, [3, 5], 'step', [0.75, 0], 'values', {[], [5, 1.5, 2.25]}, ...
+    'gradient', gradient);
+  assert(r.success && isequal(r.x, [0.75, 2.25]));
+end
+refused(@() nsocore_solver([1, 1], 'step', 1, 'values', [1, 2]), 'not both');
 refused(@() nsocore_solver([1, 1], 'max_step', 0), 'max_step');
 s = nsocore_solver([3, 5], 'max_evals', 3);
 s.step(11, [1, 6]);
@@ -171,7 +177,7 @@ refused(@() nsocore_solver([1, 1], 'scale', -1), 'scale');
 with_term = @(varargin) struct('size', 2, 'terms', struct('kind', 'abs', varargin{:}));
 refused(@() nsocore_solver(1, 'outputs', with_term('range', 2:3)), 'range');
 refused(@() nsocore_solver(1, 'outputs', with_term('weight', -1)), 'negative');
-refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 9), 1], [], [9; 9; 9], 1, 1), ...
+refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 9), 1], [], [9; 9; 9], 1, 1, []), ...
     'terms');
 refused(@() nsocore_mex('step', {}), 'id');
 refused(@() nsocore_minimize('kinked', 1), 'function handle');

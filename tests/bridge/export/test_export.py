@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import nsocore
 from benchmarks.awkward import in_units
@@ -26,6 +27,7 @@ from firmware_sim.world import World
 from nsocore import OracleError, Solver
 from nsocore.methods.signals import count_pieces
 from nsocore.problem.outputs import KINDS
+from tests.support.grids import small
 from tests.support.known import REFERENCE
 from tests.support.polyhedral import random_fit
 from tests.support.processes import first_line, need, need_tools, run, run_json, started
@@ -399,3 +401,63 @@ int main(void) {
     assert "_outputs" in run("nm", host / "limited").stdout
     assert "_values" not in run("nm", host / "limited").stdout
     assert "_outputs" not in run("nm", host / "example").stdout
+
+
+@pytest.mark.parametrize("answers", ["signals", "jacobian"])
+@pytest.mark.parametrize("seed", [0, 4, 5])
+def test_host_on_a_grid(host, answers, seed):
+    problem, library = small(seed, rows=seed == 5), Library(host, 100_000)
+    oracle, keywords = problem.stated(answers)
+    if seed:  # one is continuous
+        keywords["step"][0] = keywords["values"][0] = None
+    solver, memory, x = Solver(**keywords), library.memory, keywords["x0"].copy()
+    rows, outputs = keywords.get("constraints", [None] * 3), keywords["outputs"]
+    room, listed = (
+        ctypes.c_size_t(solver.nbytes),
+        sum(v.size for v in keywords["values"] if v is not None),
+    )
+    start = (
+        memory,
+        room,
+        x.size,
+        2 * (seed == 5),
+        x,
+        keywords["lower"],
+        keywords["upper"],
+        *rows,
+        None,
+    )
+    library(
+        "init_values" if answers == "signals" else "init_outputs",
+        *start,
+        outputs.size,
+        count_pieces(outputs),
+    )
+    library("add_term", memory, KINDS.index(problem.kind), 0, outputs.size, 1.0, 0.0, None, None)
+    assert library("set_step", memory, 0, 1.0) == -7
+    assert library("init_grid", memory, room, listed, 10_001) == -4
+    assert library("init_grid", memory, room, listed, 10_000) == 1
+    assert [library("set_step", memory, *bad) for bad in ((9, 1.0), (0, 0.0))] == [-3, -5]
+    for i, (step, values) in enumerate(zip(keywords["step"], keywords["values"], strict=True)):
+        assert step is None or library("set_step", memory, i, step) == 1
+        assert values is None or library("set_values", memory, i, values.size, values) == 1
+    assert library("step_grid", memory, x, None) == -7 and library("begin_grid", memory, x) == 1
+    assert library("step_values", memory, x) == library("reset", memory, x, *[None] * 4, 0) == -7
+    while library("query", memory, x) == 1:
+        assert x.tobytes() == solver.query.tobytes()
+        parts = solver.form.split(oracle(x))
+        assert library("step_grid", memory, *(*parts, None)[:2]) == solver.step(*parts)
+    assert library("result", memory, x, None, None) == 2 and (x == solver.x).all()
+    assert np.isnan(memory[solver.nbytes // 8 :]).all()
+
+
+def test_chip_trims_its_dacs(firmware):
+    with chip.running(firmware[0], firmware[1] / "trim.elf") as board:
+        trace = chip.trimming_trace(board)
+        assert board.process.wait(30) == 0
+    pairs = np.array([*itertools.product(range(-32, 32), repeat=2)])
+    effects = 1 / (1 + ((np.arange(8)[:, None] - 2 * np.arange(4) - 0.5) / 2.5) ** 2)
+    first, second = ((pairs + pairs**2 / 250) @ half.T for half in np.hsplit(effects, 2))
+    least = cdist(trace[0, 5:] + first, -second, "sqeuclidean").min()  # of all codes
+    assert trace[-1, 0] == nsocore.Status.STATIONARY and len(trace) < 40
+    assert (trace[-1, 5:] ** 2).sum() == pytest.approx(least)

@@ -7,11 +7,12 @@
 #include "nsocore.h"
 
 enum { MOST_RUNS = 4096, MOST_VARIABLES = 5000, MOST_ROWS = 100000, MOST_OUTPUTS = 1000000 };
+enum { MOST_STEPPED = 100, MOST_LISTED = 100000, USUAL_RUNS = 10000, MOST_REMEMBERED = 1000000 };
 static const double MOST_BYTES = 2147483648.0;
 
 typedef struct {
     double id, *memory;
-    int n, size, gradient; /* `size` is 0 for a plain f */
+    int n, size, gradient, stepped; /* `size` is 0 for a plain f */
 } Run;
 
 static Run runs[MOST_RUNS];
@@ -65,6 +66,19 @@ static double walk_terms(const double *table, size_t length, int size, double *m
     return covered;
 }
 
+/* The values in all lists, as walk_terms. Each variable has a step, a count and so many values. */
+static double walk_grid(const double *table, size_t length, int n, double *memory) {
+    size_t at = 0;
+    for (int i = 0; i < n; i++) {
+        const double *row = table + at;
+        if (length - at < 2 || !is_whole(row[1], 0, MOST_LISTED) || (at += 2 + (size_t)row[1]) > length)
+            return -1;
+        if (memory && row[0] != 0 && nsocore_set_step(memory, i, row[0]) < 0) return -1;
+        if (memory && row[1] != 0 && nsocore_set_values(memory, i, (int)row[1], row + 2) < 0) return -1;
+    }
+    return (double)at - 2 * n;
+}
+
 static nsocore_options read_settings(const double *given) {
     nsocore_options options = {0};
     if (!is_whole(given[3], 0, 1e15) || !is_whole(given[4], 0, 1e15) || !is_whole(given[5], 0, 2))
@@ -86,24 +100,33 @@ static double open_run(const mxArray **in) {
                  *scale = numbers(in[7], count(in[7]) ? n : 0, "scale"),
                  *table = numbers(in[8], count(in[8]), "terms"),
                  *y_lower = numbers(in[9], size, "outputs.lower"),
-                 *y_upper = numbers(in[10], size, "outputs.upper");
+                 *y_upper = numbers(in[10], size, "outputs.upper"),
+                 *grid = numbers(in[11], count(in[11]), "step");
     nsocore_options options = read_settings(settings);
     int gradient = settings[6] != 0;
     double covered = walk_terms(table, count(in[8]), size, NULL), k = n, r = m;
     if (covered < 0 || covered > 8e6) refuse("terms: expected ranges within the outputs");
-    double bytes = sizeof(double) * (!gradient ? NSOCORE_VALUES_DOUBLES(k, r, size + 1.0, covered + 1)
-                                     : size    ? NSOCORE_OUTPUTS_DOUBLES(k, r, 1.0 * size, covered)
-                                               : NSOCORE_WORKSPACE_DOUBLES(k, r, k + 2));
+    double listed = grid ? walk_grid(grid, count(in[11]), n, NULL) : 0;
+    if (listed < 0 || (grid && n > MOST_STEPPED))
+        refuse("step, values: expected at most 100 variables, with 100,000 values each");
+    int remembered = (int)fmin(options.max_evals ? (double)options.max_evals : USUAL_RUNS, MOST_REMEMBERED);
+    int as_output = grid && gradient && !size; /* a grid takes f and g as one output */
+    double bytes = !gradient      ? NSOCORE_VALUES_DOUBLES(k, r, size + 1.0, covered + 1)
+                   : size || grid ? NSOCORE_OUTPUTS_DOUBLES(k, r, size + 1.0, covered + 1)
+                                  : NSOCORE_WORKSPACE_DOUBLES(k, r, k + 2);
+    bytes += grid ? NSOCORE_GRID_DOUBLES(k, r, size + 1.0, listed, remembered) : 0;
+    bytes *= sizeof(double);
     Run *run = find(0);
     if (!run) refuse("there are 4,096 open solvers: close some");
     if (bytes > MOST_BYTES || !(run->memory = malloc((size_t)bytes)))
         refuse("the problem needs more memory than there is, or than 2 GiB");
     double *memory = run->memory;
-    int status = gradient && !size
+    int status = gradient && !size && !grid
         ? nsocore_init(memory, (size_t)bytes, n, m, x0, lower, upper, rows, row_lower, row_upper, &options)
         : (gradient ? nsocore_init_outputs : nsocore_init_values)(
               memory, (size_t)bytes, n, m, x0, lower, upper, rows, row_lower, row_upper, &options,
-              size, (int)covered);
+              size + as_output, (int)covered + as_output);
+    if (as_output) nsocore_add_term(memory, NSOCORE_SUM, 0, 1, 1, 0, NULL, NULL);
     const char *fault =
         status < 0 ? "expected a finite x0 and A, no NaN in the bounds, and options in their range"
         : scale && nsocore_set_scale(memory, scale, x0) < 0 ? "scale: expected positive numbers"
@@ -113,12 +136,16 @@ static double open_run(const mxArray **in) {
             ? "terms: expected finite numbers, and no negative weight outside 'sum'"
         : size && nsocore_limit_outputs(memory, y_lower, y_upper) < 0
             ? "outputs.lower: expected limits that a number can meet" : NULL;
+    if (size && !fault) nsocore_set_keep_feasible(memory, settings[8] != 0);
+    if (grid && !fault &&
+        (nsocore_init_grid(memory, (size_t)bytes, (int)listed, remembered) < 0 ||
+         walk_grid(grid, count(in[11]), n, memory) < 0 || nsocore_begin_grid(memory, x0) < 0))
+        fault = "step, values: expected for a variable a positive step or finite values, and not both";
     if (fault) {
         forget(run);
         refuse(fault);
     }
-    if (size) nsocore_set_keep_feasible(memory, settings[8] != 0);
-    run->n = n, run->size = size, run->gradient = gradient;
+    run->n = n, run->size = size, run->gradient = gradient, run->stepped = grid != NULL;
     return run->id = ++last_id;
 }
 
@@ -129,7 +156,9 @@ static void step(Run *run, const mxArray *value, const mxArray *slope) {
     for (size_t k = 0; k < size; k++) has_value &= mxIsFinite(y[k]) != 0;
     if (count(slope) || (run->gradient && has_value))
         g = numbers(slope, run->gradient * size * run->n, run->size ? "J" : "g");
-    if (!run->gradient) {
+    if (run->stepped) {
+        nsocore_step_grid(run->memory, y, g);
+    } else if (!run->gradient) {
         nsocore_step_values(run->memory, y);
     } else if (run->size) {
         nsocore_step_outputs(run->memory, y, g);
@@ -160,7 +189,7 @@ void mexFunction(int wanted, mxArray *out[], int given, const mxArray *in[]) {
         mexLock();
         mexAtExit(forget_all);
     }
-    if (!strcmp(command, "open") && given == 12) {
+    if (!strcmp(command, "open") && given == 13) {
         out[0] = mxCreateDoubleScalar(open_run(in + 1));
         return;
     }
@@ -177,7 +206,9 @@ void mexFunction(int wanted, mxArray *out[], int given, const mxArray *in[]) {
     } else if (!strcmp(command, "step") && given == 4) {
         step(run, in[2], in[3]);
     } else if (!strcmp(command, "reset") && given == 3) {
-        if (nsocore_reset(run->memory, numbers(in[2], run->n, "x0"), NULL, NULL, NULL, NULL, 1) < 0)
+        const double *x0 = numbers(in[2], run->n, "x0");
+        if ((run->stepped ? nsocore_begin_grid(run->memory, x0)
+                          : nsocore_reset(run->memory, x0, NULL, NULL, NULL, NULL, 1)) < 0)
             refuse("x0: expected finite numbers");
     } else if (!strcmp(command, "result")) {
         result(run, wanted, out);

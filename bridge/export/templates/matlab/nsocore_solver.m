@@ -8,6 +8,9 @@ classdef nsocore_solver < handle
 %   first_step, max_step, f_target; rows A with row_lower and row_upper; and outputs, a struct with
 %   the fields size and terms, and optionally lower, upper and keep_feasible. Each term has a kind,
 %   and optionally a range such as 1:200, a weight and a target. NaN in an answer means no value.
+%
+%   For stepped variables: step, with 0 for a variable that has none; and values, a cell with a
+%   list for each variable, or [] for one that has none.
 
     properties (SetAccess = private)
         gradient = true
@@ -42,7 +45,8 @@ classdef nsocore_solver < handle
                 numbers(given.lower, 'lower', n), numbers(given.upper, 'upper', n), ...
                 numbers(given.A.', 'A', m * n), numbers(given.row_lower, 'row_lower', m), ...
                 numbers(given.row_upper, 'row_upper', m), settings, ...
-                numbers(given.scale, 'scale', n * ~isempty(given.scale)), terms, y_lower, y_upper);
+                numbers(given.scale, 'scale', n * ~isempty(given.scale)), terms, y_lower, y_upper, ...
+                read_grid(given, n));
         end
 
         function x = query(self)
@@ -131,7 +135,26 @@ end
 options = with_defaults(given, struct('lower', -Inf, 'upper', Inf, 'A', [], 'row_lower', -Inf, ...
     'row_upper', Inf, 'scale', [], 'outputs', [], 'gradient', true, 'convex', [], 'tol', 0, ...
     'noise', 0, 'first_step', 0, 'max_evals', 0, 'max_pivots', 0, 'max_step', Inf, ...
-    'f_target', -Inf), 'options');
+    'f_target', -Inf, 'step', 0, 'values', []), 'options');
+end
+
+function table = read_grid(given, n)
+% For each variable its step, the count of its values and those. It is empty if none is stepped.
+steps = numbers(given.step, 'step', n);
+lists = given.values;
+if ~iscell(lists)
+    lists = repmat({lists}, n, 1);
+elseif numel(lists) ~= n
+    error('nsocore:input', 'values: expected %d lists, got %d', n, numel(lists));
+end
+table = [];
+if all(steps == 0) && all(cellfun(@isempty, lists))
+    return
+end
+for k = 1:n
+    list = unique(numbers(lists{k}, 'values', numel(lists{k})));
+    table = [table; steps(k); numel(list); list(:)]; %#ok<AGROW>
+end
 end
 
 function [table, lower, upper, cautious] = read_outputs(outputs)
