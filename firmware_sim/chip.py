@@ -24,7 +24,7 @@ BOARDS = {"cortex-m7": "mps2-an500", "cortex-m4": "mps2-an386"}
 INSTRUCTIONS_PER_TICK = 40  # QEMU counts 1 ns an instruction, and the timer runs at 25 MHz
 CONTROLLER_TICKS = 39
 PLAIN_IMAGES = ("controller", "oracle", "probe")
-IMAGES = (*PLAIN_IMAGES, "tune", "probe_all")
+IMAGES = (*PLAIN_IMAGES, "tune", "trim", "probe_all")
 
 _SOURCE = Path(__file__).with_name("firmware")
 _PACKAGES = {
@@ -123,9 +123,18 @@ def controller_trace(chip: Chip) -> Any:
 
 def tuning_trace(chip: Chip) -> Any:
     """What tune.elf reports for each experiment: the status, 3 gains, error, peak and 40 means."""
-    rows = [chip.receive(46)]
+    return _reports(chip, 46)
+
+
+def trimming_trace(chip: Chip) -> Any:
+    """What trim.elf reports for each measurement: the status, 4 codes and 8 offsets."""
+    return _reports(chip, 13)
+
+
+def _reports(chip: Chip, width: int) -> Any:
+    rows = [chip.receive(width)]
     while rows[-1][0] == Status.RUNNING:
-        rows.append(chip.receive(46))
+        rows.append(chip.receive(width))
     if rows[-1][0] < 0:
         raise OracleError(f"the solver on the chip has returned the error {rows[-1][0]:.0f}")
     return np.array(rows)

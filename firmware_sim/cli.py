@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 import nsocore
 from bridge import RemoteOracle, serve_oracle, system
@@ -302,8 +303,15 @@ def tune(plot: Path | None, as_json: bool, **given: Any) -> None:
     sys.exit(shell.SOLVED if kept and "no point" not in result.message else shell.UNSOLVED)
 
 
+def _print_trimming(trace: Any, as_json: bool) -> None:
+    first, last = np.sqrt((trace[[0, -1], 5:] ** 2).mean(axis=1)).round(3).tolist()
+    summary = {"status": str(nsocore.Status(int(trace[-1, 0]))), "measurements": len(trace) - 1}
+    summary |= {"codes": trace[-1, 1:5].astype(int), "rms_before_mv": first, "rms_after_mv": last}
+    (shell.print_json if as_json else shell.print_table)(summary)
+
+
 @main.command()
-@click.argument("role", type=click.Choice(["controller", "oracle", "tune"]))
+@click.argument("role", type=click.Choice(["controller", "oracle", "tune", "trim"]))
 @click.option(
     "--target", type=click.Choice(list(emulator.BOARDS)), default="cortex-m7", help="The processor."
 )
@@ -313,7 +321,7 @@ def chip(role: str, target: str, as_json: bool) -> None:
 
     As the controller, the chip runs the solver and brings the two masses to rest. As the
     oracle, it answers the host's solver on its UART. With `tune` it runs the solver, a PID and the
-    hot plate, and tunes its own gains.
+    hot plate, and tunes its own gains. With `trim` it finds the DAC codes that null its offsets.
 
     \b
     Example:
@@ -334,6 +342,9 @@ def chip(role: str, target: str, as_json: bool) -> None:
             runs = [{"error": row[4], "overshoot": hot_plate.overshoot_at(row[5])} for row in trace]
             status = nsocore.Status(int(trace[-1, 0]))
             _print_tuning(status, status.message, trace[-1, 1:4], runs, _OVERSHOOT, as_json)
+            return
+        if role == "trim":
+            _print_trimming(emulator.trimming_trace(board), as_json)
             return
         trace = emulator.controller_trace(board)
     solved = int((trace[:, 0] == nsocore.Status.CONVERGED).sum())
