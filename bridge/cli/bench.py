@@ -11,6 +11,7 @@ import numpy as np
 import nsocore
 from nsocore.errors import printable
 from nsocore.history.history import headings
+from nsocore.problem.corners import label, spelled
 from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
 from nsocore.result.report import aligned
@@ -47,7 +48,9 @@ def stated_for(stated: Statement, contents: Contents) -> tuple[Problem, Message,
 
 
 def _shown(problem: Problem, x: Any) -> Message:
-    return dict(zip(headings(problem)[0], x.tolist(), strict=True))
+    return dict(
+        zip(headings(problem)[0], problem.variables.typed(problem.split(x)[0]), strict=True)
+    )
 
 
 def _line(entry: by_hand.Entry) -> str:
@@ -60,18 +63,25 @@ def _line(entry: by_hand.Entry) -> str:
         for name, at in groups.items()
     )
     gave = " ".join(readings) if answer.has_value else "no value"
-    return printable(f"Run {entry.number} is {entry.fate}: {' '.join(setting)} gave {gave}", 2000)
+    at = f" at {label(corner)}" if (corner := entry.problem.split(answer.x)[1]) else ""
+    return printable(
+        f"Run {entry.number} is {entry.fate}: {' '.join(setting)}{at} gave {gave}", 2000
+    )
 
 
 def _doubts(entry: by_hand.Entry, before: list[Answer]) -> list[str]:
-    x, asked, problem = entry.answer.x, entry.answer.asked, entry.problem
+    x, asked, problem = entry.answer.x[: entry.problem.form.n], entry.answer.asked, entry.problem
+    for i in (i for i, grid in problem.variables.grids.items() if not grid.holds(x[i])):
+        name = headings(problem)[0][i]
+        return [f"{x[i]:.10g} is not one of the values of {name}, so this run is not used"]
     if not entry.answer.is_usable(problem):
         return ["this setting is outside the bounds or the rows, so it is not used"]
-    if before and entry.answer.has_value and not np.array_equal(x, before[-1].x):
+    if before and entry.answer.has_value and not np.array_equal(x, before[-1].x[: x.size]):
         if np.array_equal(entry.answer.parts[0], before[-1].parts[0]):
             return [f"these are the very results of run {len(before)}, which had another setting"]
     if asked is None:
         return []
+    asked = asked[: x.size]
     most = np.minimum(problem.variables.column("max_step"), np.where(asked, abs(asked) / 2, np.inf))
     names, far = headings(problem)[0], np.flatnonzero(abs(x - asked) > most)
     return [f"{names[i]} is {x[i]:g}, where {asked[i]:g} was asked for" for i in far[:10]]
@@ -91,11 +101,19 @@ def _warn_of(entry: by_hand.Entry, contents: Contents) -> None:
 
 
 def _setting(problem: Problem, x: Any) -> str:
+    stepped = problem.variables.are_stepped
     cells = [
-        [f"  {printable(name)}", f"{value:.6g} {problem.variables[i].unit or ''}"]
+        [
+            f"  {printable(name)}",
+            f"{value:.{15 if stepped[i] else 6}g} {problem.variables[i].unit or ''}",
+        ]
         for i, (name, value) in enumerate(_shown(problem, x).items())
     ]
-    return "\n".join(aligned(cells))
+    corner = [
+        [f"  {printable(k)}", printable(spelled(v))] for k, v in (problem.split(x)[1] or {}).items()
+    ]
+    lines = aligned(cells + corner)
+    return "\n".join(lines[: len(cells)] + ["at the corner"] * bool(corner) + lines[len(cells) :])
 
 
 @click.command()
@@ -126,8 +144,9 @@ def ask(file: Path, journal: Path | None, history: tuple[Path, ...], as_json: bo
         )
     if as_json:
         ending = {"status": str(result.status), "success": result.success, "fun": result.fun}
+        corner = {"corner": problem.split(x)[1]} if problem.corners else {}
         shell.print_json(
-            {"values": _shown(problem, x), "done": is_done} | (ending if is_done else {})
+            {"values": _shown(problem, x), "done": is_done} | (ending if is_done else corner)
         )
     elif is_done:
         click.echo(f"The search has ended.\n\n{result.report()}")

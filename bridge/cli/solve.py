@@ -15,7 +15,7 @@ from nsocore.errors import OracleError
 from nsocore.oracles.source import described
 from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
-from nsocore.result.report import content, text
+from nsocore.result.report import UNSENT, content, text
 from nsocore.result.result import Result
 from nsocore.result.status import Status
 from nsocore.sparse import patience
@@ -43,7 +43,8 @@ def _before_any_call(error: BaseException, journal: Journal | None) -> Message:
     report |= {"status": str(status), "message": f"{status.message}: {error}".removesuffix(": ")}
     report |= {"success": False, "nfev": 0, "nit": 0, "oracle_calls": 0, "resumed": 0}
     report |= {"on_bounds": None, "warnings": []}
-    del report["problem"], report["history"], report["values"]
+    for key in (*UNSENT, "values", "worst", "unchecked"):
+        del report[key]
     if journal and journal.contents.answers:
         stored = summary(journal.contents)
         report |= {key: stored.get(key) for key in ("x", "fun", "nfev")}

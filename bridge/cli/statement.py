@@ -175,7 +175,7 @@ class Statement:
         """Its paths count from the file, unless that has none of the keys that came with that."""
         assert self.command
         names, has = problem.form.names, self.content.keys()
-        is_at_home = has & {"templates", "read", "repeated", "signals", "variables"}
+        is_at_home = has & {"templates", "read", "repeated", "signals", "variables", "corners"}
         home = self.file.path.parent if self.file and is_at_home else Path()
         arguments = self.command, timeout, sent, home
         reader: Reader = partial(read_numbers, problem.form.size or 1)
@@ -185,14 +185,16 @@ class Statement:
             for name, word in repeated.items():
                 as_choice(name, "repeated", names or ())
                 as_choice(word, "repeated", REPEATS)
-            if "templates" in has and not problem.variables.names:
+            if "templates" in has and not (problem.variables.names or problem.corners):
                 raise ValueError("templates: they need the `names` of the variables")
             templates, results = ([*map(Path, self._strings(key))] for key in ("templates", "read"))
-            reader = SignalReader([*names], repeated) if names else reader
+            reader = SignalReader([*names], repeated, problem.form.axes) if names else reader
             task, variables = Program(*arguments), problem.variables.names
-            marks = [f"@{name}@" for name in variables]
+            marks = [f"@{name}@" for name in (*variables, *problem.corners.names)]
             if has & {"templates", "read"} or any(m in " ".join(self.command) for m in marks):
-                task = TemplatedProgram(*arguments, templates, variables, results, reader)
-            elif "variables" in has and (forgotten := task.file_with(marks)):
+                task = TemplatedProgram(
+                    *arguments, templates, variables, results, reader, problem.corners.names
+                )
+            elif has & {"variables", "corners"} and (forgotten := task.file_with(marks)):
                 raise ValueError(f"run: {forgotten} has placeholders, so list it in `templates`")
         return ProgramOracle(task, problem, warn, reader)

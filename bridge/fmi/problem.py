@@ -61,6 +61,8 @@ def stated(fmu: Fmu, parameters: Any, keywords: Message) -> tuple[Problem, list[
     problem = problem.narrowed(Problem.from_keywords(keywords | {"names": names}, len(free)))
     if problem.maximize or problem.outputs or problem.linear:
         raise ValueError("a fit lowers its error, so maximize goes in a signal, and no outputs")
+    if problem.corners or problem.form.axes:
+        raise ValueError("a fit has the conditions and the times of its data: no corners, no axis")
     return problem, free
 
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from nsocore.arrays import Vector
-from nsocore.history.history import headings
+from nsocore.history.history import conditions, headings
 from nsocore.problem import answers
+from nsocore.problem.corners import Corner, Corners, label
 from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem
 from nsocore.result.result import Result
@@ -60,7 +61,7 @@ def ask(journal: Journal, stated: Stated, has_history: bool) -> tuple[Vector | N
     if contents.asked is None and solver.done:
         journal.end(str(result.status), {})
     elif contents.asked is None:
-        journal.append({"kind": "asked", "x": solver.query})
+        journal.append({"kind": "asked", "x": solver._setting})
     return journal.reread().asked, result
 
 
@@ -94,15 +95,32 @@ def _readings(answer: Answer, problem: Problem) -> dict[str, list[float]]:
     return {name: y[at].tolist() for name, at in (places or {"": slice(None)}).items()}
 
 
+def _place(corners: Corners, named: Corner, waiting: Corner) -> float:
+    """Of the corner that waits but for what is named, or else of the only one which has that."""
+    if (place := corners.find(waiting | named)) is not None:
+        return place
+    fitting = [k for k, corner in enumerate(corners) if corner | named == corner]
+    if not fitting or (waiting and len(fitting) > 1):
+        known = "; ".join(label(corners[k]) for k in (fitting or range(len(corners)))[:10])
+        raise ValueError(f"{label(named)}: expected one of the corners, such as {known}")
+    return fitting[0] if len(fitting) == 1 else math.nan
+
+
 def _typed(
     problem: Problem, words: Sequence[str], failed: bool, kept: Message, base: Any
 ) -> tuple[Problem, Vector, Any]:
-    """The problem with its signals' lengths, x and y. `base` has the variables left unnamed."""
+    """The problem with its signals' lengths, the setting and y. `base` has what is left unnamed."""
     settings, value = read_typed(words, problem, failed, kept)
     problem = problem.settled(value) or problem
     y = math.nan if problem.is_draft else problem.form.read(value)[0]
-    base = np.broadcast_to(base, problem.form.n)
-    return problem, np.array([*map(settings.get, headings(problem)[0], base)], float), y
+    base = np.broadcast_to(base, problem.width)
+    x = np.array([*map(settings.get, headings(problem)[0], base)], float)
+    if not problem.has_corners:
+        return problem, x, y
+    names = dict(zip(conditions(problem), problem.corners.names, strict=True))
+    named = {name: settings[typed] for typed, name in names.items() if typed in settings}
+    waiting = {} if np.isnan(base[-1]) else problem.split(base)[1] or {}
+    return problem, np.append(x, _place(problem.corners, named, waiting)), y
 
 
 def _record(problem: Problem, x: Vector, y: Any) -> Message:
@@ -120,8 +138,9 @@ def tell(journal: Journal, stated: Stated, words: Sequence[str], failed: bool) -
             return [Entry(len(runs), "recorded already", runs[-1], problem)]
     if np.isnan(x).any():
         hint = " To correct the last run, add --undo." * bool(runs)
+        every = "every variable" + ", and the corner" * problem.has_corners
         raise ValueError(
-            f"no setting waits for a result: first `nsocore ask`, or give every variable.{hint}"
+            f"no setting waits for a result: first `nsocore ask`, or give {every}.{hint}"
         )
     journal.begin(problem, about)
     journal.append(_record(problem, x, y))

@@ -18,7 +18,7 @@ from ..protocol import spice
 from ..protocol.printed import MisreadError, plain_text
 from .readings import STDOUT, Reader, SignalReader
 from .task import Task
-from .templates import files_in, is_below, text_of
+from .templates import files_in, is_below, spelled, text_of
 
 MAX_PRINTED_BYTES = 2**26  # on each of stdout and stderr
 _STDERR_LINES, _SEARCHED_BYTES = 10, 2**20
@@ -48,6 +48,8 @@ def _last_lines(text: str) -> str:
 
 class Program(Task):
     """It runs in `home`. On a cluster it runs among copies of `sent`, and of the files it names."""
+
+    reads_corner = True  # on a second line of its stdin
 
     def __init__(
         self, command: Sequence[str], timeout: float, sent: Sequence[Path] = (), home: Path = Path()
@@ -119,7 +121,9 @@ class Program(Task):
         # Files never fill up as pipes do, and a stray grandchild cannot hold them open for us.
         with contextlib.ExitStack() as stack:
             line, out, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
-            line.write((" ".join(map(repr, map(float, x))) + "\n").encode())
+            words = [item for item in x if type(item) is str]
+            rows = [spelled(x)[: len(x) - len(words)], *[words] * bool(words and self.reads_corner)]
+            line.write("".join(" ".join(row) + "\n" for row in rows).encode())
             line.seek(0)
             try:
                 process = stack.enter_context(

@@ -33,9 +33,10 @@ class TemplatedProgram(Program):
         names: Sequence[str],
         results: Sequence[Path],
         reader: Reader,
+        conditions: Sequence[str] = (),
     ) -> None:
         super().__init__(command, timeout, sent, home)
-        self.reader, self.placeholders, self.kept = reader, Placeholders(names), 0
+        self.reader, self.placeholders, self.kept = reader, Placeholders(names, conditions), 0
         if outside := [path for path in results if not is_below(path)]:
             raise ValueError(f"read: expected a path within the run's folder, got {outside[0]}")
         self.results = [path.as_posix() for path in results]
@@ -44,7 +45,8 @@ class TemplatedProgram(Program):
         self._take_files(self._files_among([*self.templates, *self._named()]).items())
         texts = {name: text_of(self.files[name][0]) for name in self.templates}
         self.arguments = [*map(self._located, self.command[1:])]
-        self.placeholders.check(texts | {"run": " ".join(command)}, may_use_stdin=bool(results))
+        texts["run"] = " ".join(command)
+        self.reads_corner = not self.placeholders.check(texts, may_use_stdin=bool(results))
 
     def _named(self) -> list[str]:
         return [word for word in super()._named() if Path(word).as_posix() not in self.results]

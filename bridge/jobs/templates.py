@@ -1,4 +1,4 @@
-"""A program's input files, with a variable's value in the place of each @NAME@."""
+"""A program's input files, with the value of a variable or a corner in the place of each @NAME@."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +9,11 @@ from nsocore.errors import printable
 from nsocore.options import suggestion
 
 _MARKS = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
+
+
+def spelled(x: Vector) -> list[str]:
+    """With every digit. An integer has no point, and a word stays as it is."""
+    return [str(item) if type(item) in (int, str) else repr(float(item)) for item in x]
 
 
 def is_below(path: Path) -> bool:
@@ -43,15 +48,24 @@ def text_of(content: bytes) -> str:
 
 
 class Placeholders:
-    """@@NAME@@ stands for the text @NAME@."""
+    """@@NAME@@ stands for the text @NAME@. `conditions` are the names in a corner."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = list(names)
-        name = "|".join([*map(re.escape, names), r"[^\W\d]\w{0,100}"])
+    def __init__(self, names: Sequence[str], conditions: Sequence[str] = ()) -> None:
+        for name in (name for name in conditions if name in names):
+            raise ValueError(f"corners.{name}: a variable has that name, and so has its @{name}@")
+        self._variables, self._conditions, self.names = (
+            [*names],
+            [*conditions],
+            [*names, *conditions],
+        )
+        name = "|".join([*map(re.escape, self.names), r"[^\W\d]\w{0,100}"])
         self._pattern = re.compile(rf"@@({name})@@|@({name})@")
 
-    def check(self, texts: Mapping[str, str], may_use_stdin: bool) -> None:
-        """That the `texts`, by where they stand, use every variable and nothing else."""
+    def check(self, texts: Mapping[str, str], may_use_stdin: bool) -> bool:
+        """That the `texts`, by where they stand, use every name and nothing else.
+
+        Returns whether the corner is among them.
+        """
         unused = dict.fromkeys(self.names)
         for place, text in texts.items():
             for match in self._pattern.finditer(text):
@@ -63,12 +77,20 @@ class Placeholders:
                         f"{suggestion(match[2], self.names)}"
                     )
                 unused.pop(match[2] or "", None)
-        if unused and not (may_use_stdin and len(unused) == len(self.names)):
+        has_corner = not unused.keys() >= {*self._conditions}
+        if (may_use_stdin or has_corner) and unused.keys() >= {*self._variables}:  # x is on stdin
+            unused = {name: None for name in unused if has_corner and name in self._conditions}
+        if has_corner and "name" in self._conditions:  # which may only be a corner's label
+            unused.pop("name", None)
+        if unused:
             listed = ", ".join(f"@{name}@" for name in unused)
             raise ValueError(f"templates: none of them has {listed}, which could have no effect")
+        return has_corner
 
     def fill(self, text: str, x: Vector) -> str:
-        values = dict(zip(self.names, map(repr, map(float, x)), strict=bool(self.names)))
+        words = spelled(x)
+        values = dict(zip(self._variables, words, strict=False))
+        values |= zip(self._conditions[::-1], words[::-1], strict=False)
         return self._pattern.sub(lambda m: f"@{m[1]}@" if m[1] else values[m[2]], text)
 
     def fill_file(self, content: bytes, x: Vector) -> bytes:

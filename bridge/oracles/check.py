@@ -56,12 +56,14 @@ def _sizes(x0: Vector) -> Vector:
 class _Examination:
     def __init__(self, oracle: Any, problem: Problem, options: Message, report: Report) -> None:
         self.oracle, self.report, self.problem, self.options = oracle, report, problem, options
+        oracle.adopt(problem)  # which gives it the nominal corner
         variables, x0 = problem.variables, problem.variables.start
         self.variables, self.x0 = [variable.name for variable in variables], x0
-        kept = ("lower", "upper", "constraints", "linear", "scale")
+        kept = ("lower", "upper", "constraints", "linear", "scale", "step", "values")
         self.limits = {key: value for key, value in problem.keywords().items() if key in kept}
         self.region = problem.region()
-        if (room := 0.999 * variables.column("max_step")).min() < np.inf:
+        room = variables.column("max_step") * np.where(variables.are_stepped, 1.0, 0.999)
+        if room.min() < np.inf:
             self.x0 = self.feasible(x0)  # all stays near the first point
             lower = self.limits["lower"] = np.maximum(self.region.lower, self.x0 - room)
             upper = self.limits["upper"] = np.minimum(self.region.upper, self.x0 + room)
@@ -78,7 +80,10 @@ class _Examination:
             report.add("warning", "ignored", f"{message}; bounds go in lower and upper")
 
     def feasible(self, x: Vector) -> Vector:
-        solver = nsocore.Solver(x, bundle_size=3, **self.limits)
+        variables = self.problem.variables
+        stated = Problem.from_keywords({"x0": x} | self.limits)
+        kept = stated.variables.restated({}, variables.grids)  # other bounds shift no steps
+        solver = nsocore.Solver(replace(stated, variables=kept), bundle_size=3)
         if solver.done:
             raise ValueError(solver.status.message)
         return solver.query.copy()
@@ -91,6 +96,8 @@ class _Examination:
             if not (settled := self.problem.settled(answer[0])):
                 return np.nan, 0 * x
             self.problem, form = settled, replace(settled.form, gradient=has_gradient)
+            if cause := form.shortfall(answer[0]):
+                raise OracleError(cause)
             return (*form.read(*answer[: 1 + has_gradient]), 0 * x)[:2]
         return (-answer[0], -answer[1]) if self.problem.maximize else answer
 
@@ -115,6 +122,9 @@ class _Examination:
         if len(answers) < GRADIENT_POINTS:
             self.report.add("warning", "no_value", "f has no value at most points near the start")
             return
+        if self.problem.variables.has_grid:
+            self.check_on_grid([(start, *first), *answers])
+            return
         if self.problem.layout:
             self.check_outputs([(start, *first), *answers])
             return
@@ -123,6 +133,26 @@ class _Examination:
             self.check_gradient(answers)
             if self.report.ok:
                 self.check_convexity([(start, *first), *answers])
+
+    def check_on_grid(self, answers: list[Any]) -> None:
+        """There are no short lines there, so neither rounding nor derivatives can be tested."""
+        x, y, _ = answers[0]
+        repeats = np.array([y, *(self.ask(x)[0] for _ in range(3))])
+        layout = self.problem.layout
+        self.report.noise = float(
+            np.nan_to_num(np.ptp(layout.costs(repeats) if layout else repeats))
+        )
+        if (repeats != y).any() and not self.options.get("noise"):
+            message = (
+                f"repeated runs differ, in the cost by {self.report.noise:.2g}: state that as noise"
+            )
+            self.report.add("warning", "noise", message)
+        if len({at.tobytes() for at, _, _ in answers}) > 1 and all(
+            np.all(a[1] == y) for a in answers
+        ):
+            self.report.add("warning", "flat", "nothing changes: is x used, and with what digits?")
+        if self.oracle.has_gradient:
+            self.report.add("warning", "untested", "derivatives cannot be tested on a grid")
 
     def check_outputs(self, answers: list[Any]) -> None:
         if self.oracle.has_gradient:

@@ -19,7 +19,7 @@ def forward(link: Link, timeout: float, retries: int) -> Callable[[bytes], bytes
         op = read_op(request, ("describe", "eval"))
         try:
             reply = requester.request(
-                op, {key: request[key] for key in ("x", "bin") if key in request}
+                op, {key: request[key] for key in ("x", "corner", "bin") if key in request}
             )
             reply.pop("id", None)
             return encode(reply | echo_id(request))

@@ -6,7 +6,7 @@ from typing import Any
 
 from nsocore.arrays import Vector, as_number, as_size, as_vector
 from nsocore.errors import OutsideError, ProtocolError
-from nsocore.oracles.source import as_source
+from nsocore.oracles.source import Source, as_source
 from nsocore.problem import answers, fields
 from nsocore.problem.fields import Message
 from nsocore.problem.problem import Problem, options_among
@@ -41,7 +41,8 @@ class OracleService:
         if unknown := options_among(short):
             raise TypeError(f"unknown option {min(unknown)!r}")
         problem = self._problem = Problem.from_keywords(short | {"x0": x0})
-        self._function, self._form = as_source(function, problem.variables.names), problem.form
+        self._function, self._form = as_source(function, problem), problem.form
+        self._given = function
         optional = {"convex": convex, "noise": noise and as_size(noise, "noise"), "name": name}
         self._description = problem_fields(problem) | {"gradient": problem.gradient}
         self._description |= {key: value for key, value in optional.items() if value is not None}
@@ -52,15 +53,28 @@ class OracleService:
         if read_op(request, ("describe", "eval")) == "describe":
             return encode(self._description | echo_id(request), binary)
         x = fields.vector(request.get("x"), "x", self._form.n)
+        function, setting = self._at(x, request.get("corner"))
         try:
-            return encode(echo_id(request) | self._evaluate(x), binary)
+            return encode(echo_id(request) | self._evaluate(function, setting), binary)
         except Exception as error:  # the solver is told, and the oracle stays up
             _log.exception("the oracle's function failed")
             raise ProtocolError("oracle_error", f"{type(error).__name__}: {error}") from None
 
-    def _evaluate(self, x: Vector) -> Message:
+    def _at(self, x: Vector, corner: Any) -> tuple[Source, Vector]:
+        """If it has stated corners, it takes no others."""
+        problem = self._problem
         try:
-            answer = self._form.split(self._function(x))
+            if corner is None:
+                return self._function, x
+            if problem.corners:
+                return self._function, problem.setting(x, problem.corners.place(corner))
+            return as_source(self._given, Problem(problem.variables, corners=[corner])), x
+        except (ValueError, TypeError) as error:
+            raise ProtocolError("bad_field", str(error)) from None
+
+    def _evaluate(self, function: Source, x: Vector) -> Message:
+        try:
+            answer = self._form.split(function(x))
         except OutsideError as error:
             answer = error.answer()
         if self._problem.is_draft:  # the client has no lengths, so the signals go by name
@@ -70,7 +84,10 @@ class OracleService:
             return {k: {n: v[at] for n, at in sized.layout.places.items()} for k, v in parts}
         reply = answers.write(self._form, self._form.read(*answer[:2]))
         if len(answer) == 4:
-            reply |= {"h": as_number(answer[2], "h"), "dh": as_vector(answer[3], "dh", x.size)}
+            reply |= {
+                "h": as_number(answer[2], "h"),
+                "dh": as_vector(answer[3], "dh", self._form.n),
+            }
         return reply
 
 

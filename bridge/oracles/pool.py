@@ -110,6 +110,10 @@ class RemotePool(Source):
             self.name, self.has_gradient = first.name, first.has_gradient
         return dict(self._described)
 
+    def adopt(self, problem: Problem) -> None:
+        for part in self._parts:
+            part.adopt(problem)
+
     def until(self, deadline: Deadline | None) -> None:
         self._deadline = deadline
 

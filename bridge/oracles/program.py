@@ -11,6 +11,7 @@ import numpy as np
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.oracles.source import Source
+from nsocore.problem.corners import label, spelled
 from nsocore.problem.problem import Problem
 from nsocore.storage import files
 
@@ -58,6 +59,9 @@ class ProgramOracle(Source):
         """Of the command and the files that it names, but for those that its first run wrote."""
         return {"": str(self.name)} | files.stamps(sorted(self.task.sources() - self._written))
 
+    def adopt(self, problem: Problem) -> None:
+        """It has been made for that one."""
+
     def until(self, deadline: Deadline | None) -> None:
         self._deadline = deadline
 
@@ -65,16 +69,22 @@ class ProgramOracle(Source):
         if self.crew:
             return self.collect(x, self.launch(x))
         self._count_call(x)
-        return self._answer(x, lambda: self.task(x, self._deadline))
+        return self._answer(x, lambda: self.task(self._typed(x), self._deadline))
 
     def launch(self, x: Vector) -> "Future[Any]":
         assert self.crew
         self._count_call(x)
-        return self.crew.launch(x)
+        return self.crew.launch(self._typed(x))
 
     def collect(self, x: Vector, future: "Future[Any]") -> Any:
         assert self.crew
         return self._answer(x, partial(self.crew.outcome, future))
+
+    def _typed(self, x: Vector) -> Any:
+        """An array, in which whole numbers are integers. A corner's values follow as words."""
+        (x, corner), variables = self.problem.split(x), self.problem.variables
+        words = [*map(spelled, (corner or {}).values())]
+        return np.array(variables.typed(x) + words, object) if variables.has_grid or words else x
 
     def _count_call(self, x: Vector) -> None:
         self.calls += 1
@@ -87,10 +97,12 @@ class ProgramOracle(Source):
         try:
             answer = self._read(run())
         except RunFailedError as error:
+            corner = self.problem.split(x)[1]
+            cause = f"at the corner {label(corner)}: {error}" if corner else str(error)
             if is_first and not isinstance(error, NoValueError):
-                raise OracleError(str(error)) from None
-            self.failure, answer = str(error), math.nan
-            self._on_failure(f"no value at call {self._ended}: {error}")
+                raise OracleError(cause) from None
+            self.failure, answer = cause, math.nan
+            self._on_failure(f"no value at call {self._ended}: {cause}")
         if is_first:
             self._first = None
         if self._before is not None:

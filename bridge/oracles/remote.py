@@ -17,7 +17,7 @@ from nsocore.oracles.sums import SumOracle
 from nsocore.problem import answers, fields
 from nsocore.problem.fields import Message
 from nsocore.problem.form import Form
-from nsocore.problem.problem import read_problem
+from nsocore.problem.problem import Problem, read_problem
 from nsocore.problem.variables import MAX_VARIABLES
 
 from ..protocol.problem import flattened, ignored_keys
@@ -60,6 +60,7 @@ class RemoteOracle(Source):
             raise
         self._keywords: dict[str, Any] | None = None
         self._binary = False
+        self._problem: Problem | None = None
         self.form: Form | None = None
         self.has_gradient = True
         self.ignored: list[str] = []  # keys of the description
@@ -88,6 +89,9 @@ class RemoteOracle(Source):
                 )
         return dict(self._keywords)
 
+    def adopt(self, problem: Problem) -> None:
+        self._problem = problem
+
     def __call__(self, x: Vector) -> Any:
         return self.submit(x)()
 
@@ -115,11 +119,17 @@ class RemoteOracle(Source):
 
     def _form(self, reply: Message, n: int) -> Form:
         """As the peer has described it. Where it has not, as the reply has it."""
-        y = reply.get("y", reply.get("signals"))
+        y, ours = reply.get("y", reply.get("signals")), self._problem
+        n = ours.form.n if ours else n
+        if self.form and self.form.names and ours and ours.form.axes:
+            return replace(self.form, axes=ours.form.axes)
         if (self.form and self.form.size) or y is None:
             return self.form or Form(n)
         if type(y) is dict:
-            return Form(n, len(y), names=dict.fromkeys(fields.mapping(y, "signals"), 1))
+            axes = ours.form.axes if ours else {}
+            names = fields.mapping(y, "signals").keys() - {axis.name for axis in axes.values()}
+            names |= y.keys() & (ours and ours.form.names or ())
+            return Form(n, len(y), names={name: 1 for name in y if name in names}, axes=axes)
         return Form(n, fields.vector(y, "y").size)
 
     def value(self, x: Vector) -> Any:
@@ -148,7 +158,10 @@ class RemoteOracle(Source):
 
     def _begin(self, x: Vector) -> tuple[str, int, bytes]:
         self.calls += 1
-        content: Message = {"x": np.asarray(x, dtype=float)}
+        x, corner = self._problem.split(x) if self._problem else (x, None)
+        content: Message = {"x": np.asarray(x, dtype=float)} | (
+            {"corner": corner} if corner else {}
+        )
         return self._requester.begin("eval", content, self._binary)
 
     @contextlib.contextmanager

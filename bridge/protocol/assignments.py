@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -36,7 +37,16 @@ _COMPLEX = re.compile(
     + rf"|\( *+{_PAIR_OF_NUMBERS}\)|dB,[^\s)]*+\)|[+-] ?[\d.]++(?:e[+-]?\d++)?(?:im?|j)\b"
 )
 
-Reading = Callable[[], list[float]]
+
+@dataclass(frozen=True)
+class Reading:
+    """Numbers that are read only if they are wanted, and how far into its text they stand."""
+
+    read: Callable[[], list[float]]
+    place: int
+
+    def __call__(self) -> list[float]:
+        return self.read()
 
 
 def _assignments(text: str) -> Iterator[tuple[str, int, int]]:
@@ -141,7 +151,7 @@ def readings(text: str, names: Collection[str]) -> dict[str, list[Reading]]:
         for name, words, at in spice.columns(text)
     )
     merged: Any = heapq.merge(lines, labels, tables, key=lambda found: found[0])
-    return _among((found[1:] for found in merged), names)
+    return _among(((name, Reading(read, at)) for at, name, read in merged), names)
 
 
 def combined(readings: list[Reading], repeated: str | None) -> list[float]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from nsocore.arrays import Vector
 from nsocore.errors import ProtocolError
 from nsocore.problem.answers import read
+from nsocore.problem.corners import Corner
 from nsocore.problem.fields import Message, bad_field, mapping, vector
 from nsocore.problem.problem import Problem
 
@@ -27,6 +28,14 @@ def point(message: Message, query: Vector, problem: Problem) -> Vector | None:
     return next((x for x in given if not (abs(x - query) <= _ECHOED * abs(query)).all()), None)
 
 
+def corner(message: Message, problem: Problem) -> Corner | None:
+    """Its corner, if the problem has several."""
+    if (given := message.get("corner")) is None or not problem.corners:
+        return None
+    found = problem.corners[problem.corners.place(given)]
+    return found if problem.has_corners else None
+
+
 def read_round(message: Message, solver: "Run") -> list[tuple[Any, ...]]:
     """Of a whole round."""
     problem, form, queries = solver.problem, solver.form, solver.queries
@@ -35,10 +44,12 @@ def read_round(message: Message, solver: "Run") -> list[tuple[Any, ...]]:
         raise ProtocolError("bad_field", "x: it goes with one answer, and not with `answers`")
     if type(given) is not list or len(given) != count:
         raise bad_field("answers", f"an array of {count}, one for each of the queries", given)
-    found = []
+    found, corners = [], solver.corners
     for k, item in enumerate(given):
         try:
             found.append(read(mapping(item, "it"), form))
+            if corner(item, problem) not in (None, corners[k]):
+                raise ProtocolError("bad_field", "corner: expected that of its query")
             if point(item, queries[k], problem) is not None:
                 raise ProtocolError("bad_field", "x: expected its query; send other points singly")
         except ProtocolError as error:

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nsocore.errors import printable
-from nsocore.history.history import apart, headings
+from nsocore.history.history import apart, headings, levels_by_heading
 from nsocore.options import suggestion
+from nsocore.problem.corners import matched, spelled
 from nsocore.problem.problem import Problem
 from nsocore.tables.words import read_number
 
@@ -46,10 +47,17 @@ def _numbers(name: str, text: str, length: int | None) -> list[float]:
     return [number for number in numbers if number is not None]
 
 
+def _level(name: str, text: str, levels: list[Any]) -> Any:
+    if (level := matched([text.strip()], levels)[0]) is None:
+        known = ", ".join(map(spelled, levels[:30]))
+        raise ValueError(f"{name}: expected one of {known}, got {text[:100]!r}")
+    return level
+
+
 def read_typed(
     words: Sequence[str], problem: Problem, failed: bool, kept: Mapping[str, list[float]]
-) -> tuple[dict[str, float], Any]:
-    """The variables that are named, and the answer as an oracle would give it.
+) -> tuple[dict[str, Any], Any]:
+    """The variables and the conditions that are named, and the answer as an oracle would give it.
 
     A signal that is not named may be among those `kept`.
     """
@@ -58,7 +66,16 @@ def read_typed(
         apart(name, variables): (name, length) for name, length in problem.known_lengths.items()
     } or {apart("y" if form.size else "cost", variables): ("", form.size or 1)}
     given: dict[str, list[float]] = {}
-    for name, text in _pairs(words, next(iter(wanted)) if len(wanted) == 1 else None):
+    pairs = _pairs(words, next(iter(wanted)) if len(wanted) == 1 else None)
+    levels = levels_by_heading(problem)
+    corner = {name: _level(name, text, levels[name]) for name, text in pairs if name in levels}
+    axes = {axis.name for axis in form.axes.values()} - {*variables, *wanted}
+    ticks = {name: _numbers(name, f"[{text}]", None) for name, text in pairs if name in axes}
+    for typed, (name, _) in wanted.items():  # beside its axis a signal has any length
+        wanted[typed] = (
+            (name, None) if name in form.axes and form.axes[name].name in ticks else wanted[typed]
+        )
+    for name, text in (pair for pair in pairs if pair[0] not in corner | ticks):
         name = (
             next(iter(wanted)) if name == "f" and not form.size and "f" not in variables else name
         )
@@ -71,6 +88,7 @@ def read_typed(
     settings = {name: given[name][0] for name in variables if name in given}
     for name in (name for name, value in settings.items() if not abs(value) < 1e100):
         raise ValueError(f"{name}: expected the number that it was set to")
+    settings |= corner
     if failed and given.keys() & wanted:
         raise ValueError("a run that has --failed has no results")
     if failed or not all(math.isfinite(number) for part in given.values() for number in part):
@@ -81,6 +99,7 @@ def read_typed(
             f"expected {', '.join(missing[:20])} too; a run without a result is --failed"
         )
     if form.names:
-        return settings, {name: given[typed] for typed, (name, _) in wanted.items()}
+        answer = {name: given[typed] for typed, (name, _) in wanted.items()}
+        return settings, form.sampled(answer, answer | ticks)
     (numbers,) = (given[name] for name in wanted)
     return settings, numbers if form.size else numbers[0]

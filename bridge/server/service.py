@@ -35,7 +35,7 @@ from .lanes import Lanes
 _log = logging.getLogger("nsocore")
 _STATUS_NAMES = {status: str(status) for status in Status}
 _LIGHT_MESSAGE_BYTES, _LIGHT_RUN_BYTES = 2048, 2**20
-_PLAIN_KEYS = {*"v op id n constraints f_target options bin".split(), *COLUMNS}
+_PLAIN_KEYS = {*"v op id n constraints f_target options bin".split(), *COLUMNS} - {"step", "values"}
 _PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
 _BESIDE = (*schema.OPTIONS, "workers")  # options that may stand beside the problem, as in a file
 _ONCE = ("workers", "starts", "seed", "f_target", "max_step")
@@ -53,16 +53,20 @@ class Run:
 
     def __post_init__(self) -> None:
         problem = self.solver.problem
-        self.heavy = bool(
-            self.solver.nbytes > _LIGHT_RUN_BYTES or problem.linear or problem.is_draft
+        is_slow = (
+            problem.linear or problem.is_draft or problem.variables.has_grid or problem.corners
         )
+        self.heavy = bool(self.solver.nbytes > _LIGHT_RUN_BYTES or is_slow)
         self.has_workers = self.solver.workers > 1
 
 
 def _take_answer(solver: nsocore.Run, request: Message) -> None:
     answer = answers.read(request, solver.form)
     has_point = "x" in request or "values" in request
-    if has_point and (x := points.point(request, solver.query, solver.problem)) is not None:
+    x = points.point(request, solver.query, solver.problem) if has_point else None
+    if "corner" in request and (corner := points.corner(request, solver.problem)):
+        solver.learn(solver.query if x is None else x, *answer, corner=corner)  # type: ignore[call-arg]
+    elif x is not None:
         solver.learn(x, *answer)
     else:
         solver.step(*answer)
@@ -215,6 +219,10 @@ class Service:
         reply = {"run": handle, "id": run.query_id, "x": vector, "status": _STATUS_NAMES[status]}
         if solver.problem.variables.names:
             reply["values"] = solver.problem.named(x)
+        if solver.problem.corners and status is Status.RUNNING:
+            reply |= {"corner": solver.corner} | (
+                {"corners": solver.corners} if run.has_workers else {}
+            )
         if run.has_workers:
             return encode(reply | {"queries": list(solver.queries)}, run.binary)
         return self._pack(reply)

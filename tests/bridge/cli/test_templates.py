@@ -127,6 +127,17 @@ def test_only_the_new_forms_run_beside_their_file(job):
 def test_the_filter_in_ngspice(job):
     need_tools("ngspice")
     report = run_json("nsocore", "solve", ROOT / "examples/ngspice/filter.toml")
+    # Of all these parts, only some with the two stages swapped do better.
+    assert report["success"] and report["fun"] < 0.98 and report["nfev"] < 100
+    assert report["values"] == {"R1": 22e3, "C1": 1.5e-9, "R2": 12e3, "C2": 8.2e-9}
+
+
+def test_the_filter_from_parts_of_any_value(job):
+    need_tools("ngspice")
+    stated = (ROOT / "examples/ngspice/filter.toml").read_text()
+    Path("filter.cir").write_bytes((ROOT / "examples/ngspice/filter.cir").read_bytes())
+    Path("filter.toml").write_text(re.sub(', values = "E.."', "", stated))
+    report = run_json("nsocore", "solve", "filter.toml")
     # Chebyshev's response of order four, which is the best one, spans 0.584 dB for these edges.
     assert report["success"] and 0.58 / 2 < report["fun"] < 0.4 and report["nfev"] < 100
     assert report["binding"] == ["stop_band"] and len(report["signals"]["pass_band"]) == 21
