@@ -22,6 +22,8 @@ SECTIONS = (
     "benches",
     "workers",
     "valleys",
+    "grids",
+    "corners",
     "verdicts",
     "step_time",
     "methods",
