@@ -63,7 +63,9 @@ def test_examples_run(page, language, tmp_path):
 
 
 def test_the_problem_file_that_is_shown_is_the_example():
-    assert examples("programs.md", "toml")[0] in (ROOT / "examples/ngspice/filter.toml").read_text()
+    for page, name in (("programs", "filter"), ("corners", "buffer"), ("waveforms", "buffer")):
+        shown = examples(f"{page}.md", "toml")[0]
+        assert shown in (ROOT / f"examples/ngspice/{name}.toml").read_text()
 
 
 def test_each_piece_of_a_problem_file_fits_the_schema():
