@@ -20,6 +20,7 @@ from .constants import (
     DEVIATIONS,
     FEW,
     FORESEEN,
+    FREE,
     GOOD,
     LIMITED,
     NARROWEST,
@@ -142,7 +143,7 @@ def place_probe(ws: Workspace, own: Model, s: Samples) -> None:
     noise = known_noise(ws, s)
     noise *= tolerated(s.target, noise) > s.target
     s.promised = place_doubt(ws, s, noise, is_material(ws, own, s))
-    if s.promised == 0.0:
+    if s.promised**2 <= (0.0 if s.noisy else FREE):  # the fit would take it for the centre
         place_poising(ws, own, s, s.radius)
 
 

@@ -306,3 +306,18 @@ def test_a_limited_output_that_is_only_rounding_is_no_noise():
 
         result = nsocore.minimize(step, [1, 1], lower=0, upper=9, outputs=outputs, gradient=False)
         assert result.details["noise"] < 1e-9
+
+
+@pytest.mark.parametrize("off", [0, 1e-12, 1e-11])
+def test_a_start_at_a_vertex_that_is_the_minimum_does_not_creep(off, rng):
+    for n in [2, 3, 4] * 5:
+        slopes, bends = rng.uniform(0.2, 1, (n, n)) + np.eye(n), rng.normal(0, 0.03, (n, n))
+        prices = rng.uniform(0.5, 1, n) @ slopes
+
+        def simulate(x, slopes=slopes, bends=bends, prices=prices):
+            return np.append(prices @ x, 1 + slopes @ (x - 1) + bends @ (x - 1) ** 2)
+
+        limits = Outputs(n + 1, [Term("sum", stop=1)], lower=[-np.inf] + [1] * n)
+        result = solve(simulate, 1 + off * rng.uniform(size=n), lower=-1, upper=3, outputs=limits)
+        assert result.success and result.nfev <= 6 * (n + 1)
+        assert result.fun == pytest.approx(prices.sum(), rel=1e-6)
