@@ -65,10 +65,9 @@ class SignalReader:
             raise OracleError("; ".join([str(missing(joined(texts), name)), *faults]))
         signals = {name: self._signal(name, found[name]) for name in self.names}
         for name, axis in self.axes.items():
-            if ticks := beside[name] or found[axis.name]:
-                signals[name] = _sampled(name, axis, ticks, found[name][-1].place, signals[name])
-            elif len(signals[name]) != len(axis.at):
+            if not (ticks := beside[name] or found[axis.name]):
                 raise missing(joined(texts), axis.name)
+            signals[name] = _sampled(name, axis, ticks, found[name][-1].place, signals[name])
         return signals
 
     def _signal(self, name: str, listed: list[Reading]) -> list[float]:

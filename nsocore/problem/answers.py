@@ -38,6 +38,10 @@ def _by_name(y: Message, jacobian: Any, form: Form) -> tuple[Any, ...]:
     listed = {name: y.get(name, False) for name in form.names or ()}
     if missing := [name for name, value in listed.items() if value is False]:
         raise ProtocolError("bad_field", f"signals: expected {missing[0]!r} among them")
+    try:
+        form.refuse_other_axes(y)
+    except ValueError as error:
+        raise ProtocolError("bad_field", str(error)) from None
     axes = (axis.name for axis in form.axes.values())
     ticks = {name: numbers(y[name], name) for name in axes if y.get(name) is not None}
     y = {name: math.nan if v is None else numbers(v, name) for name, v in listed.items()}

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -102,12 +103,22 @@ def levels_of(mask: Any, at: Vector, tighter: Any, place: str) -> Any:
 
 
 def refuse_unseen(mask: Any, at: Vector, levels: Any, sign: int, place: str) -> None:
-    """A peak or a notch between two of `at` would not count. `sign` is 1 for an upper limit."""
+    """A tighter level beyond `at`, or between two of them, would not count.
+
+    `sign` is 1 for an upper limit.
+    """
     seen, knots = np.ma.filled(sign * levels, np.inf), _snapped(mask[:, 0], at)
+    lost = _UNSEEN * np.ptp(mask[:, 1])
+    for end, is_beyond in ((0, knots < at[0]), (-1, knots > at[-1])):
+        for knot, level in mask[is_beyond & (sign * mask[:, 1] < seen[end] - lost)][:1]:
+            raise ValueError(
+                f"{place}: its level {level:g} at {knot:g} lies beyond `at`, which ends at "
+                f"{at[end]:g}, so it would not count; let both end at the same point"
+            )
     after = np.where(np.isin(knots, at), 0, np.searchsorted(at, knots) % at.size)
     for k in np.flatnonzero((after[1:] == after[:-1]) & (after[1:] > 0) & (np.diff(knots) > 0)):
         knot, level = min(mask[k : k + 2], key=lambda point: sign * point[1])
-        if sign * level < seen[after[k] - 1 : after[k] + 1].min() - _UNSEEN * np.ptp(mask[:, 1]):
+        if sign * level < seen[after[k] - 1 : after[k] + 1].min() - lost:
             raise ValueError(
                 f"{place}: its level {level:g} at {knot:g} lies between two of `at`, where it "
                 "would not count; add that point to them, or leave `at` out"
@@ -186,6 +197,20 @@ class Axis:
                 f"{signal}: {self.name} runs from {ticks[0]:.7g} to {ticks[-1]:.7g}, "
                 f"and `at` from {ends[0]:.7g} to {ends[1]:.7g}"
             )
+
+    def refuse_another(self, signal: str, others: Mapping[str, Any]) -> None:
+        """For an answer that lacks it: among what else that has, it may be under another name."""
+        for name, value in others.items():
+            is_row = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+            if (
+                is_row
+                and len(value) == len(self.at)
+                and all(isinstance(item, Real) for item in value)
+            ):
+                is_rising = len(value) > 2 and (np.diff(value) > 0).all()
+                if is_rising and not np.allclose(value, self.at, rtol=_PRINTED, atol=0):
+                    cause = f"the answer lacks its axis {self.name!r}"
+                    raise ValueError(f"{signal}: {cause}: did you mean {reprlib.repr(name)}?")
 
     def sample(self, signal: str, axis: Any, values: Any) -> Any:
         """Straight between the rows of `values`, which has one for each number of `axis`."""

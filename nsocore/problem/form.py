@@ -62,7 +62,15 @@ class Form:
             is_there = np.size(rows) in (len(axis.at), len(axis.at) * self.n)
             if axis.name in answer or not (is_there or np.isnan(as_reals(rows, name)).all()):
                 found[name] = axis.sample(name, signal_of(answer, axis.name), rows)
+        self.refuse_other_axes(answer)
         return found
+
+    def refuse_other_axes(self, answer: Mapping[str, Any]) -> None:
+        known = {*(self.names or ()), *(axis.name for axis in self.axes.values())}
+        others = {name: value for name, value in answer.items() if name not in known}
+        for name, axis in self.axes.items():
+            if axis.name not in answer:
+                axis.refuse_another(name, others)
 
     def shortfall(self, value: Any) -> str:
         """Why an answer has no value, if that is as an axis is too short."""
@@ -102,7 +110,8 @@ class Form:
                 part = np.full((length, width), np.nan)
             if part.size != length * width or (width > 1 < length and part.shape[-1] != width):
                 wanted = f"{length} numbers" if width == 1 else f"a Jacobian of {(length, width)}"
-                raise ValueError(f"{name}: expected {wanted}, got shape {part.shape}")
+                hint = "; if their count varies, state its `axis`" * (width == 1 < length)
+                raise ValueError(f"{name}: expected {wanted}, got shape {part.shape}{hint}")
             parts.append(part.reshape(length, width))
         return np.vstack(parts)
 

@@ -106,7 +106,10 @@ def _along_axis(s: Signal, earlier: Signal | None, statements: list[Signal]) -> 
     elif knots := [mask[:, 0] for other in statements for mask in _masks(other).values()]:
         at = axes.covering(np.concatenate(knots), name)
     else:
-        raise ValueError(f"{s.name}.axis: it needs `at`, the points at which the signal counts")
+        raise ValueError(
+            f"{s.name}.axis: it needs `at`, the points at which the signal counts, or a mask "
+            "as a list of pairs (time or frequency, level)"
+        )
     tighter = {"lower": np.maximum, "weight": np.maximum}
     parts = {
         name: axes.levels_of(mask, at, tighter.get(name, np.minimum), f"{s.name}.{name}")

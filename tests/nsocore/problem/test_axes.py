@@ -8,6 +8,8 @@ import pytest
 
 import nsocore
 from nsocore import Problem, Signal, Solver, Variable, step_limits
+from nsocore.errors import ProtocolError
+from nsocore.problem import answers
 
 T = np.linspace(0, 4, 41)
 
@@ -212,6 +214,28 @@ def test_a_notch_between_two_points_is_refused_and_a_knee_is_not():
     with pytest.raises(ValueError, match="level -5 at 59 lies between two of `at`"):
         layout_of(along | {"upper": [[1, 0], [59, 0], [59, -5], [61, -5], [61, 0], [1000, 0]]})
     assert layout_of(along | {"upper": [[1, 0], [59, 0], [59, -5], [600, -40]]}).upper.min() < -39
+
+
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+def test_a_tighter_level_beyond_the_points_is_refused_and_the_same_is_not(side, sign):
+    def masked(*points):
+        return layout_of({"axis": "t", "at": [1, 2, 3], side: np.array(points) * [1, sign]})
+
+    with pytest.raises(ValueError, match="at 5 lies beyond `at`, which ends at 3"):
+        masked([1, 2], [5, 2], [5, 1], [9, 1])
+    with pytest.raises(ValueError, match="at 0 lies beyond `at`, which ends at 1"):
+        masked([0, 1], [1, 2], [3, 2])
+    assert [*sign * getattr(masked([0, 3], [2, 1], [99, 1]), side)] == [2, 1, 1]
+
+
+def test_an_axis_under_another_name_is_refused_though_the_rows_would_fit():
+    answer = {"y": 1 - np.exp(-T), "effort": 1}
+    form = masked_lag().settled(answer).form
+    for read in (form.read, lambda y: answers.read({"y": y}, form)):
+        listed = {name: np.asarray(part).tolist() for name, part in answer.items()}
+        with pytest.raises((ValueError, ProtocolError), match="its axis 'time': did you mean 't'"):
+            read(listed | {"t": (2 * T).tolist()})
+        assert read(listed | {"t": T.tolist(), "other": np.cos(T), "one": np.array(1.0)})
 
 
 def test_the_points_cover_the_masks_of_all_statements():
