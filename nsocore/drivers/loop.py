@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Oracle, Vector
 from ..errors import OracleError, OutsideError
 from ..history.log import Log
+from ..oracles.differences import FiniteDifferences, refuse_grid
 from ..oracles.source import Source, as_source
 from ..problem.corners import label
 from ..result.result import Result
@@ -39,6 +40,8 @@ def without_oracle(solver: Run, error: OracleError, deadline: Callable[[], bool]
 def confined(oracle: Source, solver: Run) -> Oracle:
     """The oracle with its finite differences within the bounds, and within `max_step` of each x."""
     (lower, upper), room = solver.box, 0.5 * solver.max_step
+    if oracle.has_gradient is False or isinstance(oracle, FiniteDifferences):
+        refuse_grid(solver.problem)
     if solver.problem.corners:  # such an oracle takes none
         return oracle
     if np.isinf(room).all():

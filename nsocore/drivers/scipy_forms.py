@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, as_count, as_number, as_reals, read_answer
 from ..methods import METHODS
-from ..oracles.differences import FiniteDifferences, one_sided
+from ..oracles.differences import FiniteDifferences, one_sided, refuse_grid
 from ..problem.outputs import Outputs, Term
 from ..problem.problem import KEYWORDS, Problem, takes_values
 from ..problem.region import is_sparse, read_side
@@ -143,6 +143,8 @@ class ScipyProblem:
         """Their sizes show only in a first call, at the first query."""
         region = {k: v for k, v in self.keywords.items() if k in _OURS}
         start = Solver(x0, bundle_size=3, **region)
+        if self._jac and any(constraint.jacobian is None for constraint in self._constraints):
+            refuse_grid(start.problem, "finite differences of a constraint with no jac")
         self._box, x = start.box, start.query.copy()
         self._first = x.tobytes(), [constraint.values(x) for constraint in self._constraints]
         lower, upper = [np.array([-np.inf])], [np.array([np.inf])]

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Vector
 from ..errors import OracleError, OutsideError
 from ..history.log import Log
-from ..oracles.differences import FiniteDifferences
+from ..oracles.differences import FiniteDifferences, refuse_grid
 from ..oracles.source import Source
 from ..problem import answers
 from ..problem.fields import Message
@@ -55,8 +55,8 @@ class Session(Source):
         begun, (problem, options, settings) = contents.problem, as_begun(problem, options, contents)
         has_gradient = oracle.has_gradient is not False and problem.gradient
         differenced = difference_step or (begun and begun.gradient)  # it goes on that way
-        if difference_step and problem.variables.has_grid:
-            raise ValueError("--differences: they would leave the grid of a stepped variable")
+        if difference_step:
+            refuse_grid(problem, "--differences")
         if difference_step and problem.corners:
             raise ValueError("--differences: they do not go with corners")
         alone = not has_gradient and not differenced and takes_values(problem, options)

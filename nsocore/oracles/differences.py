@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Vector, as_number, as_size
 from ..errors import OracleError
+from ..problem.problem import Problem
 from ..problem.region import read_box
 from .source import Source
 
@@ -32,6 +33,11 @@ def one_sided(
             if np.isfinite(quotient).all():
                 break
     return quotient
+
+
+def refuse_grid(problem: Problem, name: str = "finite differences") -> None:
+    if problem.variables.has_grid:
+        raise ValueError(f"{name}: they would leave the grid of a stepped variable")
 
 
 def _last_digit(values: Vector, most: int) -> float:
