@@ -25,6 +25,7 @@ from ..kernel.grid.state import (
     START,
     TRIAL,
     VENTURE,
+    WITHOUT_VALUE,
     Grid,
     Scratch,
     grid_dimensions,
@@ -43,6 +44,7 @@ from .values import Values
 
 _BEGIN, _TAKE, _GO_ON, _STATE, _SNAP, _HEAR = range(6)
 _MARK, _KNOWS, _SPARE, _HOLD, _RELEASE, _NOTE = range(6, 12)  # for rounds
+_NAMED = 5  # neighbours in a message
 _LEFT_OUT = (*Scratch.fields, "first", "count", "listed", "log")
 
 
@@ -254,6 +256,13 @@ class OnGrid(Signals):
             )
         return "x has gone so far that its steps are lost in the rounding"
 
+    def _failed_neighbours(self) -> str:
+        """A failure by chance may hide a better point."""
+        sides = np.flatnonzero(self.grid.checked == WITHOUT_VALUE).tolist()
+        steps = [f"{self.region.variables[k >> 1].name} {('down', 'up')[k & 1]}" for k in sides]
+        listed = ", ".join(steps[:_NAMED]) + ", ..." * (len(steps) > _NAMED)
+        return f"; but these steps from x have had no value: {listed}" * bool(steps)
+
     def result(self) -> Result:
         result, g = Signals.result(self), self.grid
         status, (message, mark, limits) = result.status, result.message.partition("; no point has")
@@ -266,7 +275,7 @@ class OnGrid(Signals):
             message = "infeasible: no point of the grid satisfies the bounds and the constraints"
         return replace(
             result,
-            message=message + mark + limits,
+            message=message + mark + limits + self._failed_neighbours(),
             gap=result.gap if result.success else np.inf,
             aggregate_error=np.inf,
             details=result.details | {"noise": g.noise},

@@ -191,7 +191,7 @@ def choose_query(ws: Workspace, own: Model, g: Grid, pending: int) -> int:
         copy(g.found, g.centre, g.n)
         g.repeats += 1
         return REPEAT
-    if find_neighbour(ws, own, g):
+    if find_neighbour(ws, own, g, pending):
         g.pause = int((g.n - 1) / LEARNT) if is_early else max(g.pause - 1, 0)
         return NEIGHBOUR
     return NONE if is_early else _search(ws, own, g, misses)

@@ -25,9 +25,9 @@ from .constants import (
 from .lattice import is_stepped, moved, snap_box, stride, unit_of, value_near
 from .model import deviation, predict
 from .relaxation import descend, score_at, score_of
-from .samples import was_asked
+from .samples import failures_at, was_asked
 from .standing import is_mendable, least_gain, merit, set_reach, violation
-from .state import Grid
+from .state import NO_BETTER, UNCHECKED, WITHOUT_VALUE, Grid
 from .tree import MODEL, NEAREST, NEAREST_NEW, search
 
 
@@ -171,18 +171,22 @@ def _most_promising(own: Model, g: Grid) -> int:
     """Of the sides that are not checked, or NONE."""
     chosen, least = NONE, INFINITY
     for side in range(g.sides):
-        g.checked[side] |= not _aim_beside(g, side)
-        if not g.checked[side]:
+        if not _aim_beside(g, side):
+            g.checked[side] = NO_BETTER
+        if g.checked[side] == UNCHECKED:
             score = score_at(own, g, g.aim)
             chosen, least = (side, score) if chosen == NONE or score < least else (chosen, least)
     return chosen
 
 
 @kernel
-def find_neighbour(ws: Workspace, own: Model, g: Grid) -> bool:
-    """Where the rows forbid a single step, it is the nearest point in which others make room."""
+def find_neighbour(ws: Workspace, own: Model, g: Grid, pending: int) -> bool:
+    """Where the rows forbid a single step, it is the nearest point in which others make room.
+
+    A noisy simulator may fail by chance too, so it gets a second try, as the lead of a round.
+    """
     for _ in range(g.sides):
-        side = _most_promising(own, g)
+        side, failures = _most_promising(own, g), 0
         if side == NONE:
             break
         i = side >> 1
@@ -195,7 +199,10 @@ def find_neighbour(ws: Workspace, own: Model, g: Grid) -> bool:
                 predict(g, g.found, g.y)
                 if not (_is_cautious(own, g) and violation(own, g, g.y) > 0.0):
                     return True
+            failures = failures_at(g, g.found) if g.score < INFINITY else 0
+            if failures == 1 and g.noise > 0.0 and not pending:
+                return True
         else:
             g.barred = i
-        g.checked[side] = 1
+        g.checked[side] = WITHOUT_VALUE if failures else NO_BETTER
     return False

@@ -61,6 +61,18 @@ def is_same(x: Vector, other: Vector, n: int) -> bool:
 
 
 @kernel
+def failures_at(g: Grid, x: Vector) -> int:
+    """None count if a run has had a value there."""
+    count = 0
+    for j in range(g.kept):
+        if is_same(g.points[j], x, g.n):
+            if g.kinds[j] == FRESH:
+                return 0
+            count += g.kinds[j] == FAILED
+    return count
+
+
+@kernel
 def _drop(g: Grid, j: int) -> None:
     g.kept -= 1
     copy(g.points[j], g.points[g.kept], g.n)

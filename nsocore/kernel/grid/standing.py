@@ -13,7 +13,7 @@ from .lattice import moved, offset, stride, unit_of
 from .learning import learn_prior
 from .model import choose_samples, error_variance, fit, linearize, predict
 from .samples import is_same
-from .state import FRESH, Grid
+from .state import FRESH, UNCHECKED, Grid
 
 
 @kernel
@@ -115,7 +115,7 @@ def adopt_best(g: Grid, x: Vector, y: Vector, jacobian: Matrix) -> None:
     """Nothing that was checked of another point holds for this one."""
     if not is_same(x, g.best, g.n):
         for side in range(g.sides):
-            g.checked[side] = 0
+            g.checked[side] = UNCHECKED
         g.polished, g.repeats, g.barred, g.lost = RUNNING, 0, NONE, 0
     copy(g.best, x, g.n)
     copy(g.best_y, y, g.size)

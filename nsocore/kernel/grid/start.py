@@ -22,7 +22,7 @@ from .constants import (
 from .lattice import is_stepped, offset, snap_box, stride, unit_of, value_near
 from .polish import has_continuous
 from .queries import insist_on_nearest
-from .state import START, Grid
+from .state import START, UNCHECKED, Grid
 
 _is_wide = kernel(is_wide)
 
@@ -59,7 +59,7 @@ def _forget_run(ws: Workspace, g: Grid) -> None:
     for k in range(g.learnt):
         g.trends[k] = 0
     for side in range(g.sides):
-        g.checked[side] = 0
+        g.checked[side] = UNCHECKED
 
 
 @kernel

@@ -29,6 +29,9 @@ FRESH = -1
 HEARSAY = -2  # an earlier run, or one off the grid: it steers, and cannot be the result
 FAILED = -3
 
+# What is known of a neighbour
+UNCHECKED, NO_BETTER, WITHOUT_VALUE = range(3)
+
 
 class Lattice(Block):
     """lattice.py: (origin + k·step) / divisor, or `count` values from `listed[first]` on."""

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp, minimize_scalar
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize, minimize_scalar
 
 import nsocore
 from benchmarks.grids import MISS, solve
@@ -222,6 +222,37 @@ def test_failed_runs(failure):
     result = nsocore.minimize(cost, [0, 0], lower=0, upper=30, step=1, gradient=False)
     assert result.success and result.fun <= 19 and result.nfev < 70
     assert_distinct(result)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize(("noise", "failures"), [(0, 0), (0, 1), (0.01, 1), (0.01, 99)])
+def test_a_failed_neighbour_is_named_and_under_noise_is_tried_again(noise, failures, workers):
+    solver = nsocore.Solver(
+        Problem([Variable("code", 2, 0, 15, step=1)], gradient=False), noise=noise, workers=workers
+    )
+    tries = 0
+    while not solver.done:
+        tries += (code := solver.values["code"]) == 7
+        solver.step(np.nan if code == 7 and tries <= failures else (code - 7.1) ** 2)
+    result, is_lost = solver.result(), failures > (noise > 0)
+    assert result.success and abs(result.x[0] - 7) == is_lost
+    way = "up" if result.x[0] < 7 else "down"
+    assert result.message.endswith(f"have had no value: code {way}") == is_lost
+    assert tries == 1 + (noise > 0) or not is_lost
+
+
+def test_differences_are_refused_as_they_would_leave_the_grid():
+    with pytest.raises(ValueError, match="leave the grid"):
+        nsocore.minimize(nsocore.FiniteDifferences(pytest.fail), [1, 2], step=1)
+    with pytest.raises(ValueError, match="with no jac: they would leave the grid"):
+        minimize(
+            pytest.fail,
+            [1, 2],
+            method=nsocore.scipy_method,
+            jac=pytest.fail,
+            constraints={"type": "ineq", "fun": pytest.fail},
+            options={"step": 1},
+        )
 
 
 @pytest.mark.parametrize("is_stated", [True, False])
