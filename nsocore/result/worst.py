@@ -1,5 +1,6 @@
 """A design at its corners: the worst one of each signal, and the table of them all."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,7 @@ def with_message(result: "Result", message: str, **more: Any) -> "Result":
     count = len(result.corners.problem.corners) if result.corners else 0
     if count and result.unchecked:
         share = f"{len(result.unchecked):,} of {count:,}"
-        message += f"; x has not been run at {share} corners: {_listed(result.unchecked)}"
+        message += f"; x has not been checked at {share} corners: {_listed(result.unchecked)}"
     elif count > 1:
         message += f"; x has been run at all {count:,} corners"
     return replace(result, message=message, **more)
@@ -79,9 +80,12 @@ def over_corners(result: "Result", table: History, prices: Vector | None) -> "Re
     )
 
 
-def warnings(table: History) -> list[str]:
+def warnings(table: History, were_alike: Callable[[], bool]) -> list[str]:
+    """The corners may agree at the result alone, as where an error is zero."""
     is_idle = len(table) > 1 and np.array_equal(table.y[1:], table.y[:-1], equal_nan=True)
-    return ["every corner has given the same answer: does the simulator use them?"] * is_idle
+    return ["every corner has given the same answer: does the simulator use them?"] * (
+        is_idle and were_alike()
+    )
 
 
 def failures(corners: Any, problem: Problem) -> list[str]:

@@ -118,6 +118,13 @@ def test_a_run_by_hand_at_another_corner(tmp_path):
     )
 
 
+def test_a_program_has_to_print_the_axis_though_its_rows_would_fit():
+    read = SignalReader(["y"], axes={"y": Axis("time", (0, 1, 2))})
+    assert read({"out": "time = 0 2 4\ny = 0 4 8"}) == {"y": [0, 2, 4]}
+    with pytest.raises(nsocore.OracleError, match="time"):
+        read({"out": "t = 0 2 4\ny = 0 4 8"})
+
+
 def test_a_waveform_by_hand(tmp_path):
     (path := tmp_path / "job.toml").write_text(
         'x0 = [1]\n[[signals]]\nname = "y"\ncost = "square"\naxis = "time"\nat = [0, 1, 2]'
@@ -255,7 +262,7 @@ def test_listed_corners_by_hand(tmp_path):
     command("ask", path)
     assert "name=b volts=4; name=c" in command("tell", path, "volts=4", "--failed", status=2).stderr
     assert "name=c volts=4 gave" in command("tell", path, "name=c", "power=1", "speed=11").stdout
-    assert "not been run at 2 of 3 corners" in command("report", path).stdout
+    assert "not been checked at 2 of 3 corners" in command("report", path).stdout
 
 
 def test_an_option_that_stands_among_the_corners(tmp_path):

@@ -53,11 +53,17 @@ class Descent:
         self.solver = Solver(stated, **options | more)
 
     def has_failed(self, x: Vector, runs: Runs) -> bool:
-        """A later descent has come far, so its start is worth several tries."""
+        """Several tries are for the start of a later descent, which has come far, and for a grid.
+
+        There no point nearby makes up for one that has been lost.
+        """
         failed = runs.corner[runs.failures(x, self.number)]
         failed = failed[np.isin(failed, self.missing(x, runs))]
-        tries = K.TRIES if self.number > 1 and self.solver.fun == np.inf else 1
-        return bool(np.bincount(failed).max(initial=0) >= tries)
+        if not 0 < (most := np.bincount(failed).max(initial=0)) < K.TRIES:
+            return bool(most)
+        if self.solver.fun == np.inf:
+            return self.number == 1
+        return not (self.solver.problem.variables.has_grid and runs.may_fail_by_chance())
 
     def missing(self, x: Vector, runs: Runs) -> list[int]:
         known = runs.at(x, self.number)

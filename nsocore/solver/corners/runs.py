@@ -1,12 +1,14 @@
 """What is remembered of the runs: the latest of all, and those of one design."""
 
 import itertools
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem.outputs import Outputs
+from .constants import TRIES
 
 HEARSAY, UNSERVED = -1, 0  # else a run has the number of the descent that it was last given to
 
@@ -59,6 +61,22 @@ class Runs:
         return np.flatnonzero(
             self._fresh_at(x) & ~self.has_value & (self.served[: len(self)] != but)
         )
+
+    def _places(self, among: Any) -> list[tuple[bytes, int]]:
+        """The design and the corner of each fresh run among those."""
+        rows = np.flatnonzero(among & ~self.is_hearsay).tolist()
+        return [(self.x[j].tobytes(), self.corner.item(j)) for j in rows]
+
+    def may_fail_by_chance(self) -> bool:
+        """Whether another try has ever helped, or else has never been made in vain."""
+        failed = Counter(self._places(~self.has_value))
+        has_helped = not failed.keys().isdisjoint(self._places(self.has_value))
+        return has_helped or max(failed.values(), default=0) < TRIES
+
+    def are_alike(self) -> bool:
+        """Whether each design has had one answer, at whichever corner."""
+        rows = np.hstack([self.x[: len(self)], np.nan_to_num(self.y, nan=np.inf)])[~self.is_hearsay]
+        return len(np.unique(rows, axis=0)) == len(np.unique(rows[:, : self.x.shape[1]], axis=0))
 
     def repeats(self) -> Any:
         """The rows of the pairs of runs that had a value at one design and one corner."""

@@ -119,7 +119,9 @@ class Search:
         solver, heard = self.descent.solver, np.sum(self._runs.is_hearsay & self._runs.has_value)
         past = solver._past if heard else None
         if past:
-            self.warning = past.warning or self.warning
+            is_stacked = len(self.descent.corners) > 1  # then the user knows no output by its name
+            warning = past.warning.partition(": where")[0] if is_stacked else past.warning
+            self.warning = warning or self.warning
             if past.stage == DROPPED:
                 self._runs.drop_hearsay()
         if solver.fun < np.inf:

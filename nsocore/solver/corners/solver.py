@@ -272,7 +272,7 @@ class CornerSolver(Solver):
             rounds=self.rounds,
             violation=max(self._method.region.violation(sheet.x), missed),
             details=details,
-            warnings=[*self._remarks(), *worst.warnings(table)],
+            warnings=self._remarks() + worst.warnings(table, self._ledger.runs.are_alike),
             standard_errors=None,
             covariance=None,
         )

@@ -129,7 +129,7 @@ def test_a_budget_stop_says_what_is_not_checked(budget, workers):
     there = result.history[(result.history.x == result.x).all(axis=1)]
     assert result.unchecked == [c for c in result.problem.corners if c not in there.corners]
     assert result.fun == there.cost.max()
-    assert f"not been run at {len(result.unchecked)} of 9 corners: volts=" in result.message
+    assert f"not been checked at {len(result.unchecked)} of 9 corners: volts=" in result.message
 
 
 def test_a_budget_stop_prefers_a_design_that_holds_everywhere():
@@ -400,4 +400,35 @@ def test_a_stop_from_outside_names_the_unchecked_corners():
             raise StopIteration
 
     result = nsocore.minimize(amplifier, amplifier_problem(), callback=stop)
-    assert f"not been run at {len(result.unchecked)} of 9 corners" in result.message
+    assert f"not been checked at {len(result.unchecked)} of 9 corners" in result.message
+
+
+def trim(v, corner):
+    return {"error": (v["code"] - 7) * corner["volts"]}
+
+
+def trim_problem():
+    variables, signals = [Variable("code", 2, 0, 15, step=1)], [Signal("error", cost="square")]
+    return Problem(variables, signals, corners={"volts": [3.3, 3.0]}, gradient=False)
+
+
+def test_corners_that_agree_only_at_the_result_bring_no_warning():
+    result = nsocore.minimize(trim, trim_problem())
+    assert result.success and result.values == {"code": 7} and not result.warnings
+    unused = nsocore.minimize(lambda v, _: trim(v, {"volts": 1}), trim_problem())
+    assert "does the simulator use them" in unused.warnings[0]
+
+
+def test_on_a_grid_no_single_failure_loses_the_best_design():
+    for failing in range(1, nsocore.minimize(trim, trim_problem()).nfev):
+        solver = Solver(trim_problem())
+        while not solver.done:
+            solver.step(np.nan if solver.nfev == failing else trim(solver.values, solver.corner))
+        assert solver.status.success and solver.x == [7]
+
+
+def test_on_a_grid_failures_that_always_come_again_are_soon_believed():
+    result = nsocore.minimize(lambda v, c: trim(v, c) if v["code"] < 6 else np.nan, trim_problem())
+    failed = result.history.settings[result.history.failed]
+    assert result.success and result.values == {"code": 5} and "no value: code up" in result.message
+    assert len(failed) <= len(np.unique(failed, axis=0)) + 2
