@@ -66,6 +66,8 @@ def as_share(value: Any, name: str, below: float = 1.0) -> float:
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The end of an error message about a word that is not among the known ones."""
     names = list(known)
+    if not names:
+        return "there are none"
     close = difflib.get_close_matches(str(word)[:100], names, 1)
     return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(names)}"
 

@@ -67,6 +67,8 @@ def _cell(about: Key, value: Any, place: str) -> Any:
         return as_values(value, place)
     if about.kind == "boolean" and not isinstance(value, bool | np.bool_):
         raise TypeError(f"{place}: expected true or false, got {reprlib.repr(value)}")
+    if about is PROPERTIES["step"] and isinstance(value, str) and value[:1] in ("E", "e"):
+        raise TypeError(f"{place}: expected a number; a series such as E24 goes in `values`")
     number = float(value) if about.kind == "boolean" else as_number(value, place)
     if not about.span[0] <= number <= about.span[1]:
         raise ValueError(
