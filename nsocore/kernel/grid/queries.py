@@ -27,7 +27,7 @@ from .model import deviation, predict
 from .relaxation import descend, score_at, score_of
 from .samples import failures_at, was_asked
 from .standing import is_mendable, least_gain, merit, set_reach, violation
-from .state import NO_BETTER, UNCHECKED, WITHOUT_VALUE, Grid
+from .state import NO_BETTER, RETRIED, UNCHECKED, WITHOUT_VALUE, Grid
 from .tree import MODEL, NEAREST, NEAREST_NEW, search
 
 
@@ -173,7 +173,7 @@ def _most_promising(own: Model, g: Grid) -> int:
     for side in range(g.sides):
         if not _aim_beside(g, side):
             g.checked[side] = NO_BETTER
-        if g.checked[side] == UNCHECKED:
+        if g.checked[side] <= RETRIED:
             score = score_at(own, g, g.aim)
             chosen, least = (side, score) if chosen == NONE or score < least else (chosen, least)
     return chosen
@@ -200,7 +200,8 @@ def find_neighbour(ws: Workspace, own: Model, g: Grid, pending: int) -> bool:
                 if not (_is_cautious(own, g) and violation(own, g, g.y) > 0.0):
                     return True
             failures = failures_at(g, g.found) if g.score < INFINITY else 0
-            if failures == 1 and g.noise > 0.0 and not pending:
+            if failures == 1 and g.noise > 0.0 and g.checked[side] == UNCHECKED and not pending:
+                g.checked[side] = RETRIED  # as the samples may have no room for both failures
                 return True
         else:
             g.barred = i

@@ -30,7 +30,7 @@ HEARSAY = -2  # an earlier run, or one off the grid: it steers, and cannot be th
 FAILED = -3
 
 # What is known of a neighbour
-UNCHECKED, NO_BETTER, WITHOUT_VALUE = range(3)
+UNCHECKED, RETRIED, NO_BETTER, WITHOUT_VALUE = range(4)
 
 
 class Lattice(Block):
