@@ -18,7 +18,7 @@ from ...machine.vectors import (
 from ..constants import INFEASIBLE, INFINITY, NAN, RUNNING
 from ..metric.metric import remeasure, use_scales
 from ..outputs.limits import merit_of
-from ..outputs.model import HELD, SQUARE, Model, cost_of, gather_prices, price_at
+from ..outputs.model import HELD, SQUARE, Model, cost_of, gather_prices, less_squares, price_at
 from ..outputs.subproblem import solve_within_sides
 from ..region.feasible import centre_constraints, project
 from ..workspace import Workspace
@@ -79,10 +79,7 @@ def _step_on_tangent(ws: Workspace, own: Model, g: Grid, start: Vector, x: Vecto
         free = ws.upper[i] if state == HELD else ws.lower[i] if state == -HELD else free
         x[i] = min(max(free if free == free else start[i], ws.lower[i]), ws.upper[i])
     multiply(own.work, own.factor, 0, n, ws.direction, n)
-    score = score_of(own, own.trial) + 0.5 * dot(own.work, own.work, n)
-    for j in range(own.filled):
-        if own.kind[j] == SQUARE:  # the factor has their curvature too
-            score -= own.weight[j] * (own.trial[own.source[j]] - own.y[own.source[j]]) ** 2
+    score = less_squares(own, score_of(own, own.trial) + 0.5 * dot(own.work, own.work, n))
     return score if score == score and not _misses_rows(ws, x) else INFINITY
 
 

@@ -239,6 +239,15 @@ def price_at(own: Model, y: Vector) -> None:
 
 
 @kernel
+def less_squares(own: Model, predicted: float) -> float:
+    """Without their curvature from y to `trial`, for a prediction whose factor has that too."""
+    for j in range(own.filled):
+        if own.kind[j] == SQUARE:
+            predicted -= own.weight[j] * (own.trial[own.source[j]] - own.y[own.source[j]]) ** 2
+    return predicted
+
+
+@kernel
 def gather_prices(own: Model, y: Vector) -> None:
     """Add up the pieces' prices for each output. The squares' are their slopes at y."""
     prices = own.prices

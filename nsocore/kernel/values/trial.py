@@ -22,7 +22,7 @@ from ..outputs.answers import measure_outputs
 from ..outputs.constants import FIRST_PENALTY, PENALTY_RISE
 from ..outputs.hessian import whiten
 from ..outputs.limits import merit_of, set_penalty
-from ..outputs.model import HELD, SQUARE, Model, cost_of, gather_prices
+from ..outputs.model import HELD, SQUARE, Model, cost_of, gather_prices, less_squares
 from ..outputs.smooth import solve_with_limits
 from ..outputs.subproblem import solve_subproblem, solve_within_sides
 from ..region.feasible import centre_constraints
@@ -143,10 +143,7 @@ def solve_step(ws: Workspace, own: Model, s: Samples) -> float:
         ws.direction[i] = min(max(step, low), high)
     gather_prices(own, own.trial)
     multiply(own.work, own.factor, 0, n, ws.direction, n)
-    change = 0.5 * dot(own.work, own.work, n) + dot(own.tilt, ws.direction, n)
-    for j in range(own.filled):
-        if own.kind[j] == SQUARE:  # the factor has their curvature too
-            change -= own.weight[j] * (own.trial[own.source[j]] - own.y[own.source[j]]) ** 2
+    change = less_squares(own, 0.5 * dot(own.work, own.work, n) + dot(own.tilt, ws.direction, n))
     return change + merit(own, own.trial) - merit(own, own.y)
 
 
