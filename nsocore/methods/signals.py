@@ -27,7 +27,7 @@ from ..result.status import AT_REST, Status
 from ..result.uncertainty import EXACT, least_squares_covariance
 from .bundle import Bundle
 
-_PLAIN = Outputs(1, [Term("sum")])
+PLAIN = Outputs(1, [Term("sum")])  # f as one output
 
 
 @entry
@@ -76,7 +76,7 @@ class Signals(Bundle):
 
     @classmethod
     def outputs_of(cls, region: Region) -> Outputs:
-        return region.outputs or _PLAIN
+        return region.outputs or PLAIN
 
     @classmethod
     def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:

@@ -228,6 +228,13 @@ class Outputs:
         with np.errstate(invalid="ignore", over="ignore"):
             return sum((term.parts(y).sum(axis=-1) for term in self.terms), np.zeros(y.shape[:-1]))
 
+    def parts(self, y: Any) -> Any:
+        """What each output of each row adds to its cost."""
+        parts = np.zeros(y.shape)
+        for term in self.terms:
+            parts[..., term.start : term.stop] += term.parts(y)
+        return parts
+
     def misses(self, y: Any) -> Any:
         """By how much each output of each row misses its limits."""
         with np.errstate(invalid="ignore"):

@@ -65,11 +65,10 @@ def _signal_rows(outputs: Outputs, result: "Result") -> list[Message]:
     assert result.outputs is not None
     y, prices, rows = np.asarray(result.outputs), result.output_multipliers, []
     prices = prices if result.success and prices is not None else np.zeros(outputs.size)
-    costs, counted = np.zeros(outputs.size), np.zeros(outputs.size, bool)
     limited, binds = outputs.limited, binding(outputs, result)
     costliest = result.corners.y[worst.costliest(result.corners)] if result.corners else y
+    costs, counted = outputs.parts(costliest), np.zeros(outputs.size, bool)
     for term in outputs.terms:
-        costs[term.start : term.stop] += term.parts(costliest)
         counted[term.start : term.stop] = True
     for name, at in outputs.groups().items():
         row: Message = {

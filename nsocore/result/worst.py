@@ -35,9 +35,7 @@ def _worst_rows(table: History) -> dict[str, int]:
     """A signal goes by its limits, or else by its own cost, or else by the whole cost."""
     if (layout := table.layout) is None:
         return {"cost": costliest(table)}
-    costs, limited = np.zeros(table.y.shape), margins(layout, table.y)
-    for term in layout.terms:
-        costs[:, term.start : term.stop] += term.parts(table.y)
+    costs, limited = layout.parts(table.y), margins(layout, table.y)
     badness = {name: costs[:, at].sum(axis=1) for name, at in layout.groups().items()}
     badness |= {name: -margin for name, margin in limited.items()}
     return {name: int(np.lexsort((-table.cost, -bad))[0]) for name, bad in badness.items()}

@@ -10,9 +10,10 @@ from ...arrays import LARGEST, Matrix, Vector
 from ...errors import TooLargeError
 from ...history.history import History
 from ...methods import find_method
+from ...methods.signals import PLAIN
 from ...methods.values import ValuesOptions
 from ...problem.corners import label
-from ...problem.outputs import Outputs, Term
+from ...problem.outputs import Outputs
 from ...problem.problem import Problem, default_budget, options_among
 from ...result import worst
 from ...result.result import Result, in_own_terms
@@ -29,7 +30,6 @@ from .stack import Cost, Stack
 from .survey import working_size
 
 _KEPT_RUNS, _KEPT_NUMBERS = 2000, 2**21  # in the ring, unless one round needs more
-_PLAIN = Outputs(1, [Term("sum")])
 
 
 class CornerSolver(Solver):
@@ -52,11 +52,11 @@ class CornerSolver(Solver):
         self._calls = self._rounds = self._has_value = 0
         self._begin()
         if not problem.gradient:  # so that no step compiles the search of the model
-            Solver([0.0], outputs=_PLAIN)
+            Solver([0.0], outputs=PLAIN)
 
     @property
     def _layout(self) -> Outputs:
-        return self._method.region.outputs or _PLAIN
+        return self._method.region.outputs or PLAIN
 
     @property
     def _ledger(self) -> Ledger:
