@@ -59,11 +59,13 @@ class Descent:
         """
         failed = runs.corner[runs.failures(x, self.number)]
         failed = failed[np.isin(failed, self.missing(x, runs))]
-        if not 0 < (most := np.bincount(failed).max(initial=0)) < K.TRIES:
-            return bool(most)
+        if not failed.size:
+            return False
         if self.solver.fun == np.inf:
-            return self.number == 1
-        return not (self.solver.problem.variables.has_grid and runs.may_fail_by_chance())
+            tries_again = self.number > 1
+        else:
+            tries_again = self.solver.problem.variables.has_grid and runs.may_fail_by_chance()
+        return bool(np.bincount(failed).max() >= (K.TRIES if tries_again else 1))
 
     def missing(self, x: Vector, runs: Runs) -> list[int]:
         known = runs.at(x, self.number)
