@@ -66,11 +66,10 @@ class Form:
         return found
 
     def refuse_other_axes(self, answer: Mapping[str, Any]) -> None:
-        known = {*(self.names or ()), *(axis.name for axis in self.axes.values())}
-        others = {name: value for name, value in answer.items() if name not in known}
         for name, axis in self.axes.items():
             if axis.name not in answer:
-                axis.refuse_another(name, others)
+                known = {*(self.names or ()), *(other.name for other in self.axes.values())}
+                axis.refuse_another(name, {k: v for k, v in answer.items() if k not in known})
 
     def shortfall(self, value: Any) -> str:
         """Why an answer has no value, if that is as an axis is too short."""
