@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import LARGEST, Matrix, Vector, as_number, as_vector, mask_of, unmasked
 from ..options import as_choice
 from .fields import Key, as_name, key, read_item
-from .grids import MAX_ON_GRID, Grid, as_values
+from .grids import MAX_ON_GRID, ROUNDED, Grid, as_values
 
 MAX_VARIABLES = 1_000_000
 MAX_SCALE = 1e60  # ... and its inverse is the least
@@ -227,7 +227,7 @@ class Variables(Sequence[Variable]):
             near = grid.nearest(x[i])
             x[i] = (
                 grid.nearest(near - grid.step)
-                if x[i] <= upper[i] < near - 1e-9 * grid.step
+                if x[i] <= upper[i] < near - ROUNDED * grid.step
                 else near
             )
         return x
