@@ -27,6 +27,7 @@ from ..kernel.grid.state import (
     VENTURE,
     WITHOUT_VALUE,
     Grid,
+    Lattice,
     Scratch,
     grid_dimensions,
     grid_of,
@@ -35,6 +36,7 @@ from ..kernel.outputs.model import Model
 from ..kernel.workspace import Workspace
 from ..machine.jit import entry, ready
 from ..problem.region import Region
+from ..problem.variables import Variables
 from ..result.result import Result
 from ..result.status import Status
 from ..result.uncertainty import EXACT
@@ -80,6 +82,38 @@ def _act(memory: Vector, action: int, number: int) -> int:
     return 0
 
 
+def check_steps(region: Region) -> None:
+    variables, most = region.variables, region.variables.column("max_step")
+    starts = variables.column("start", 0.0).clip(region.lower, region.upper)
+    for i, grid in variables.grids.items():
+        if grid.step:
+            grid.of_steps(starts.item(i), grid.step, variables.place("step", i))
+        least = grid.step or np.diff(grid.listed).min(initial=np.inf)
+        if (1 + 1e-12) * most[i] < least < np.inf and region.lower[i] < region.upper[i]:
+            place = variables.place("max_step", i)
+            raise ValueError(f"{place}: expected at least one step, {least:g}, got {most[i]:g}")
+
+
+def fill_lattice(g: Lattice, variables: Variables, state_step: Callable[[int], object]) -> None:
+    g.divisor[:] = 1.0
+    for i, grid in variables.grids.items():
+        if grid.step:
+            g.origin[i], g.step[i] = grid.origin, grid.step
+            state_step(i)
+        else:
+            g.first[i], g.count[i] = g.count.sum(), grid.listed.size
+            g.listed[g.first[i] :][: g.count[i]] = grid.listed
+
+
+def moved_starts(variables: Variables, wished: Vector) -> list[str]:
+    return [
+        f"the start of {variables[i].name}, {wished[i]:.12g}, is not one of its values, and was "
+        "moved onto the grid"
+        for i, grid in variables.grids.items()
+        if not grid.holds(wished[i])
+    ]
+
+
 class OnGrid(Signals):
     """With derivatives. The method that it inherits takes the steps of the polish."""
 
@@ -101,29 +135,15 @@ class OnGrid(Signals):
 
     def check(self, region: Region) -> None:
         super().check(region)
-        variables, most = region.variables, region.variables.column("max_step")
-        starts = variables.column("start", 0.0).clip(region.lower, region.upper)
-        for i, grid in variables.grids.items():
-            if grid.step:
-                grid.of_steps(starts.item(i), grid.step, variables.place("step", i))
-            least = grid.step or np.diff(grid.listed).min(initial=np.inf)
-            if (1 + 1e-12) * most[i] < least < np.inf and region.lower[i] < region.upper[i]:
-                place = variables.place("max_step", i)
-                raise ValueError(f"{place}: expected at least one step, {least:g}, got {most[i]:g}")
+        check_steps(region)
 
     def configure(self) -> None:
         super().configure()
         dimensions, variables = self.grid_dimensions(self.region), self.region.variables
         g = self.grid = Grid.within(self.ws.extra[-Grid.words(**dimensions) :], **dimensions)
         self._entry, self._grids = ready(_act, self.ws.memory, 0, 0), variables.grids
-        g.log[:], g.divisor[:] = 2 * variables.column("log", 0.5) - 1, 1.0  # 0 if not stated
-        for i, grid in self._grids.items():
-            if grid.step:
-                g.origin[i], g.step[i] = grid.origin, grid.step
-                self._act(_STATE, i)
-            else:
-                g.first[i], g.count[i] = g.count.sum(), grid.listed.size
-                g.listed[g.first[i] :][: g.count[i]] = grid.listed
+        g.log[:] = 2 * variables.column("log", 0.5) - 1  # 0 if not stated
+        fill_lattice(g, variables, lambda i: self._act(_STATE, i))
 
     def _act(self, action: int, number: int = 0) -> int:
         return self._entry(self.ws.memory, action, number)
@@ -232,13 +252,7 @@ class OnGrid(Signals):
         return self.grid.wished
 
     def moved_start(self) -> list[str]:
-        wished = self.grid.wished
-        return [
-            f"the start of {self.region.variables[i].name}, {wished[i]:.12g}, is not one of its "
-            "values, and was moved onto the grid"
-            for i, grid in self._grids.items()
-            if not grid.holds(wished[i])
-        ]
+        return moved_starts(self.region.variables, self.grid.wished)
 
     def _stall(self) -> str:
         g = self.grid

@@ -7,11 +7,11 @@ from ..constants import INFINITY
 from ..region.constants import ROW_LIMIT
 from ..workspace import Workspace
 from .constants import DECIMALS, FARTHEST, ROUNDED, WHOLE
-from .state import Grid
+from .state import Grid, Lattice
 
 
 @kernel
-def is_stepped(g: Grid, i: int) -> bool:
+def is_stepped(g: Lattice, i: int) -> bool:
     return g.count[i] > 0 or g.step[i] > 0.0
 
 
@@ -22,7 +22,7 @@ def _floor(x: float) -> float:
 
 
 @kernel
-def state_step(g: Grid, i: int, origin: float, step: float) -> None:
+def state_step(g: Lattice, i: int, origin: float, step: float) -> None:
     """Decimal fractions are kept as ratios of whole numbers, so that 0.1 + 2·0.1 is 0.3."""
     g.origin[i], g.step[i], g.divisor[i], g.count[i], divisor = origin, step, 1.0, 0, 1.0
     for _ in range(DECIMALS + 1):
@@ -35,7 +35,7 @@ def state_step(g: Grid, i: int, origin: float, step: float) -> None:
 
 
 @kernel
-def _value(g: Grid, i: int, k: float) -> float:
+def _value(g: Lattice, i: int, k: float) -> float:
     """Infinite beyond the ends of a list."""
     if not g.count[i]:
         return (g.origin[i] + k * g.step[i]) / g.divisor[i]
@@ -43,7 +43,7 @@ def _value(g: Grid, i: int, k: float) -> float:
 
 
 @kernel
-def _position(g: Grid, i: int, x: float) -> float:
+def _position(g: Lattice, i: int, x: float) -> float:
     """Of the last value that is at most x, but for rounding."""
     if not g.count[i]:
         k = _floor((x * g.divisor[i] - g.origin[i]) / g.step[i] + ROUNDED)
@@ -57,7 +57,7 @@ def _position(g: Grid, i: int, x: float) -> float:
 
 
 @kernel
-def value_near(g: Grid, i: int, x: float, steps: int) -> float:
+def value_near(g: Lattice, i: int, x: float, steps: int) -> float:
     """So many steps above the last value that is at most x. It is infinite beyond the bounds."""
     k = _position(g, i, x) + steps
     value = _value(g, i, k)

@@ -36,6 +36,8 @@ UNCHECKED, RETRIED, NO_BETTER, WITHOUT_VALUE = range(4)
 class Lattice(Block):
     """lattice.py: (origin + k·step) / divisor, or `count` values from `listed[first]` on."""
 
+    lower: Vector = reals("n")  # the bounds, as a search narrows those of `ws`
+    upper: Vector = reals("n")
     step: Vector = reals("n")
     origin: Vector = reals("n")
     divisor: Vector = reals("n")
@@ -95,8 +97,6 @@ class Standing(Block):
 class Progress(Block):
     """control.py: where the search is, and what a success still lacks."""
 
-    lower: Vector = reals("n")  # the bounds, as the searches and the polish narrow those of `ws`
-    upper: Vector = reals("n")
     wished: Vector = reals("n")  # the start as it was given
     purpose: int
     deferred: Vector = reals("n")  # the pending query, while one of someone else's choice is asked
