@@ -1,13 +1,14 @@
 """The options that all methods share, checked once."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 from .arrays import LARGEST, as_count, as_flag, as_number, as_size
 
 MAX_WORKERS = 10_000
+ENDLESS = 2**53  # the budget of a tracker
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Options:
     feasibility_cuts: int = 0
     f_target: float | None = None
     workers: int = 1
+    track: bool = False
 
     def __post_init__(self) -> None:
         self.convex = None if self.convex is None else as_flag(self.convex, "convex")
@@ -37,6 +39,7 @@ class Options:
         if self.max_pivots is not None:
             self.max_pivots = as_count(self.max_pivots, "max_pivots", 1)
         self.feasibility_cuts = as_count(self.feasibility_cuts, "feasibility_cuts", 0, 10**6)
+        self.track = as_flag(self.track, "track")
         self.workers = as_workers(self.workers)
         if self.first_step is not None:
             self.first_step = as_size(self.first_step, "first_step")
@@ -48,6 +51,10 @@ class Options:
 
 def as_workers(value: Any) -> int:
     return 1 if value is None else as_count(value, "workers", 1, MAX_WORKERS)
+
+
+def is_tracking(options: Mapping[str, Any]) -> bool:
+    return options.get("track") is not None and as_flag(options["track"], "track")
 
 
 def as_choice(value: Any, name: str, known: Iterable[str]) -> str:

@@ -19,7 +19,7 @@ from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_seta
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import models, register_model, type_callable
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 
 _WORD, _BYTE = ir.IntType(64), ir.IntType(8)
 _WORD_BYTES = 8
@@ -80,6 +80,16 @@ class Block:
         block = cls(memory)
         block._lay_out(dimensions)
         return block
+
+    @classmethod
+    def within_each(cls, rows: Matrix, **dimensions: int) -> dict[str, Any]:
+        """A new block in each zeroed row. Returns their `views`, with a row for each block."""
+        first, views = cls.within(rows[0], **dimensions), {}
+        rows[1:] = rows[0]
+        for name, view in first.views().items():
+            start = (address(view) - address(rows)) // _WORD_BYTES
+            views[name] = rows.view(view.dtype)[:, start : start + view.size]
+        return views
 
     def _lay_out(self, dimensions: dict[str, int]) -> int:
         for name, size in dimensions.items():

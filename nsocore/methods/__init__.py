@@ -19,6 +19,7 @@ from .linear import LinearBundle, LinearKiwiel84
 from .rounds import Rounds
 from .signals import Signals
 from .subgradient import Subgradient
+from .track import Track
 from .values import Values
 
 METHODS: dict[str, type[Method]] = {
@@ -34,8 +35,12 @@ METHODS: dict[str, type[Method]] = {
 _WITH_LINEAR_PART: dict[str, type[Method]] = {"bundle": LinearBundle, "kiwiel84": LinearKiwiel84}
 
 
-def find_method(name: Any, region: Region, workers: int = 1) -> type[Method]:
+def find_method(name: Any, region: Region, workers: int = 1, track: bool = False) -> type[Method]:
     as_choice(name, "method", METHODS)
+    if track:
+        if name != "bundle" or region.linear is not None:
+            raise ValueError("track: it takes no other method, and no linear part")
+        return Track
     if region.variables.has_grid:
         if name != "bundle":
             raise ValueError(f"step, values: the method {name!r} takes no stepped variables")

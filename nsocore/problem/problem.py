@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Vector, as_flag, as_reals, as_vector, require_finite, unmasked
 from ..errors import ProtocolError
-from ..options import Options
+from ..options import Options, is_tracking
 from ..sparse.linear_part import LinearPart
 from . import codec, schema
 from .corners import Corner, as_corners
@@ -282,4 +282,5 @@ def takes_values(problem: Problem, options: Mapping[str, Any]) -> bool:
     """Whether a solver with these options can work on values alone. Others need differences."""
     default = options.get("method", "bundle") == "bundle" and problem.linear is None
     is_small = options.get("bundle_size") is not None and problem.layout is None
-    return problem.variables.has_grid or bool(problem.corners) or (default and not is_small)
+    is_special = problem.variables.has_grid or problem.corners or is_tracking(options)
+    return bool(is_special or (default and not is_small))

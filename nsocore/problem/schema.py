@@ -83,7 +83,8 @@ PROBLEM = {
     "outputs": _OUTPUTS,
     "linear": _map(A=_MATRIX, B=_MATRIX, constant=_NUMBER, **_VECTORS),
 }
-OPTIONS: Message = {"convex": _FLAG, **dict.fromkeys(("noise", "f_target", "tol"), _NUMBER)}
+OPTIONS: Message = dict.fromkeys(("convex", "track"), _FLAG)
+OPTIONS |= dict.fromkeys(("noise", "f_target", "tol"), _NUMBER)
 OPTIONS |= dict.fromkeys(("max_evals", "starts"), _COUNT | {"minimum": 1}) | {"seed": _COUNT}
 PROGRAM: Message = dict.fromkeys(("run", "templates", "read"), _TEXTS)
 PROGRAM["repeated"] = {"type": ["string", "object"]}

@@ -83,7 +83,7 @@ def sensitivities(result: "Result") -> Message | None:
     history, x = result.history, result.x
     if not history or x.size > MOST_VARIABLES or history.problem.linear:
         return None
-    if history.problem.has_corners:  # the runs are of several functions
+    if history.problem.has_corners or result.is_tracking:  # the runs are of several functions
         return None
     if not (np.isfinite(result.fun) and len(runs := _runs(history))):
         return None
@@ -131,8 +131,15 @@ def sensitivities(result: "Result") -> Message | None:
 def near_miss(result: "Result") -> Message | None:
     """The run that gains most for the least miss, beyond what the limits' prices explain."""
     history = result.history
-    if result.problem.has_corners or not (
-        history and history.layout and history.layout.limited.any() and result.outputs is not None
+    if (
+        result.problem.has_corners
+        or result.is_tracking
+        or not (
+            history
+            and history.layout
+            and history.layout.limited.any()
+            and result.outputs is not None
+        )
     ):
         return None
     layout, y = history.layout, np.nan_to_num(history.y)

@@ -308,6 +308,18 @@ def binding_rows(report: Message) -> str:
     return ", ".join(f"constraints[{k}] binds" for k in held)
 
 
+def tracking_rows(report: Message) -> Message:
+    details = report.get("details") or {}
+    if "keeping_up" not in details:
+        return {}
+    rows = {} if report["status"] == "running" else {"tracking": details["standing"]}
+    for name, unit in (("noise", ""), ("drift", " in a tick")):
+        sizes = np.ravel(details[name])
+        rows[name] = ", ".join(f"{size:.2g}" for size in sizes[:_SHOWN_VARIABLES])
+        rows[name] += ", ..." * (sizes.size > _SHOWN_VARIABLES) + unit
+    return rows | {"jumps": details["jumps"], "calls": str(report["nfev"])}
+
+
 def text(report: Message) -> str:
     """A command adds `resumed` and `step_us` to the content."""
     rows = {"status": report["message"]}
@@ -318,6 +330,7 @@ def text(report: Message) -> str:
         if report["gap"] not in (None, np.inf) and report["status"] != "reached":
             rows["gap"] = f"{report['gap']:.1e}"
         rows["calls"] = f"{count_in_rounds(report)} ({report['nit']} serious steps)"
+        rows |= tracking_rows(report)
         if report.get("resumed"):
             rows["calls"] += f", {report['resumed']} of them from the journal"
     if (report["violation"] or 0) > 1e-9:

@@ -78,6 +78,11 @@ class Result:
     def success(self) -> bool:
         return self.status.success
 
+    @property
+    def is_tracking(self) -> bool:
+        """Whether x is the best setting of a plant that drifts, and `fun` an estimate for it."""
+        return "keeping_up" in self.details
+
     def report(self) -> str:
         """What the command prints."""
         return report.text(report.content(self))

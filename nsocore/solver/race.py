@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Matrix, Vector, as_count, as_vector
 from ..errors import TooLargeError
 from ..history.history import History
+from ..options import is_tracking
 from ..problem.corners import Corner
 from ..problem.form import Form
 from ..problem.problem import Problem
@@ -75,6 +76,8 @@ class Race:
         if problem.has_corners:
             raise ValueError("starts: they do not go with several corners; solve from each in turn")
         seed = 0 if seed is None else as_count(seed, "seed", 0)
+        if is_tracking(options):
+            raise ValueError("starts: it does not go with track, as a plant has one setting")
         options |= {"seed": seed} if options.get("method") == "centroid" else {}  # it draws too
         first = Solver(problem, **options)
         is_cautious = problem.layout and problem.layout.keep_feasible

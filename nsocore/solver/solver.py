@@ -13,7 +13,7 @@ from ..history.choice import without_crashes
 from ..history.history import History
 from ..kernel.workspace import Workspace
 from ..methods import find_method
-from ..options import as_workers, read_options
+from ..options import as_workers, is_tracking, read_options
 from ..problem.corners import Corner, as_corners, label
 from ..problem.form import Form
 from ..problem.outputs import Outputs
@@ -63,8 +63,9 @@ class Solver:
 
     In place of a `Problem` it takes a start and that problem's short forms, as `lower=-1.0`.
     The options are `convex`, `tol`, `max_evals`, `bundle_size`, `noise`, `max_pivots`,
-    `first_step`, `f_target`, `workers`, and those of the chosen method. A new solver is ready:
-    nothing is compiled, loaded or allocated in a step, but for the tests of a `history`.
+    `first_step`, `f_target`, `workers`, and those of the chosen method. With `track` it follows a
+    plant that drifts, and is never done. A new solver is ready: nothing is compiled, loaded or
+    allocated in a step, but for the tests of a `history`.
     """
 
     def __new__(cls, x0: Any = None, **keywords: Any) -> "Solver":
@@ -103,6 +104,9 @@ class Solver:
         given |= {"constraints": constraints, "linear": linear, "max_step": max_step}
         given |= {"outputs": outputs, "gradient": None if gradient is True else gradient}
         problem, self._past = Problem.from_keywords(given | options), None
+        if is_tracking(options) and (history is not None or problem.has_corners):
+            word = "history" if history is not None else "corners"
+            raise ValueError(f"{word}: it does not go with track, which follows one plant as it is")
         if history is not None:
             problem, rows = with_history(problem, history)
             self._past = Past(without_crashes(rows))
@@ -112,7 +116,8 @@ class Solver:
             raise ValueError("signals: with no cost or limit there is nothing to solve for")
         if problem.outputs:
             _as_outputs(problem.outputs)
-        kind = find_method(method, region := problem.region(), as_workers(options.get("workers")))
+        region, workers = problem.region(), as_workers(options.get("workers"))
+        kind = find_method(method, region, workers, is_tracking(options))
         checked = read_options(kind.options_type, _turned(options) if problem.maximize else options)
         self._name, self._max_bytes = method, as_count(max_bytes, "max_bytes", 0)
         start = problem.variables.start
@@ -133,7 +138,7 @@ class Solver:
         self._memory, self._answer, self._shape = ws.memory, ws.answer, (ws.n,)
         self._words = ws.integers.data
         self._advance = self._follow if self._past else method.advance
-        self._scalar = self.form == Form(ws.n) and not self.problem.variables.has_grid
+        self._scalar = self.form == Form(ws.n) and not ws.extra_len
         self._query = method.query.view()
         self._query.flags.writeable = False
 
@@ -351,7 +356,7 @@ class Solver:
         elif not self._method.admits(point):
             raise ValueError("x: expected a point that satisfies the bounds and constraints")
         self._take_inequalities(h, dh)
-        if all(np.isfinite(part).all() for part in answer):
+        if self._method.options.track or all(np.isfinite(part).all() for part in answer):
             self._effects.note(self._method.region.outputs, point, *answer)
             self._method.learn(point, *answer)
         else:
@@ -364,6 +369,14 @@ class Solver:
         if self.status == Status.NO_VALUE_AT_START:  # someone has found a better start
             self._method.ask_at(x)
         self._method.stand_in(x, True)
+
+    def _catch_up(self, calls: int, snapshot: bytes | None) -> None:
+        """For a tracker whose journal has let its first ticks go."""
+        self._ws.evals = calls
+        if snapshot:
+            with state.reading():
+                state.Snapshot(snapshot).load_into(self._method)
+        self._method.restored()
 
     def _earlier(self) -> History | None:
         return self._past.evidence if self._past else None
@@ -574,6 +587,8 @@ class Solver:
         """The buffer that `nsocore.compiled` works on, for use in a compiled loop."""
         if self.workers > 1:
             raise ValueError("workers: a compiled loop takes one query at a time")
+        if self._method.options.track:
+            raise ValueError("track: a compiled loop does not take it")
         if self._past:
             raise ValueError("history: a compiled loop cannot test one against fresh runs")
         if self.problem.variables.has_grid:

@@ -45,6 +45,7 @@ class Model(Block):
     weight: Vector = reals("pieces")
     limited: int  # whether any output has a limit
     tolerance: Vector = reals("tolerated")  # by how much each may be missed, or 0 if not stated
+    tracked: int  # whether what lies behind this model is a tracker
 
     # The answers
     new_y: Vector = reals("size")
@@ -127,6 +128,7 @@ class Model(Block):
 
 
 TABLE = ("filled", "added", "kind", "source", "group", "limited", "tolerance", "keep_feasible")
+TABLE += ("tracked",)
 SCRATCH = (
     "factor",
     "members",

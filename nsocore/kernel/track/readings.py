@@ -1,0 +1,187 @@
+"""What a reading says of the noise and of the drift, and whether it is wild or a jump.
+
+A filter's errors are white if its walks are right. If an error goes the way that a larger gain
+would have gone, the walk is too small: that is the gradient of the likelihood, as in Sutton's K1.
+"""
+
+import math
+
+from ...arrays import Vector
+from ...machine.elementary import exp, log
+from ...machine.jit import kernel
+from ...machine.layout import tail
+from ...machine.vectors import dot, norm
+from ..constants import INFINITY, LARGEST
+from .constants import (
+    AUDIT,
+    BIASED,
+    FIRST_READINGS,
+    FIRST_WALK,
+    JUMP_LENGTH,
+    LEAST_NOISE,
+    LEAST_WALK,
+    LEVEL_PRIOR,
+    MOST_WALK,
+    NOISE_MEMORY,
+    ODD,
+    ODD_CHANGE,
+    OVERSTATED,
+    ROUNDING,
+    SETTLED,
+    SLOPE_BY_LEVEL,
+    SLOPE_NOISE_RATE,
+    SLOPE_PRIOR,
+    UPSETS,
+    WALK_RATE,
+)
+from .filter import (
+    age,
+    correct,
+    curvature_of,
+    doubt,
+    forget_coefficients,
+    predict,
+    set_basis,
+    set_slope_basis,
+)
+from .state import Filter, Tracker
+
+
+@kernel
+def forget(f: Filter) -> None:
+    forget_coefficients(f)
+    f.coefficients[0] = f.last
+    f.level_walk, f.slope_walk, f.variance = FIRST_WALK, FIRST_WALK, LEAST_NOISE**2
+    f.evidence = f.bias = f.resolution = f.largest = f.change = f.error = 0.0
+    f.readings = f.streak = f.audited = f.upsets = 0
+    for i in range(f.n):
+        f.slope_noise[i] = 1.0
+
+
+@kernel
+def is_open(f: Filter) -> bool:
+    """Whether it has had the readings to steer by."""
+    return f.readings >= max(FIRST_READINGS, 2 * f.n + 2)
+
+
+@kernel
+def take_stock(f: Filter) -> None:
+    f.deviation = math.sqrt(f.variance * max(f.covariance[0], LEAST_WALK))
+    f.span = norm(tail(f.coefficients, 1), f.n) + 0.5 * curvature_of(f) + ODD * f.deviation
+
+
+@kernel
+def _walk_after(walk: float, score: float) -> float:
+    return min(max(walk * exp(min(max(WALK_RATE * score, -1.0), 1.0)), LEAST_WALK), MOST_WALK)
+
+
+@kernel
+def _observe(t: Tracker, f: Filter, error: float, spread: float, is_typical: bool) -> None:
+    if is_typical:
+        weight = error / (spread * f.variance)
+        f.level_walk = _walk_after(f.level_walk, weight * dot(f.by_level, t.basis, t.terms))
+        f.slope_walk = _walk_after(f.slope_walk, weight * dot(f.by_slope, t.basis, t.terms))
+        f.slope_walk = max(f.slope_walk, SLOPE_BY_LEVEL * f.level_walk)
+    correct(t, f, error, spread, is_typical)
+
+
+@kernel
+def _watch_bias(f: Filter, error: float) -> None:
+    """After a still spell the gains are too small for their gradient to show a new drift soon."""
+    f.bias += (error - f.bias) / AUDIT
+    if f.bias**2 * (2 * AUDIT - 1) > BIASED**2:
+        f.bias, f.level_walk = 0.0, max(f.level_walk, FIRST_WALK)
+        f.slope_walk = max(f.slope_walk, FIRST_WALK)
+
+
+@kernel
+def _measure_noise(f: Filter, square: float, weight: float, y: float) -> None:
+    """A converter's steps are noise too, even while its reading stands still."""
+    f.evidence += weight * (1.0 - f.evidence / NOISE_MEMORY)
+    f.variance += weight / f.evidence * (square - f.variance)
+    f.variance = max(f.variance, f.resolution**2 / 12.0, (ROUNDING * y) ** 2, LEAST_NOISE**2)
+
+
+@kernel
+def _allow_for_jump(t: Tracker, f: Filter, error: float) -> None:
+    """The plant may have moved as far as it takes to explain the error, in any direction."""
+    slope, curvature = norm(tail(f.coefficients, 1), f.n), curvature_of(f)
+    f.variance = max(f.variance, error**2 / LEVEL_PRIOR)
+    turn = min(2.0 * abs(error) * curvature / math.sqrt(f.n), (JUMP_LENGTH * curvature) ** 2)
+    if slope > 0.0:
+        turn = min(turn, (error * curvature / slope) ** 2)
+    age(f, error**2 / f.variance, min(turn / (f.n * f.variance), SLOPE_PRIOR))
+    t.jumps, f.upsets, f.audited = t.jumps + 1.0, f.upsets + 1, 0
+
+
+@kernel
+def _audit(f: Filter, y: float, error: float) -> None:
+    """Begin again if the filter is spoilt, by a wild reading among its first or by another plant.
+
+    It then predicts far worse than the last reading would, or finds one jump after another.
+    """
+    change, f.last = abs(y - f.last), y
+    f.largest, f.audited = max(f.largest, change), f.audited + 1
+    f.change, f.error = max(f.change, change), max(f.error, abs(error))
+    if change > 0.0 and not 0.0 < f.resolution < change:
+        f.resolution = change
+    if f.upsets >= UPSETS or not abs(error) + f.variance < INFINITY:
+        forget(f)
+    elif f.audited >= AUDIT:
+        if f.change > 0.0 and f.error > OVERSTATED * max(f.change, ROUNDING * abs(y)):
+            forget(f)
+        f.audited = f.upsets = 0
+        f.change = f.error = 0.0
+
+
+@kernel
+def take_value(t: Tracker, f: Filter, z: Vector, y: float) -> bool:
+    """Take the reading y at the offset z. False if it has been of no use.
+
+    An odd reading is left out. Odd ones in a row on one side are a jump: two, and one more for
+    each decade by which they exceed what a move of the plant could explain.
+    """
+    if f.readings == 0:
+        f.coefficients[0] = f.last = y
+    set_basis(t, z, 1.0, 1.0, 1.0)
+    error, spread = y - predict(t, f), 1.0 + doubt(t, f)
+    is_settled, side = f.evidence > SETTLED, 1 if error > 0.0 else -1
+    bound = ODD**2 * spread * f.variance
+    if is_settled:
+        is_odd = error**2 > bound
+    else:
+        is_odd = f.readings > 2 and abs(y - f.last) > ODD_CHANGE * f.largest > 0.0
+    if is_odd:
+        if f.streak and is_settled:  # or else the noise has grown
+            _measure_noise(f, ODD**2 * f.variance, 1.0, 0.0)
+        f.streak = f.streak + side if f.streak * side > 0 else side
+        take_stock(f)
+        if abs(f.streak) < max(1.0 + log(abs(error) / f.span) / log(10.0), 2.0):
+            return False
+        _allow_for_jump(t, f, error)
+        spread = 1.0 + doubt(t, f)
+    _observe(t, f, error, spread, is_settled and not is_odd)
+    if not is_odd:
+        _watch_bias(f, error / math.sqrt(spread * f.variance) if is_settled else 0.0)
+        _measure_noise(f, error**2 / spread, 1.0 / spread, y)
+    f.streak, f.readings = 0, f.readings + (not is_open(f))
+    _audit(f, y, error)
+    return f.readings > 0
+
+
+@kernel
+def take_slopes(t: Tracker, f: Filter, z: Vector, slopes: Vector) -> None:
+    """The derivatives by the variables themselves. An odd one counts as if it were just not."""
+    for i in range(t.n):
+        if not abs(slopes[i]) < LARGEST:
+            continue
+        set_slope_basis(t, z, i)
+        error, noise = slopes[i] * t.unit[i] - predict(t, f), f.slope_noise[i]
+        spread, is_settled = noise + doubt(t, f), f.evidence > SETTLED
+        if is_settled:
+            bound = ODD * math.sqrt(spread * f.variance)
+            error = min(max(error, -bound), bound)
+            surprise = error**2 / (spread * f.variance) - 1.0
+            noise *= 1.0 + surprise * noise / spread * SLOPE_NOISE_RATE
+            f.slope_noise[i] = min(max(noise, LEAST_WALK), LEVEL_PRIOR)
+        _observe(t, f, error, spread, is_settled)
