@@ -1,30 +1,40 @@
 """A solver that goes on where a journal ends."""
 
+import hashlib
 from dataclasses import replace
 
 import numpy as np
 
 from ..history.log import Log
+from ..options import ENDLESS, is_tracking
 from ..problem.fields import Message
 from ..problem.problem import Problem, default_budget
 from ..result.result import Result
 from ..result.status import Status
 from ..result.worst import with_message
 from ..solver.run import Run, new_run
+from ..solver.solver import Solver
 from ..storage.earlier import as_begun
-from ..storage.journal import Answer, Contents
+from ..storage.journal import Answer, Checkpoint, Contents
+from ..storage.packing import encode
 from .loop import with_runs
 
 
 def resumed_run(problem: Problem, options: Message, contents: Contents) -> Run:
     """The answers that are stored are paid for, whatever the budget."""
-    if (
-        0
-        < (options.get("max_evals") or default_budget(problem))
-        < (stored := len(contents.standing()))
-    ):
+    usual = ENDLESS if is_tracking(options) else default_budget(problem)
+    stored = contents.dropped + len(contents.standing())
+    if 0 < (options.get("max_evals") or usual) < stored:
         options = options | {"max_evals": stored}
     return new_run(problem, **options)
+
+
+def _digest(problem: Problem) -> str:
+    return hashlib.sha256(encode(problem.to_dict())).hexdigest()
+
+
+def checkpoint(solver: Run) -> Checkpoint:
+    return Checkpoint(solver.nfev, _digest(solver.problem), solver.snapshot())
 
 
 def replay(solver: Run, answer: Answer, log: Log) -> None:
@@ -38,13 +48,16 @@ def replay(solver: Run, answer: Answer, log: Log) -> None:
         solver._stand_in(answer.x)
     if is_usable and not solver.done:
         solver._learn(answer.x, *answer.parts)
+    if (saved := answer.checkpoint) and isinstance(solver, Solver):
+        fits = saved.digest == _digest(solver.problem)
+        solver._catch_up(saved.calls, saved.snapshot if fits else None)
     log.add(solver.form, answer.x, answer.parts[0])
 
 
 def replayed(contents: Contents, problem: Problem, options: Message) -> tuple[Run, Result]:
     """The solver after all of a journal's answers, and its result."""
     problem, options, _ = as_begun(problem, options, contents)
-    solver, log = resumed_run(problem, options, contents), Log()
+    solver, log = resumed_run(problem, options, contents), Log(dropped=contents.dropped)
     for answer in contents.standing().values():
         replay(solver, answer, log)
     return solver, with_runs(solver.result(), solver, log)
@@ -61,7 +74,7 @@ def stored_result(contents: Contents, problem: Problem, options: Message) -> Res
     is_by_hand = any(answer.is_told for answer in contents.answers)
     stored = contents.status if result.problem == contents.problem and not is_by_hand else None
     status = next((status for status in Status if str(status) == stored), result.status)
-    if status == Status.RUNNING:
+    if status == Status.RUNNING and not is_tracking(options):
         return with_message(result, "unfinished: the search has not ended")
     if status == result.status:
         return result

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Vector
 from ..errors import OracleError, OutsideError
 from ..history.log import Log
+from ..options import is_tracking
 from ..oracles.differences import FiniteDifferences, refuse_grid
 from ..oracles.source import Source
 from ..problem import answers
@@ -57,13 +58,13 @@ class Session(Source):
         differenced = difference_step or (begun and begun.gradient)  # it goes on that way
         if difference_step:
             refuse_grid(problem, "--differences")
-        if difference_step and problem.corners:
-            raise ValueError("--differences: they do not go with corners")
+        if difference_step and (problem.corners or is_tracking(options)):
+            raise ValueError("--differences: they do not go with corners, or with track")
         alone = not has_gradient and not differenced and takes_values(problem, options)
         self.solver = resumed_run(replace(problem, gradient=not alone), options, contents)
         oracle.adopt(self.solver.problem)
         self._team = oracle if oracle.is_team else team_of(self.solver, oracle, executor)
-        self.is_team, self._log = self._team is not None, Log()
+        self.is_team, self._log = self._team is not None, Log(dropped=contents.dropped)
         if self.is_team and (difference_step or not (alone or has_gradient)):
             raise ValueError(
                 "--jobs: it takes no differences, which --differences or --method ask for"
@@ -82,6 +83,7 @@ class Session(Source):
             self._oracle = confined(oracle, self.solver)
         self._checks = Checks(oracle, options, self.solver)
         self._replayed: list[Answer] = []
+        self._dropped = contents.dropped
         self._calls: dict[bytes, int] = {}  # the index in the journal of each x that was answered
         self._count = len(journal.contents.answers) if journal else 0
         self._early: dict[bytes, Any] = {}  # an answer that came before its query
@@ -98,7 +100,7 @@ class Session(Source):
 
     @property
     def resumed(self) -> int:
-        return len(self._replayed)
+        return self._dropped + len(self._replayed)
 
     def run(self, deadline: Callable[[], bool] | None = None) -> Result:
         """Ctrl-C ends it as a failed oracle does, with the best point so far."""
@@ -118,12 +120,15 @@ class Session(Source):
 
     def _solve(self, deadline: Callable[[], bool] | None) -> Result:
         self._remote.until(deadline if isinstance(deadline, patience.Timed) else None)
-        journal = self._journal
-        if journal:
-            self._resume(journal)
+        if self._journal:
+            self._resume(self._journal)
         result = answer_all(self.solver, self, self._log, self._stepped, deadline)
-        if result.status in _CLAIM_NOTHING:
-            return result
+        if result.status not in _CLAIM_NOTHING:
+            self._check_result(result)
+        return result
+
+    def _check_result(self, result: Result) -> None:
+        journal = self._journal
         best = self.solver._best_setting if self.solver.problem.has_corners else result.x
         if self._failed and self.step_seconds and not result.success and math.isfinite(result.fun):
             self._checks.ask_again(best)
@@ -132,7 +137,6 @@ class Session(Source):
             if not (result.success and is_new) or doubts.may_hide_a_change(result, self._replayed):
                 self._confirm(journal, thorough=False)
         self._checks.rule_out_an_edit()
-        return result
 
     def _note_files(self) -> None:
         """After a call, so that the files which the oracle writes are known."""
@@ -278,12 +282,16 @@ class Session(Source):
         if not self._journal:
             return seconds
         step: Message = {"outcome": solver.outcome, "seconds": seconds, "best": solver.fun}
-        self._calls[self._asked.tobytes()] = call
-        is_plain = solver.form.gradient and not (solver.form.size or solver.problem.has_corners)
-        if not is_plain and math.isfinite(solver.fun):
-            step["best_call"] = self._calls.get(solver._best_setting.tobytes())
+        if (best_call := self._best_call(call)) is not None and math.isfinite(solver.fun):
+            step["best_call"] = best_call
         self._last_step = {"step": step} if call == self._count - 1 else {}
         return seconds
+
+    def _best_call(self, call: int) -> int | None:
+        """After this one, where the values alone cannot tell."""
+        solver, self._calls[self._asked.tobytes()] = self.solver, call
+        is_plain = solver.form.gradient and not (solver.form.size or solver.problem.has_corners)
+        return None if is_plain else self._calls.get(solver._best_setting.tobytes())
 
     def _stepped(self, solver: Run) -> None:
         self.step_seconds.append(self._note_step(self._count - 1))

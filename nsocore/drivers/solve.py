@@ -17,7 +17,7 @@ from ..solver.run import Run, new_run
 from ..sparse import patience
 from ..storage.journal import Journal, is_journal, read_journal
 from .loop import Callback, drive
-from .session import Session
+from .tracking import session_type
 
 _log = logging.getLogger("nsocore")
 
@@ -96,7 +96,7 @@ def minimize(
         source, on_step = as_source(oracle, problem), callback or (lambda _: None)
         with Journal(Path(journal)) as writer:
             with patience.until(deadline):
-                session = Session(
+                session = session_type(options)(
                     source, problem, options, writer, on_step=on_step, executor=executor
                 )
             solver = session.solver

@@ -19,9 +19,9 @@ _OVERHEAD = 300  # bytes of a run beside its numbers
 class Log:
     """Past `limit` bytes the oldest runs make room."""
 
-    def __init__(self, limit: int = MAX_BYTES) -> None:
+    def __init__(self, limit: int = MAX_BYTES, dropped: int = 0) -> None:
         self._runs: deque[tuple[Vector, Any]] = deque()
-        self._count, self._limit = 0, limit
+        self._count, self._limit = dropped, limit
         self._absent: Any = None  # what the first answer with a value has masked
 
     def add(self, form: Form, x: Vector, value: Any) -> None:

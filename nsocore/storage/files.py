@@ -68,10 +68,12 @@ def write_all(descriptor: int, data: bytes) -> None:
         view = view[os.write(descriptor, view) :]
 
 
-def replace_file(path: Path, data: bytes) -> None:
-    """After a crash `path` holds either the old bytes or the new ones."""
-    draft = path.with_suffix(".draft")
-    descriptor = open_file(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+def replace_file(
+    path: Path, data: bytes, mode: int = 0o600, release: Callable[[], object] = lambda: None
+) -> None:
+    """After a crash `path` holds either the old bytes or the new ones. `release` closes it."""
+    draft = path.with_name(f"{path.name}.draft")
+    descriptor = open_file(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode)
     try:
         write_all(descriptor, data)
         sync(descriptor)
@@ -80,6 +82,7 @@ def replace_file(path: Path, data: bytes) -> None:
         draft.unlink()
         raise
     os.close(descriptor)
+    release()
     draft.replace(path)
     sync_folder(path.parent)
 

@@ -15,6 +15,8 @@ The records, in the framing of records.py, have a "kind":
     asked      {x}: the setting that a person has been given, until the next answer
     value      {x, f}: one call of a finite difference
     withdrawn  {calls, stamps?, asked?}: the indices of answers that say nothing of this function
+    checkpoint {calls, digest, snapshot}: a tracker after the answer before it, with all its ticks
+               counted, and the digest of its problem. The file has lost its first answers
     end        {status}
 
 An answer or an end also has `step`: {outcome, seconds, best, best_call?} of the answer before it,
@@ -37,6 +39,7 @@ from ..errors import printable
 from ..history.choice import could_be_asked
 from ..history.history import History
 from ..history.log import Log
+from ..options import ENDLESS
 from ..problem import answers, codec, fields
 from ..problem.fields import Message
 from ..problem.problem import Problem, read_problem
@@ -59,6 +62,13 @@ class ChangedError(JournalError):
 
 
 @dataclass
+class Checkpoint:
+    calls: int
+    digest: str
+    snapshot: bytes
+
+
+@dataclass
 class Answer:
     x: Vector
     parts: tuple[Any, ...]  # the arguments of `Solver.step`
@@ -73,6 +83,7 @@ class Answer:
     is_told: bool = False
     asked: Any = None  # the query, if a person was given one
     place: int = 0  # its index, or that of the answer which it corrects
+    checkpoint: Checkpoint | None = None
 
     @property
     def has_value(self) -> bool:
@@ -99,6 +110,7 @@ class Contents:
     settings: Message = field(default_factory=dict)  # the latest of each, as they are stored
     earlier: History | None = None
     asked: Vector | None = None  # that waits for its answer
+    dropped: int = 0  # answers from before the first that it has
 
     def standing(self) -> dict[int, Answer]:
         """The answers that have not been withdrawn, by their indices, in the order of the runs."""
@@ -121,7 +133,7 @@ class Contents:
         return {key: self.header.get(key) for key in _FUNCTION}
 
     def history(self) -> History:
-        log = Log(limit=MAX_JOURNAL_BYTES)
+        log = Log(MAX_JOURNAL_BYTES, self.dropped)
         for answer in self.standing().values():
             log.add(self.problem.form, answer.x, answer.parts[0])
         return log.history(self.problem)
@@ -242,6 +254,12 @@ def _take(contents: Contents, record: Message) -> None:
         _take_settings(contents, record)
         if kind == "withdrawn":
             _withdraw(contents, record.get("calls"))
+    elif kind == "checkpoint" and contents.answers:
+        calls = fields.whole(record.get("calls"), "calls", len(contents.answers), ENDLESS)
+        if type(snapshot := record.get("snapshot")) is not bytes:
+            raise fields.bad_field("snapshot", "a bin", snapshot)
+        contents.answers[-1].checkpoint = Checkpoint(calls, str(record.get("digest")), snapshot)
+        contents.dropped = calls - len(contents.answers)
     elif kind == "end":
         contents.status = printable(record.get("status"), 30)
     if kind in ("answer", "withdrawn") and "asked" in record:  # the setting that waits after it
@@ -297,6 +315,7 @@ def _identity(contents: Contents) -> Message:
     found |= {"x0": variables.start} | {key: variables.column(key) for key in ("lower", "upper")}
     found |= {"outputs.size": form.size, "signals": [*(form.names or {}).items()]}
     found |= {"corners": stated.get("corners"), "at": codec.axes_field(contents.problem.layout)}
+    found["track"] = bool(contents.settings.get("options", {}).get("track"))
     return codec.plain({key: stated[key] for key in _FUNCTION} | found)
 
 
@@ -335,6 +354,11 @@ class Journal:
     def __init__(self, path: Path, wait: float = 0.0) -> None:
         """Another writer may take `wait` seconds to finish."""
         self.path = path
+        self._settings: Message = {}  # those that are still to be written
+        self._open(wait)
+
+    def _open(self, wait: float) -> None:
+        path = self.path
         self._descriptor = files.open_file(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
         self._unlock: Callable[[], object] = lambda: None
         try:
@@ -343,9 +367,7 @@ class Journal:
         except BaseException:
             self.__exit__()
             raise
-        self._end = self.contents.end
-        self._settings: Message = {}  # those that are still to be written
-        self._status = self.contents.status
+        self._end, self._status = self.contents.end, self.contents.status
 
     def begin(self, problem: Problem, about: Message) -> None:
         """Start a journal of this problem, or make sure that it is one. Its settings may differ."""
@@ -401,6 +423,24 @@ class Journal:
         self._status = self.contents.status
         return self.contents
 
+    def shorten(self, kept: int, checkpoint: Checkpoint) -> bool:
+        """Replace the file, in one step, by one with only the last answers. False if it cannot."""
+        contents, path = self.reread(), self.path.resolve()
+        records = [r for r in FORMAT.read(path.read_bytes())[0] if r.get("kind") == "answer"]
+        last = [records[call] for call in [*contents.standing()][-kept:]]
+        last = [record | {"corrects": None} for record in last]  # an index in the old file
+        settings = {"kind": "settings", "problem": codec.encode(contents.problem)}
+        ends = [contents.header, settings | contents.settings], {"kind": "checkpoint"}
+        data = FORMAT.prefix + b"".join(map(frame, [*ends[0], *last, ends[1] | vars(checkpoint)]))
+        try:
+            files.replace_file(path, data, stat.S_IMODE(path.stat().st_mode), self.__exit__)
+        except OSError:  # as on Windows while it is read, or if its folder cannot be written
+            return False
+        finally:
+            self.__exit__()
+            self._open(0.0)
+        return True
+
     def clear(self) -> Contents:
         """Of one that holds no value: it will begin anew."""
         assert not self.contents.has_value
@@ -428,5 +468,7 @@ class Journal:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._unlock()
-        os.close(self._descriptor)
+        if self._descriptor >= 0:
+            self._unlock()
+            os.close(self._descriptor)
+            self._descriptor = -1

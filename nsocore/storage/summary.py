@@ -24,11 +24,14 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
     values, best, place, outputs = [], math.nan, None, contents.problem.layout
     sign = -1 if contents.problem.maximize else 1
     believed = not contents.problem.gradient  # then a lucky value is not best
+    is_tracked = contents.settings.get("options", {}).get("track")
     for call, answer in enumerate(contents.answers):
         recorded = not math.isnan(answer.best)
         value = answer.best if recorded else answer.f
         if answer.withdrawn or not answer.is_usable(contents.problem):
             pass
+        elif is_tracked:  # the last reading says most of the plant as it is
+            best, place = (value, call) if answer.has_value else (best, place)
         elif answer.best_call is not None and 0 <= answer.best_call <= call:
             best, place = value, answer.best_call
         elif math.isfinite(value) and not sign * value >= sign * best:
@@ -51,7 +54,7 @@ def summary(contents: Contents) -> Message:
     report: Message = {
         "name": (name := contents.header.get("name")) and printable(name),
         "n": problem.variables.n,
-        "nfev": len(answers),
+        "nfev": contents.dropped + len(answers),
         "status": contents.status or "unfinished",
         "outcomes": dict(Counter(answer.outcome for answer in answers if answer.outcome)),
         "oracle_seconds": sum(answer.seconds for answer in answers),
@@ -86,7 +89,9 @@ def write_csv(contents: Contents, file: TextIO) -> None:
     )
     writer.writerow(map(as_text, [*own, *vectors, *last]))
     bests = best_so_far(contents)[0]
-    for call, (a, best) in enumerate(zip(contents.answers, bests, strict=True), 1):
+    for call, (a, best) in enumerate(
+        zip(contents.answers, bests, strict=True), 1 + contents.dropped
+    ):
         numbers = a.parts[0] if signals else a.parts[1] if form.gradient else ()
         missed = [contents.problem.layout.violation(numbers)] if signals else []
         row = [call, a.f, best, as_text(a.outcome), a.seconds, a.step_seconds]
