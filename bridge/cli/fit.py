@@ -149,6 +149,8 @@ def fit(
         with (file := ProblemFile.read(problem)).blamed():
             if stray := file.content.keys() & schema.PROGRAM:
                 raise ValueError(f"{min(stray)}: it is for a program, and a fit has an FMU")
+            if file.content.get("track"):
+                raise ValueError("track: it is for a plant that drifts, and a fit's data do not")
             if not (given["parameters"] or "variables" in file.content):
                 raise ValueError("name what to fit, in [[variables]] or with --parameters")
             stated = codec.with_variables(file.content, given["parameters"] or ())

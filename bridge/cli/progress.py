@@ -106,6 +106,8 @@ def standing(solver: Any, pattern: str) -> str:
             if is_met
             else f"{printable(name, 40)} misses its limit by {misses.max():.2g}"
         )
+    if result.is_tracking:
+        parts.append(result.details["standing"])
     if result.unchecked and result.corners:
         parts.append(f"({len(result.corners):,} of {len(result.problem.corners):,} corners run)")
     parts += [f"gap {result.gap:.1e}"] * math.isfinite(result.gap)

@@ -71,10 +71,11 @@ def run(
         try:
             oracle.until(deadline)
             problem, options = stated(oracle)
-            from nsocore.drivers.session import Session  # Numba loads only now
+            from nsocore.drivers.tracking import session_type  # Numba loads only now
 
             with patience.until(deadline):
-                session = Session(oracle, problem, options, journal, differences, on_step, about)
+                given = problem, options, journal, differences, on_step, about
+                session = session_type(options)(oracle, *given)
         except (OracleError, KeyboardInterrupt) as error:
             return _before_any_call(error, journal)
         try:
@@ -103,6 +104,9 @@ def finish(report: Message, as_json: bool) -> None:
         click.echo(text(report))
     for warning in report.get("warnings", ()):
         warn(f"warning: {warning}")
+    is_over = status in (Status.MAX_EVALS, Status.DEADLINE)  # as a tracker's run is meant to end
+    if is_over and (report.get("details") or {}).get("keeping_up"):
+        sys.exit(shell.SOLVED)
     if as_json and not status.success:
         warn(report["message"])
     sys.exit(shell.exit_status(status))
@@ -143,6 +147,9 @@ def finish(report: Message, as_json: bool) -> None:
     "--method",
     help="bundle (the default), kiwiel84, kiwiel85, subgradient, cutting_plane, centroid, "
     "eps_subgradient or aggregation.",
+)
+@click.option(
+    "--track", is_flag=True, default=None, help="Follow a plant that drifts, until stopped."
 )
 @click.option("--convex/--nonconvex", default=None, help="What f is known to be.")
 @click.option("--tol", type=float, help="Relative accuracy, 1e-6 by default.")

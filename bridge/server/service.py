@@ -38,7 +38,7 @@ _LIGHT_MESSAGE_BYTES, _LIGHT_RUN_BYTES = 2048, 2**20
 _PLAIN_KEYS = {*"v op id n constraints f_target options bin".split(), *COLUMNS} - {"step", "values"}
 _PLAIN_OPTIONS = {"convex", "tol", "max_evals", "noise", "max_pivots", "first_step", "f_target"}
 _BESIDE = (*schema.OPTIONS, "workers")  # options that may stand beside the problem, as in a file
-_ONCE = ("workers", "starts", "seed", "f_target", "max_step")
+_ONCE = ("workers", "starts", "seed", "f_target", "max_step", "track")
 _NOT_OPTIONS = {*KEYWORDS, "max_bytes", "history", "self"} - {"max_step"}
 
 
@@ -270,7 +270,7 @@ class Service:
             if name in _ONCE and request.get(name) is not None:
                 raise ProtocolError("bad_field", f"{name}: expected it once, not in options too")
         for name in (name for name in _BESIDE if request.get(name) is not None):
-            read = fields.flag if name == "convex" else fields.number
+            read = fields.flag if name in ("convex", "track") else fields.number
             options.setdefault(name, read(request[name], name))
         problem = Problem.from_keywords(options | {"x0": problem})
         if self._shared and not problem.linear:
