@@ -12,14 +12,15 @@ import msgpack
 from llvmlite import ir
 from numba import types
 
-from nsocore.c_api import grid, outputs, plain, values
+from nsocore.arrays import Indices
+from nsocore.c_api import grid, outputs, plain, track, values
 from nsocore.machine.cache import kept
 
 from .archives import Members
 from .compaction import compact
 from .targets import Target
 
-PARTS = {"plain": plain, "outputs": outputs, "values": values, "grid": grid}
+PARTS = {"plain": plain, "outputs": outputs, "values": values, "grid": grid, "track": track}
 # Each of these brings much code, which a program that does not call it should not link.
 _APART = [f"nsocore_step{kind}" for kind in ("", "_outputs", "_lean", "_values")]
 
@@ -44,8 +45,8 @@ def _parameters(part: str, name: str) -> list[inspect.Parameter]:
 
 def _translate(part: str, name: str) -> tuple[str, str]:
     """The name that a function has in LLVM, and its IR with that of all that it calls."""
-    kinds, function = {int: types.int64, float: types.float64}, getattr(PARTS[part], name)
-    pointer = types.CPointer(types.float64)
+    kinds = {int: types.int64, float: types.float64, Indices: types.CPointer(types.int64)}
+    function, pointer = getattr(PARTS[part], name), types.CPointer(types.float64)
     signature = tuple(kinds.get(p.annotation, pointer) for p in _parameters(part, name))
     function.compile(signature)
     compiled = function.overloads[signature]

@@ -11,13 +11,15 @@ from pathlib import Path
 from string import Template
 
 import nsocore
-from nsocore.c_api import plain
+from nsocore.c_api import plain, track
 from nsocore.kernel.grid import constants as grid_constants
 from nsocore.kernel.grid.state import Grid
 from nsocore.kernel.metric.constants import FULL_METRIC_LIMIT
 from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
 from nsocore.kernel.region.constants import RECALLED
+from nsocore.kernel.track import state as track_state
+from nsocore.kernel.track.constants import MAX_TRACKED
 from nsocore.kernel.values.constants import MIXTURES, MODELLED, SAMPLES
 from nsocore.kernel.values.state import Directions, Samples
 from nsocore.kernel.workspace import Workspace
@@ -75,6 +77,17 @@ _GRID_DIMENSIONS = {
     "sides": "(2 * (n))",
     "priced": "((m) + (n))",
 }
+_TRACK_DIMENSIONS = {
+    "n": "(n)",
+    "size": "(size)",
+    "pieces": _MODEL_DIMENSIONS["pieces"],
+    "terms": "NSOCORE_TERMS_(n)",
+    "packed": "(NSOCORE_TERMS_(n) * (NSOCORE_TERMS_(n) + 1) / 2)",
+    "filter_len": "NSOCORE_FILTER_(n)",
+    "steps_len": "0",
+    "listed_len": "(listed)",
+}
+_CAUSES = ("OPENING", "FAILING", "BLIND", "OUTRUN", "LIMITED")
 _FROM_DRIVERS = (Status.DEADLINE, Status.INTERRUPTED, Status.ORACLE_FAILED, Status.BELOW_OPTIMUM)
 
 
@@ -126,6 +139,12 @@ def render(name: str, target: Target) -> str:
             Samples, _SAMPLES_DIMENSIONS | {"capacity": "(samples)", "directions_len": "0"}
         ),
         "grid_size": _size_formula(Grid, _GRID_DIMENSIONS),
+        "track_size": _size_formula(track_state.Tracker, _TRACK_DIMENSIONS),
+        "filter_size": _size_formula(track_state.Filter, _TRACK_DIMENSIONS),
+        "steps_size": _size_formula(track_state.Steps, _TRACK_DIMENSIONS),
+        "most_tracked": MAX_TRACKED,
+        "causes": "\n".join(f"    NSOCORE_{c} = {getattr(track_state, c)}," for c in _CAUSES),
+        "tracking": _members(track.CTracking),
         "kinds": "\n".join(f"    NSOCORE_{name.upper()} = {k}," for k, name in enumerate(KINDS)),
         "statuses": "\n".join(
             f"    NSOCORE_{status.name} = {status.value},"

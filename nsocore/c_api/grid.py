@@ -6,14 +6,14 @@ from ..kernel.grid.constants import FARTHEST
 from ..kernel.grid.control import go_on, take_answer
 from ..kernel.grid.lattice import is_stepped, state_step
 from ..kernel.grid.start import begin_grid as begin_on_grid
-from ..kernel.grid.state import UNBEGUN, Grid, grid_dimensions, grid_of
+from ..kernel.grid.state import UNBEGUN, Grid, Lattice, grid_dimensions, grid_of
 from ..kernel.outputs.model import Model
 from ..kernel.outputs.step import outputs_step
 from ..kernel.values.control import values_step
 from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import address, lay_out, tail
-from ..machine.vectors import clear, copy
+from ..machine.vectors import copy
 from ..problem.grids import MAX_LISTED, MAX_ON_GRID
 from ..problem.variables import MAX_SCALE
 from .outputs import check_model
@@ -25,7 +25,8 @@ from .plain import (
     ERROR_VALUE,
     all_below,
     copy_given,
-    has_grid,
+    extend,
+    is_extended,
 )
 
 FUNCTIONS = ("init_grid", "set_step", "set_values", "begin_grid", "step_grid")
@@ -49,8 +50,8 @@ def init_grid(memory: Vector, size: int, listed: int, runs: int) -> int:
     if error:
         return error
     ws = Workspace(memory)
-    own, used, model = Model(ws.extra), lay_out(ws), ws.extra_len
-    if ws.evals or has_grid(ws):
+    own, used = Model(ws.extra), lay_out(ws)
+    if ws.evals or is_extended(ws):
         return ERROR_KIND
     if ws.n > MAX_ON_GRID or not (0 <= listed <= ws.n * MAX_LISTED and 1 <= runs <= _MOST_RUNS):
         return ERROR_DIMENSIONS
@@ -59,12 +60,8 @@ def init_grid(memory: Vector, size: int, listed: int, runs: int) -> int:
     words = _place_grid(Grid(tail(memory, used)), ws, own, listed, runs)
     if size < 8 * (used + words):
         return ERROR_SIZE
-    end = ((address(ws.extra) - address(memory)) >> 3) + model
-    for k in range(used - 1, end - 1, -1):  # the workspace's later arrays make room
-        memory[k + words] = memory[k]
-    clear(tail(memory, end), words)
-    ws.extra_len, ws.max_evals = model + words, min(ws.max_evals, runs)
-    lay_out(ws)
+    extend(memory, words)
+    ws.max_evals = min(ws.max_evals, runs)
     g = grid_of(ws)
     _place_grid(g, ws, own, listed, runs)
     copy(g.wished, ws.landmark, ws.n)
@@ -76,7 +73,8 @@ def init_grid(memory: Vector, size: int, listed: int, runs: int) -> int:
 @kernel
 def _check_grid(memory: Vector) -> int:
     error = check_model(memory)
-    return error if error or has_grid(Workspace(memory)) else ERROR_KIND
+    ws = Workspace(memory)
+    return error if error or (is_extended(ws) and not Model(ws.extra).tracked) else ERROR_KIND
 
 
 @kernel
@@ -91,17 +89,32 @@ def _check_variable(memory: Vector, i: int) -> int:
 
 
 @kernel
+def take_step(ws: Workspace, g: Lattice, i: int, start: float, step: float) -> bool:
+    origin = ws.lower[i] if ws.lower[i] > -INFINITY else start
+    is_valid = 1.0 / MAX_SCALE <= step <= MAX_SCALE and abs(origin) <= 0.5 * FARTHEST * step
+    if is_valid:
+        state_step(g, i, origin, step)
+    return is_valid
+
+
+@kernel
+def take_values(g: Lattice, i: int, first: int, count: int, values: Vector) -> bool:
+    for k in range(count):
+        if not abs(values[k]) < LARGEST or (k and values[k] <= values[k - 1]):
+            return False
+        g.listed[first + k] = values[k]
+    g.first[i], g.count[i] = first, count
+    return True
+
+
+@kernel
 def set_step(memory: Vector, i: int, step: float) -> int:
     error = _check_variable(memory, i)
     if error:
         return error
     ws = Workspace(memory)
     g = grid_of(ws)
-    origin = ws.lower[i] if ws.lower[i] > -INFINITY else g.wished[i]
-    if not (1.0 / MAX_SCALE <= step <= MAX_SCALE and abs(origin) <= 0.5 * FARTHEST * step):
-        return ERROR_VALUE
-    state_step(g, i, origin, step)
-    return ws.status
+    return ws.status if take_step(ws, g, i, g.wished[i], step) else ERROR_VALUE
 
 
 @kernel
@@ -115,12 +128,7 @@ def set_values(memory: Vector, i: int, count: int, values: Vector) -> int:
         first += g.count[other]
     if not 1 <= count <= g.listed_len - first:
         return ERROR_DIMENSIONS
-    for k in range(count):
-        if not abs(values[k]) < LARGEST or (k and values[k] <= values[k - 1]):
-            return ERROR_VALUE
-        g.listed[first + k] = values[k]
-    g.first[i], g.count[i] = first, count
-    return ws.status
+    return ws.status if take_values(g, i, first, count, values) else ERROR_VALUE
 
 
 @kernel

@@ -29,7 +29,7 @@ from .plain import (
     check,
     copy_given,
     cuts_for,
-    has_grid,
+    is_extended,
     set_up,
 )
 
@@ -180,7 +180,7 @@ def check_step(memory: Vector, y: Vector, alone: bool) -> int:
     if error:
         return error
     own = Model(Workspace(memory).extra)
-    if (own.extra_len > 0) != alone or has_grid(Workspace(memory)):
+    if (own.extra_len > 0) != alone or is_extended(Workspace(memory)):
         return ERROR_KIND
     return 0 if own.added or own.limited else ERROR_VALUE
 

@@ -8,7 +8,7 @@ from ..kernel.run import begin
 from ..kernel.verdict.certificate import error_at_best, radius_of_box
 from ..kernel.workspace import Workspace, derived_dimensions
 from ..machine.jit import kernel
-from ..machine.layout import Block, address, lay_out
+from ..machine.layout import Block, address, lay_out, tail
 from ..machine.vectors import clear, copy
 from ..options import Options
 from ..problem.variables import MAX_SCALE, MAX_VARIABLES
@@ -94,16 +94,28 @@ def check(memory: Vector) -> int:
 
 
 @kernel
-def has_grid(ws: Workspace) -> bool:
-    """It lies behind the model."""
+def is_extended(ws: Workspace) -> bool:
+    """Whether a grid or a tracker lies behind the model."""
     return ws.extra_len > 0 and ws.extra_len > lay_out(Model(ws.extra))
 
 
 @kernel
-def _check_gridless(memory: Vector, x0: Vector) -> int:
-    """A run on a grid begins in a way of its own."""
+def extend(memory: Vector, words: int) -> None:
+    """Make zeroed room behind the model. The workspace's later arrays move up."""
+    ws = Workspace(memory)
+    end = ((address(ws.extra) - address(memory)) >> 3) + ws.extra_len
+    for k in range(lay_out(ws) - 1, end - 1, -1):
+        memory[k + words] = memory[k]
+    clear(tail(memory, end), words)
+    ws.extra_len += words
+    lay_out(ws)
+
+
+@kernel
+def _check_unextended(memory: Vector, x0: Vector) -> int:
+    """A grid or a tracker begins in a way of its own."""
     error = check(memory) if address(x0) else ERROR_NULL
-    return error if error or not has_grid(Workspace(memory)) else ERROR_KIND
+    return error if error or not is_extended(Workspace(memory)) else ERROR_KIND
 
 
 @kernel
@@ -212,7 +224,7 @@ def reset(
     row_upper: Vector,
     warm: int,
 ) -> int:
-    error = _check_gridless(memory, x0)
+    error = _check_unextended(memory, x0)
     return error or _restart(Workspace(memory), x0, lower, upper, row_lower, row_upper, warm)
 
 
@@ -241,7 +253,7 @@ def _restart(
 
 @kernel
 def set_scale(memory: Vector, scale: Vector, x0: Vector) -> int:
-    error = _check_gridless(memory, x0)
+    error = _check_unextended(memory, x0)
     if error:
         return error
     ws = Workspace(memory)

@@ -31,6 +31,7 @@ from tests.support.grids import small
 from tests.support.known import REFERENCE
 from tests.support.polyhedral import random_fit
 from tests.support.processes import first_line, need, need_tools, run, run_json, started
+from tests.support.tracking import awkward
 
 ALLOWED = re.compile(r"sqrt|mem(set|cpy|move)|__aeabi_\w+")
 
@@ -461,3 +462,66 @@ def test_chip_trims_its_dacs(firmware):
     least = cdist(trace[0, 5:] + first, -second, "sqeuclidean").min()  # of all codes
     assert trace[-1, 0] == nsocore.Status.STATIONARY and len(trace) < 40
     assert (trace[-1, 5:] ** 2).sum() == pytest.approx(least)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_host_tracks(host, seed):
+    (keywords, plant), library = awkward(seed), Library(host, 100_000)
+    solver, memory, x = Solver(**keywords), library.memory, keywords["x0"].copy()
+    rows, outputs = keywords.get("constraints", [None] * 3), keywords["outputs"]
+    room, m = ctypes.c_size_t(solver.nbytes), len(solver.problem.constraints[1])
+    start = memory, room, x.size, m, x, *solver.box, *rows, None
+    library("init_outputs", *start, outputs.size, count_pieces(outputs))
+    grids, lattice = solver.problem.variables.grids, [None] * 3
+    if grids:
+        lists = [grids[i].listed if i in grids and not grids[i].step else [] for i in range(x.size)]
+        steps = np.array([step or 0.0 for step in keywords["step"]])
+        lattice = [steps, np.array([*map(len, lists)], np.int64), np.hstack([*lists, 0.0])]
+    assert library("set_track", memory, room, *lattice) == -5  # it has no cost yet
+    library("add_term", memory, seed % len(KINDS), 0, outputs.size, 1.0, 0.0, None, None)
+    library("limit_outputs", memory, None, outputs.upper)
+    library("set_max_step", memory, keywords["max_step"])
+    assert library("step_track", memory, x, None) == -7
+    assert library("set_track", memory, ctypes.c_size_t(solver.nbytes - 8), *lattice) == -4
+    assert library("set_track", memory, room, *lattice) == 1
+    assert library("set_track", memory, room, *lattice) == library("begin_grid", memory, x) == -7
+    assert (
+        library("step_outputs", memory, x, x) == library("reset", memory, x, *[None] * 4, 0) == -7
+    )
+    for tick in range(200):
+        assert library("query", memory, x) == 1 and x.tobytes() == solver.query.tobytes()
+        parts = solver.form.split(plant(x, tick))
+        assert library("step_track", memory, *(*parts, None)[:2]) == solver.step(*parts)
+    noise, drift, told = np.zeros(outputs.size), np.zeros(x.size), np.zeros(4)
+    library("result_track", memory, noise, drift, told)
+    details = solver.result().details
+    assert np.allclose(noise, details["noise"], atol=0) and (drift == details["drift"]).all()
+    assert [told.view(np.int64)[0], *told[2:]] == [details["keeping_up"], 200, details["jumps"]]
+    assert library("result", memory, x, None, None) == 1 and (x == solver.x).all()
+    assert np.isnan(memory[solver.nbytes // 8 :]).all()
+
+
+def test_the_size_of_a_tracker_is_that_of_its_macro(host):
+    outputs, rows = nsocore.Outputs(3, [nsocore.Term("max_abs")]), ([[1, 1]], None, 9)
+    solver = Solver([1, 1], outputs=outputs, constraints=rows, values=[[1, 2, 5], None], track=True)
+    size = "NSOCORE_TRACK_DOUBLES(2, 1, 3, 6) + NSOCORE_TRACK_STEPS_DOUBLES(2, 3)"
+    check = f'_Static_assert(8 * ({size}) == {solver.nbytes}, "");'
+    (host / "size.c").write_text(f'#include "nsocore.h"\n{check}\n')
+    run("cc", "-std=c11", "-fsyntax-only", "size.c", cwd=host)
+
+
+def test_chip_tracks_within_its_memory_and_time(firmware):
+    target, image = firmware[0], firmware[1] / "track.elf"
+    with chip.running(target, image) as board:
+        size, trace = chip.tracking_trace(board)
+        assert board.process.wait(30) == 0
+    loss, left_alone = trace[200:, 5:7].mean(axis=0)
+    assert size <= 8192 and loss < 0.06 * left_alone and trace[200:, 7].mean() > 0.98
+    if target == "cortex-m7":
+        code, data = map(int, run("arm-none-eabi-size", image).stdout.splitlines()[1].split()[:2])
+        assert code + data <= 48 * 1024
+        assert chip.INSTRUCTIONS_PER_TICK * trace[:, 8].max() <= 200_000
+        solver = Solver(np.zeros(4), lower=-4, upper=4, max_step=0.3, gradient=False, track=True)
+        for row in trace:
+            assert (solver.query == row[:4]).all()
+            solver.step(row[4])

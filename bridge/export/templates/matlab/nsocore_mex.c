@@ -12,7 +12,7 @@ static const double MOST_BYTES = 2147483648.0;
 
 typedef struct {
     double id, *memory;
-    int n, size, gradient, stepped; /* `size` is 0 for a plain f */
+    int n, size, gradient, stepped, tracks; /* `size` is 0 for a plain f */
 } Run;
 
 static Run runs[MOST_RUNS];
@@ -79,6 +79,18 @@ static double walk_grid(const double *table, size_t length, int n, double *memor
     return (double)at - 2 * n;
 }
 
+/* The same table for a tracker, which takes the steps, the counts and the values apart. */
+static int set_track(double *memory, size_t bytes, const double *table, int n, size_t listed) {
+    if (!table) return nsocore_set_track(memory, bytes, NULL, NULL, NULL);
+    double *steps = mxCalloc(n + listed, sizeof(double)), *values = steps + n;
+    int64_t *counts = mxCalloc(n, sizeof(int64_t));
+    for (int i = 0; i < n; values += counts[i], table += 2 + counts[i], i++) {
+        steps[i] = table[0], counts[i] = (int64_t)table[1];
+        memcpy(values, table + 2, (size_t)counts[i] * sizeof(double));
+    }
+    return nsocore_set_track(memory, bytes, steps, counts, steps + n);
+}
+
 static nsocore_options read_settings(const double *given) {
     nsocore_options options = {0};
     if (!is_whole(given[3], 0, 1e15) || !is_whole(given[4], 0, 1e15) || !is_whole(given[5], 0, 2))
@@ -96,32 +108,37 @@ static double open_run(const mxArray **in) {
     const double *x0 = numbers(in[0], n, "x0"), *lower = numbers(in[1], n, "lower"),
                  *upper = numbers(in[2], n, "upper"), *rows = numbers(in[3], (size_t)m * n, "A"),
                  *row_lower = numbers(in[4], m, "row_lower"), *row_upper = numbers(in[5], m, "row_upper"),
-                 *settings = numbers(in[6], 9 + n, "options"), /* the last n are max_step */
+                 *settings = numbers(in[6], 10 + n, "options"), /* the last n are max_step */
                  *scale = numbers(in[7], count(in[7]) ? n : 0, "scale"),
                  *table = numbers(in[8], count(in[8]), "terms"),
                  *y_lower = numbers(in[9], size, "outputs.lower"),
                  *y_upper = numbers(in[10], size, "outputs.upper"),
                  *grid = numbers(in[11], count(in[11]), "step");
     nsocore_options options = read_settings(settings);
-    int gradient = settings[6] != 0;
+    int tracks = settings[9] != 0, gradient = settings[6] != 0 || tracks; /* which may have one */
     double covered = walk_terms(table, count(in[8]), size, NULL), k = n, r = m;
     if (covered < 0 || covered > 8e6) refuse("terms: expected ranges within the outputs");
     double listed = grid ? walk_grid(grid, count(in[11]), n, NULL) : 0;
     if (listed < 0 || (grid && n > MOST_STEPPED))
         refuse("step, values: expected at most 100 variables, with 100,000 values each");
     int remembered = (int)fmin(options.max_evals ? (double)options.max_evals : USUAL_RUNS, MOST_REMEMBERED);
-    int as_output = grid && gradient && !size; /* a grid takes f and g as one output */
-    double bytes = !gradient      ? NSOCORE_VALUES_DOUBLES(k, r, size + 1.0, covered + 1)
+    if (tracks && (n > NSOCORE_MAX_TRACKED || settings[7] > -INFINITY))
+        refuse("track: expected at most 40 variables, and no f_target");
+    int as_output = (grid || tracks) && gradient && !size; /* those take f and g as one output */
+    double bytes = tracks         ? NSOCORE_TRACK_DOUBLES(k, r, size + 1.0, covered + 1)
+                   : !gradient    ? NSOCORE_VALUES_DOUBLES(k, r, size + 1.0, covered + 1)
                    : size || grid ? NSOCORE_OUTPUTS_DOUBLES(k, r, size + 1.0, covered + 1)
                                   : NSOCORE_WORKSPACE_DOUBLES(k, r, k + 2);
-    bytes += grid ? NSOCORE_GRID_DOUBLES(k, r, size + 1.0, listed, remembered) : 0;
+    if (grid)
+        bytes += tracks ? NSOCORE_TRACK_STEPS_DOUBLES(k, listed)
+                        : NSOCORE_GRID_DOUBLES(k, r, size + 1.0, listed, remembered);
     bytes *= sizeof(double);
     Run *run = find(0);
     if (!run) refuse("there are 4,096 open solvers: close some");
     if (bytes > MOST_BYTES || !(run->memory = malloc((size_t)bytes)))
         refuse("the problem needs more memory than there is, or than 2 GiB");
     double *memory = run->memory;
-    int status = gradient && !size && !grid
+    int status = gradient && !size && !as_output
         ? nsocore_init(memory, (size_t)bytes, n, m, x0, lower, upper, rows, row_lower, row_upper, &options)
         : (gradient ? nsocore_init_outputs : nsocore_init_values)(
               memory, (size_t)bytes, n, m, x0, lower, upper, rows, row_lower, row_upper, &options,
@@ -130,14 +147,16 @@ static double open_run(const mxArray **in) {
     const char *fault =
         status < 0 ? "expected a finite x0 and A, no NaN in the bounds, and options in their range"
         : scale && nsocore_set_scale(memory, scale, x0) < 0 ? "scale: expected positive numbers"
-        : nsocore_set_max_step(memory, settings + 9) < 0 ? "max_step: expected positive numbers"
+        : nsocore_set_max_step(memory, settings + 10) < 0 ? "max_step: expected positive numbers"
         : nsocore_set_f_target(memory, settings[7]) < 0 ? "f_target: expected a finite number"
         : size && walk_terms(table, count(in[8]), size, memory) < 0
             ? "terms: expected finite numbers, and no negative weight outside 'sum'"
         : size && nsocore_limit_outputs(memory, y_lower, y_upper) < 0
             ? "outputs.lower: expected limits that a number can meet" : NULL;
     if (size && !fault) nsocore_set_keep_feasible(memory, settings[8] != 0);
-    if (grid && !fault &&
+    if (tracks && !fault && set_track(memory, (size_t)bytes, grid, n, (size_t)listed) < 0)
+        fault = "track: expected a term or a limit, and steps or finite values within max_step";
+    if (grid && !tracks && !fault &&
         (nsocore_init_grid(memory, (size_t)bytes, (int)listed, remembered) < 0 ||
          walk_grid(grid, count(in[11]), n, memory) < 0 || nsocore_begin_grid(memory, x0) < 0))
         fault = "step, values: expected for a variable a positive step or finite values, and not both";
@@ -145,7 +164,8 @@ static double open_run(const mxArray **in) {
         forget(run);
         refuse(fault);
     }
-    run->n = n, run->size = size, run->gradient = gradient, run->stepped = grid != NULL;
+    run->n = n, run->size = size, run->gradient = settings[6] != 0;
+    run->stepped = grid != NULL, run->tracks = tracks;
     return run->id = ++last_id;
 }
 
@@ -156,7 +176,9 @@ static void step(Run *run, const mxArray *value, const mxArray *slope) {
     for (size_t k = 0; k < size; k++) has_value &= mxIsFinite(y[k]) != 0;
     if (count(slope) || (run->gradient && has_value))
         g = numbers(slope, run->gradient * size * run->n, run->size ? "J" : "g");
-    if (run->stepped) {
+    if (run->tracks) {
+        nsocore_step_track(run->memory, y, g);
+    } else if (run->stepped) {
         nsocore_step_grid(run->memory, y, g);
     } else if (!run->gradient) {
         nsocore_step_values(run->memory, y);
@@ -176,6 +198,17 @@ static void result(Run *run, int wanted, mxArray **out) {
     double figures[] = {summary.fun, (double)summary.nfev, (double)summary.nit, summary.gap};
     memcpy(mxGetPr(out[1]), figures, sizeof figures);
     if (run->size) nsocore_result_outputs(run->memory, mxGetPr(out[2]), mxGetPr(out[3]));
+}
+
+/* Whether it keeps up, the cause, the ticks and the jumps; the noise; and the drift. */
+static void tracking(Run *run, int wanted, mxArray **out) {
+    if (wanted != 3 || !run->tracks) refuse("track: expected a tracker, and three outputs");
+    int sizes[] = {4, run->size ? run->size : 1, run->n};
+    for (int k = 0; k < 3; k++) out[k] = mxCreateDoubleMatrix(sizes[k], 1, mxREAL);
+    nsocore_tracking state = {0};
+    nsocore_result_track(run->memory, mxGetPr(out[1]), mxGetPr(out[2]), &state);
+    double figures[] = {(double)state.keeping_up, (double)state.cause, state.ticks, state.jumps};
+    memcpy(mxGetPr(out[0]), figures, sizeof figures);
 }
 
 void mexFunction(int wanted, mxArray *out[], int given, const mxArray *in[]) {
@@ -207,11 +240,14 @@ void mexFunction(int wanted, mxArray *out[], int given, const mxArray *in[]) {
         step(run, in[2], in[3]);
     } else if (!strcmp(command, "reset") && given == 3) {
         const double *x0 = numbers(in[2], run->n, "x0");
-        if ((run->stepped ? nsocore_begin_grid(run->memory, x0)
-                          : nsocore_reset(run->memory, x0, NULL, NULL, NULL, NULL, 1)) < 0)
+        if ((run->tracks    ? nsocore_begin_track(run->memory, x0)
+             : run->stepped ? nsocore_begin_grid(run->memory, x0)
+                            : nsocore_reset(run->memory, x0, NULL, NULL, NULL, NULL, 1)) < 0)
             refuse("x0: expected finite numbers");
     } else if (!strcmp(command, "result")) {
         result(run, wanted, out);
+    } else if (!strcmp(command, "track")) {
+        tracking(run, wanted, out);
     } else {
         refuse("use nsocore_solver or nsocore_minimize");
     }

@@ -11,6 +11,10 @@ classdef nsocore_solver < handle
 %
 %   For stepped variables: step, with 0 for a variable that has none; and values, a cell with a
 %   list for each variable, or [] for one that has none.
+%
+%   With 'track', true it follows a plant that drifts, one step a tick, and is done only after
+%   max_evals ticks, if that is given. The result then also has keeping_up, cause, noise, drift and
+%   jumps, and its x is the best setting now.
 
     properties (SetAccess = private)
         gradient = true
@@ -19,6 +23,8 @@ classdef nsocore_solver < handle
         id = 0
         shape = []
         has_outputs = false
+        tracks = false
+        budget = 0
     end
 
     methods
@@ -27,6 +33,8 @@ classdef nsocore_solver < handle
             self.shape = size(x0);
             self.has_outputs = ~isempty(given.outputs);
             self.gradient = logical(numbers(given.gradient, 'gradient', 1));
+            self.tracks = logical(numbers(given.track, 'track', 1));
+            self.budget = numbers(given.max_evals, 'max_evals', 1);
             n = numel(x0);
             m = size(given.A, 1);
             if m > 0 && size(given.A, 2) ~= n
@@ -40,7 +48,7 @@ classdef nsocore_solver < handle
             settings = cellfun(@(name) numbers(given.(name), name, 1), names);
             [terms, y_lower, y_upper, cautious] = read_outputs(given.outputs);
             settings = [settings, convex, self.gradient, numbers(given.f_target, 'f_target', 1), ...
-                cautious, numbers(given.max_step, 'max_step', n).'];
+                cautious, self.tracks, numbers(given.max_step, 'max_step', n).'];
             self.id = nsocore_mex('open', numbers(x0, 'x0', n), ...
                 numbers(given.lower, 'lower', n), numbers(given.upper, 'upper', n), ...
                 numbers(given.A.', 'A', m * n), numbers(given.row_lower, 'row_lower', m), ...
@@ -54,7 +62,7 @@ classdef nsocore_solver < handle
         end
 
         function finished = done(self)
-            finished = ~strcmp(nsocore_mex('status', self.id), 'running');
+            finished = ~strcmp(self.current_status(), 'running');
         end
 
         function status = step(self, value, slope)
@@ -64,9 +72,11 @@ classdef nsocore_solver < handle
             if self.has_outputs && ~isvector(slope) && ~isempty(slope) && size(slope, 1) ~= numel(value)
                 error('nsocore:input', 'J: expected a row for each of %d outputs', numel(value));
             end
-            nsocore_mex('step', self.id, numbers(value, 'f or y', numel(value)), ...
-                numbers(slope.', 'g or J', numel(slope)));
-            status = nsocore_mex('status', self.id);
+            if ~(self.tracks && self.done())
+                nsocore_mex('step', self.id, numbers(value, 'f or y', numel(value)), ...
+                    numbers(slope.', 'g or J', numel(slope)));
+            end
+            status = self.current_status();
         end
 
         function reset(self, x0)
@@ -75,13 +85,19 @@ classdef nsocore_solver < handle
 
         function r = result(self)
             [x, figures, y, multipliers] = nsocore_mex('result', self.id);
-            status = nsocore_mex('status', self.id);
+            status = self.current_status();
             r = struct('x', reshape(x, self.shape), 'fun', figures(1), 'status', status, ...
                 'success', any(strcmp(status, {'converged', 'stationary', 'reached'})), ...
                 'nfev', figures(2), 'nit', figures(3), 'gap', figures(4));
             if self.has_outputs
                 r.outputs = y;
                 r.output_multipliers = multipliers;
+            end
+            if self.tracks
+                [state, r.noise, r.drift] = nsocore_mex('track', self.id);
+                causes = {'', 'opening', 'failing', 'blind', 'outrun', 'limited'};
+                [r.keeping_up, r.cause, r.nfev, r.jumps] = ...
+                    deal(logical(state(1)), causes{1 + state(2)}, state(3), state(4));
             end
         end
 
@@ -93,6 +109,18 @@ classdef nsocore_solver < handle
 
         function delete(self)
             self.close();
+        end
+    end
+
+    methods (Access = private)
+        function status = current_status(self)
+            status = nsocore_mex('status', self.id);
+            if self.tracks && self.budget > 0  % the library's tracker has no budget
+                [state, ~, ~] = nsocore_mex('track', self.id);
+                if state(3) >= self.budget
+                    status = 'max_evals';
+                end
+            end
         end
     end
 end
@@ -135,7 +163,7 @@ end
 options = with_defaults(given, struct('lower', -Inf, 'upper', Inf, 'A', [], 'row_lower', -Inf, ...
     'row_upper', Inf, 'scale', [], 'outputs', [], 'gradient', true, 'convex', [], 'tol', 0, ...
     'noise', 0, 'first_step', 0, 'max_evals', 0, 'max_pivots', 0, 'max_step', Inf, ...
-    'f_target', -Inf, 'step', 0, 'values', []), 'options');
+    'f_target', -Inf, 'step', 0, 'values', [], 'track', false), 'options');
 end
 
 function table = read_grid(given, n)
