@@ -22,9 +22,9 @@ from nsocore.storage.files import write_all
 
 BOARDS = {"cortex-m7": "mps2-an500", "cortex-m4": "mps2-an386"}
 INSTRUCTIONS_PER_TICK = 40  # QEMU counts 1 ns an instruction, and the timer runs at 25 MHz
-CONTROLLER_TICKS = 39
+CONTROLLER_TICKS, TRACKING_TICKS = 39, 2000
 PLAIN_IMAGES = ("controller", "oracle", "probe")
-IMAGES = (*PLAIN_IMAGES, "tune", "trim", "probe_all")
+IMAGES = (*PLAIN_IMAGES, "tune", "trim", "track", "probe_all")
 
 _SOURCE = Path(__file__).with_name("firmware")
 _PACKAGES = {
@@ -47,7 +47,8 @@ def build(target: str, folder: Path, images: Sequence[str] = PLAIN_IMAGES) -> No
 
     if missing := missing_tools():
         raise ValueError(missing)
-    export(TARGETS[target], folder, ["plain"] if set(images) <= set(PLAIN_IMAGES) else PARTS)
+    parts = ["plain", "outputs", "track"] if "track" in images else ["plain"]
+    export(TARGETS[target], folder, parts if {*images} <= {*PLAIN_IMAGES, "track"} else PARTS)
     # make cannot take a path with a space in it.
     shutil.copytree(_SOURCE, folder / "firmware", copy_function=shutil.copyfile, dirs_exist_ok=True)
     (folder / "firmware").chmod(0o755)
@@ -129,6 +130,12 @@ def tuning_trace(chip: Chip) -> Any:
 def trimming_trace(chip: Chip) -> Any:
     """What trim.elf reports for each measurement: the status, 4 codes and 8 offsets."""
     return _reports(chip, 13)
+
+
+def tracking_trace(chip: Chip) -> tuple[int, Any]:
+    """What track.elf reports: the bytes of its workspace, and its `Report` of each tick."""
+    size = int(chip.receive(1).item())
+    return size, np.array([chip.receive(9) for _ in range(TRACKING_TICKS)])
 
 
 def _reports(chip: Chip, width: int) -> Any:

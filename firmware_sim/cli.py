@@ -23,6 +23,7 @@ from . import chip as emulator
 from . import hot_plate
 from .channel import Channel, Faults
 from .checks import check_plant
+from .cli_track import print_chip_tracking, track
 from .clocks import serve_on_virtual_clock, serve_on_wall_clock
 from .device import Device, Hardware
 from .loop import DEFAULT_RATE, DEFAULT_TOL, run_loop
@@ -120,6 +121,9 @@ def main() -> None:
     Example:
       firmware-sim loop --plant battery --plot loop.png
     """
+
+
+main.add_command(track)
 
 
 @main.command()
@@ -311,7 +315,7 @@ def _print_trimming(trace: Any, as_json: bool) -> None:
 
 
 @main.command()
-@click.argument("role", type=click.Choice(["controller", "oracle", "tune", "trim"]))
+@click.argument("role", type=click.Choice(["controller", "oracle", "tune", "trim", "track"]))
 @click.option(
     "--target", type=click.Choice(list(emulator.BOARDS)), default="cortex-m7", help="The processor."
 )
@@ -322,6 +326,7 @@ def chip(role: str, target: str, as_json: bool) -> None:
     As the controller, the chip runs the solver and brings the two masses to rest. As the
     oracle, it answers the host's solver on its UART. With `tune` it runs the solver, a PID and the
     hot plate, and tunes its own gains. With `trim` it finds the DAC codes that null its offsets.
+    With `track` it keeps a laser in its fibre while the mirrors drift.
 
     \b
     Example:
@@ -345,6 +350,9 @@ def chip(role: str, target: str, as_json: bool) -> None:
             return
         if role == "trim":
             _print_trimming(emulator.trimming_trace(board), as_json)
+            return
+        if role == "track":
+            print_chip_tracking(*emulator.tracking_trace(board), as_json)
             return
         trace = emulator.controller_trace(board)
     solved = int((trace[:, 0] == nsocore.Status.CONVERGED).sum())

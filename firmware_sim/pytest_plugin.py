@@ -1,4 +1,4 @@
-"""The `control_loop` fixture. pytest finds it wherever nsocore is installed."""
+"""The fixtures `control_loop` and `tracking`. pytest finds them wherever nsocore is installed."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +15,17 @@ def control_loop() -> Callable[..., "firmware_sim.LoopReport"]:
     def run(*arguments: Any, **keywords: Any) -> "firmware_sim.LoopReport":
         report = firmware_sim.run_loop(*arguments, clock="virtual", **keywords)
         print(report)  # pytest shows it when the test fails
+        return report
+
+    return run
+
+
+@pytest.fixture
+def tracking() -> Callable[..., "firmware_sim.TrackingReport"]:
+    """`firmware_sim.run_tracking`. All but its times is the same in every run."""
+
+    def run(*arguments: Any, **keywords: Any) -> "firmware_sim.TrackingReport":
+        print(report := firmware_sim.run_tracking(*arguments, **keywords))
         return report
 
     return run

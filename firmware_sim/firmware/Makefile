@@ -9,6 +9,7 @@ probe_all.elf: probe.c libnsocore.a
 probe_all.elf: DEFINES = -DALL_KINDS
 tune.elf: tune.c libnsocore.a
 trim.elf: trim.c libnsocore.a
+track.elf: track.c libnsocore.a
 oracle.elf: oracle.c two_mass.c frames.c pack.c
 
 %.elf: board.c board.ld
