@@ -24,6 +24,8 @@ SECTIONS = (
     "valleys",
     "grids",
     "corners",
+    "tracking",
+    "endless",
     "verdicts",
     "step_time",
     "methods",
