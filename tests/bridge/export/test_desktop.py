@@ -177,10 +177,22 @@ refused(@() nsocore_solver([1, 1], 'scale', -1), 'scale');
 with_term = @(varargin) struct('size', 2, 'terms', struct('kind', 'abs', varargin{:}));
 refused(@() nsocore_solver(1, 'outputs', with_term('range', 2:3)), 'range');
 refused(@() nsocore_solver(1, 'outputs', with_term('weight', -1)), 'negative');
-refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 9), 1], [], [9; 9; 9], 1, 1, []), ...
+refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 10), 1], [], [9; 9; 9], 1, 1, []), ...
     'terms');
 refused(@() nsocore_mex('step', {}), 'id');
 refused(@() nsocore_minimize('kinked', 1), 'function handle');
+s = nsocore_solver([0, 0], 'track', true, 'gradient', false, 'max_step', [0.3, 2], ...
+    'values', {[], [0, 1, 2, 4]});
+for tick = 1:600
+    s.step(sum((s.query() - [tick / 300, 3.8]) .^ 2));
+end
+r = s.result();
+assert(~s.done() && r.keeping_up && r.nfev == 600 && norm(r.x - [2, 4]) < 0.1 && r.drift(1) > 0);
+s.reset([0, 0]);
+assert(strcmp(s.result().cause, 'opening'));
+r = nsocore_minimize(@(x) deal((x - 1)^2, 2 * (x - 1)), 0, 'track', true, 'max_evals', 200);
+assert(strcmp(r.status, 'max_evals') && r.nfev == 200 && abs(r.x - 1) < 0.01);
+refused(@() nsocore_solver(zeros(1, 41), 'track', true), 'at most 40');
 disp('all is well');
 """
 

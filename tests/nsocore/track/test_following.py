@@ -201,7 +201,7 @@ def test_the_noise_and_the_drift_are_told():
     [
         ("still learning", {}, still, 10),
         ("no variable shows an effect", {}, lambda x, t: 3.0, 300),
-        ("faster than the steps may", {}, lambda x, t: bowl(x, HOME * 0.1 * t), 300),
+        ("faster than the steps may", {}, lambda x, t: bowl(x, 100 * HOME), 300),
         (
             "misses a limit",
             {"outputs": limited(upper=[np.inf, -2]), "lower": -1},
