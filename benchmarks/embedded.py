@@ -25,6 +25,7 @@ USES = {  # the functions that a firmware calls, beside those that all do
     "outputs": "init_outputs add_term limit_outputs step_outputs",
     "lean": "init_lean add_term limit_outputs step_lean",
     "values": "init_values add_term limit_outputs step_values",
+    "track": "init_outputs add_term limit_outputs set_max_step set_track step_track result_track",
 }
 USES["all"] = " ".join(USES.values())
 TIMES = np.linspace(0, 5, 40)
