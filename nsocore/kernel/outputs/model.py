@@ -127,8 +127,17 @@ class Model(Block):
     extra: Vector = reals("extra_len")  # room for a machine that drives this one
 
 
-TABLE = ("filled", "added", "kind", "source", "group", "limited", "tolerance", "keep_feasible")
-TABLE += ("tracked",)
+TABLE = (
+    "filled",
+    "added",
+    "kind",
+    "source",
+    "group",
+    "limited",
+    "tolerance",
+    "keep_feasible",
+    "tracked",
+)
 SCRATCH = (
     "factor",
     "members",

@@ -177,8 +177,8 @@ refused(@() nsocore_solver([1, 1], 'scale', -1), 'scale');
 with_term = @(varargin) struct('size', 2, 'terms', struct('kind', 'abs', varargin{:}));
 refused(@() nsocore_solver(1, 'outputs', with_term('range', 2:3)), 'range');
 refused(@() nsocore_solver(1, 'outputs', with_term('weight', -1)), 'negative');
-refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 10), 1], [], [9; 9; 9], 1, 1, []), ...
-    'terms');
+refused(@() nsocore_mex('open', 1, 1, 1, [], [], [], [zeros(1, 10), 1], [], [9; 9; 9], 1, 1, ...
+    []), 'terms');
 refused(@() nsocore_mex('step', {}), 'id');
 refused(@() nsocore_minimize('kinked', 1), 'function handle');
 s = nsocore_solver([0, 0], 'track', true, 'gradient', false, 'max_step', [0.3, 2], ...
