@@ -49,8 +49,7 @@ def replay(solver: Run, answer: Answer, log: Log) -> None:
     if is_usable and not solver.done:
         solver._learn(answer.x, *answer.parts)
     if (saved := answer.checkpoint) and isinstance(solver, Solver):
-        fits = saved.digest == _digest(solver.problem)
-        solver._catch_up(saved.calls, saved.snapshot if fits else None)
+        solver._catch_up(saved.calls, saved.snapshot, saved.digest == _digest(solver.problem))
     log.add(solver.form, answer.x, answer.parts[0])
 
 

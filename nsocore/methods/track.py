@@ -106,12 +106,13 @@ class Track(Signals):
         return super().put(f, g)
 
     def admits(self, x: Vector) -> bool:
-        return super().admits(x) and bool(self.region.variables.are_on_grid(x[None])[0])
+        """An actuator may be a little past its stop."""
+        return bool((abs(x - x.clip(self.ws.lower, self.ws.upper)) <= self.tracker.unit).all())
 
     def ask_at(self, x: Vector) -> None:
         """The plant is there, so the next query is within `max_step` of that."""
         if self.tracker.ticks:
-            self.ws.query[:] = x
+            self.ws.query[:], self.ws.foreign = x, 1
         else:
             self.begin_at(x, False)
 
@@ -135,10 +136,22 @@ class Track(Signals):
         t, ws = self.tracker, self.ws
         points = np.array([t.centre, t.asked, t.anchor, t.dither, t.unit, ws.query])
         sound = np.isfinite([*points.ravel(), t.ticks, t.jumps, t.radius]).all()
-        if not (sound and t.cause in _CAUSES and (ws.status != RUNNING or t.unit.min() > 0)):
+        if not (
+            sound
+            and t.cause in _CAUSES
+            and 0 <= t.probed < t.pieces
+            and (ws.status != RUNNING or t.unit.min() > 0)
+        ):
             raise ValueError("the tracker contradicts itself")
         t.ticks, ws.max_evals = max(t.ticks, ws.evals), self.options.max_evals
         return super().restored()
+
+    def take_over(self, arrays: dict[str, Any]) -> None:
+        """From the snapshot of a tracker of the same plant, whose cost or steps may be others."""
+        for key, array in self.own_arrays().items():
+            if key.startswith(("track.", "filter.")) and key != "track.bend":
+                array[...] = arrays[f"own.{key}"]
+        self.tracker.probed = 0
 
     def stored_answers(self, state: dict[str, Any], own: dict[str, Any]) -> Iterator[Any]:
         """Under other rules it begins again, at the pending query."""

@@ -370,13 +370,15 @@ class Solver:
             self._method.ask_at(x)
         self._method.stand_in(x, True)
 
-    def _catch_up(self, calls: int, snapshot: bytes | None) -> None:
+    def _catch_up(self, calls: int, snapshot: bytes, is_same_problem: bool) -> None:
         """For a tracker whose journal has let its first ticks go."""
-        self._ws.evals = calls
-        if snapshot:
-            with state.reading():
-                state.Snapshot(snapshot).load_into(self._method)
-        self._method.restored()
+        saved, self._ws.evals = state.Snapshot(snapshot), calls
+        with state.reading():
+            if is_same_problem:
+                saved.load_into(self._method)
+            elif saved.header["rules"] == state.RULES:
+                self._method.take_over(saved.arrays)
+            self._method.restored()
 
     def _earlier(self) -> History | None:
         return self._past.evidence if self._past else None

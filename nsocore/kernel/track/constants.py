@@ -4,9 +4,12 @@ MAX_TRACKED = 40  # variables; a filter has about N⁴/8 numbers
 
 # Units
 OF_RANGE = 0.1  # of a variable with neither `scale` nor `max_step`, against its bounds or its size
+OF_SIZE = 0.3  # ... or against its present size, if its bounds lie far apart in ratio
+OUTDATED = 1.25  # the factor by which a unit may be off before it is changed
 STRIDE = 0.5  # the longest move of the setting in a tick, and the largest dither
+LEASH = 1.5  # the farthest that the centre may be from the last reading
 WIDEN = 1.2  # the radius, after a move that it has cut short
-NARROW = 0.7  # ... and after a failed reading
+NARROW = 0.87  # ... and after a failed reading
 LEAST_RADIUS, MOST_RADIUS = 0.05, 1e3
 
 # The opening, in which the setting waits for the first model
@@ -19,13 +22,14 @@ LEVEL_PRIOR, SLOPE_PRIOR, CURVATURE_PRIOR = 1e10, 1e4, 1e3
 RESOLVED = 1e-10  # a reading counts as no more exact than this share of the variances in it
 WOUND_UP = 1e6  # the variance of a slope, beyond which no shift adds to any
 BY_SHIFT = 0.8  # the share of the slopes' walk that is put down to a shift of the whole plant
+BENDING = 0.15  # the share by which the curvature may change over a unit
 CURVATURE_WALK = 5e-2  # against that of the slope
 
 # The noise and the drift
 FIRST_WALK = 0.1
 SLOPE_BY_LEVEL = 0.1  # the least walk of the slopes, which a small dither is slow to notice
 LEAST_WALK, MOST_WALK = 1e-9, 1e4
-WALK_RATE = 0.2  # the step of a walk's logarithm along the slope of the likelihood
+WALK_RATE = 0.15  # the step of a walk's logarithm along the slope of the likelihood
 BIASED = 5.0  # deviations of the recent errors' mean, at which the walks begin again
 NOISE_MEMORY = 50.0  # readings
 SLOPE_NOISE_RATE = 0.08  # that of a derivative follows faster, as it begins from a guess
@@ -37,6 +41,7 @@ LEAST_NOISE = 1e-100
 ODD = 4.0  # deviations from the prediction
 ODD_CHANGE = 20.0  # while the noise is unknown: against the largest change so far
 JUMP_LENGTH = 2.0  # the farthest that a jump is taken to have moved the plant
+BY_JUMP = 0.01  # the least noise after a jump, against its size
 AUDIT = 8  # readings, after which their errors are compared with their changes
 OVERSTATED = 10.0  # an error of this many times the largest change shows a spoilt filter
 UPSETS = 3  # ... as do so many jumps with no audit between them
@@ -62,8 +67,15 @@ HOPE = 1.5  # deviations by which it takes the curvature to be less than it seem
 RETREATS = 3  # halvings of one that would come too near a limit
 UNEXPLORED = 2.0  # its margin, against the centre's at most, or it would never try anything new
 
+# Probes
+PROBE = 6.0  # the cost of one, in deviations of the noise
+LEAST_PROBE = 1e-6
+PROBE_PAUSE = 30.0  # ticks, if the level walks by its noise in each
+
 # What is reported
 DRIFT_MEMORY = 50.0  # ticks
 RECENT = 8.0  # ... for the anchor, the radius and the strain
 STRAINED = 0.5  # the share of those in which it may be hindered, and still keep up
-SIGNIFICANT = 3.0  # deviations, by which a slope or a curvature shows
+SURE = 0.17  # a doubt of the setting that needs no further sign
+RESPONSIVE = 1.05  # a `response` above this shows an effect; noise alone gives 1 at most
+SIGNIFICANT = 4.0  # deviations, by which a slope or a curvature shows

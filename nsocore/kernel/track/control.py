@@ -14,6 +14,7 @@ from .constants import (
     COLDEST,
     DRIFT_MEMORY,
     GROWTH,
+    LEASH,
     LEAST_RADIUS,
     MOST_RADIUS,
     NARROW,
@@ -24,6 +25,7 @@ from .constants import (
 from .dither import choose_dither, dither_blindly, measure_doubt
 from .filter import age, recentre, set_basis
 from .move import find_move, whiten_axes
+from .probes import choose_probe
 from .queries import make_feasible, place_query, set_offset
 from .readings import take_slopes, take_stock, take_value
 from .start import choose_units, reopen
@@ -71,8 +73,11 @@ def _steer(ws: Workspace, own: Model, t: Tracker, z: Vector) -> bool:
     t.radius, t.opened = _next_radius(ws, t, is_cut), 0.0
     whiten_axes(ws, own, t, z)
     doubt = measure_doubt(ws, own, t)
-    if not t.mirror:
-        choose_dither(own, t, max(doubt, BY_LEVEL * t.deviation))
+    t.waited += 1.0
+    if not (t.mirror or (t.is_probing and t.is_odd)):  # an odd reading has to come twice to count
+        t.is_probing = choose_probe(ws, own, t)
+        if not t.is_probing:
+            choose_dither(own, t, max(doubt, BY_LEVEL * t.deviation))
     # The doubt falls as the temperature rises, so that goes only a quarter of the way.
     t.temperature = max(t.temperature * math.sqrt(math.sqrt(doubt / t.temperature)), BY_GAIN * gain)
     if not t.temperature + norm(t.dither, t.n) + norm(t.axes[0], t.n * t.n) < INFINITY:
@@ -86,15 +91,19 @@ def _open(t: Tracker, z: Vector) -> None:
     """Dither ever more widely. The centre moves among the queries, and so off any bound."""
     reopen(t)
     set_offset(t, t.anchor, z)
-    t.opened = min(GROWTH * t.opened, OPENING_DITHER)
+    t.opened, t.is_probing = min(GROWTH * t.opened, OPENING_DITHER), 0
     if not t.mirror:
         dither_blindly(t, t.opened)
 
 
 @kernel
 def _move_centre(ws: Workspace, t: Tracker, z: Vector) -> None:
+    """The filters know the plant only near their readings, so it stays there if the plant lags."""
     for i in range(t.n):
-        ws.query[i] = t.centre[i] + z[i] * t.unit[i]
+        leash = LEASH * max(t.radius, 1.0) * t.unit[i]
+        ws.query[i] = min(
+            max(t.centre[i] + z[i] * t.unit[i], t.asked[i] - leash), t.asked[i] + leash
+        )
     if not (norm(z, t.n) < INFINITY and make_feasible(ws)):
         copy(ws.query, t.centre, t.n)
     set_offset(t, ws.query, z)
@@ -111,8 +120,7 @@ def track_step(ws: Workspace, own: Model, t: Tracker, has_slopes: bool) -> int:
     """Take the answer in `new_y` and `new_jacobian`, and find the next query."""
     if ws.status != RUNNING:
         return ws.status
-    if not t.radius:  # by now all options are set
-        choose_units(ws, t)
+    choose_units(ws, t)
     t.ticks, ws.evals, ws.pivots = t.ticks + 1.0, min(ws.evals, MOST_COUNTED - 1) + 1, 0
     copy(t.asked, ws.query, t.n)
     _take_answer(own, t, has_slopes)
@@ -120,12 +128,13 @@ def track_step(ws: Workspace, own: Model, t: Tracker, has_slopes: bool) -> int:
     for i in range(0 if t.has_failed else t.n):
         ws.answers, t.anchor[i] = 1, t.anchor[i] + (t.asked[i] - t.anchor[i]) / RECENT
 
-    set_multiple(t.dither, -1.0, t.dither, t.n)  # in pairs, which a drifting level cannot fool
+    if t.mirror:  # in pairs, which a drifting level cannot fool
+        set_multiple(t.dither, -1.0, t.dither, t.n)
     if cause == OPENING:
         _open(t, z)
     elif _steer(ws, own, t, z) and cause == NO_CAUSE:
         cause = OUTRUN
-    t.mirror = 1 - t.mirror
+    t.mirror = not (t.mirror or t.is_probing)
     _move_centre(ws, t, z)
 
     publish(ws, own, t)
@@ -133,4 +142,5 @@ def track_step(ws: Workspace, own: Model, t: Tracker, has_slopes: bool) -> int:
     t.strain += ((cause != NO_CAUSE) - t.strain) / RECENT
     t.cause = t.cause if cause == NO_CAUSE else cause
     place_query(ws, own, t)
+    ws.foreign = 0
     return ws.status

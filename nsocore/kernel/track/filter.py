@@ -7,6 +7,7 @@ from ...machine.jit import kernel
 from ...machine.layout import tail
 from ...machine.vectors import add_multiple, clear, dot
 from .constants import (
+    BENDING,
     BY_SHIFT,
     CURVATURE_PRIOR,
     CURVATURE_WALK,
@@ -148,12 +149,16 @@ def _add_term(f: Filter, a: int, factor: float, b: int) -> None:
 
 @kernel
 def recentre(t: Tracker, f: Filter, z: Vector) -> None:
-    """State the same quadratic about the offset z, whose basis is set."""
+    """State the quadratic about the offset z, whose basis is set. It may bend otherwise there."""
     for b in range(1, t.terms):
         _add_term(f, 0, t.basis[b], b)
     for i in range(t.n):
         for j in range(t.n):
             _add_term(f, 1 + i, z[j], curvature_term(t.n, i, j))
+    change = (BENDING * curvature_of(f) / t.n) ** 2 * dot(z, z, t.n) / f.variance
+    for a in range(1 + t.n, t.terms if not t.opened else 0):
+        if f.covariance[place(a, a)] < LEVEL_PRIOR:
+            f.covariance[place(a, a)] += min(change, LEVEL_PRIOR)
 
 
 @kernel
@@ -162,3 +167,24 @@ def slopes_at(f: Filter, z: Vector, slopes: Vector) -> None:
         slopes[i] = f.coefficients[1 + i]
         for j in range(f.n):
             slopes[i] += f.coefficients[curvature_term(f.n, i, j)] * z[j]
+
+
+@kernel
+def allow_for_turn(f: Filter, z: Vector, variance: float) -> None:
+    """So much of it at the offset z, from the slope that way."""
+    square = dot(z, z, f.n)
+    for i in range(f.n if square > 0.0 else 0):
+        for j in range(i + 1):
+            f.covariance[place(1 + i, 1 + j)] += variance * (z[i] / square) * (z[j] / square)
+
+
+@kernel
+def rescale(f: Filter, i: int, factor: float) -> None:
+    """The unit of variable i grows by this factor."""
+    for j in range(-2, f.n):  # its slope, and its own curvature twice
+        a = 1 + i if j == -2 else curvature_term(f.n, i, i if j < 0 else j)
+        f.coefficients[a] *= factor
+        f.by_level[a] *= factor
+        f.by_slope[a] *= factor
+        for b in range(-1, f.terms):
+            f.covariance[place(a, a if b < 0 else b)] *= factor

@@ -63,7 +63,7 @@ def _cap(ws: Workspace, t: Tracker, i: int) -> float:
 
 @kernel
 def _keep_near(ws: Workspace, t: Tracker) -> None:
-    """Shorten the move from the last point to the query. All between those two is feasible."""
+    """Shorten the move from the last point to the query. All between two queries is feasible."""
     share, x = 1.0, ws.query
     for i in range(t.n):
         if share * abs(x[i] - t.asked[i]) > _cap(ws, t, i):
@@ -134,7 +134,10 @@ def round_query(ws: Workspace, own: Model, t: Tracker, is_near: bool) -> bool:
 
 @kernel
 def place_query(ws: Workspace, own: Model, t: Tracker) -> None:
-    """The centre with its dither, or with less of it if that is safer. At worst it stays."""
+    """The centre with its dither, or with less of it if that is safer. At worst it stays.
+
+    After a reading at a `foreign` point, the constraints come before `max_step`.
+    """
     # Where the centre itself is past a limit, the dither has to find the way back.
     allowed, share = 2.0 * _risk_at(own, t, t.centre), 1.0
     for retreat in range(RETREATS + 1):
@@ -142,8 +145,8 @@ def place_query(ws: Workspace, own: Model, t: Tracker) -> None:
             ws.query[i] = t.centre[i] + share * t.dither[i] * t.unit[i]
         if make_feasible(ws):
             _keep_near(ws, t)
-            is_placed = round_query(ws, own, t, True)
+            is_placed = (not ws.foreign or make_feasible(ws)) and round_query(ws, own, t, True)
             if is_placed and (retreat == RETREATS or _risk_at(own, t, ws.query) <= allowed):
                 return
         share *= 0.5
-    copy(ws.query, t.asked, t.n)
+    copy(ws.query, ws.best if ws.foreign else t.asked, t.n)

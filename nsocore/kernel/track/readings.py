@@ -15,6 +15,7 @@ from ..constants import INFINITY, LARGEST
 from .constants import (
     AUDIT,
     BIASED,
+    BY_JUMP,
     FIRST_READINGS,
     FIRST_WALK,
     JUMP_LENGTH,
@@ -26,6 +27,7 @@ from .constants import (
     ODD,
     ODD_CHANGE,
     OVERSTATED,
+    RESPONSIVE,
     ROUNDING,
     SETTLED,
     SLOPE_BY_LEVEL,
@@ -36,6 +38,7 @@ from .constants import (
 )
 from .filter import (
     age,
+    allow_for_turn,
     correct,
     curvature_of,
     doubt,
@@ -53,6 +56,7 @@ def forget(f: Filter) -> None:
     f.coefficients[0] = f.last
     f.level_walk, f.slope_walk, f.variance = FIRST_WALK, FIRST_WALK, LEAST_NOISE**2
     f.evidence = f.bias = f.resolution = f.largest = f.change = f.error = 0.0
+    f.response = RESPONSIVE
     f.readings = f.streak = f.audited = f.upsets = 0
     for i in range(f.n):
         f.slope_noise[i] = 1.0
@@ -86,12 +90,17 @@ def _observe(t: Tracker, f: Filter, error: float, spread: float, is_typical: boo
 
 
 @kernel
+def _wake(f: Filter) -> None:
+    f.level_walk, f.slope_walk = max(f.level_walk, FIRST_WALK), max(f.slope_walk, FIRST_WALK)
+    f.bias = 0.0
+
+
+@kernel
 def _watch_bias(f: Filter, error: float) -> None:
     """After a still spell the gains are too small for their gradient to show a new drift soon."""
     f.bias += (error - f.bias) / AUDIT
     if f.bias**2 * (2 * AUDIT - 1) > BIASED**2:
-        f.bias, f.level_walk = 0.0, max(f.level_walk, FIRST_WALK)
-        f.slope_walk = max(f.slope_walk, FIRST_WALK)
+        _wake(f)
 
 
 @kernel
@@ -103,10 +112,14 @@ def _measure_noise(f: Filter, square: float, weight: float, y: float) -> None:
 
 
 @kernel
-def _allow_for_jump(t: Tracker, f: Filter, error: float) -> None:
+def _allow_for_jump(t: Tracker, f: Filter, z: Vector, error: float) -> None:
     """The plant may have moved as far as it takes to explain the error, in any direction."""
     slope, curvature = norm(tail(f.coefficients, 1), f.n), curvature_of(f)
-    f.variance = max(f.variance, error**2 / LEVEL_PRIOR)
+    # On exact readings the filter has no other way to learn what size of error to expect now.
+    f.variance = max(f.variance, error**2 / LEVEL_PRIOR, (BY_JUMP * min(abs(error), f.span)) ** 2)
+    _wake(f)
+    if t.is_probing:
+        allow_for_turn(f, z, error**2 / f.variance)
     turn = min(2.0 * abs(error) * curvature / math.sqrt(f.n), (JUMP_LENGTH * curvature) ** 2)
     if slope > 0.0:
         turn = min(turn, (error * curvature / slope) ** 2)
@@ -115,7 +128,7 @@ def _allow_for_jump(t: Tracker, f: Filter, error: float) -> None:
 
 
 @kernel
-def _audit(f: Filter, y: float, error: float) -> None:
+def _audit(t: Tracker, f: Filter, y: float, error: float) -> None:
     """Begin again if the filter is spoilt, by a wild reading among its first or by another plant.
 
     It then predicts far worse than the last reading would, or finds one jump after another.
@@ -128,7 +141,8 @@ def _audit(f: Filter, y: float, error: float) -> None:
     if f.upsets >= UPSETS or not abs(error) + f.variance < INFINITY:
         forget(f)
     elif f.audited >= AUDIT:
-        if f.change > 0.0 and f.error > OVERSTATED * max(f.change, ROUNDING * abs(y)):
+        has_moved = f.change > 0.0 or not t.steps_len  # on a grid the query may stand still
+        if has_moved and f.error > OVERSTATED * max(f.change, f.resolution, ROUNDING * abs(y)):
             forget(f)
         f.audited = f.upsets = 0
         f.change = f.error = 0.0
@@ -158,14 +172,16 @@ def take_value(t: Tracker, f: Filter, z: Vector, y: float) -> bool:
         take_stock(f)
         if abs(f.streak) < max(1.0 + log(abs(error) / f.span) / log(10.0), 2.0):
             return False
-        _allow_for_jump(t, f, error)
+        _allow_for_jump(t, f, z, error)
         spread = 1.0 + doubt(t, f)
     _observe(t, f, error, spread, is_settled and not is_odd)
     if not is_odd:
         _watch_bias(f, error / math.sqrt(spread * f.variance) if is_settled else 0.0)
         _measure_noise(f, error**2 / spread, 1.0 / spread, y)
+    response = min(0.5 * (y - f.last) ** 2 / (spread * f.variance), ODD)
+    f.response += (response - f.response) / NOISE_MEMORY
     f.streak, f.readings = 0, f.readings + (not is_open(f))
-    _audit(f, y, error)
+    _audit(t, f, y, error)
     return f.readings > 0
 
 

@@ -47,6 +47,7 @@ class Filter(Block):
     change: float  # ... since the last audit
     error: float  # the largest of the predictions since then
     audited: int  # readings
+    response: float  # the mean square of the changes, against twice that of the errors
     upsets: int  # ... and jumps
 
     # Scratch
@@ -76,11 +77,14 @@ class Tracker(Block):
     centre: Vector = reals("n")  # the setting, before any rounding
     asked: Vector = reals("n")  # where the last reading was taken
     anchor: Vector = reals("n")  # the mean of the last points that gave one
-    radius: float  # a factor on the stride; 0 before the units are chosen
+    radius: float  # a factor on the stride; 0 before the first tick
     axes: Matrix = reals("n", "n")  # rows, along which the merit's Hessian is the identity
     temperature: float  # the difference of costs that the merit smooths over
     dither: Vector = reals("n")  # an offset
     mirror: int  # whether the next one is the opposite of that
+    is_probing: int  # probes.py: whether it is a probe
+    probed: int  # the last constraint that has had its turn
+    waited: float  # ticks since then
     opened: float  # the size of the dither while it is opening, and else 0
     seed: int
 
@@ -98,6 +102,7 @@ class Tracker(Block):
     variation: float  # how much the cost may change within a unit
     deviation: float  # of the estimate of the cost
     has_failed: int  # whether an output that counts has
+    is_odd: int  # ... or may be wild
     firm: Vector = reals("n")  # along each axis, the curvature that a move reckons with
     soft: Vector = reals("n")  # ... and the least that is likely, for the dither
 

@@ -1,11 +1,11 @@
 """What the filters of the outputs that count add up to, and the best setting that follows."""
 
 from ...machine.jit import kernel
-from ...machine.vectors import copy
+from ...machine.vectors import copy, dot
 from ..constants import INFINITY
 from ..outputs.model import SQUARE, Model, cost_of, is_limited, outside
 from ..workspace import Workspace
-from .constants import MARGIN, SIGNIFICANT
+from .constants import MARGIN, RESPONSIVE, SIGNIFICANT, SURE
 from .filter import place, predict, set_basis
 from .queries import round_query, set_offset
 from .readings import is_open
@@ -14,21 +14,25 @@ from .state import BLIND, FAILING, NO_CAUSE, OPENING, Filter, Tracker
 
 @kernel
 def _shows_an_effect(f: Filter) -> bool:
+    """Whether a slope or a curvature is sure, or the filter explains how the readings change."""
     for a in range(1, f.terms):
         if f.coefficients[a] ** 2 > SIGNIFICANT**2 * f.variance * f.covariance[place(a, a)]:
             return True
-    return False
+    return f.response > RESPONSIVE
 
 
 @kernel
 def survey(own: Model, t: Tracker) -> int:
-    """Set `variation`, `deviation` and `has_failed`. Returns what hinders the tracker, if any."""
-    are_open, has_effect, t.variation, t.deviation, t.has_failed = True, False, 0.0, 0.0, 0
+    """Set `variation`, `deviation`, `has_failed` and `is_odd`. Returns what hinders the tracker."""
+    has_effect = t.temperature * dot(t.axes[0], t.axes[0], t.n * t.n) < t.n * SURE**2
+    are_open, t.variation, t.deviation = True, 0.0, 0.0
+    t.has_failed = t.is_odd = 0
     for j in range(own.filled + t.size):
         k, weight = own.source[j], abs(own.weight[j])
         f = Filter(t.filters[k])
         if weight > 0.0 if j < own.filled else is_limited(own, k):
             t.has_failed |= f.has_failed
+            t.is_odd |= f.streak != 0
             are_open, has_effect = are_open and is_open(f), has_effect or _shows_an_effect(f)
         if j < own.filled:
             span, deviation = f.span, f.deviation
@@ -48,7 +52,8 @@ def survey(own: Model, t: Tracker) -> int:
 def publish(ws: Workspace, own: Model, t: Tracker) -> None:
     """The best setting, what it is expected to give, and by how much that surely misses a limit."""
     copy(ws.query, t.centre, t.n)
-    copy(ws.best, ws.query if round_query(ws, own, t, False) else t.asked, t.n)
+    if round_query(ws, own, t, False):
+        copy(ws.best, ws.query, t.n)
     set_offset(t, ws.best, own.work)
     set_basis(t, own.work, 1.0, 1.0, 1.0)
     own.best_violation = 0.0

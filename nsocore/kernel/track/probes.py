@@ -1,0 +1,56 @@
+"""Now and then, one step off a constraint that holds the setting, to see whether it still should.
+
+The dither there is too small to show that the slope has turned. Its loss grows with its size, and
+what it tells with the square of that, so a rare long step is much the cheaper way to know.
+"""
+
+import math
+
+from ...machine.jit import kernel
+from ...machine.vectors import norm, set_multiple
+from ..outputs.model import Model
+from ..workspace import Workspace
+from .constants import LEAST_PROBE, OPENING_DITHER, PROBE, PROBE_PAUSE, STRIDE
+from .merit import set_normal
+from .move import longest
+from .state import Filter, Tracker
+
+
+@kernel
+def _is_equality(ws: Workspace, own: Model, j: int) -> bool:
+    r = j - own.filled - own.size
+    if r < 0:
+        return own.low[j] == own.high[j]
+    return (
+        ws.row_lower[r] == ws.row_upper[r] if r < ws.m else ws.lower[r - ws.m] == ws.upper[r - ws.m]
+    )
+
+
+@kernel
+def choose_probe(ws: Workspace, own: Model, t: Tracker) -> bool:
+    """Make it the dither, if one is due. The constraints take turns."""
+    noise = walk = 0.0
+    for k in range(t.size):
+        f = Filter(t.filters[k])
+        noise += own.prices[k] ** 2 * (f.variance + f.deviation**2)
+        walk = max(walk, f.level_walk if own.prices[k] != 0.0 else 0.0)
+    if t.waited**4 * walk < PROBE_PAUSE**4:  # so the pause grows with the root of a still spell
+        return False
+    count, normal, t.waited = own.pieces - own.filled, own.work, 0.0
+    for _ in range(count):
+        t.probed = t.probed + 1 if t.probed + 1 < count else 0
+        j = own.filled + t.probed
+        set_normal(ws, own, t, j, normal)
+        length = norm(normal, t.n)
+        force = abs(own.price[j]) * length
+        if force > 0.0 and not _is_equality(ws, own, j):
+            least = OPENING_DITHER if t.steps_len else LEAST_PROBE
+            size = min(
+                max(PROBE * math.sqrt(noise) / force, least), STRIDE * length / longest(normal, t.n)
+            )
+            if t.temperature < 0.5 * size * force:  # or the dither has that much room itself
+                set_multiple(
+                    t.dither, (-size if own.price[j] > 0.0 else size) / length, normal, t.n
+                )
+                return True
+    return False
