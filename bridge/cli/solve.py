@@ -148,12 +148,10 @@ def finish(report: Message, as_json: bool) -> None:
     help="bundle (the default), kiwiel84, kiwiel85, subgradient, cutting_plane, centroid, "
     "eps_subgradient or aggregation.",
 )
-@click.option(
-    "--track", is_flag=True, default=None, help="Follow a plant that drifts, until stopped."
-)
+@click.option("--track/--no-track", default=None, help="Follow a plant that drifts, until stopped.")
 @click.option("--convex/--nonconvex", default=None, help="What f is known to be.")
 @click.option("--tol", type=float, help="Relative accuracy, 1e-6 by default.")
-@click.option("--max-evals", type=int, help="Call budget, 10000 by default.")
+@click.option("--max-evals", type=int, help="Call budget, 10000 by default; none with --track.")
 @click.option("--bundle-size", type=int, help="Cuts kept, N+2 by default.")
 @click.option("--noise", type=float, help="Bound on the error in f.")
 @click.option("--max-pivots", type=int, help="Work limit for one step.")

@@ -19,7 +19,7 @@ from nsocore.kernel.outputs.constants import REMEMBERED
 from nsocore.kernel.outputs.model import Model
 from nsocore.kernel.region.constants import RECALLED
 from nsocore.kernel.track import state as track_state
-from nsocore.kernel.track.constants import MAX_TRACKED
+from nsocore.kernel.track.constants import CUTS, MAX_TRACKED
 from nsocore.kernel.values.constants import MIXTURES, MODELLED, SAMPLES
 from nsocore.kernel.values.state import Directions, Samples
 from nsocore.kernel.workspace import Workspace
@@ -142,6 +142,7 @@ def render(name: str, target: Target) -> str:
         "track_size": _size_formula(track_state.Tracker, _TRACK_DIMENSIONS),
         "filter_size": _size_formula(track_state.Filter, _TRACK_DIMENSIONS),
         "steps_size": _size_formula(track_state.Steps, _TRACK_DIMENSIONS),
+        "track_cuts": CUTS,
         "most_tracked": MAX_TRACKED,
         "causes": "\n".join(f"    NSOCORE_{c} = {getattr(track_state, c)}," for c in _CAUSES),
         "tracking": _members(track.CTracking),

@@ -7,6 +7,7 @@ import numpy as np
 
 from nsocore.arrays import Vector
 from nsocore.errors import import_extra, printable
+from nsocore.history.history import headings
 from nsocore.problem import corners
 from nsocore.problem.axes import by_factors
 from nsocore.problem.outputs import Outputs
@@ -65,10 +66,37 @@ def _draw_signals(figure: Any, contents: Contents, groups: dict[str, slice], bes
     figure.legend(legend.values(), legend, loc="outside upper center", ncols=len(legend))
 
 
+def _plot_ticks(contents: Contents, path: Path) -> None:
+    """Of a tracker: the cost, each signal that is one number, and each variable."""
+    runs, layout = contents.history(), contents.problem.layout
+    groups = layout.groups().items() if layout else ()
+    series = [("f", runs.cost, ())]
+    for name, at in groups:
+        if at.stop - at.start == 1:
+            series.append((name, runs.y[:, at], (layout.lower[at.start], layout.upper[at.start])))
+    series += [(name, runs.x[:, i], ()) for i, name in enumerate(headings(contents.problem)[0])]
+    series, ticks = series[:MAX_PANELS], runs.dropped + np.arange(1, len(runs) + 1)
+    figure = import_extra("matplotlib.figure", "plot").Figure(
+        figsize=(8, 1 + 1.6 * len(series)), layout="constrained"
+    )
+    panels = figure.subplots(len(series), sharex=True)
+    for axes, (name, values, limits) in zip(panels, series, strict=True):
+        axes.plot(ticks, values, lw=0.6)
+        for limit in filter(np.isfinite, limits):
+            axes.axhline(limit, color="tab:red", ls="--", lw=1.2)
+        axes.set_ylabel(printable(name, 20), parse_math=False)
+        axes.grid(alpha=0.3)
+    panels[-1].set_xlabel("tick")
+    figure.savefig(path, dpi=120)
+
+
 def plot(contents: Contents, path: Path) -> None:
     best, place = best_so_far(contents)
     if place is None or not np.isfinite(best).any():
         raise ValueError("the journal holds no answer with a value, so there is nothing to draw")
+    if contents.is_tracked:
+        _plot_ticks(contents, path)
+        return
     outputs = contents.problem.layout
     groups = dict(list(outputs.groups().items())[:MAX_PANELS]) if outputs else {}
     height = 2.6 * -(-len(groups) // _COLUMNS)

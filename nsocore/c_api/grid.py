@@ -13,7 +13,7 @@ from ..kernel.values.control import values_step
 from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import address, lay_out, tail
-from ..machine.vectors import copy
+from ..machine.vectors import clear, copy
 from ..problem.grids import MAX_LISTED, MAX_ON_GRID
 from ..problem.variables import MAX_SCALE
 from .outputs import check_model
@@ -25,7 +25,6 @@ from .plain import (
     ERROR_VALUE,
     all_below,
     copy_given,
-    extend,
     is_extended,
 )
 
@@ -45,6 +44,18 @@ def _place_grid(g: Grid, ws: Workspace, own: Model, listed: int, runs: int) -> i
 
 
 @kernel
+def _extend(memory: Vector, words: int) -> None:
+    """Make zeroed room behind the model. The workspace's later arrays move up."""
+    ws = Workspace(memory)
+    end = ((address(ws.extra) - address(memory)) >> 3) + ws.extra_len
+    for k in range(lay_out(ws) - 1, end - 1, -1):
+        memory[k + words] = memory[k]
+    clear(tail(memory, end), words)
+    ws.extra_len += words
+    lay_out(ws)
+
+
+@kernel
 def init_grid(memory: Vector, size: int, listed: int, runs: int) -> int:
     error = check_model(memory)
     if error:
@@ -60,7 +71,7 @@ def init_grid(memory: Vector, size: int, listed: int, runs: int) -> int:
     words = _place_grid(Grid(tail(memory, used)), ws, own, listed, runs)
     if size < 8 * (used + words):
         return ERROR_SIZE
-    extend(memory, words)
+    _extend(memory, words)
     ws.max_evals = min(ws.max_evals, runs)
     g = grid_of(ws)
     _place_grid(g, ws, own, listed, runs)

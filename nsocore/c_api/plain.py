@@ -8,7 +8,7 @@ from ..kernel.run import begin
 from ..kernel.verdict.certificate import error_at_best, radius_of_box
 from ..kernel.workspace import Workspace, derived_dimensions
 from ..machine.jit import kernel
-from ..machine.layout import Block, address, lay_out, tail
+from ..machine.layout import Block, address, lay_out
 from ..machine.vectors import clear, copy
 from ..options import Options
 from ..problem.variables import MAX_SCALE, MAX_VARIABLES
@@ -97,18 +97,6 @@ def check(memory: Vector) -> int:
 def is_extended(ws: Workspace) -> bool:
     """Whether a grid or a tracker lies behind the model."""
     return ws.extra_len > 0 and ws.extra_len > lay_out(Model(ws.extra))
-
-
-@kernel
-def extend(memory: Vector, words: int) -> None:
-    """Make zeroed room behind the model. The workspace's later arrays move up."""
-    ws = Workspace(memory)
-    end = ((address(ws.extra) - address(memory)) >> 3) + ws.extra_len
-    for k in range(lay_out(ws) - 1, end - 1, -1):
-        memory[k + words] = memory[k]
-    clear(tail(memory, end), words)
-    ws.extra_len += words
-    lay_out(ws)
 
 
 @kernel

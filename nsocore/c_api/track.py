@@ -5,14 +5,14 @@ import math
 from ..arrays import Indices, Vector
 from ..kernel.constants import LARGEST, NAN
 from ..kernel.outputs.model import Model
-from ..kernel.track.constants import MAX_TRACKED, STRAINED
+from ..kernel.track.constants import CUTS, MAX_TRACKED, STRAINED
 from ..kernel.track.control import track_step
 from ..kernel.track.start import begin_track as begin_tracking
 from ..kernel.track.state import NO_CAUSE, Filter, Steps, Tracker, filter_dimensions, tracker_of
 from ..kernel.workspace import Workspace
 from ..machine.jit import kernel
 from ..machine.layout import Block, address, lay_out, tail
-from ..machine.vectors import copy
+from ..machine.vectors import clear, copy
 from ..problem.grids import MAX_LISTED
 from .grid import take_step, take_values
 from .outputs import check_model
@@ -24,8 +24,8 @@ from .plain import (
     ERROR_VALUE,
     all_below,
     copy_given,
-    extend,
     is_extended,
+    place_workspace,
 )
 
 FUNCTIONS = ("set_track", "begin_track", "step_track", "result_track")
@@ -67,7 +67,7 @@ def _take_lattice(ws: Workspace, s: Steps, steps: Vector, counts: Indices, value
     for i in range(ws.n):
         step, count = steps[i] if address(steps) else 0.0, counts[i] if address(counts) else 0
         is_barred = ws.capped and ws.max_step[i] < step
-        if step != 0.0 and (count or is_barred or not take_step(ws, s, i, ws.landmark[i], step)):
+        if step != 0.0 and (count or is_barred or not take_step(ws, s, i, ws.query[i], step)):
             return False
         if count:
             if not take_values(s, i, first, count, tail(values, first)):
@@ -84,7 +84,7 @@ def set_track(memory: Vector, size: int, steps: Vector, counts: Indices, values:
     if error:
         return error
     ws, listed = Workspace(memory), 0
-    own, used = Model(ws.extra), lay_out(ws)
+    own, used, model = Model(ws.extra), lay_out(ws), ws.extra_len
     if ws.evals or own.extra_len or is_extended(ws):
         return ERROR_KIND
     if not (own.added or own.limited):
@@ -103,9 +103,14 @@ def set_track(memory: Vector, size: int, steps: Vector, counts: Indices, values:
     filter_len = _place_filter(Filter(spare), ws.n)
     steps_len = _place_steps(Steps(spare), ws.n, listed) if has_grid else 0
     words = _place_tracker(Tracker(spare), own, filter_len, steps_len)
-    if size < 8 * (used + words):
+    start, cuts = ws.landmark, ws.capacity
+    used = place_workspace(ws, ws.n, ws.m, CUTS, model + words)
+    if size < 8 * used:
+        place_workspace(ws, ws.n, ws.m, cuts, model)
         return ERROR_SIZE
-    extend(memory, words)
+    copy(ws.query, start, ws.n)  # all else that has been stated lies before the model's end
+    end = ((address(ws.extra) - address(memory)) >> 3) + model
+    clear(tail(memory, end), used - end)
     t, own.tracked = tracker_of(ws), 1
     _place_tracker(t, own, filter_len, steps_len)
     for k in range(t.size):
@@ -115,7 +120,6 @@ def set_track(memory: Vector, size: int, steps: Vector, counts: Indices, values:
         if not _take_lattice(ws, Steps(t.steps), steps, counts, values):
             ws.proximal = 0  # it needs an init again
             return ERROR_VALUE
-    copy(ws.query, ws.landmark, ws.n)
     return begin_tracking(ws, own, t)
 
 

@@ -11,7 +11,7 @@ from ..kernel.constants import MAX_EVALS, RUNNING
 from ..kernel.grid.lattice import state_step
 from ..kernel.outputs.model import Model
 from ..kernel.track import state
-from ..kernel.track.constants import MAX_TRACKED, STRAINED
+from ..kernel.track.constants import CUTS, MAX_TRACKED, STRAINED
 from ..kernel.track.control import track_step
 from ..kernel.track.start import begin_track
 from ..kernel.track.state import Filter, Steps, Tracker, filter_dimensions, tracker_of
@@ -29,7 +29,7 @@ _REFUSED = {"f_target": "which never ends", "workers": "as a plant has one setti
 _CAUSES = {
     state.OPENING: "it is still learning how the plant responds",
     state.FAILING: "the readings fail",
-    state.BLIND: "no variable shows an effect above the noise and the drift",
+    state.BLIND: "no variable shows an effect above the noise",
     state.OUTRUN: "the best setting moves faster than the steps may, or is still far away",
     state.LIMITED: "the setting misses a limit",
 }
@@ -59,6 +59,15 @@ class TrackOptions(Options):
 
 class Track(Signals):
     options_type = TrackOptions
+
+    @classmethod
+    def dimensions(cls, region: Region, options: Any) -> tuple[int, int, int]:
+        return region.lower.size, region.row_lower.size, CUTS
+
+    @classmethod
+    def model_dimensions(cls, region: Region, options: Any) -> dict[str, int]:
+        """As C has laid it out by the time that it is told to track."""
+        return super().model_dimensions(region, options) | {"cuts": region.lower.size + 2}
 
     @classmethod
     def _nested(cls, region: Region, options: Any) -> list[dict[str, int]]:

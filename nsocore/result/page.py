@@ -71,6 +71,8 @@ def _verdict(result: "Result", content: Message) -> str:
     limited = [row for row in content.get("table", ()) if "limit" in row]
     missed = [row["name"] for row in limited if report.is_missed(row, content)]
     words = _VERDICTS.get(result.status, "The search has failed, so this design is not confirmed.")
+    if result.is_tracking:
+        words = f"This is the best setting now. The tracker is {result.details['standing']}."
     lines = [f"<strong>{words}</strong>"]
     if np.isfinite(result.fun):
         value = "value" if result.problem.maximize else "cost"
@@ -84,6 +86,8 @@ def _verdict(result: "Result", content: Message) -> str:
             else f" It meets every limit{where}." * bool(limited)
         )
         lines.append(_text(facts))
+        told = report.tracking_rows(content)
+        lines += [_text(f"{name}: {told[name]}") for name in ("noise", "drift", "jumps") if told]
     else:
         lines = ["<strong>No run has given a value so far, so there is no design.</strong>"]
     lines += [_text(f"Warning: {warning}.") for warning in content["warnings"]]
@@ -181,7 +185,8 @@ def _progress(result: "Result", runs: History) -> str:
     met |= runs.layout.meets_limits(runs.y).all(axis=1) if runs.layout else True
     costs = np.where(met, runs.cost, np.nan)
     lines = [Line(order, sign * np.fmin.accumulate(sign * costs), "best")]
-    lines *= not runs.problem.has_corners  # one corner's cost is not that of a design
+    # One corner's cost is not that of a design, nor an earlier tick's that of the plant now.
+    lines *= not (runs.problem.has_corners or result.is_tracking)
     lines += [
         Line(order, np.where(met, np.nan, runs.cost), "dots missing"),
         Line(order, costs, "dots"),
@@ -235,7 +240,8 @@ def page(result: "Result", title: str) -> str:
             ),
             _section(
                 "History",
-                "The black line is the best single run so far. " * (not has_corners)
+                "The black line is the best single run so far. "
+                * (not (has_corners or result.is_tracking))
                 + "An orange run misses a limit.",
                 _progress(result, runs),
             ),

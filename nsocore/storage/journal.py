@@ -121,6 +121,10 @@ class Contents:
     def has_value(self) -> bool:
         return any(answer.has_value for answer in self.standing().values())
 
+    @property
+    def is_tracked(self) -> bool:
+        return bool(self.settings.get("options", {}).get("track"))
+
     def sized(self, problem: Problem) -> Problem:
         """With the signals' lengths that the answers have told, if its own are still open."""
         held = self.problem.form.names if self.has_value else None
@@ -315,7 +319,6 @@ def _identity(contents: Contents) -> Message:
     found |= {"x0": variables.start} | {key: variables.column(key) for key in ("lower", "upper")}
     found |= {"outputs.size": form.size, "signals": [*(form.names or {}).items()]}
     found |= {"corners": stated.get("corners"), "at": codec.axes_field(contents.problem.layout)}
-    found["track"] = bool(contents.settings.get("options", {}).get("track"))
     return codec.plain({key: stated[key] for key in _FUNCTION} | found)
 
 
@@ -340,6 +343,11 @@ def _header(problem: Problem, about: Message) -> Message:
 def require_same(stored: Contents, problem: Problem, about: Message, path: Path) -> Contents:
     """Returns what a new journal of this problem would hold."""
     _take(ours := Contents(), _header(problem, about))
+    if stored.problem and stored.is_tracked != ours.is_tracked:
+        kind, remedy = ("tracker", "with") if stored.is_tracked else ("search", "without")
+        raise JournalError(
+            f"{path} is the journal of a {kind}: go on {remedy} `track`, or begin a new one"
+        )
     if stored.problem and (differing := _differences(ours, stored)):
         raise JournalError(
             f"{path} is the journal of a different problem: {printable(differing)}. "

@@ -24,14 +24,13 @@ def best_so_far(contents: Contents) -> tuple[Any, int | None]:
     values, best, place, outputs = [], math.nan, None, contents.problem.layout
     sign = -1 if contents.problem.maximize else 1
     believed = not contents.problem.gradient  # then a lucky value is not best
-    is_tracked = contents.settings.get("options", {}).get("track")
     for call, answer in enumerate(contents.answers):
         recorded = not math.isnan(answer.best)
         value = answer.best if recorded else answer.f
         if answer.withdrawn or not answer.is_usable(contents.problem):
             pass
-        elif is_tracked:  # the last reading says most of the plant as it is
-            best, place = (value, call) if answer.has_value else (best, place)
+        elif contents.is_tracked:  # the last reading says most of the plant as it is
+            best, place = (answer.f, call) if answer.has_value else (best, place)
         elif answer.best_call is not None and 0 <= answer.best_call <= call:
             best, place = value, answer.best_call
         elif math.isfinite(value) and not sign * value >= sign * best:

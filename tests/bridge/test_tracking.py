@@ -25,6 +25,10 @@ def test_the_command_tracks_until_its_budget_and_resumes(tmp_path):
     assert report["details"]["keeping_up"] and report["oracle_calls"] == 115
     assert run_json("nsocore", "report", path)["values"] == report["values"]
     assert run_json("nsocore", "replay", tmp_path / "job.journal")["nfev"] == 120
+    run("nsocore", "report", path, "--html", page := tmp_path / "job.html")
+    assert "The tracker is keeping up" in page.read_text()
+    run("nsocore", "plot", tmp_path / "job.journal", "--out", tmp_path / "job.svg")
+    assert "tick" in (tmp_path / "job.svg").read_text()
 
 
 def test_the_flag():

@@ -1,6 +1,7 @@
 """The tracker's numbers. Lengths are in units, and a filter's variances are against its noise."""
 
 MAX_TRACKED = 40  # variables; a filter has about N⁴/8 numbers
+CUTS = 3  # the fewest that a workspace can have, as it only projects
 
 # Units
 OF_RANGE = 0.1  # of a variable with neither `scale` nor `max_step`, against its bounds or its size
@@ -22,14 +23,16 @@ LEVEL_PRIOR, SLOPE_PRIOR, CURVATURE_PRIOR = 1e10, 1e4, 1e3
 RESOLVED = 1e-10  # a reading counts as no more exact than this share of the variances in it
 WOUND_UP = 1e6  # the variance of a slope, beyond which no shift adds to any
 BY_SHIFT = 0.8  # the share of the slopes' walk that is put down to a shift of the whole plant
+TREND_MEMORY = 200.0  # ticks
 BENDING = 0.15  # the share by which the curvature may change over a unit
 CURVATURE_WALK = 5e-2  # against that of the slope
 
 # The noise and the drift
-FIRST_WALK = 0.1
+FIRST_WALK, FIRST_TREND_WALK = 0.1, 1e-3
 SLOPE_BY_LEVEL = 0.1  # the least walk of the slopes, which a small dither is slow to notice
 LEAST_WALK, MOST_WALK = 1e-9, 1e4
 WALK_RATE = 0.15  # the step of a walk's logarithm along the slope of the likelihood
+TREND_RATE = 3.0  # a factor on that for the trend, whose gain changes less with its walk
 BIASED = 5.0  # deviations of the recent errors' mean, at which the walks begin again
 NOISE_MEMORY = 50.0  # readings
 SLOPE_NOISE_RATE = 0.08  # that of a derivative follows faster, as it begins from a guess
@@ -76,6 +79,9 @@ PROBE_PAUSE = 30.0  # ticks, if the level walks by its noise in each
 DRIFT_MEMORY = 50.0  # ticks
 RECENT = 8.0  # ... for the anchor, the radius and the strain
 STRAINED = 0.5  # the share of those in which it may be hindered, and still keep up
-SURE = 0.17  # a doubt of the setting that needs no further sign
-RESPONSIVE = 1.05  # a `response` above this shows an effect; noise alone gives 1 at most
-SIGNIFICANT = 4.0  # deviations, by which a slope or a curvature shows
+
+# Signs that the readings lead the setting, of which one is enough. Noise alone rarely gives any.
+SURE = 0.17  # the setting's doubt is less
+STEADY = 0.5  # this share of its moves goes one way
+SIGNIFICANT = 4.0  # a slope or a curvature is so many deviations
+RESPONSIVE = 1.4  # the `response` is more

@@ -5,7 +5,7 @@ import math
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, norm, set_multiple
-from ..constants import INFINITY, LARGEST, MOST_COUNTED, RUNNING
+from ..constants import INFINITY, LARGEST, MOST_COUNTED, NO_ANSWER, RUNNING, SERIOUS_STEP
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import (
@@ -23,7 +23,7 @@ from .constants import (
     WIDEN,
 )
 from .dither import choose_dither, dither_blindly, measure_doubt
-from .filter import age, recentre, set_basis
+from .filter import recentre, set_basis, tick
 from .move import find_move, whiten_axes
 from .probes import choose_probe
 from .queries import make_feasible, place_query, set_offset
@@ -42,7 +42,7 @@ def _take_answer(own: Model, t: Tracker, has_slopes: bool) -> None:
         f.has_failed = not abs(own.new_y[k]) < LARGEST
         if not f.has_failed and take_value(t, f, z, own.new_y[k]) and has_slopes:
             take_slopes(t, f, z, own.new_jacobian[k])
-        age(f, f.level_walk, f.slope_walk)
+        tick(f)
         take_stock(f)
     t.jumps = min(t.jumps, jumps + 1.0)  # all outputs may see the same one
 
@@ -111,7 +111,9 @@ def _move_centre(ws: Workspace, t: Tracker, z: Vector) -> None:
     for k in range(t.size):
         recentre(t, Filter(t.filters[k]), z)
     for i in range(t.n):
-        t.drift[i] += (abs(ws.query[i] - t.centre[i]) - t.drift[i]) / DRIFT_MEMORY
+        move = ws.query[i] - t.centre[i]
+        t.drift[i] += (abs(move) - t.drift[i]) / DRIFT_MEMORY
+        t.course[i] += (move - t.course[i]) / DRIFT_MEMORY
     copy(t.centre, ws.query, t.n)
 
 
@@ -142,5 +144,5 @@ def track_step(ws: Workspace, own: Model, t: Tracker, has_slopes: bool) -> int:
     t.strain += ((cause != NO_CAUSE) - t.strain) / RECENT
     t.cause = t.cause if cause == NO_CAUSE else cause
     place_query(ws, own, t)
-    ws.foreign = 0
+    ws.foreign, ws.outcome = 0, NO_ANSWER if t.has_failed else SERIOUS_STEP
     return ws.status

@@ -14,6 +14,7 @@ from .constants import (
     LEVEL_PRIOR,
     RESOLVED,
     SLOPE_PRIOR,
+    TREND_MEMORY,
     WOUND_UP,
 )
 from .state import Filter, Tracker
@@ -35,7 +36,7 @@ def curvature_term(n: int, i: int, j: int) -> int:
 def set_basis(t: Tracker, z: Vector, level: float, slope: float, curvature: float) -> None:
     """So much of each part of the quadratic at the offset z: 1, 1, 1 for its value."""
     basis, a = t.basis, t.n + 1
-    basis[0] = level
+    basis[0], basis[t.terms - 1] = level, 0.0
     for i in range(t.n):
         basis[1 + i] = slope * z[i]
         for j in range(i + 1):
@@ -78,8 +79,10 @@ def correct(t: Tracker, f: Filter, error: float, spread: float, is_typical: bool
     add_multiple(f.coefficients, error * share, gain, terms)
     add_multiple(f.by_level, -share * dot(f.by_level, t.basis, terms), gain, terms)
     add_multiple(f.by_slope, -share * dot(f.by_slope, t.basis, terms), gain, terms)
+    add_multiple(f.by_trend, -share * dot(f.by_trend, t.basis, terms), gain, terms)
     if is_typical:
         f.by_level[0] += error * share * gain[0]
+        f.by_trend[terms - 1] += error * share * gain[terms - 1]
         add_multiple(tail(f.by_slope, 1), error * share, tail(gain, 1), t.n)
     for a in range(terms):
         add_multiple(tail(f.covariance, start), -share * gain[a], gain, a + 1)
@@ -96,8 +99,9 @@ def forget_coefficients(f: Filter) -> None:
     clear(f.coefficients, f.terms)
     clear(f.by_level, f.terms)
     clear(f.by_slope, f.terms)
+    clear(f.by_trend, f.terms)
     clear(f.covariance, f.packed)
-    for a in range(f.terms):
+    for a in range(f.terms - 1):
         f.covariance[place(a, a)] = _prior(f.n, a)
 
 
@@ -118,7 +122,7 @@ def age(f: Filter, level: float, slope: float) -> None:
     A plant that shifts as a whole turns its slopes by the Hessian times the shift.
     """
     n, c, size = f.n, f.coefficients, curvature_of(f)
-    for a in range(f.terms):
+    for a in range(f.terms - 1):
         variance, share = f.covariance[place(a, a)], 1.0 - BY_SHIFT if a <= n else CURVATURE_WALK
         if variance < _prior(n, a):
             f.covariance[place(a, a)] += share * slope if a else level
@@ -138,6 +142,7 @@ def _add_term(f: Filter, a: int, factor: float, b: int) -> None:
     f.coefficients[a] += factor * f.coefficients[b]
     f.by_level[a] += factor * f.by_level[b]
     f.by_slope[a] += factor * f.by_slope[b]
+    f.by_trend[a] += factor * f.by_trend[b]
     covariance, own, other = f.covariance, place(a, 0), place(b, 0)
     add_multiple(tail(covariance, own), factor, tail(covariance, other), a + 1)
     at = own + a
@@ -156,7 +161,7 @@ def recentre(t: Tracker, f: Filter, z: Vector) -> None:
         for j in range(t.n):
             _add_term(f, 1 + i, z[j], curvature_term(t.n, i, j))
     change = (BENDING * curvature_of(f) / t.n) ** 2 * dot(z, z, t.n) / f.variance
-    for a in range(1 + t.n, t.terms if not t.opened else 0):
+    for a in range(1 + t.n, 0 if t.opened else t.terms - 1):
         if f.covariance[place(a, a)] < LEVEL_PRIOR:
             f.covariance[place(a, a)] += min(change, LEVEL_PRIOR)
 
@@ -179,12 +184,28 @@ def allow_for_turn(f: Filter, z: Vector, variance: float) -> None:
 
 
 @kernel
+def _scale_term(f: Filter, a: int, factor: float) -> None:
+    f.coefficients[a] *= factor
+    f.by_level[a] *= factor
+    f.by_slope[a] *= factor
+    f.by_trend[a] *= factor
+    f.covariance[place(a, a)] *= factor
+    for b in range(f.terms):
+        f.covariance[place(a, b)] *= factor
+
+
+@kernel
 def rescale(f: Filter, i: int, factor: float) -> None:
     """The unit of variable i grows by this factor."""
-    for j in range(-2, f.n):  # its slope, and its own curvature twice
-        a = 1 + i if j == -2 else curvature_term(f.n, i, i if j < 0 else j)
-        f.coefficients[a] *= factor
-        f.by_level[a] *= factor
-        f.by_slope[a] *= factor
-        for b in range(-1, f.terms):
-            f.covariance[place(a, a if b < 0 else b)] *= factor
+    _scale_term(f, 1 + i, factor)
+    for j in range(f.n):
+        _scale_term(f, curvature_term(f.n, i, j), factor * factor if j == i else factor)
+
+
+@kernel
+def tick(f: Filter) -> None:
+    """The trend fades, so that its variance is bounded however long the readings fail."""
+    _add_term(f, 0, 1.0, f.terms - 1)
+    _scale_term(f, f.terms - 1, 1.0 - 1.0 / TREND_MEMORY)
+    f.covariance[f.packed - 1] += f.trend_walk
+    age(f, f.level_walk, f.slope_walk)

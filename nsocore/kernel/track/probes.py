@@ -7,13 +7,16 @@ what it tells with the square of that, so a rare long step is much the cheaper w
 import math
 
 from ...machine.jit import kernel
-from ...machine.vectors import norm, set_multiple
+from ...machine.vectors import clear, norm, set_multiple
+from ..constants import INFINITY
+from ..grid.lattice import is_stepped, value_near
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import LEAST_PROBE, OPENING_DITHER, PROBE, PROBE_PAUSE, STRIDE
+from .dither import draw
 from .merit import set_normal
 from .move import longest
-from .state import Filter, Tracker
+from .state import Filter, Steps, Tracker
 
 
 @kernel
@@ -27,13 +30,25 @@ def _is_equality(ws: Workspace, own: Model, j: int) -> bool:
 
 
 @kernel
+def _step_aside(ws: Workspace, t: Tracker, i: int) -> None:
+    """A step of the grid holds the setting as a bound does."""
+    s, way = Steps(t.steps), 1 if draw(t) > 0.0 else -1
+    if not abs(value_near(s, i, ws.best[i], way)) < INFINITY:
+        way = -way
+    value = value_near(s, i, ws.best[i], way)
+    clear(t.dither, t.n)
+    t.dither[i] = (value - t.centre[i]) / t.unit[i] if abs(value) < INFINITY else 0.0
+
+
+@kernel
 def choose_probe(ws: Workspace, own: Model, t: Tracker) -> bool:
     """Make it the dither, if one is due. The constraints take turns."""
     noise = walk = 0.0
     for k in range(t.size):
         f = Filter(t.filters[k])
         noise += own.prices[k] ** 2 * (f.variance + f.deviation**2)
-        walk = max(walk, f.level_walk if own.prices[k] != 0.0 else 0.0)
+        if own.prices[k] != 0.0:
+            walk = max(walk, f.level_walk + f.coefficients[t.terms - 1] ** 2 / f.variance)
     if t.waited**4 * walk < PROBE_PAUSE**4:  # so the pause grows with the root of a still spell
         return False
     count, normal, t.waited = own.pieces - own.filled, own.work, 0.0
@@ -41,6 +56,10 @@ def choose_probe(ws: Workspace, own: Model, t: Tracker) -> bool:
         t.probed = t.probed + 1 if t.probed + 1 < count else 0
         j = own.filled + t.probed
         set_normal(ws, own, t, j, normal)
+        i = j - own.pieces + t.n
+        if i >= 0 and t.steps_len and is_stepped(Steps(t.steps), i):
+            _step_aside(ws, t, i)
+            return True
         length = norm(normal, t.n)
         force = abs(own.price[j]) * length
         if force > 0.0 and not _is_equality(ws, own, j):

@@ -17,6 +17,7 @@ from .constants import (
     BIASED,
     BY_JUMP,
     FIRST_READINGS,
+    FIRST_TREND_WALK,
     FIRST_WALK,
     JUMP_LENGTH,
     LEAST_NOISE,
@@ -33,6 +34,7 @@ from .constants import (
     SLOPE_BY_LEVEL,
     SLOPE_NOISE_RATE,
     SLOPE_PRIOR,
+    TREND_RATE,
     UPSETS,
     WALK_RATE,
 )
@@ -55,9 +57,9 @@ def forget(f: Filter) -> None:
     forget_coefficients(f)
     f.coefficients[0] = f.last
     f.level_walk, f.slope_walk, f.variance = FIRST_WALK, FIRST_WALK, LEAST_NOISE**2
-    f.evidence = f.bias = f.resolution = f.largest = f.change = f.error = 0.0
-    f.response = RESPONSIVE
-    f.readings = f.streak = f.audited = f.upsets = 0
+    f.span = f.evidence = f.bias = f.resolution = f.largest = f.change = f.error = 0.0
+    f.response, f.trend_walk = RESPONSIVE, FIRST_TREND_WALK
+    f.readings = f.streak = f.audited = f.upsets = f.way = 0
     for i in range(f.n):
         f.slope_noise[i] = 1.0
 
@@ -75,24 +77,26 @@ def take_stock(f: Filter) -> None:
 
 
 @kernel
-def _walk_after(walk: float, score: float) -> float:
-    return min(max(walk * exp(min(max(WALK_RATE * score, -1.0), 1.0)), LEAST_WALK), MOST_WALK)
+def _walk_after(walk: float, score: float, least: float) -> float:
+    return min(max(walk * exp(min(max(score, -1.0), 1.0)), least), MOST_WALK)
 
 
 @kernel
 def _observe(t: Tracker, f: Filter, error: float, spread: float, is_typical: bool) -> None:
     if is_typical:
-        weight = error / (spread * f.variance)
-        f.level_walk = _walk_after(f.level_walk, weight * dot(f.by_level, t.basis, t.terms))
-        f.slope_walk = _walk_after(f.slope_walk, weight * dot(f.by_slope, t.basis, t.terms))
-        f.slope_walk = max(f.slope_walk, SLOPE_BY_LEVEL * f.level_walk)
+        weight, basis, terms = WALK_RATE * error / (spread * f.variance), t.basis, t.terms
+        f.level_walk = _walk_after(f.level_walk, weight * dot(f.by_level, basis, terms), LEAST_WALK)
+        least = max(SLOPE_BY_LEVEL * f.level_walk, LEAST_WALK)
+        f.slope_walk = _walk_after(f.slope_walk, weight * dot(f.by_slope, basis, terms), least)
+        score = TREND_RATE * weight * dot(f.by_trend, basis, terms)
+        f.trend_walk = _walk_after(f.trend_walk, score, LEAST_WALK**2)
     correct(t, f, error, spread, is_typical)
 
 
 @kernel
 def _wake(f: Filter) -> None:
     f.level_walk, f.slope_walk = max(f.level_walk, FIRST_WALK), max(f.slope_walk, FIRST_WALK)
-    f.bias = 0.0
+    f.trend_walk, f.bias = max(f.trend_walk, FIRST_TREND_WALK), 0.0
 
 
 @kernel
@@ -108,7 +112,8 @@ def _measure_noise(f: Filter, square: float, weight: float, y: float) -> None:
     """A converter's steps are noise too, even while its reading stands still."""
     f.evidence += weight * (1.0 - f.evidence / NOISE_MEMORY)
     f.variance += weight / f.evidence * (square - f.variance)
-    f.variance = max(f.variance, f.resolution**2 / 12.0, (ROUNDING * y) ** 2, LEAST_NOISE**2)
+    least = max(f.resolution / math.sqrt(12.0), ROUNDING * (abs(y) + f.span), LEAST_NOISE)
+    f.variance = max(f.variance, least**2)
 
 
 @kernel
@@ -118,13 +123,16 @@ def _allow_for_jump(t: Tracker, f: Filter, z: Vector, error: float) -> None:
     # On exact readings the filter has no other way to learn what size of error to expect now.
     f.variance = max(f.variance, error**2 / LEVEL_PRIOR, (BY_JUMP * min(abs(error), f.span)) ** 2)
     _wake(f)
+    if f.upsets and f.way * error > 0.0:  # one upon another are rather a drift
+        f.covariance[f.packed - 1] += error**2 / f.variance
+    f.way = 1 if error > 0.0 else -1
     if t.is_probing:
         allow_for_turn(f, z, error**2 / f.variance)
     turn = min(2.0 * abs(error) * curvature / math.sqrt(f.n), (JUMP_LENGTH * curvature) ** 2)
     if slope > 0.0:
         turn = min(turn, (error * curvature / slope) ** 2)
     age(f, error**2 / f.variance, min(turn / (f.n * f.variance), SLOPE_PRIOR))
-    t.jumps, f.upsets, f.audited = t.jumps + 1.0, f.upsets + 1, 0
+    t.jumps, f.upsets, f.audited = t.jumps + (not t.is_probing), f.upsets + 1, 0
 
 
 @kernel
@@ -142,7 +150,9 @@ def _audit(t: Tracker, f: Filter, y: float, error: float) -> None:
         forget(f)
     elif f.audited >= AUDIT:
         has_moved = f.change > 0.0 or not t.steps_len  # on a grid the query may stand still
-        if has_moved and f.error > OVERSTATED * max(f.change, f.resolution, ROUNDING * abs(y)):
+        if has_moved and f.error > OVERSTATED * max(
+            f.change, f.resolution, ROUNDING * (abs(y) + f.span)
+        ):
             forget(f)
         f.audited = f.upsets = 0
         f.change = f.error = 0.0
@@ -177,8 +187,9 @@ def take_value(t: Tracker, f: Filter, z: Vector, y: float) -> bool:
     _observe(t, f, error, spread, is_settled and not is_odd)
     if not is_odd:
         _watch_bias(f, error / math.sqrt(spread * f.variance) if is_settled else 0.0)
-        _measure_noise(f, error**2 / spread, 1.0 / spread, y)
-    response = min(0.5 * (y - f.last) ** 2 / (spread * f.variance), ODD)
+        weight = 1.0 if is_settled else 1.0 / spread  # the first errors tell mostly of the prior
+        _measure_noise(f, error**2 / spread, weight, y)
+    response = min(0.5 * (y - f.last) ** 2 / f.variance, ODD)
     f.response += (response - f.response) / NOISE_MEMORY
     f.streak, f.readings = 0, f.readings + (not is_open(f))
     _audit(t, f, y, error)

@@ -76,6 +76,7 @@ def begin_track(ws: Workspace, own: Model, t: Tracker) -> int:
     t.mirror, t.seed, t.strain, t.cause = 0, 0, 1.0, OPENING
     reopen(t)
     clear(t.drift, t.n)
+    clear(t.course, t.n)
     clear(t.dither, t.n)
     if begin(ws, False) != RUNNING:
         return ws.status

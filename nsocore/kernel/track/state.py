@@ -20,7 +20,7 @@ LIMITED = 5  # the setting misses a limit
 
 
 class Filter(Block):
-    """One output: its level at the centre, its N slopes, and its Hessian's lower triangle."""
+    """One output: its level at the centre, N slopes, the Hessian's lower triangle, and a trend."""
 
     n: int
     terms: int
@@ -31,8 +31,10 @@ class Filter(Block):
     covariance: Vector = reals("packed")  # its lower triangle
     by_level: Vector = reals("terms")  # how the coefficients would change with the level's gain
     by_slope: Vector = reals("terms")  # ... and with that of the slopes
+    by_trend: Vector = reals("terms")  # ... and of the trend, which is the level's change in a tick
     level_walk: float  # the variance that a tick adds
     slope_walk: float
+    trend_walk: float
 
     # readings.py
     variance: float  # of the noise
@@ -47,10 +49,11 @@ class Filter(Block):
     change: float  # ... since the last audit
     error: float  # the largest of the predictions since then
     audited: int  # readings
-    response: float  # the mean square of the changes, against twice that of the errors
+    response: float  # the mean square of the changes, against that from noise alone
     upsets: int  # ... and jumps
+    way: int  # the sign of the last of those
 
-    # Scratch
+    # Of this tick
     has_failed: int  # whether this tick has brought no reading
     deviation: float  # of the level
     span: float  # how much the output may change within a unit
@@ -92,6 +95,7 @@ class Tracker(Block):
     ticks: float
     jumps: float
     drift: Vector = reals("n")  # the mean size of the centre's move in a tick
+    course: Vector = reals("n")  # ... and the mean of the move itself
     strain: float  # the share of recent ticks in which it was hindered
     cause: int  # ... and by what, last
 
@@ -109,7 +113,7 @@ class Tracker(Block):
 
 def filter_dimensions(n: int) -> tuple[int, int]:
     """`terms` and `packed`. The C header's size macro has them too."""
-    terms = (n + 1) * (n + 2) >> 1
+    terms = ((n + 1) * (n + 2) >> 1) + 1
     return terms, terms * (terms + 1) >> 1
 
 

@@ -5,7 +5,7 @@ from ...machine.vectors import copy, dot
 from ..constants import INFINITY
 from ..outputs.model import SQUARE, Model, cost_of, is_limited, outside
 from ..workspace import Workspace
-from .constants import MARGIN, RESPONSIVE, SIGNIFICANT, SURE
+from .constants import MARGIN, RESPONSIVE, SIGNIFICANT, STEADY, SURE
 from .filter import place, predict, set_basis
 from .queries import round_query, set_offset
 from .readings import is_open
@@ -13,9 +13,16 @@ from .state import BLIND, FAILING, NO_CAUSE, OPENING, Filter, Tracker
 
 
 @kernel
+def _is_led(t: Tracker) -> bool:
+    for i in range(t.n):
+        if abs(t.course[i]) > STEADY * t.drift[i] > 0.0:
+            return True
+    return t.temperature * dot(t.axes[0], t.axes[0], t.n * t.n) < t.n * SURE**2
+
+
+@kernel
 def _shows_an_effect(f: Filter) -> bool:
-    """Whether a slope or a curvature is sure, or the filter explains how the readings change."""
-    for a in range(1, f.terms):
+    for a in range(1, f.terms - 1):
         if f.coefficients[a] ** 2 > SIGNIFICANT**2 * f.variance * f.covariance[place(a, a)]:
             return True
     return f.response > RESPONSIVE
@@ -24,8 +31,7 @@ def _shows_an_effect(f: Filter) -> bool:
 @kernel
 def survey(own: Model, t: Tracker) -> int:
     """Set `variation`, `deviation`, `has_failed` and `is_odd`. Returns what hinders the tracker."""
-    has_effect = t.temperature * dot(t.axes[0], t.axes[0], t.n * t.n) < t.n * SURE**2
-    are_open, t.variation, t.deviation = True, 0.0, 0.0
+    are_open, has_effect, t.variation, t.deviation = True, _is_led(t), 0.0, 0.0
     t.has_failed = t.is_odd = 0
     for j in range(own.filled + t.size):
         k, weight = own.source[j], abs(own.weight[j])

@@ -214,3 +214,58 @@ def test_it_says_why_it_does_not_keep_up(cause, keywords, plant, ticks):
     follow(solver := tracker(**keywords), plant, ticks, 0.0)
     result = solver.result()
     assert cause in result.message and not (result.details["keeping_up"] or result.success)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.003])
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"lower": 0},
+        {"lower": 0, "step": 0.05},
+        {"constraints": ([[1, 1]], 0, None), "lower": [-9, 0]},
+    ],
+)
+def test_it_leaves_a_constraint_when_the_slope_turns_and_the_level_stays(stated, noise):
+    solver = tracker([0.5, 0.5], max_step=0.1, upper=1, **stated)
+    follow(solver, lambda x, t: x[0] + 2 * x[1], 1500, noise)
+    assert solver.x == pytest.approx([0, 0], abs=0.02)
+    follow(solver, lambda x, t: 2 * x[1] - x[0], 2000, noise)
+    assert solver.x == pytest.approx([1, 0], abs=0.02)
+
+
+@pytest.mark.parametrize("values", [None, "E24"])
+def test_a_variable_that_moves_by_factors(values):
+    def best(tick):
+        return 1e4 * np.exp(2 * np.sin(tick / 400))
+
+    solver = tracker([1e4], lower=100, upper=1e6, values=values, max_step=None)
+    queries = follow(solver, lambda x, t: np.log(x[0] / best(t)) ** 2, 2000, 0.002)
+    assert abs(np.log(queries[:, 0] / best(np.arange(2000))))[200:].mean() < 0.15
+
+
+def test_a_level_that_swings_far_more_than_the_dither_shows():
+    queries = follow(tracker(), lambda x, t: drifting(x, t) + 10 * np.sin(t / 100), 1500)
+    assert misses(queries, swing)[300:].mean() < 0.25
+
+
+def test_every_second_reading_may_fail():
+    queries = follow(tracker(), lambda x, t: drifting(x, t) if t % 2 else np.nan, 1500)
+    assert misses(queries, swing)[300:].mean() < 0.35
+
+
+@pytest.mark.parametrize(
+    ("plant", "keeps_up"),
+    [
+        (lambda x, t: (x[0] - 0.01 * t) ** 2, True),
+        (lambda x, t: (x[0] - 0.3 * t) ** 2, False),
+        (lambda x, t: 0.0, False),
+        (lambda x, t: 1 - np.exp(-((x[0] - 9 * (t > 300)) ** 2)), False),
+    ],
+)
+def test_keeping_up_is_mostly_right(plant, keeps_up):
+    follow(solver := tracker([0.1], max_step=0.2), plant, 500, 0.003)
+    told = []
+    for seed in range(100):
+        follow(solver, plant, 10, 0.003, seed + 1)
+        told.append(solver.result().details["keeping_up"])
+    assert np.mean(np.equal(told, keeps_up)) > 0.7

@@ -70,5 +70,22 @@ def test_it_stays_locked_and_keeps_its_permissions(tmp_path):
 @pytest.mark.parametrize("first", [True, False])
 def test_a_search_and_a_tracker_do_not_share_one(first, tmp_path):
     track(Plant(), 20, journal=tmp_path / "run.journal", track=first)
-    with pytest.raises(JournalError, match="track differs"):
+    with pytest.raises(JournalError, match="go on with `track`" if first else "without `track`"):
         track(Plant(), 30, journal=tmp_path / "run.journal", track=not first)
+
+
+@pytest.mark.parametrize(("limit", "best"), [(55, 4.5), (70, 3.0)])
+def test_a_new_limit_keeps_what_is_known_of_the_plant(limit, best, tmp_path):
+    def solve(limit, ticks):
+        variables = [nsocore.Variable("kp", 2, lower=0.1, upper=20, max_step=1)]
+        signals = [nsocore.Signal("error", cost="sum"), nsocore.Signal("margin", lower=limit)]
+        return nsocore.minimize(
+            lambda v: {"error": (v["kp"] - 5) ** 2, "margin": 100 - 10 * v["kp"]},
+            nsocore.Problem(variables, signals, gradient=False),
+            track=True,
+            max_evals=ticks,
+            journal=tmp_path / "run.journal",
+        )
+
+    solve(60, 630)
+    assert solve(limit, 650).history.x[-20:, 0] == pytest.approx(best, abs=0.1)

@@ -158,3 +158,13 @@ def test_a_start_that_cannot_be_had():
     assert tracker(upper=1, constraints=([[1, 1, 1]], 4, None)).status == Status.INFEASIBLE
     solver = tracker(step=2, max_step=2, constraints=([[1, 1, 1]], 1, 1))
     assert solver.done and "no point of the grid" in solver.result().message
+
+
+def test_a_reading_from_just_past_a_stop_is_taken():
+    solver = tracker([0.0], lower=0, upper=1, step=0.1)
+    follow(solver, lambda x, t: x[0], 30)
+    solver.learn([-1e-4], 0.0)
+    assert_allowed(solver, solver.queries)
+    with pytest.raises(ValueError, match="bounds"):
+        solver.learn([-50.0], 0.0)
+    assert solver.nfev == 31
