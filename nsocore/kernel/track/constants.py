@@ -23,7 +23,7 @@ LEVEL_PRIOR, SLOPE_PRIOR, CURVATURE_PRIOR = 1e10, 1e4, 1e3
 RESOLVED = 1e-10  # a reading counts as no more exact than this share of the variances in it
 WOUND_UP = 1e6  # the variance of a slope, beyond which no shift adds to any
 BY_SHIFT = 0.8  # the share of the slopes' walk that is put down to a shift of the whole plant
-TREND_MEMORY = 200.0  # ticks
+TREND_MEMORY = 50.0  # failed readings
 BENDING = 0.15  # the share by which the curvature may change over a unit
 CURVATURE_WALK = 5e-2  # against that of the slope
 
@@ -47,6 +47,7 @@ JUMP_LENGTH = 2.0  # the farthest that a jump is taken to have moved the plant
 BY_JUMP = 0.01  # the least noise after a jump, against its size
 AUDIT = 8  # readings, after which their errors are compared with their changes
 OVERSTATED = 10.0  # an error of this many times the largest change shows a spoilt filter
+SLIGHT = 3e-4  # ... where that counts as at least this share of the span
 UPSETS = 3  # ... as do so many jumps with no audit between them
 
 # The merit
@@ -73,7 +74,7 @@ UNEXPLORED = 2.0  # its margin, against the centre's at most, or it would never 
 # Probes
 PROBE = 6.0  # the cost of one, in deviations of the noise
 LEAST_PROBE = 1e-6
-PROBE_PAUSE = 30.0  # ticks, if the level walks by its noise in each
+PROBE_PAUSE = 30.0  # ticks, if the level changes by its noise in each; at least half as many
 
 # What is reported
 DRIFT_MEMORY = 50.0  # ticks
@@ -81,7 +82,7 @@ RECENT = 8.0  # ... for the anchor, the radius and the strain
 STRAINED = 0.5  # the share of those in which it may be hindered, and still keep up
 
 # Signs that the readings lead the setting, of which one is enough. Noise alone rarely gives any.
-SURE = 0.17  # the setting's doubt is less
+SURE = 0.1  # the setting's doubt is less
 STEADY = 0.5  # this share of its moves goes one way
 SIGNIFICANT = 4.0  # a slope or a curvature is so many deviations
 RESPONSIVE = 1.4  # the `response` is more

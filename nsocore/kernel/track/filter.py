@@ -204,8 +204,8 @@ def rescale(f: Filter, i: int, factor: float) -> None:
 
 @kernel
 def tick(f: Filter) -> None:
-    """The trend fades, so that its variance is bounded however long the readings fail."""
     _add_term(f, 0, 1.0, f.terms - 1)
-    _scale_term(f, f.terms - 1, 1.0 - 1.0 / TREND_MEMORY)
+    if f.has_failed:  # the trend fades, or it would carry the level off without end
+        _scale_term(f, f.terms - 1, 1.0 - 1.0 / TREND_MEMORY)
     f.covariance[f.packed - 1] += f.trend_walk
     age(f, f.level_walk, f.slope_walk)

@@ -49,7 +49,8 @@ def choose_probe(ws: Workspace, own: Model, t: Tracker) -> bool:
         noise += own.prices[k] ** 2 * (f.variance + f.deviation**2)
         if own.prices[k] != 0.0:
             walk = max(walk, f.level_walk + f.coefficients[t.terms - 1] ** 2 / f.variance)
-    if t.waited**4 * walk < PROBE_PAUSE**4:  # so the pause grows with the root of a still spell
+    # The walk falls with the square of a still spell, so the pause grows with its root.
+    if t.waited * min(math.sqrt(math.sqrt(walk)), 2.0) < PROBE_PAUSE:
         return False
     count, normal, t.waited = own.pieces - own.filled, own.work, 0.0
     for _ in range(count):

@@ -31,6 +31,7 @@ from .constants import (
     RESPONSIVE,
     ROUNDING,
     SETTLED,
+    SLIGHT,
     SLOPE_BY_LEVEL,
     SLOPE_NOISE_RATE,
     SLOPE_PRIOR,
@@ -57,9 +58,9 @@ def forget(f: Filter) -> None:
     forget_coefficients(f)
     f.coefficients[0] = f.last
     f.level_walk, f.slope_walk, f.variance = FIRST_WALK, FIRST_WALK, LEAST_NOISE**2
-    f.span = f.evidence = f.bias = f.resolution = f.largest = f.change = f.error = 0.0
+    f.span = f.odd_error = f.evidence = f.bias = f.resolution = f.largest = f.change = f.error = 0.0
     f.response, f.trend_walk = RESPONSIVE, FIRST_TREND_WALK
-    f.readings = f.streak = f.audited = f.upsets = f.way = 0
+    f.readings = f.streak = f.audited = f.upsets = 0
     for i in range(f.n):
         f.slope_noise[i] = 1.0
 
@@ -108,6 +109,15 @@ def _watch_bias(f: Filter, error: float) -> None:
 
 
 @kernel
+def _scale_walks(f: Filter, surprise: float, share: float) -> None:
+    """The walks have their share in the size of an error, and the noise has the rest."""
+    change = share * (surprise - 1.0) / NOISE_MEMORY
+    f.level_walk = _walk_after(f.level_walk, change, LEAST_WALK)
+    f.slope_walk = _walk_after(f.slope_walk, change, LEAST_WALK)
+    f.trend_walk = _walk_after(f.trend_walk, change, LEAST_WALK**2)
+
+
+@kernel
 def _measure_noise(f: Filter, square: float, weight: float, y: float) -> None:
     """A converter's steps are noise too, even while its reading stands still."""
     f.evidence += weight * (1.0 - f.evidence / NOISE_MEMORY)
@@ -123,9 +133,8 @@ def _allow_for_jump(t: Tracker, f: Filter, z: Vector, error: float) -> None:
     # On exact readings the filter has no other way to learn what size of error to expect now.
     f.variance = max(f.variance, error**2 / LEVEL_PRIOR, (BY_JUMP * min(abs(error), f.span)) ** 2)
     _wake(f)
-    if f.upsets and f.way * error > 0.0:  # one upon another are rather a drift
-        f.covariance[f.packed - 1] += error**2 / f.variance
-    f.way = 1 if error > 0.0 else -1
+    growth = min(max(abs(error) - abs(f.odd_error), 0.0), f.span)  # as if a drift has set in
+    f.covariance[f.packed - 1] += growth**2 / f.variance
     if t.is_probing:
         allow_for_turn(f, z, error**2 / f.variance)
     turn = min(2.0 * abs(error) * curvature / math.sqrt(f.n), (JUMP_LENGTH * curvature) ** 2)
@@ -150,8 +159,9 @@ def _audit(t: Tracker, f: Filter, y: float, error: float) -> None:
         forget(f)
     elif f.audited >= AUDIT:
         has_moved = f.change > 0.0 or not t.steps_len  # on a grid the query may stand still
-        if has_moved and f.error > OVERSTATED * max(
-            f.change, f.resolution, ROUNDING * (abs(y) + f.span)
+        least = max(f.resolution, ROUNDING * abs(y), SLIGHT * f.span if f.change else 0.0)
+        if has_moved and max(f.error, math.sqrt(f.variance)) > OVERSTATED * max(
+            f.change, least, LEAST_NOISE
         ):
             forget(f)
         f.audited = f.upsets = 0
@@ -181,14 +191,16 @@ def take_value(t: Tracker, f: Filter, z: Vector, y: float) -> bool:
         f.streak = f.streak + side if f.streak * side > 0 else side
         take_stock(f)
         if abs(f.streak) < max(1.0 + log(abs(error) / f.span) / log(10.0), 2.0):
+            f.odd_error = error
             return False
         _allow_for_jump(t, f, z, error)
         spread = 1.0 + doubt(t, f)
     _observe(t, f, error, spread, is_settled and not is_odd)
     if not is_odd:
         _watch_bias(f, error / math.sqrt(spread * f.variance) if is_settled else 0.0)
-        weight = 1.0 if is_settled else 1.0 / spread  # the first errors tell mostly of the prior
-        _measure_noise(f, error**2 / spread, weight, y)
+        if is_settled:
+            _scale_walks(f, error**2 / (spread * f.variance), 1.0 - 1.0 / spread)
+        _measure_noise(f, error**2 / spread, 1.0 / spread, y)
     response = min(0.5 * (y - f.last) ** 2 / f.variance, ODD)
     f.response += (response - f.response) / NOISE_MEMORY
     f.streak, f.readings = 0, f.readings + (not is_open(f))

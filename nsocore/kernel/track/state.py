@@ -43,6 +43,7 @@ class Filter(Block):
     slope_noise: Vector = reals("n")  # the variance of each derivative that is given
     readings: int  # until the opening is over
     streak: int  # odd readings in a row, with their sign
+    odd_error: float  # of the last of those
     last: float  # the last reading that was used
     resolution: float  # the least change from one to the next, or 0
     largest: float  # ... and the largest
@@ -51,7 +52,6 @@ class Filter(Block):
     audited: int  # readings
     response: float  # the mean square of the changes, against that from noise alone
     upsets: int  # ... and jumps
-    way: int  # the sign of the last of those
 
     # Of this tick
     has_failed: int  # whether this tick has brought no reading

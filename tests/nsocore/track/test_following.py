@@ -79,9 +79,10 @@ def test_failed_and_wild_readings_are_ridden_out(seed):
     rng = np.random.default_rng(seed)
     faults = rng.choice([0, np.nan, 1, -1], 1500, p=[0.87, 0.1, 0.015, 0.015])
     faults *= 10 ** rng.uniform(0, 9, 1500)
-    faults[seed], faults[700:705] = 1e9, 1e9
+    faults[seed], faults[500:505], faults[700:740] = 1e9, 1e9, 1e25
     queries = follow(solver := tracker(), lambda x, t: drifting(x, t) + faults[t], 1500)
-    assert misses(queries, swing)[300:].mean() < 0.25 and not solver.done
+    missed = misses(queries, swing)
+    assert max(missed[300:700].mean(), missed[900:].mean()) < 0.25 and not solver.done
 
 
 def test_it_waits_out_an_outage_and_says_so():
