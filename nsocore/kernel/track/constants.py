@@ -4,7 +4,7 @@ MAX_TRACKED = 40  # variables; a filter has about N⁴/8 numbers
 CUTS = 3  # the fewest that a workspace can have, as it only projects
 
 # Units
-OF_RANGE = 0.1  # of a variable with neither `scale` nor `max_step`, against its bounds or its size
+OF_RANGE = 0.1  # a unit, against the variable's `scale`, its bounds or its start
 OF_SIZE = 0.3  # ... or against its present size, if its bounds lie far apart in ratio
 OUTDATED = 1.25  # the factor by which a unit may be off before it is changed
 STRIDE = 0.5  # the longest move of the setting in a tick, and the largest dither
@@ -37,7 +37,7 @@ BIASED = 5.0  # deviations of the recent errors' mean, at which the walks begin 
 NOISE_MEMORY = 50.0  # readings
 SLOPE_NOISE_RATE = 0.08  # that of a derivative follows faster, as it begins from a guess
 SETTLED = 5.0  # readings that a noise has to rest on, before anything is judged by it
-ROUNDING = 1e-12  # the least noise, against the reading
+ROUNDING = 1e-12  # the least noise, against the reading and its span
 LEAST_NOISE = 1e-100
 
 # Wild readings and jumps
@@ -47,8 +47,8 @@ JUMP_LENGTH = 2.0  # the farthest that a jump is taken to have moved the plant
 BY_JUMP = 0.01  # the least noise after a jump, against its size
 AUDIT = 8  # readings, after which their errors are compared with their changes
 OVERSTATED = 10.0  # an error of this many times the largest change shows a spoilt filter
-SLIGHT = 3e-4  # ... where that counts as at least this share of the span
 UPSETS = 3  # ... as do so many jumps with no audit between them
+SLIGHT = 3e-4  # a change counts there as at least this share of the span
 
 # The merit
 MARGIN = 3.0  # deviations of an output's estimate that are kept from its limit

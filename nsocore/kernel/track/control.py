@@ -63,9 +63,8 @@ def _next_radius(ws: Workspace, t: Tracker, is_cut: bool) -> float:
 def _steer(ws: Workspace, own: Model, t: Tracker, z: Vector) -> bool:
     """Put the move into z, and find the dither. Returns whether the stride has cut it short."""
     least = max(BY_LEVEL * t.deviation, COLDEST * t.variation)
-    t.temperature = min(
-        max(BY_GAIN * t.variation if t.opened else t.temperature, least), t.variation
-    )
+    wished = BY_GAIN * t.variation if t.opened else t.temperature
+    t.temperature = min(max(wished, least), t.variation)
     gain, is_cut = find_move(ws, own, t, z)
     if t.has_failed:  # the plant may have a wall there: go halfway back to where it has answered
         set_offset(t, t.anchor, z)
@@ -100,10 +99,8 @@ def _open(t: Tracker, z: Vector) -> None:
 def _move_centre(ws: Workspace, t: Tracker, z: Vector) -> None:
     """The filters know the plant only near their readings, so it stays there if the plant lags."""
     for i in range(t.n):
-        leash = LEASH * max(t.radius, 1.0) * t.unit[i]
-        ws.query[i] = min(
-            max(t.centre[i] + z[i] * t.unit[i], t.asked[i] - leash), t.asked[i] + leash
-        )
+        wished, leash = t.centre[i] + z[i] * t.unit[i], LEASH * max(t.radius, 1.0) * t.unit[i]
+        ws.query[i] = min(max(wished, t.asked[i] - leash), t.asked[i] + leash)
     if not (norm(z, t.n) < INFINITY and make_feasible(ws)):
         copy(ws.query, t.centre, t.n)
     set_offset(t, ws.query, z)

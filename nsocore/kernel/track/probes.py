@@ -24,9 +24,9 @@ def _is_equality(ws: Workspace, own: Model, j: int) -> bool:
     r = j - own.filled - own.size
     if r < 0:
         return own.low[j] == own.high[j]
-    return (
-        ws.row_lower[r] == ws.row_upper[r] if r < ws.m else ws.lower[r - ws.m] == ws.upper[r - ws.m]
-    )
+    if r < ws.m:
+        return ws.row_lower[r] == ws.row_upper[r]
+    return ws.lower[r - ws.m] == ws.upper[r - ws.m]
 
 
 @kernel
@@ -65,12 +65,10 @@ def choose_probe(ws: Workspace, own: Model, t: Tracker) -> bool:
         force = abs(own.price[j]) * length
         if force > 0.0 and not _is_equality(ws, own, j):
             least = OPENING_DITHER if t.steps_len else LEAST_PROBE
-            size = min(
-                max(PROBE * math.sqrt(noise) / force, least), STRIDE * length / longest(normal, t.n)
-            )
+            most = STRIDE * length / longest(normal, t.n)
+            size = min(max(PROBE * math.sqrt(noise) / force, least), most)
             if t.temperature < 0.5 * size * force:  # or the dither has that much room itself
-                set_multiple(
-                    t.dither, (-size if own.price[j] > 0.0 else size) / length, normal, t.n
-                )
+                inwards = -size if own.price[j] > 0.0 else size
+                set_multiple(t.dither, inwards / length, normal, t.n)
                 return True
     return False

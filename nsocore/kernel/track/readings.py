@@ -1,20 +1,15 @@
-"""What a reading says of the noise and of the drift, and whether it is wild or a jump.
-
-A filter's errors are white if its walks are right. If an error goes the way that a larger gain
-would have gone, the walk is too small: that is the gradient of the likelihood, as in Sutton's K1.
-"""
+"""Takes a reading into its filter, unless it is wild. It may also be a jump."""
 
 import math
 
 from ...arrays import Vector
-from ...machine.elementary import exp, log
+from ...machine.elementary import log
 from ...machine.jit import kernel
 from ...machine.layout import tail
-from ...machine.vectors import dot, norm
+from ...machine.vectors import norm
 from ..constants import INFINITY, LARGEST
 from .constants import (
     AUDIT,
-    BIASED,
     BY_JUMP,
     FIRST_READINGS,
     FIRST_TREND_WALK,
@@ -23,7 +18,6 @@ from .constants import (
     LEAST_NOISE,
     LEAST_WALK,
     LEVEL_PRIOR,
-    MOST_WALK,
     NOISE_MEMORY,
     ODD,
     ODD_CHANGE,
@@ -32,17 +26,13 @@ from .constants import (
     ROUNDING,
     SETTLED,
     SLIGHT,
-    SLOPE_BY_LEVEL,
     SLOPE_NOISE_RATE,
     SLOPE_PRIOR,
-    TREND_RATE,
     UPSETS,
-    WALK_RATE,
 )
 from .filter import (
     age,
     allow_for_turn,
-    correct,
     curvature_of,
     doubt,
     forget_coefficients,
@@ -51,6 +41,7 @@ from .filter import (
     set_slope_basis,
 )
 from .state import Filter, Tracker
+from .walks import measure_noise, observe, scale_walks, wake, watch_bias
 
 
 @kernel
@@ -78,61 +69,12 @@ def take_stock(f: Filter) -> None:
 
 
 @kernel
-def _walk_after(walk: float, score: float, least: float) -> float:
-    return min(max(walk * exp(min(max(score, -1.0), 1.0)), least), MOST_WALK)
-
-
-@kernel
-def _observe(t: Tracker, f: Filter, error: float, spread: float, is_typical: bool) -> None:
-    if is_typical:
-        weight, basis, terms = WALK_RATE * error / (spread * f.variance), t.basis, t.terms
-        f.level_walk = _walk_after(f.level_walk, weight * dot(f.by_level, basis, terms), LEAST_WALK)
-        least = max(SLOPE_BY_LEVEL * f.level_walk, LEAST_WALK)
-        f.slope_walk = _walk_after(f.slope_walk, weight * dot(f.by_slope, basis, terms), least)
-        score = TREND_RATE * weight * dot(f.by_trend, basis, terms)
-        f.trend_walk = _walk_after(f.trend_walk, score, LEAST_WALK**2)
-    correct(t, f, error, spread, is_typical)
-
-
-@kernel
-def _wake(f: Filter) -> None:
-    f.level_walk, f.slope_walk = max(f.level_walk, FIRST_WALK), max(f.slope_walk, FIRST_WALK)
-    f.trend_walk, f.bias = max(f.trend_walk, FIRST_TREND_WALK), 0.0
-
-
-@kernel
-def _watch_bias(f: Filter, error: float) -> None:
-    """After a still spell the gains are too small for their gradient to show a new drift soon."""
-    f.bias += (error - f.bias) / AUDIT
-    if f.bias**2 * (2 * AUDIT - 1) > BIASED**2:
-        _wake(f)
-
-
-@kernel
-def _scale_walks(f: Filter, surprise: float, share: float) -> None:
-    """The walks have their share in the size of an error, and the noise has the rest."""
-    change = share * (surprise - 1.0) / NOISE_MEMORY
-    f.level_walk = _walk_after(f.level_walk, change, LEAST_WALK)
-    f.slope_walk = _walk_after(f.slope_walk, change, LEAST_WALK)
-    f.trend_walk = _walk_after(f.trend_walk, change, LEAST_WALK**2)
-
-
-@kernel
-def _measure_noise(f: Filter, square: float, weight: float, y: float) -> None:
-    """A converter's steps are noise too, even while its reading stands still."""
-    f.evidence += weight * (1.0 - f.evidence / NOISE_MEMORY)
-    f.variance += weight / f.evidence * (square - f.variance)
-    least = max(f.resolution / math.sqrt(12.0), ROUNDING * (abs(y) + f.span), LEAST_NOISE)
-    f.variance = max(f.variance, least**2)
-
-
-@kernel
 def _allow_for_jump(t: Tracker, f: Filter, z: Vector, error: float) -> None:
     """The plant may have moved as far as it takes to explain the error, in any direction."""
     slope, curvature = norm(tail(f.coefficients, 1), f.n), curvature_of(f)
     # On exact readings the filter has no other way to learn what size of error to expect now.
     f.variance = max(f.variance, error**2 / LEVEL_PRIOR, (BY_JUMP * min(abs(error), f.span)) ** 2)
-    _wake(f)
+    wake(f)
     growth = min(max(abs(error) - abs(f.odd_error), 0.0), f.span)  # as if a drift has set in
     f.covariance[f.packed - 1] += growth**2 / f.variance
     if t.is_probing:
@@ -187,7 +129,7 @@ def take_value(t: Tracker, f: Filter, z: Vector, y: float) -> bool:
         is_odd = f.readings > 2 and abs(y - f.last) > ODD_CHANGE * f.largest > 0.0
     if is_odd:
         if f.streak and is_settled:  # or else the noise has grown
-            _measure_noise(f, ODD**2 * f.variance, 1.0, 0.0)
+            measure_noise(f, ODD**2 * f.variance, 1.0, 0.0)
         f.streak = f.streak + side if f.streak * side > 0 else side
         take_stock(f)
         if abs(f.streak) < max(1.0 + log(abs(error) / f.span) / log(10.0), 2.0):
@@ -195,12 +137,12 @@ def take_value(t: Tracker, f: Filter, z: Vector, y: float) -> bool:
             return False
         _allow_for_jump(t, f, z, error)
         spread = 1.0 + doubt(t, f)
-    _observe(t, f, error, spread, is_settled and not is_odd)
+    observe(t, f, error, spread, is_settled and not is_odd)
     if not is_odd:
-        _watch_bias(f, error / math.sqrt(spread * f.variance) if is_settled else 0.0)
+        watch_bias(f, error / math.sqrt(spread * f.variance) if is_settled else 0.0)
         if is_settled:
-            _scale_walks(f, error**2 / (spread * f.variance), 1.0 - 1.0 / spread)
-        _measure_noise(f, error**2 / spread, 1.0 / spread, y)
+            scale_walks(f, error**2 / (spread * f.variance), 1.0 - 1.0 / spread)
+        measure_noise(f, error**2 / spread, 1.0 / spread, y)
     response = min(0.5 * (y - f.last) ** 2 / f.variance, ODD)
     f.response += (response - f.response) / NOISE_MEMORY
     f.streak, f.readings = 0, f.readings + (not is_open(f))
@@ -223,4 +165,4 @@ def take_slopes(t: Tracker, f: Filter, z: Vector, slopes: Vector) -> None:
             surprise = error**2 / (spread * f.variance) - 1.0
             noise *= 1.0 + surprise * noise / spread * SLOPE_NOISE_RATE
             f.slope_noise[i] = min(max(noise, LEAST_WALK), LEVEL_PRIOR)
-        _observe(t, f, error, spread, is_settled)
+        observe(t, f, error, spread, is_settled)

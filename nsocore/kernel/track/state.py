@@ -50,11 +50,11 @@ class Filter(Block):
     change: float  # ... since the last audit
     error: float  # the largest of the predictions since then
     audited: int  # readings
-    response: float  # the mean square of the changes, against that from noise alone
     upsets: int  # ... and jumps
+    response: float  # the mean square of the changes, against that from noise alone
 
     # Of this tick
-    has_failed: int  # whether this tick has brought no reading
+    has_failed: int  # whether it has brought no reading
     deviation: float  # of the level
     span: float  # how much the output may change within a unit
 

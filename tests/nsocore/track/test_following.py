@@ -264,9 +264,10 @@ def test_every_second_reading_may_fail():
     ],
 )
 def test_keeping_up_is_mostly_right(plant, keeps_up):
-    follow(solver := tracker([0.1], max_step=0.2), plant, 500, 0.003)
     told = []
-    for seed in range(100):
-        follow(solver, plant, 10, 0.003, seed + 1)
-        told.append(solver.result().details["keeping_up"])
+    for seeds in np.arange(1208).reshape(8, -1):
+        follow(solver := tracker([0.1], max_step=0.2), plant, 500, 0.003, seeds[0])
+        for seed in seeds[1:]:
+            follow(solver, plant, 10, 0.003, seed)
+            told.append(solver.result().details["keeping_up"])
     assert np.mean(np.equal(told, keeps_up)) > 0.7
