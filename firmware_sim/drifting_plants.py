@@ -29,7 +29,7 @@ def problem_of(x0: Any, lower: Any, upper: Any, max_step: Any, **more: Any) -> P
 
 
 def coupling(seed: int = 0, pace: float = 1, noise: float = 1, ticks: int = TICKS) -> DriftingPlant:
-    """Four mirror screws couple a laser into a fibre. A photodiode reads the power that is lost."""
+    """The share of a beam that misses its fibre, by the four screws of two mirrors."""
     rng = np.random.default_rng(seed)
     first, second = (np.linalg.qr(rng.normal(size=(4, 4)))[0] for _ in range(2))
     walk, unit = first * [1, 0.8, 0.5, 0.3] @ second, 10 ** rng.uniform(-3, 2)
@@ -45,7 +45,7 @@ def coupling(seed: int = 0, pace: float = 1, noise: float = 1, ticks: int = TICK
 
 
 def steering(seed: int = 0, pace: float = 1, noise: float = 1, ticks: int = TICKS) -> DriftingPlant:
-    """Six magnets, whose strength drifts too, hold a beam on twelve monitors."""
+    """The worst of twelve offsets along a beam line, by six correctors of drifting strength."""
     rng = np.random.default_rng(seed)
     apart = np.sort(rng.uniform(0, 14, 12))[:, None] - np.linspace(0, 14, 6)
     response = np.sin(abs(apart) - 0.9) * rng.uniform(0.5, 2, 6)
@@ -61,7 +61,7 @@ def steering(seed: int = 0, pace: float = 1, noise: float = 1, ticks: int = TICK
 
 
 def burner(seed: int = 0, pace: float = 1, noise: float = 1, ticks: int = TICKS) -> DriftingPlant:
-    """Less air saves fuel, until carbon monoxide climbs past its limit. Two dampers mix the air."""
+    """Fuel, by the excess air and two dampers, with a limit on carbon monoxide that binds."""
     rng = np.random.default_rng(seed)
     steep, cross = rng.uniform(12, 20), rng.uniform(-0.4, 0.4)
     best = np.array([1.15, 50, 50]) + np.array([0.05, 10, 10]) * weather(rng, 3, pace, ticks)

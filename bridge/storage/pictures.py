@@ -70,7 +70,7 @@ def _plot_ticks(contents: Contents, path: Path) -> None:
     """Of a tracker: the cost, each signal that is one number, and each variable."""
     runs, layout = contents.history(), contents.problem.layout
     groups = layout.groups().items() if layout else ()
-    series = [("f", runs.cost, ())]
+    series: list[tuple[str, Vector, tuple[float, ...]]] = [("f", runs.cost, ())]
     for name, at in groups:
         if at.stop - at.start == 1:
             series.append((name, runs.y[:, at], (layout.lower[at.start], layout.upper[at.start])))
