@@ -23,9 +23,7 @@ from .constants import (
     TREND_RATE,
     WALK_RATE,
 )
-from .filter import (
-    correct,
-)
+from .filter import correct
 from .state import Filter, Tracker
 
 
