@@ -326,6 +326,14 @@ def multiply(out: Vector, matrix: Matrix, start: int, end: int, x: Vector, n: in
 
 
 @kernel
+def combine(out: Vector, factors: Vector, rows: Matrix, n: int) -> None:
+    """out = factors @ rows."""
+    clear(out, n)
+    for j in range(n):
+        add_multiple(out, factors[j], rows[j], n)
+
+
+@kernel
 def subtract_rows(y: Vector, factors: Vector, matrix: Matrix, count: int, n: int) -> None:
     """y -= factors @ matrix[:count]. Four rows share each store to y."""
     j = 0

@@ -8,13 +8,13 @@ import math
 
 from ...arrays import Matrix, Vector
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, multiply, norm, set_multiple
+from ...machine.vectors import add_multiple, clear, combine, multiply, norm, set_multiple
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import DITHER, SPREAD, STRIDE
 from .filter import place
 from .merit import set_bent_normal
-from .move import combine, longest
+from .move import longest
 from .state import Filter, Tracker
 
 

@@ -6,10 +6,19 @@ bars is short there, so the filters' ignorance of it does not leak into the othe
 
 import math
 
-from ...arrays import Matrix, Vector
+from ...arrays import Vector
 from ...machine.eigen import diagonalize
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, clear, copy, dot, multiply, rotate_in, set_multiple
+from ...machine.vectors import (
+    add_multiple,
+    clear,
+    combine,
+    copy,
+    dot,
+    multiply,
+    rotate_in,
+    set_multiple,
+)
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import DAMPING, HALVINGS, HOPE, NEWTON_STEPS, STRIDE
@@ -24,13 +33,6 @@ def longest(z: Vector, n: int) -> float:
     for i in range(n):
         most = max(most, abs(z[i]))
     return most
-
-
-@kernel
-def combine(out: Vector, factors: Vector, rows: Matrix, n: int) -> None:
-    clear(out, n)
-    for i in range(n):
-        add_multiple(out, factors[i], rows[i], n)
 
 
 @kernel

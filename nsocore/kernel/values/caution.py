@@ -3,13 +3,13 @@
 import math
 
 from ...machine.jit import kernel
-from ...machine.vectors import add_multiple, dot, multiply, norm, set_multiple
+from ...machine.vectors import add_multiple, combine, dot, multiply, norm, set_multiple
 from ..constants import NONE
 from ..outputs.caution import worst_excess
 from ..outputs.model import Model
 from ..workspace import Workspace
 from .constants import CAUTION, FIRST_WIDTH, GOOD, PATIENCE, PROBE_CAUTION, TINY
-from .region import combine, place_move, size_of
+from .region import place_move, size_of
 from .regression import predict
 from .state import Samples
 

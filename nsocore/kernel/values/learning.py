@@ -13,6 +13,7 @@ from ...machine.layout import tail
 from ...machine.vectors import (
     add_multiple,
     clear,
+    combine,
     copy,
     dot,
     multiply,
@@ -47,7 +48,7 @@ from .constants import (
     VAGUE,
 )
 from .outliers import is_outlier
-from .region import combine, is_idle, locate, stretch
+from .region import is_idle, locate, stretch
 from .regression import blend, covariance_slope, factor, predict, solve
 from .state import Samples, magnitude
 from .trial import merit

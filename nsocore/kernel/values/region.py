@@ -1,6 +1,6 @@
 """The trust region, its coordinates z, and the feasible points in it."""
 
-from ...arrays import Matrix, Vector
+from ...arrays import Vector
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, dot, norm, set_multiple
@@ -44,14 +44,6 @@ def is_in_rows(ws: Workspace, i: int) -> bool:
 def is_idle(ws: Workspace, s: Samples, i: int) -> bool:
     """Such a variable stays where it is, as only the model's errors would move it."""
     return s.response[i] == 0.0 and not is_in_rows(ws, i)
-
-
-@kernel
-def combine(out: Vector, factors: Vector, rows: Matrix, n: int) -> None:
-    """out = factors @ rows."""
-    clear(out, n)
-    for j in range(n):
-        add_multiple(out, factors[j], rows[j], n)
 
 
 @kernel

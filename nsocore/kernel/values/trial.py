@@ -9,6 +9,7 @@ from ...machine.jit import kernel
 from ...machine.vectors import (
     add_multiple,
     clear,
+    combine,
     copy,
     dot,
     multiply,
@@ -41,7 +42,7 @@ from .constants import (
     TINY,
     WILD,
 )
-from .region import combine, is_idle, longest_move, offset
+from .region import is_idle, longest_move, offset
 from .regression import fit_lagrangian, linearize, predict
 from .state import Samples
 
