@@ -106,7 +106,7 @@ class TrackingReport:
     yardstick: Yardstick = field(repr=False)
 
 
-def _timed(solver: nsocore.Solver, answer: tuple[Any, ...]) -> float:
+def _timed(solver: "nsocore.Solver", answer: tuple[Any, ...]) -> float:
     start = time.perf_counter()
     solver.step(*answer)
     return 1e6 * (time.perf_counter() - start)
