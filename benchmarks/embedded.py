@@ -25,9 +25,9 @@ USES = {  # the functions that a firmware calls, beside those that all do
     "outputs": "init_outputs add_term limit_outputs step_outputs",
     "lean": "init_lean add_term limit_outputs step_lean",
     "values": "init_values add_term limit_outputs step_values",
-    "track": "init_outputs add_term limit_outputs set_max_step set_track step_track result_track",
 }
-USES["all"] = " ".join(USES.values())
+USES["all"] = " ".join(USES.values())  # the four searches, which share their code
+USES["track"] = "init_outputs add_term limit_outputs set_max_step set_track step_track result_track"
 TIMES = np.linspace(0, 5, 40)
 FIT_KINDS = {"outputs": (1, 0), "values": (2, 0), "lean, 16 samples": (3, 16)}  # see probe.c
 
