@@ -29,13 +29,16 @@ def test_reference_problems_in_any_units(name, scales):
     assert result.status == Status.CONVERGED or not problem.convex
 
 
+STALLING = ("concave_piece", 15)  # the known failure, which the strict xfail below counts
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_generated_problems(family):
     for n, seed in [(2, 100), (3, 101), (6, 102), (15, 103)]:
         problem = generate(family, n, seed)
         result = solve(problem)
         assert -1e-12 <= problem.gap(result.fun) <= 1e-6
-        assert result.success or (result.status == Status.STALLED and not problem.convex)
+        assert result.success or (result.status == Status.STALLED and (family, n) == STALLING)
 
 
 @cache
@@ -53,7 +56,7 @@ STALLS = pytest.mark.xfail(strict=True, reason="one run in ten ends at the optim
 
 
 @pytest.mark.parametrize(
-    "family", [pytest.param(f, marks=[STALLS] * (f == "concave_piece")) for f in FAMILIES]
+    "family", [pytest.param(f, marks=[STALLS] * (f in STALLING)) for f in FAMILIES]
 )
 def test_at_most_one_in_fifty_ends_without_a_certificate(family):
     assert uncertified(family) <= 2
