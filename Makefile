@@ -11,6 +11,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/firmware-sim demo
 
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m nsocore.build
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: $(VENV)/.installed-dev

@@ -4,6 +4,7 @@ A rule is a function of the kernel that says whether it has acted. Here each is 
 switch before it. Only the runs in which a rule has acted are repeated without it.
 """
 
+import inspect
 import os
 import subprocess
 import sys
@@ -49,6 +50,13 @@ RULES = (
 )
 OFF, ON, ACTED = 0.0, 1.0, 2.0
 _SWITCHES = np.full(len(RULES), ON)
+_SWITCHED = """
+def {0}_switched({1}):
+    if switches()[k] == OFF or not rule({1}):
+        return False
+    switches()[k] = ACTED
+    return True
+"""
 
 
 @intrinsic
@@ -63,17 +71,13 @@ def _with_switch(function, inlined=False, kernel=jit.kernel):
     rule = kernel(function, inlined)
     if function.__name__ not in RULES or ".kernel.values." not in function.__module__:
         return rule
-    k = RULES.index(function.__name__)
-
-    @kernel
-    def switched(*arguments):
-        if _switches()[k] == OFF or not rule(*arguments):
-            return False
-        _switches()[k] = ACTED
-        return True
-
-    is_stage = function.__code__.co_argcount == 3
-    return kernel(lambda ws, own, s: switched(ws, own, s)) if is_stage else switched
+    names = ", ".join(inspect.signature(function).parameters)
+    scope = {"__name__": function.__module__, "rule": rule, "k": RULES.index(function.__name__)}
+    scope |= {"switches": _switches, "OFF": OFF, "ACTED": ACTED}
+    exec(_SWITCHED.format(function.__name__, names), scope)
+    switched = scope[f"{function.__name__}_switched"]
+    switched.__annotations__ = function.__annotations__
+    return kernel(switched)
 
 
 def sets(folder: str | None) -> dict[str, list]:

@@ -3,21 +3,29 @@
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
-Matrix = NDArray[np.float64]
+Matrix = Annotated[NDArray[np.float64], "rows"]  # which a kernel tells from a vector
 Indices = NDArray[np.int64]
 Oracle = Callable[[Vector], Any]  # returns (f, g)
 
 LARGEST = 1e140  # beyond this squares overflow: no input is larger, and such an answer is no value
 
 
+def is_gap(value: Any) -> bool:
+    """Whether it is `np.ma.masked`."""
+    return "numpy.ma" in sys.modules and value is np.ma.masked
+
+
 def _has_mask(value: Any) -> bool:
+    if "numpy.ma" not in sys.modules:  # which takes a tenth as long to import as NumPy
+        return False
     if not isinstance(value, (list, tuple)):  # which is quicker than with `|`
         return isinstance(value, np.ma.MaskedArray)
     return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value)))

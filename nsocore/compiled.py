@@ -6,15 +6,18 @@ import numba
 from numba.extending import overload
 
 from .arrays import LARGEST, Vector
-from .kernel.bundle.proximal import bundle_step
 from .kernel.constants import RUNNING
+from .kernel.entries import advance, start
 from .kernel.outputs.model import Model
-from .kernel.outputs.step import outputs_step
-from .kernel.run import begin
-from .kernel.values.control import values_step
 from .kernel.workspace import Workspace
+from .machine import compiler
+from .methods.signals import Signals
+from .methods.values import Values
 
 __all__ = ["RUNNING", "query", "reset", "step"]
+
+_outputs_step, _values_step = Signals.entry, Values.entry
+compiler.expose(start, advance, _outputs_step, _values_step)
 
 
 @numba.njit(nogil=True)
@@ -41,7 +44,7 @@ def _step_plainly(memory: Vector, f: Any, g: Any) -> int:
         raise ValueError("this solver takes outputs and their Jacobian, or values alone")
     for i in range(ws.n):
         ws.answer[i] = g[i]
-    return bundle_step(ws, float(f))
+    return advance(memory, float(f))
 
 
 def _step_on_outputs(memory: Vector, f: Any, g: Any) -> int:
@@ -53,7 +56,7 @@ def _step_on_outputs(memory: Vector, f: Any, g: Any) -> int:
         own.new_y[k] = f[k]
         for i in range(ws.n):
             own.new_jacobian[k, i] = float(g[k, i])
-    return outputs_step(ws, own)
+    return _outputs_step(memory, 0.0)
 
 
 def _step_on_values(memory: Vector, f: Any, g: Any) -> int:
@@ -63,7 +66,7 @@ def _step_on_values(memory: Vector, f: Any, g: Any) -> int:
         raise ValueError("expected a solver with gradient=False, and all of y")
     for k in range(own.size):
         own.new_y[k] = f[k]
-    return values_step(ws, own)
+    return _values_step(memory, 0.0)
 
 
 def _step_on_value(memory: Vector, f: Any, g: Any) -> int:
@@ -72,11 +75,11 @@ def _step_on_value(memory: Vector, f: Any, g: Any) -> int:
     if not ws.extra_len or not own.extra_len or own.size != 1:
         raise ValueError("expected a solver with gradient=False, and all of y")
     own.new_y[0] = f
-    return values_step(ws, own)
+    return _values_step(memory, 0.0)
 
 
 def _stepper(f: Any, g: Any) -> Any:
-    """For an answer of this type, so that a loop compiles only the method that it uses."""
+    """For an answer of this type, so that a loop loads only the method that it uses."""
     if g is None or isinstance(g, numba.types.NoneType | numba.types.Omitted):
         return _step_on_values if getattr(f, "ndim", 0) else _step_on_value
     return _step_on_outputs if getattr(g, "ndim", 1) == 2 else _step_plainly
@@ -106,4 +109,4 @@ def reset(memory: Vector, x0: Vector) -> int:
             raise ValueError("x0: expected finite numbers")
     for i in range(ws.n):
         ws.query[i] = x0[i]
-    return begin(ws, True)
+    return start(memory, True)

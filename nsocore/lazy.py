@@ -1,8 +1,8 @@
-"""A package whose public names load on first use, so that importing it costs nothing."""
+"""Names that load on first use, so that a program imports only what it needs."""
 
 import importlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -49,3 +49,20 @@ def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
         return value
 
     return load
+
+
+class LazyTable(Mapping[str, Any]):
+    """`homes` gives each value as "module.name", within the package."""
+
+    def __init__(self, package: str, homes: dict[str, str]) -> None:
+        self._package, self._homes = package, homes
+
+    def __getitem__(self, key: str) -> Any:
+        module, name = self._homes[key].split(".")
+        return getattr(importlib.import_module(f".{module}", self._package), name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._homes)
+
+    def __len__(self) -> int:
+        return len(self._homes)

@@ -12,7 +12,7 @@ _HEAD = re.compile(r"^define [^@]*@([\w.$]+)\((.*)\)[^()]*\{$")
 _COMPILED = "_ZN"  # begins the name of each function that Numba has compiled, ours or its own
 # What needs all 64 bits: the sizes that a user states, a number's own bits, and long constants.
 # `int` of an integer, whose name ends in x, may be handed such bits.
-_WIDE_NAME = re.compile(r"5c_api|_dimensions|scalar_view|ol_int.*x$")
+_WIDE_NAME = re.compile(r"5c_api|_dimensions|scalar_view|ol_int.*x(\.\d+)?$")
 _WIDE_BODY = re.compile(
     r"bitcast .*i64|scalar_view|ptrtoint|inttoptr|[{\[<][^\n%]*i64[^\n%]*[}\]>]"
     r"|(shl|[al]shr) [a-z ]*i64 \S+, (?!\d$|[12]\d$)",
@@ -22,11 +22,6 @@ _IN_MEMORY = re.compile(r"(?:getelementptr [a-z ]*|alloca )(?:i64|\{[^}]*\}|\[[^
 # A test of the sign, such as that of a range that counts down, which LLVM spells with ±2⁶³.
 _SIGN = re.compile(
     r"(= icmp [a-z ]*i64 \S+, |= and i64 \S+, (?=-))(-?92233720368547758\d\d)$", re.M
-)
-_SQUARE = re.compile(  # x ** 2, which Numba computes by a loop
-    r"^  (%\S+) = call i32 @\S+int_power\S+"
-    r"\(ptr [a-z ]*(%\S+), ptr [^,]*, double (\S+), i64 2\).*$",
-    re.M,
 )
 _names = itertools.count()
 
@@ -47,12 +42,6 @@ def _widen_store(match: re.Match[str]) -> str:
 def _narrow_sign(match: re.Match[str]) -> str:
     bound = int(match[2])
     return f"{match[1]}{bound - (2**63 - 2**31) * (1 if bound > 0 else -1)}"
-
-
-def _square(match: re.Match[str]) -> str:
-    (status, result, x), square = match.groups(), f"%square.{next(_names)}"
-    product = f"  {square} = fmul double {x}, {x}\n  store double {square}, ptr {result}"
-    return f"{product}\n  {status} = add i32 0, 0"
 
 
 def _narrow(body: str) -> str:
@@ -122,7 +111,6 @@ def _rewrite(head: str, body: str, attributes: str, shared: bool) -> str:
 
 def compact(module: str, attributes: str) -> str:
     """`module` is the text of a linked one, in which the inner loops are `noinline`."""
-    module = _SQUARE.sub(_square, module)
     shared = set(re.findall(r"^attributes (#\d+) = .*noinline", module, re.M))
 
     def rewrite(match: re.Match[str]) -> str:

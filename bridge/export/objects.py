@@ -3,18 +3,19 @@
 import inspect
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import msgpack
 from llvmlite import ir
-from numba import types
 
-from nsocore.arrays import Indices
 from nsocore.c_api import grid, outputs, plain, track, values
 from nsocore.machine.cache import kept
+from nsocore.machine.compiler.functions import bitcode, linked
+from nsocore.machine.jit import Kernel, file_digest
+from nsocore.machine.reach import digest, reached, whole_key
 
 from .archives import Members
 from .compaction import compact
@@ -32,34 +33,21 @@ def symbols(part: str) -> list[str]:
     return [f"nsocore_{name}" for name in PARTS[part].FUNCTIONS]
 
 
-def _kept(key: object, make: Callable[[], Any]) -> Any:
-    """In the compilation cache, for as long as the code that makes it stays the same."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    key = key, sources, llvm.llvm_version_info
-    return msgpack.unpackb(kept(key, lambda: msgpack.packb(make())))
+def _parameters(kernel: Kernel) -> list[inspect.Parameter]:
+    return list(inspect.signature(kernel.function).parameters.values())
 
 
-def _parameters(part: str, name: str) -> list[inspect.Parameter]:
-    return list(inspect.signature(getattr(PARTS[part], name).py_func).parameters.values())
+def _kernels(parts: list[str]) -> dict[str, Kernel]:
+    return {name: getattr(PARTS[part], name) for part in parts for name in PARTS[part].FUNCTIONS}
 
 
-def _translate(part: str, name: str) -> tuple[str, str]:
-    """The name that a function has in LLVM, and its IR with that of all that it calls."""
-    kinds = {int: types.int64, float: types.float64, Indices: types.CPointer(types.int64)}
-    function, pointer = getattr(PARTS[part], name), types.CPointer(types.float64)
-    signature = tuple(kinds.get(p.annotation, pointer) for p in _parameters(part, name))
-    function.compile(signature)
-    compiled = function.overloads[signature]
-    return compiled.fndesc.llvm_func_name, compiled.library.get_llvm_str()
-
-
-def _add_shim(module: ir.Module, part: str, name: str, inner_name: str, target: Target) -> None:
+def _add_shim(module: ir.Module, name: str, kernel: Kernel, target: Target) -> None:
     """Define nsocore_NAME, with C's calling convention."""
-    parameters = _parameters(part, name)
+    parameters = _parameters(kernel)
     inner = [{int: _WORD, float: _REAL}.get(p.annotation, _POINTER) for p in parameters]
     # Numba's convention: pointers for the result and for an exception come first.
     callee_type = ir.FunctionType(_INT, [_WORD.as_pointer(), _POINTER, *inner])
-    callee = ir.Function(module, callee_type, inner_name)
+    callee = ir.Function(module, callee_type, kernel.symbol)
     outer = [
         ir.IntType(target.pointer_bits) if p.name == "size" else _INT if kind is _WORD else kind
         for p, kind in zip(parameters, inner, strict=True)
@@ -77,14 +65,18 @@ def _add_shim(module: ir.Module, part: str, name: str, inner_name: str, target: 
     builder.ret(builder.trunc(builder.load(returned), _INT))
 
 
+def _processor(target: Target) -> tuple[str, str, str]:
+    if target.triple:
+        return target.triple, target.cpu, target.features
+    host = "x86_64-w64-windows-gnu" if target.system == "Windows" else llvm.get_process_triple()
+    return host, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
 def _machine(target: Target) -> Any:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    cpu, features = target.cpu, target.features
-    if not target.triple:
-        cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    host = "x86_64-w64-windows-gnu" if target.system == "Windows" else llvm.get_process_triple()
-    return llvm.Target.from_triple(target.triple or host).create_target_machine(
+    triple, cpu, features = _processor(target)
+    return llvm.Target.from_triple(triple).create_target_machine(
         cpu, features, opt=3, reloc="static" if target.bare_metal else "pic", codemodel="small"
     )
 
@@ -104,20 +96,14 @@ def _optimized(target: Target, parts: list[str], machine: Any) -> Any:
     attributes = "nounwind optsize minsize" if target.bare_metal else "nounwind"
     if target.system == "Windows":  # GCC and MSVC name their stack probes differently
         attributes += ' uwtable "no-stack-arg-probe"'
-    functions = [(part, name) for part in parts for name in PARTS[part].FUNCTIONS]
-    # Numba's names differ between processes, so the parts cannot be kept one by one.
-    names, texts = zip(*_kept(parts, lambda: [_translate(*f) for f in functions]), strict=True)
-    for (part, name), inner_name in zip(functions, names, strict=True):
-        _add_shim(shims, part, name, inner_name, target)
+    kernels = _kernels(parts)
+    for name, kernel in kernels.items():
+        _add_shim(shims, name, kernel, target)
     module = _parse(str(shims), machine, attributes)
-    for text in texts:
-        if target.bare_metal:
-            text = text.replace("alwaysinline", "noinline")
-        piece = _parse(text, machine, attributes)
-        for function in piece.functions:
-            if not function.is_declaration:
-                function.linkage = "weak_odr"  # several pieces hold the same function
-        module.link_in(piece)
+    text = str(linked([*map(bitcode, reached(kernels.values()))]))
+    if target.bare_metal:
+        text = text.replace("alwaysinline", "noinline")
+    module.link_in(_parse(text, machine, attributes))
     if target.pointer_bits == 32:
         module = llvm.parse_assembly(compact(str(module), attributes))
     for value in (*module.functions, *module.global_variables):
@@ -151,7 +137,10 @@ def _grouped(calls: dict[str, set[str]], parts: list[str]) -> list[set[str]]:
 def compile_objects(target: Target, parts: Iterable[str] = PARTS) -> Members:
     """No function is in two of them, and a program links only those that it needs."""
     chosen = list(parts)
-    members = _kept((target, chosen), lambda: _compile(target, chosen))
+    sources = [file_digest(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
+    stated = repr((target, chosen, _processor(target), llvm.llvm_version_info))
+    key = digest(stated, whole_key(*_kernels(chosen).values()), *sources)
+    members = msgpack.unpackb(kept(key, lambda: msgpack.packb(_compile(target, chosen))))
     return {name: (code, public) for name, (code, public) in members.items()}
 
 

@@ -1,39 +1,25 @@
-"""Where machine code is kept between runs.
+"""Where compiled code is kept: within the package as its wheel was built, or in a cache.
 
-Numba's own disk cache looks at one source file only, and raises when it finds no
-writable folder. Here the key covers the whole package, and a missing or damaged cache
-only costs a compilation.
+Both are folders of files, each named by a digest of what it was made from. So stale code is
+never found, and a missing or damaged file only costs a compilation.
 """
 
 import contextlib
 import functools
 import hashlib
-import logging
 import os
-import pickle
-import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
-import numba
-import numpy
-import platformdirs
-from numba.core import caching, registry
-
-_PACKAGE = Path(__file__).parent.parent
-
-
-@functools.cache
-def fingerprint() -> str:
-    """A digest of all that the machine code depends on, the processor apart."""
-    digest = hashlib.sha256(f"{numba.__version__} {numpy.__version__}".encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+SHIPPED = Path(__file__).with_name("shipped")
 
 
 def _candidate_folders() -> Iterator[Path]:
+    import tempfile
+
+    import platformdirs
+
     for name in ("NSOCORE_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         if os.environ.get(name):
             yield Path(os.environ[name], "nsocore")
@@ -52,120 +38,56 @@ def _candidate_folders() -> Iterator[Path]:
 @functools.cache
 def cache_folder() -> Path | None:
     """The first candidate folder that can be written, if there is one."""
-    for root in _candidate_folders():
+    import tempfile
+
+    for folder in _candidate_folders():
         with contextlib.suppress(OSError):
-            folder = root / fingerprint()
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder
     return None
 
 
-@functools.cache
-def _announce() -> None:
-    outlook = "later runs load it from a cache"
-    if cache_folder() is None:
-        outlook = "set NSOCORE_CACHE_DIR to a writable folder to keep it for later runs"
-    logging.getLogger("nsocore").warning(
-        "nsocore: compiling the solver, which takes a minute or two; %s", outlook
-    )
+def _seal(key: str, content: bytes) -> bytes:
+    """Damaged machine code would crash every later run, so this stands before it."""
+    return hashlib.sha256(key.encode() + content).digest()
 
 
-def _processor() -> str:
-    """Two kinds of processor may share a home folder, and must not share a file."""
-    codegen = registry.cpu_target.target_context.codegen()
-    return hashlib.sha256(repr(codegen.magic_tuple()).encode()).hexdigest()[:12]
+def read(folder: Path | None, key: str) -> bytes | None:
+    try:
+        stored = (folder / key).read_bytes() if folder else b""
+    except OSError:
+        return None
+    return stored[32:] if stored[:32] == _seal(key, stored[32:]) else None
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Any, path: str) -> None:
-        self._py_file = path
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
-
-    def get_source_stamp(self) -> str:
-        return fingerprint()
-
-    def get_disambiguator(self) -> str:
-        return _processor()
-
-    @classmethod
-    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
-        return cls(py_func, py_file)
+def write(folder: Path | None, key: str, content: bytes) -> None:
+    """The disk never fails a run."""
+    if folder is not None:
+        draft = folder / f"{key}.{os.getpid()}.{threading.get_ident()}"
+        try:
+            draft.write_bytes(_seal(key, content) + content)
+            draft.replace(folder / key)
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()
 
 
-class _Store(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-def _sealed(content: bytes) -> bytes:
-    """Damaged machine code would crash every later run, so a digest stands before it."""
-    return hashlib.sha256(content).digest() + content
-
-
-def _unsealed(stored: bytes) -> bytes:
-    if _sealed(stored[32:]) != stored:
-        raise ValueError("the cache is damaged")
-    return stored[32:]
-
-
-def kept(key: object, make: Callable[[], bytes]) -> bytes:
-    """Something else that follows from the package, the processor and `key`."""
-    if (folder := cache_folder()) is None:
-        return make()
-    path = folder / f"{hashlib.sha256(repr((key, _processor())).encode()).hexdigest()[:24]}.kept"
-    with contextlib.suppress(OSError, ValueError):
-        return _unsealed(path.read_bytes())
-    content, draft = make(), path.with_suffix(f".{os.getpid()}")
-    with contextlib.suppress(OSError):
-        draft.write_bytes(_sealed(content))
-        draft.replace(path)
+def kept(key: str, make: Callable[[], bytes]) -> bytes:
+    """From the cache, or else made and put there."""
+    if (content := read(cache_folder(), key)) is None:
+        write(cache_folder(), key, content := make())
     return content
 
 
-class _CheckedFile(caching.IndexDataCacheFile):
-    def _save_data(self, name: str, data: Any) -> None:
-        content = _sealed(self._dump(data))
-        with self._open_for_write(self._data_path(name)) as file:
-            file.write(content)
-
-    def _load_data(self, name: str) -> Any:
-        content = _unsealed(Path(self._data_path(name)).read_bytes())
-        return pickle.loads(content)  # our own file, as Numba has written it
+def read_shared(folder: Path | None, key: str) -> bytes | None:
+    name = read(folder, key)
+    return name and read(folder, name.decode())
 
 
-class _DiskCache(caching.FunctionCache):
-    _impl_class = _Store
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file = _CheckedFile(self._cache_path, self._impl.filename_base, fingerprint())
-
-
-class LazyCache(caching.NullCache):
-    """Touches the disk on first use, not on import, and never lets the disk fail a run."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    @functools.cached_property
-    def _disk(self) -> Any:
-        return _DiskCache(self._function) if cache_folder() else caching.NullCache()
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # The public method first loads all of Numba's compiler, which doubles the start-up.
-            load = getattr(self._disk, "_load_overload", self._disk.load_overload)
-            loaded = load(sig, target_context)
-        except Exception:  # a damaged cache file can raise anything
-            loaded = None
-            with contextlib.suppress(OSError):
-                self._disk.flush()
-        if loaded is None:
-            _announce()
-        return loaded
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        with contextlib.suppress(OSError):
-            self._disk.save_overload(sig, cres)
+def write_shared(folder: Path | None, keys: list[str], content: bytes) -> None:
+    """One content under several keys, as one object file holds several entries."""
+    name = hashlib.sha256(content).hexdigest()[:32] + ".o"
+    write(folder, name, content)
+    for key in keys:
+        write(folder, key, name.encode())

@@ -1,102 +1,55 @@
-"""How kernels are compiled."""
+"""Marks the functions that are compiled. Marking one compiles nothing, and imports no compiler.
 
+A kernel's annotations are its types: `int`, `float`, `bool`, `Vector`, `Indices`, `Matrix`, a
+block, or for its result a tuple or `None`. So each is compiled by itself, as a
+function in C is. It gets an array as a raw pointer, without a length, and it cannot raise.
+"""
+
+import functools
+import hashlib
+import marshal
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding as llvm
-import numba
-from numba.core import codegen, compiler, types
-
-from .cache import LazyCache
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-INTERPRETED: bool = bool(getattr(numba.config, "DISABLE_JIT", False))
-
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
 
 
-class _Unlinked:
-    """Stands in for the code generator of a library that never becomes machine code."""
-
-    def __init__(self, real: Any) -> None:
-        self._real = real
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._real, name)
-
-    def set_env(self, name: str, environment: Any) -> None:
-        """Kernels use no Python objects, so they need no environment."""
+@functools.cache
+def file_digest(path: str) -> str:
+    with open(path, "rb", buffering=0) as file:
+        return hashlib.sha256(file.read()).hexdigest()
 
 
-class _PortableLibrary(codegen.JITCodeLibrary):
-    """Keeps a function as plain LLVM IR, for its callers to link.
+class Kernel:
+    """A function that only compiled code calls."""
 
-    Numba would optimize and assemble every function together with all that it calls,
-    which triples the time to compile. The plain IR can also go to another processor.
-    """
-
-    def _optimize_functions(self, module: Any) -> None:
-        """Only tidy up. Numba would unroll and duplicate for speed, which no export can undo."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            passes = llvm.create_new_function_pass_manager()
-            passes.add_sroa_pass()
-            passes.add_instruction_combine_pass()
-            passes.add_simplify_cfg_pass()
-            passes.run(function, self._codegen._pass_builder())
-
-    def _optimize_final_module(self) -> None:
-        """The entry point that links this does it."""
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
-        return 0
+    def __init__(self, function: Any, inlined: bool = False) -> None:
+        self.function, self.inlined = function, inlined
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.symbol = f"_ZN{''.join(f'{len(word)}{word}' for word in self.name.split('.'))}E"
+        try:  # now, as by the time of a compilation the file may hold another function
+            self.source = file_digest(function.__code__.co_filename)
+        except OSError:
+            self.source = hashlib.sha256(marshal.dumps(function.__code__)).hexdigest()
 
 
-class _PortableCompiler(compiler.Compiler):
-    def __init__(self, typing_context: Any, context: Any, library: Any, *rest: Any) -> None:
-        library = _PortableLibrary(_Unlinked(context.codegen()), "kernel")
-        super().__init__(typing_context, context, library, *rest)
+ENTRIES: list[Kernel] = []  # of the modules that have been imported
 
 
 def kernel(function: Function, inlined: bool = False) -> Function:
-    """Compile a function that only compiled code calls.
-
-    Without Numba's runtime (`_nrt`) a function that allocates does not compile, and
-    without fast-math every target computes the same bits.
-    """
-    if INTERPRETED:
-        return function
-    options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _PortableCompiler}
-    compiled: Any = numba.njit(forceinline=inlined, **options)(function)
-    # Numba would otherwise compile one more copy for each constant argument.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, keywords: template(
-        tuple(map(types.unliteral, args)), keywords
-    )
-    return cast(Function, compiled)
+    return function if INTERPRETED else cast(Function, Kernel(function, inlined))
 
 
 def loop(function: Function) -> Function:
-    """Compile an inner loop. It is inlined, but on a microcontroller all callers share one copy."""
+    """An inner loop. It is inlined, but on a microcontroller all callers share one copy."""
     return kernel(function, inlined=True)
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    if INTERPRETED:
-        return function
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    compiled._cache = LazyCache(function)
-    return cast(Function, compiled)
-
-
-def ready(function: Function, *examples: object) -> Function:
-    """Compile or load an entry for arguments like `examples`, and skip dispatch from then on."""
-    if INTERPRETED:
-        return function
-    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, examples))))
+    """A kernel of numbers and vectors that Python calls, through `loading.ready`."""
+    if isinstance(marked := kernel(function), Kernel):
+        ENTRIES.append(marked)
+    return marked

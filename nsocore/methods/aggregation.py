@@ -29,7 +29,8 @@ from ..kernel.region.feasible import place_query
 from ..kernel.run import first_length, screen
 from ..kernel.verdict.gate import claim
 from ..kernel.workspace import Workspace
-from ..machine.jit import entry, kernel, ready
+from ..machine.jit import entry, kernel
+from ..machine.loading import ready
 from ..machine.vectors import add_multiple, clear, copy, dot, norm, subtract
 from ..options import Options, as_choice
 from ..problem.region import Region, is_sparse
@@ -233,7 +234,7 @@ class Aggregation(ConvexMethod):
 
     def load_step(self) -> Callable[[Vector, float], int]:
         ws, own, options = self.ws, self.state, self.options
-        take, move = ready(_take, ws.memory, own.memory, 0.0), ready(_move, ws.memory, own.memory)
+        take, move = ready(_take), ready(_move)
 
         def advance(memory: Vector, f: float) -> int:
             if take(memory, own.memory, f):

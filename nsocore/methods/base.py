@@ -10,8 +10,8 @@ from ..arrays import Matrix, Vector
 from ..errors import TooLargeError
 from ..kernel import constants, entries
 from ..kernel.workspace import Workspace, all_dimensions
-from ..machine.jit import ready
 from ..machine.layout import Block
+from ..machine.loading import ready
 from ..options import Options
 from ..problem.outputs import Outputs
 from ..problem.region import Region, is_sparse
@@ -67,9 +67,9 @@ class Method:
         self.state: Any = self.state_type and self.state_type.new(
             **self.state_dimensions(region, options)
         )
-        self._error = ready(entries.certified_error, ws.memory)
-        self._start = ready(entries.start, ws.memory, True)
-        self._claim = ready(entries.claim_proved, ws.memory, 0)
+        self._error = ready(entries.certified_error)
+        self._start = ready(entries.start)
+        self._claim = ready(entries.claim_proved)
         self.query = ws.query  # the point that the next answer is for
         self.configure()
         self.advance = self.load_step()
@@ -127,9 +127,9 @@ class Method:
 
     def load_step(self) -> Callable[[Vector, float], int]:
         if self.state is None:
-            return ready(type(self).entry, self.ws.memory, 0.0)
+            return ready(type(self).entry)
         own = self.state.memory
-        step = ready(type(self).entry, self.ws.memory, own, 0.0)
+        step = ready(type(self).entry)
         return lambda memory, f: step(memory, own, f)
 
     def start(self, x0: Vector, warm: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from ..arrays import Vector
 from ..kernel import entries
 from ..kernel.constants import NO_ANSWER, RUNNING
-from ..machine.jit import ready
+from ..machine.loading import ready
 from ..result.status import Status
 from .base import ConvexMethod, Method
 
@@ -19,8 +19,8 @@ class Bundle(Method):
         super().configure()
         self.ws.proximal = self.ws.learning = 1
         if self.options.feasibility_cuts:
-            self._exclude = ready(entries.exclude, self.ws.memory, 0, 0.0)
-            self._propose_again = ready(entries.propose_again, self.ws.memory)
+            self._exclude = ready(entries.exclude)
+            self._propose_again = ready(entries.propose_again)
 
     def exclude(self, h: float, slope: Vector) -> None:
         """There is no value at the query, nor anywhere that h + slope·(z - query) > 0."""

@@ -34,7 +34,8 @@ from ..kernel.grid.state import (
 )
 from ..kernel.outputs.model import Model
 from ..kernel.workspace import Workspace
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
+from ..machine.loading import ready
 from ..problem.region import Region
 from ..problem.variables import Variables
 from ..result.result import Result
@@ -141,7 +142,7 @@ class OnGrid(Signals):
         super().configure()
         dimensions, variables = self.grid_dimensions(self.region), self.region.variables
         g = self.grid = Grid.within(self.ws.extra[-Grid.words(**dimensions) :], **dimensions)
-        self._entry, self._grids = ready(_act, self.ws.memory, 0, 0), variables.grids
+        self._entry, self._grids = ready(_act), variables.grids
         g.log[:] = 2 * variables.column("log", 0.5) - 1  # 0 if not stated
         fill_lattice(g, variables, lambda i: self._act(_STATE, i))
 

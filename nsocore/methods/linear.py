@@ -23,8 +23,9 @@ from ..kernel.master.working_set import empty_working_set
 from ..kernel.run import finish_step, first_length, screen
 from ..kernel.verdict.constants import EXCUSED, ZERO_LIMIT
 from ..kernel.workspace import Workspace
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
 from ..machine.layout import Block, integers, reals
+from ..machine.loading import ready
 from ..problem.region import Region
 from ..result.result import Result
 from ..result.status import Status
@@ -108,9 +109,7 @@ class LinearBundle(Bundle):
         self.ws.proximal = self.ws.learning = 0  # the compiled step alone knows nothing of y
 
     def load_step(self) -> Callable[[Vector, float], int]:
-        memory = self.ws.memory
-        self._take, self._review = ready(_take, memory, 0.0, 0.0), ready(_review, memory)
-        self._finish = ready(_finish, memory)
+        self._take, self._review, self._finish = ready(_take), ready(_review), ready(_finish)
         return self._advance
 
     def own_arrays(self) -> dict[str, Any]:

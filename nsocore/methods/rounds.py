@@ -14,7 +14,8 @@ from ..kernel.rounds.state import SPARE, Round
 from ..kernel.rounds.take import choose_step, take_row
 from ..kernel.values.state import PROBE, STANDS_IN, TRIAL, Directions, Samples
 from ..kernel.workspace import Workspace
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
+from ..machine.loading import ready
 from ..problem.region import Region
 from ..result.result import Result
 from ..result.status import Status
@@ -54,9 +55,8 @@ class Rounds(Values):
 
     def configure(self) -> None:
         super().configure()
-        memories = self.ws.memory, self.state.memory
-        self._plan, self._choose_step = ready(_plan, *memories), ready(_choose_step, *memories)
-        self._take_row = ready(_take_row, *memories, 0)
+        self._plan, self._choose_step = ready(_plan), ready(_choose_step)
+        self._take_row = ready(_take_row)
         self.query, self._row, self._stands_in = np.zeros(self.ws.n), 0, False
         self.state.width = self.state.room
 

@@ -19,7 +19,8 @@ from ..kernel.outputs.model import (
 )
 from ..kernel.outputs.step import outputs_step
 from ..kernel.workspace import Workspace
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
+from ..machine.loading import ready
 from ..problem.outputs import KINDS, Outputs, Term
 from ..problem.region import Region
 from ..result.result import Result
@@ -38,10 +39,12 @@ def _step(memory: Vector, f: float) -> int:
 
 
 @entry
-def _add_term(state: Vector, kind: int, sources: Indices, weights: Vector, targets: Vector) -> None:
+def _add_term(
+    state: Vector, kind: int, n: int, sources: Indices, weights: Vector, targets: Vector
+) -> None:
     own = Model(state)
     first = own.added
-    for k in range(len(weights)):
+    for k in range(n):
         add_piece(own, kind, sources[k], first, weights[k], targets[k])
 
 
@@ -97,8 +100,8 @@ class Signals(Bundle):
             self.ws.extra, **self.model_dimensions(self.region, self.options)
         )
         self._y, self._jacobian = own.new_y, own.new_jacobian
-        self._add_term = ready(_add_term, own.memory, 0, np.zeros(1, np.int64), own.y, own.y)
-        self._set_limits = ready(_set_limits, own.memory, 0, own.y, own.y)
+        self._add_term = ready(_add_term)
+        self._set_limits = ready(_set_limits)
         self._fill_table(self.outputs_of(self.region))
 
     def set_outputs(self, outputs: Outputs) -> None:
@@ -124,7 +127,8 @@ class Signals(Bundle):
             if term.kind == "max":  # a weight of 0 would be a floor, and a repeat changes nothing
                 at[~counted] = counted.argmax()
             kind = KINDS.index(term.kind)
-            self._add_term(own.memory, kind, term.start + at, term.weight[at], term.target[at])
+            pieces = term.start + at, term.weight[at], term.target[at]
+            self._add_term(own.memory, kind, at.size, *pieces)
 
     def put(self, f: Any, g: Any) -> float:
         self._y[...], self._jacobian[...] = f, g

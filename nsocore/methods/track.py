@@ -16,7 +16,8 @@ from ..kernel.track.control import track_step
 from ..kernel.track.start import begin_track
 from ..kernel.track.state import Filter, Steps, Tracker, filter_dimensions, tracker_of
 from ..kernel.workspace import Workspace
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
+from ..machine.loading import ready
 from ..options import ENDLESS, Options
 from ..problem.region import Region
 from ..result.result import Result
@@ -98,7 +99,7 @@ class Track(Signals):
         own, each, steps = self._nested(self.region, self.options)
         t = self.tracker = Tracker.within(self.ws.extra[-Tracker.words(**own) :], **own)
         self.filters = Filter.within_each(t.filters, **each)
-        self._act, self.model.tracked = ready(_act, self.ws.memory, 0), 1
+        self._act, self.model.tracked = ready(_act), 1
         if t.steps_len:
             lattice = Steps.within(t.steps, **steps)
             fill_lattice(lattice, self.region.variables, lambda i: self._act(self.ws.memory, i))

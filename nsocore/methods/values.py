@@ -24,7 +24,8 @@ from ..kernel.values.state import (
     samples_dimensions,
 )
 from ..kernel.workspace import Workspace, all_dimensions
-from ..machine.jit import entry, ready
+from ..machine.jit import entry
+from ..machine.loading import ready
 from ..options import Options
 from ..problem.region import Region
 from ..result.result import Result
@@ -109,7 +110,7 @@ class Values(Signals):
         self.samples.log[:] = 2 * self.region.variables.column("log", 0.5) - 1  # 0 if not stated
 
     def load_step(self) -> Callable[[Vector, float], int]:
-        self._step = ready(type(self).entry, self.ws.memory, 0.0)
+        self._step = ready(type(self).entry)
         return self._step
 
     def put(self, f: Any, g: Any = None) -> float:

@@ -9,11 +9,11 @@ import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import LARGEST, Matrix, Vector, as_number, as_vector, mask_of, unmasked
+from ..arrays import LARGEST, Matrix, Vector, as_number, as_vector, is_gap, mask_of, unmasked
 from ..options import as_choice
 from .fields import Key, as_name, key, read_item
 from .grids import MAX_ON_GRID, ROUNDED, Grid, as_values
@@ -52,14 +52,14 @@ PROPERTIES: dict[str, Key] = {field.name: field.metadata["key"] for field in fie
 COLUMNS = {about.plural or name: name for name, about in PROPERTIES.items()}  # by their keywords
 
 
-def is_wide(lower: Any, upper: Any) -> Any:
+def is_wide(lower: float, upper: float) -> bool:
     """The default of `log`: finite bounds of one sign, one at least ten times the other."""
     positive = (lower > 0.0) & (WIDE * lower <= upper) & (upper < math.inf)
     return positive | ((upper < 0.0) & (WIDE * upper >= lower) & (lower > -math.inf))
 
 
 def _cell(about: Key, value: Any, place: str) -> Any:
-    if value is None or value is np.ma.masked:
+    if value is None or is_gap(value):
         return math.nan
     if about.kind == "string":
         return as_name(value, place)
@@ -260,7 +260,7 @@ class Variables(Sequence[Variable]):
     def logs(self) -> Any:
         """For each, whether it moves by factors."""
         with np.errstate(over="ignore"):
-            return self.column("log", is_wide(*self.sides)) == 1
+            return self.column("log", cast(Any, is_wide)(*self.sides)) == 1
 
     @property
     def start(self) -> Vector:

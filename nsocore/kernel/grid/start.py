@@ -3,9 +3,9 @@
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
-from ...problem.variables import is_wide
 from ..constants import INFEASIBLE, INFINITY, NONE, RUNNING, STALLED
 from ..outputs.model import Model
+from ..region.feasible import is_wide
 from ..run import begin
 from ..values.region import is_in_rows
 from ..verdict.gate import claim
@@ -23,8 +23,6 @@ from .lattice import is_stepped, offset, snap_box, stride, unit_of, value_near
 from .polish import has_continuous
 from .queries import insist_on_nearest
 from .state import START, UNCHECKED, Grid
-
-_is_wide = kernel(is_wide)
 
 
 @kernel
@@ -74,7 +72,7 @@ def _size_variables(ws: Workspace, g: Grid) -> bool:
             g.centre[i] = value_near(g, i, min(max(g.centre[i], g.low[i]), g.high[i]), 0)
         if g.count[i]:
             g.lower[i], g.upper[i] = g.low[i], g.high[i]
-        is_log = g.log[i] > 0 or (g.log[i] == 0 and _is_wide(g.low[i], g.high[i]))
+        is_log = g.log[i] > 0 or (g.log[i] == 0 and is_wide(g.low[i], g.high[i]))
         is_signed = g.lower[i] > 0.0 or g.upper[i] < 0.0
         g.by_factors[i] = is_log and is_signed and not is_in_rows(ws, i)
         g.width[i] = g.first_width[i] = g.reach[i] = _first_width(ws, g, i)

@@ -3,6 +3,7 @@
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy, dot, from_bits, norm, size_of_terms, to_bits
+from ...problem import variables
 from ..constants import INFEASIBLE, INFINITY, RUNNING, STALLED
 from ..master.constants import EMPTY
 from ..master.solve import solve_master
@@ -11,6 +12,8 @@ from ..metric.metric import from_metric, overrule_scale, remeasure, scaled_dista
 from ..workspace import Workspace
 from .constants import INSIDE, PROJECTIONS, ROW_LIMIT, ROW_ROUNDING
 from .steps import allowed_share, shorten
+
+is_wide = kernel(variables.is_wide)
 
 
 @kernel

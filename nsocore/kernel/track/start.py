@@ -2,11 +2,11 @@
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
-from ...problem.variables import is_wide
 from ..constants import INFINITY, RUNNING, STALLED
 from ..grid.lattice import is_stepped, value_near
 from ..metric.metric import use_scales
 from ..outputs.model import Model
+from ..region.feasible import is_wide
 from ..run import begin
 from ..workspace import Workspace
 from .constants import FIRST_DITHER, OF_RANGE, OF_SIZE, OPENING_DITHER, OUTDATED
@@ -14,8 +14,6 @@ from .filter import rescale
 from .queries import round_query
 from .readings import forget
 from .state import OPENING, Filter, Steps, Tracker
-
-_is_wide = kernel(is_wide)
 
 
 @kernel
@@ -34,7 +32,7 @@ def _unit(ws: Workspace, t: Tracker, i: int) -> float:
     if ws.given_scale[i] > 0.0 or ws.first_step > 0.0:
         unit = (ws.first_step if ws.first_step > 0.0 else OF_RANGE) * abs(ws.given_scale[i])
     elif 0.0 < box < INFINITY:
-        by_factors = cap == INFINITY and _is_wide(ws.lower[i], ws.upper[i])
+        by_factors = cap == INFINITY and is_wide(ws.lower[i], ws.upper[i])
         unit = min(OF_RANGE * box, OF_SIZE * abs(x) if by_factors else INFINITY)
     else:
         unit = cap if cap < INFINITY else OF_RANGE * (abs(ws.origin[i]) or 1.0)

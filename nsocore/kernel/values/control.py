@@ -5,7 +5,7 @@ purpose of the next query, or a stage has ended the run. A stage is a function o
 never calls the next, and never sets `purpose`. So a rule is a row, and can be switched off.
 """
 
-from ...machine.flow import FIRST_STAGE, flow, numbered
+from ...machine.flow import FIRST_STAGE, Flow, numbered
 from ...machine.jit import kernel
 from ...machine.vectors import norm
 from ..constants import LARGEST, MAX_EVALS, NAN, NULL_STEP, RUNNING, UNBOUNDED
@@ -144,7 +144,7 @@ DIFFERENCES = {  # apart, so that firmware need not link them
 _CODES = numbered(MODEL | DIFFERENCES)
 _FOREIGN, _SIZE = _CODES[history.take_foreign], _CODES[sizing.place_sizing]
 _RESUME, _ABANDON = _CODES[history.recentre], _CODES[differences.adopt_differences]
-_on_model, _on_differences = flow(MODEL, _CODES), flow(DIFFERENCES, _CODES)
+_on_model, _on_differences = Flow(MODEL, _CODES), Flow(DIFFERENCES, _CODES)
 
 
 @kernel

@@ -5,11 +5,11 @@ import math
 from ...machine.elementary import exp, log
 from ...machine.jit import kernel
 from ...machine.vectors import clear, copy
-from ...problem.variables import is_wide
 from ..constants import AS_ZERO, INFEASIBLE, INFINITY, LEAP, NAN, NONE, STALLED, STATIONARY
 from ..outputs.constants import FIRST_PENALTY
 from ..outputs.limits import set_penalty
 from ..outputs.model import Model
+from ..region.feasible import is_wide
 from ..verdict.accuracy import note_start, set_least_sizes
 from ..verdict.certificate import state_certificate
 from ..verdict.gate import claim
@@ -31,8 +31,6 @@ from .constants import (
 from .learning import weigh_outputs
 from .region import begin_region, is_idle, is_in_rows, longest_move, offset, place_roomier, travel
 from .state import Samples, magnitude, separation
-
-_is_wide = kernel(is_wide)
 
 
 @kernel
@@ -65,7 +63,7 @@ def begin_sizing(ws: Workspace, s: Samples) -> None:
             squares, count = squares + size**2, count + 1
     common = (squares / count) ** 0.5 if count and most < WILD * least else 0.0
     for i in range(ws.n):
-        is_log = s.log[i] > 0 or (s.log[i] == 0 and _is_wide(ws.lower[i], ws.upper[i]))
+        is_log = s.log[i] > 0 or (s.log[i] == 0 and is_wide(ws.lower[i], ws.upper[i]))
         s.by_factors[i] = is_log and ws.lower[i] > 0.0 and s.span > 0 and not is_in_rows(ws, i)
         s.width[i] = s.first_width[i] = s.caution * first_width(
             ws, s, i, max(abs(s.centre[i]), common)

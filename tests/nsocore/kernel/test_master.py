@@ -1,20 +1,22 @@
 """The master solver against DAQP and against its own optimality conditions."""
 
 import daqp
-import numba
 import numpy as np
 import pytest
 
+from nsocore.arrays import Vector
 from nsocore.kernel.constants import NONE
 from nsocore.kernel.master.constants import EMPTY, OPTIMAL
 from nsocore.kernel.master.solve import solve_master
 from nsocore.kernel.master.working_set import empty_working_set, enter, leave
 from nsocore.kernel.workspace import Workspace
+from nsocore.machine.jit import entry
+from nsocore.machine.loading import ready
 from nsocore.methods.base import new_workspace
 
 
-@numba.njit
-def solve(memory, cold, replaced):
+@entry
+def _solve(memory: Vector, cold: bool, replaced: int) -> int:
     ws = Workspace(memory)
     if cold:
         empty_working_set(ws)
@@ -25,6 +27,10 @@ def solve(memory, cold, replaced):
         enter(ws, 0, 1, 1.0)
     ws.pivots = 0
     return solve_master(ws, 0)
+
+
+def solve(*arguments):
+    return ready(_solve)(*arguments)
 
 
 def random_master(rng, decades=0):
