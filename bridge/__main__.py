@@ -1,10 +1,13 @@
 """Starts a command, so that Ctrl-C has its exit status even while the command is still loading."""
 
+import atexit
+import gc
 import importlib
 import sys
 
 
 def launch(module: str, name: str) -> None:
+    atexit.register(gc.freeze)  # the last collections would take a tenth of a short command
     try:
         importlib.import_module(module).main(prog_name=name)
     except KeyboardInterrupt:
@@ -13,6 +16,8 @@ def launch(module: str, name: str) -> None:
 
 
 def main() -> None:
+    if sys.argv[1:2] in (["ask"], ["tell"]):
+        gc.disable()  # these mostly import, which leaves nothing to collect
     launch("bridge.cli", "nsocore")
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import nsocore
-from bridge.transport.links import Deadline, Link, Requester
+from bridge.transport.links import Link, Requester
+from bridge.transport.waiting import Deadline
 from nsocore.arrays import Vector
 from nsocore.errors import OracleError
 from nsocore.problem import answers, fields

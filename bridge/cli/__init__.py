@@ -3,53 +3,34 @@
 Flags, output and exit statuses live here, and no logic that Python callers would miss.
 """
 
-import json
+from typing import Any
 
 import click
 
 import nsocore
+from nsocore.lazy import LazyTable
 
-from .bench import ask, tell
-from .check import check
-from .export import export
-from .fit import fit
-from .gateway import gateway
-from .journals import plot, replay, report
-from .keygen import keygen
-from .serve import serve
 from .shell import Commands
-from .solve import solve
 
-
-@click.command()
-def schema() -> None:
-    """Print the JSON Schema of a problem, for an editor or a client in another language.
-
-    \b
-    Example:
-      nsocore schema > problem.schema.json
-    """
-    click.echo(json.dumps(nsocore.Problem.schema(), indent=1))
-
-
-@click.group(
-    cls=Commands,
-    commands=[
-        solve,
-        ask,
-        tell,
-        report,
-        fit,
-        serve,
-        check,
-        replay,
-        plot,
-        export,
-        gateway,
-        keygen,
-        schema,
-    ],
+_MODULES = {
+    "solve": "solve",
+    "bench": "ask tell",
+    "journals": "report replay plot",
+    "fit": "fit",
+    "serve": "serve",
+    "check": "check",
+    "export": "export",
+    "gateway": "gateway",
+    "keygen": "keygen",
+    "schema": "schema",
+}
+_COMMANDS: Any = LazyTable(
+    __name__,
+    {name: f"{module}.{name}" for module, names in _MODULES.items() for name in names.split()},
 )
+
+
+@click.group(cls=Commands, commands=_COMMANDS)
 @click.version_option(nsocore.__version__)
 def main() -> None:
     """Minimize a nonsmooth function that lives in another process.

@@ -21,7 +21,7 @@ from ..fmi.fit import fit_fmu
 from ..fmi.model import INTERFACES
 from ..fmi.outcome import Fit, FitInterrupt
 from ..fmi.problem import ERRORS, MEASURED
-from ..transport.links import Deadline
+from ..transport.waiting import Deadline
 from . import shell
 from .progress import notes_shown, progress, stage, standing
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from ..protocol.limits import Limits
-from ..transport import sockets, stdio
+from ..transport import stdio
 from . import shell
 
 _COUNT = click.IntRange(1)
@@ -78,6 +78,8 @@ def serve(
         if endpoint is None:
             sink = stdio.claim_stdout()
         else:
+            from ..transport import sockets
+
             socket = stack.enter_context(sockets.bind(endpoint, keys, insecure))
         from nsocore import Solver
 

@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 import numpy as np
@@ -21,9 +21,10 @@ from nsocore.result.result import Result
 from nsocore.result.status import Status
 
 from .. import system
-from ..storage.lp_file import read_linear_part
-from ..transport.keys import Keys
-from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT
+from ..transport.waiting import DEFAULT_RETRIES, DEFAULT_TIMEOUT
+
+if TYPE_CHECKING:
+    from ..transport.keys import Keys
 
 SOLVED, UNSOLVED, BAD_INPUT, LINK_FAILURE = range(4)
 
@@ -202,14 +203,18 @@ def load_linear_part(path: Path | None, chosen: str | None) -> dict[str, Any]:
         return {}
     if path is None or chosen is None:
         raise click.UsageError("--linear and --nonlinear go together")
+    from ..storage.lp_file import read_linear_part
+
     return read_linear_part(path, names(None, None, chosen) or [])
 
 
-def load_keys(own: Path | None, peers: Any, peers_flag: str) -> Keys | None:
+def load_keys(own: Path | None, peers: Any, peers_flag: str) -> "Keys | None":
     if own is None and not peers:
         return None
     if own is None or not peers:
         raise click.UsageError(f"--key and {peers_flag} go together")
+    from ..transport.keys import Keys  # and with it ZeroMQ, which most commands do without
+
     return Keys.load(own, peers)
 
 

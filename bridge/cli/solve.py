@@ -25,7 +25,7 @@ from nsocore.storage.summary import summary
 from ..jobs.crews import hire
 from ..oracles.pool import RemotePool
 from ..oracles.remote import RemoteOracle, RemoteSum
-from ..transport.links import Deadline
+from ..transport.waiting import Deadline
 from . import shell
 from .progress import progress, stage, standing, warn
 from .shell import POSITIVE

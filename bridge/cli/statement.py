@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import click
 import numpy as np
@@ -21,14 +21,12 @@ from nsocore.problem.problem import Problem, options_among
 from nsocore.problem.variables import COLUMNS
 from nsocore.storage.journal import Contents
 
-from ..jobs.program import Program
-from ..jobs.readings import Reader, SignalReader, read_numbers
-from ..jobs.templated import TemplatedProgram
-from ..oracles.program import ProgramOracle
-from ..protocol.assignments import REPEATS
 from ..storage.command_line import refuse_escaped_paths, split_command
 from . import shell
 from .progress import warn
+
+if TYPE_CHECKING:
+    from ..oracles.program import ProgramOracle
 
 
 def _outputs(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
@@ -171,8 +169,17 @@ class Statement:
         options |= {"history": [*self.history]} if self.history else {}
         return problem, options | options_among(more)
 
-    def program(self, problem: Problem, timeout: float, sent: Sequence[Path] = ()) -> ProgramOracle:
+    def program(
+        self, problem: Problem, timeout: float, sent: Sequence[Path] = ()
+    ) -> "ProgramOracle":
         """Its paths count from the file, unless that has none of the keys that came with that."""
+        # Only here, as `ask` and `tell` run no program and start at every call.
+        from ..jobs.program import Program
+        from ..jobs.readings import Reader, SignalReader, read_numbers
+        from ..jobs.templated import TemplatedProgram
+        from ..oracles.program import ProgramOracle
+        from ..protocol.assignments import REPEATS
+
         assert self.command
         names, has = problem.form.names, self.content.keys()
         is_at_home = has & {"templates", "read", "repeated", "signals", "variables", "corners"}

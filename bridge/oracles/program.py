@@ -19,7 +19,7 @@ from ..jobs.crews import Crew
 from ..jobs.program import NoValueError, Printed, Program, RunFailedError
 from ..jobs.readings import Reader, SignalReader, joined
 from ..protocol.printed import AnswerReader
-from ..transport.links import Deadline
+from ..transport.waiting import Deadline
 
 
 class ProgramOracle(Source):

@@ -22,7 +22,8 @@ from nsocore.problem.variables import MAX_VARIABLES
 
 from ..protocol.problem import flattened, ignored_keys
 from ..transport.keys import Keys
-from ..transport.links import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline, Link, Requester, open_link
+from ..transport.links import Link, Requester, open_link
+from ..transport.waiting import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline
 
 _log = logging.getLogger("nsocore")
 _OPTIONS = {"convex": fields.flag, "noise": fields.number, "f_target": fields.number}

@@ -29,7 +29,7 @@ from ..protocol import points
 from ..protocol.codec import VERSION, echo_id, error_reply, read_op
 from ..protocol.limits import Limits
 from ..protocol.problem import flattened, ignored_keys
-from ..transport.links import Deadline
+from ..transport.waiting import Deadline
 from .lanes import Lanes
 
 _log = logging.getLogger("nsocore")

@@ -4,7 +4,6 @@ import math
 import os
 import secrets
 import time
-from collections.abc import Callable
 from typing import Any, Protocol
 
 import zmq
@@ -19,9 +18,7 @@ from ..protocol.codec import VERSION
 from . import sockets
 from .keys import Keys
 from .uart import SerialLink
-
-DEFAULT_TIMEOUT = 120.0
-DEFAULT_RETRIES = 2
+from .waiting import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Deadline
 
 _WATCH_SECONDS = 0.05
 _WAKE_SECONDS = 0.5  # on Windows Ctrl-C does not end a wait
@@ -32,20 +29,6 @@ _HANDSHAKES = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
-
-
-class Deadline:
-    """Calling it tells whether `seconds` have passed since it was made."""
-
-    def __init__(self, seconds: float, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._end = clock, clock() + as_size(seconds, "seconds", zero=True)
-
-    @property
-    def remaining(self) -> float:
-        return max(0.0, self._end - self._clock())
-
-    def __call__(self) -> bool:
-        return self._clock() >= self._end
 
 
 class Link(Protocol):

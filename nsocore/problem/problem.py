@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector, as_flag, as_reals, as_vector, require_finite, unmasked
+from ..arrays import Vector, as_flag, as_reals, as_vector, is_gap, require_finite, unmasked
 from ..errors import ProtocolError
 from ..options import Options, is_tracking
 from ..sparse.linear_part import LinearPart
@@ -230,7 +230,7 @@ class Problem:
         is_named = isinstance(y, Mapping)
         parts = {s.name: signal_of(y, s.name) for s in self.signals} if is_named else {"y": y}
         has_value = all(np.isfinite(as_reals(unmasked(v, 0.0), k)).all() for k, v in parts.items())
-        has_value &= y is not np.ma.masked
+        has_value &= not is_gap(y)
         return self.sized(lengths_in(y, self.signals)) if has_value else None
 
     def narrowed(self, other: "Problem") -> "Problem":

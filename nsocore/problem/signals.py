@@ -61,7 +61,9 @@ def _frozen(value: Any, absent: float, place: str) -> Any:
     numbers = as_reals(unmasked(value, 0.0), place).astype(float)
     if max(numbers.shape, default=1) < numbers.size:
         raise ValueError(f"{place}: expected one number or a row, got shape {numbers.shape}")
-    cells = np.ma.array(numbers.ravel(), mask=mask_of(value) | (numbers.ravel() == absent)).tolist()
+    cells = np.where(
+        mask_of(value) | (numbers.ravel() == absent), np.array(None), numbers.ravel()
+    ).tolist()
     return tuple(cells) if numbers.ndim else cells[0]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Matrix, Vector
 from ..history.history import History
 from ..problem.problem import Problem
-from . import nearby, page, report
+from . import nearby, report
 from .status import Status
 from .uncertainty import undetermined
 
@@ -89,6 +89,8 @@ class Result:
 
     def html(self, title: str = "Optimization report") -> str:
         """The report as one page with pictures."""
+        from . import page
+
         return page.page(self, title)
 
     @property

@@ -47,6 +47,14 @@ class Past:
             self._drop("none of its runs has a value")
 
     @property
+    def is_checking(self) -> bool:
+        return self.stage == CHECKING
+
+    @property
+    def is_watching(self) -> bool:
+        return self.stage < SPENT
+
+    @property
     def evidence(self) -> History | None:
         """The rows, once fresh runs have borne them out."""
         return None if self.warning or self.stage == CHECKING else self.rows

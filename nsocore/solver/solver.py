@@ -27,7 +27,6 @@ from ..sparse.linear_part import LinearPart
 from ..storage.earlier import with_history
 from .corners import saving
 from .effects import Effects
-from .past import CHECKING, SPENT, Past
 
 MAX_BYTES = 2**31
 MASKED = "what the first answer has masked is left out of all answers"
@@ -108,6 +107,8 @@ class Solver:
             word = "history" if history is not None else "corners"
             raise ValueError(f"{word}: it does not go with track, which follows one plant as it is")
         if history is not None:
+            from .past import Past  # which loads the kernels for values and grids
+
             problem, rows = with_history(problem, history)
             self._past = Past(without_crashes(rows))
         self.problem = problem
@@ -150,7 +151,7 @@ class Solver:
         return self._ws.status
 
     def _tell_past(self, x: Vector, y: Any) -> None:
-        if self._past and self._past.stage < SPENT:
+        if self._past and self._past.is_watching:
             self._past.follow(self._method, self.problem, x, y)
             self._narrow(self._width)
 
@@ -205,7 +206,7 @@ class Solver:
 
     def _usable(self, workers: int) -> int:
         """Each test of a history depends on the one before."""
-        return 1 if self._past and self._past.stage == CHECKING else workers
+        return 1 if self._past and self._past.is_checking else workers
 
     def step(self, f: Any, g: Any = None, h: Any = None, dh: Any = None) -> Status:
         """Take the value and a subgradient at `query`, and compute the next query.
@@ -406,7 +407,10 @@ class Solver:
         with state.reading():
             solver = cls(**saved.keywords(keywords))
             saved.load_into(solver._method)
-            solver._past = Past.restore(solver.problem, saved.arrays)
+            if "past.about" in saved.arrays:
+                from .past import Past
+
+                solver._past = Past.restore(solver.problem, saved.arrays)
             solver._adopt(solver._method)
         solver._absent = False if solver._ws.answers else None
         solver._effects = Effects(solver._ws.answers > 0)
