@@ -28,6 +28,7 @@ SECTIONS = (
     "endless",
     "verdicts",
     "step_time",
+    "startup",
     "methods",
     "remote",
     "control",

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parent.parent
 RELEASE = "ee26a36"
 
 
-def _git(*arguments: str) -> bytes:
+def git(*arguments: str) -> bytes:
     done = subprocess.run(["git", "-C", ROOT, *arguments], capture_output=True, timeout=60)
     if done.returncode:
         raise ValueError(f"git {' '.join(arguments)}: {done.stderr.decode().strip()}")
@@ -21,15 +21,13 @@ def _git(*arguments: str) -> bytes:
 
 def install(commit: str) -> Path:
     """The folder that holds this commit's packages. It shares this environment's libraries."""
-    name = (
-        _git("rev-parse", "--verify", "--end-of-options", f"{commit}^{{commit}}").decode().strip()
-    )
+    name = git("rev-parse", "--verify", "--end-of-options", f"{commit}^{{commit}}").decode().strip()
     target = ROOT / "build" / "commits" / name
     if not target.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             source, site = Path(scratch, "source.tar"), Path(scratch, "site")
-            source.write_bytes(_git("archive", "--prefix=source/", name))
+            source.write_bytes(git("archive", "--prefix=source/", name))
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
             subprocess.run([*pip, site, source], check=True, timeout=600)
             site.rename(target)

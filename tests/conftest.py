@@ -9,14 +9,12 @@ from tests.support.verdicts import Watch
 _SLOW = (
     "bridge/export/",
     "firmware.md-sh",
-    "outputs.py::test_in_a_compiled",
-    "test_a_compiled_loop",
+    "test_wheel.py",
     "kernel_stays_inside_its_arrays",
     "test_a_million_steps",
     "test_resumes_after_kills",
     "test_a_file_near_the_limit",
     "test_documented_work_limit",
-    "test_docs.py::test_examples_run[real-time.md-python",
 )
 
 
@@ -52,7 +50,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    """These compile the kernel anew, for another processor or into a loop, or run very long."""
+    """These compile the kernel anew, for another processor or into a wheel, or run very long."""
     slow = [item for item in items if any(part in item.nodeid for part in _SLOW)]
     for item in slow:
         item.add_marker(pytest.mark.timeout(900))

@@ -35,7 +35,7 @@ def export(target: str, out: Path, float_abi: str, as_json: bool) -> None:
     chosen = TARGETS[target] if float_abi == "hard" else TARGETS[target].with_soft_abi()
     out.mkdir(parents=True, exist_ok=True)
     click.echo(
-        f"compiling the solver for {target}, which takes a few minutes the first time", err=True
+        f"compiling the solver for {target}, which takes a minute or two the first time", err=True
     )
     files = [str(path) for path in package.export(chosen, out)]
     if as_json:

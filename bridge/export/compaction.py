@@ -52,7 +52,7 @@ def _narrow(body: str) -> str:
     body = re.sub(r"= (mul|shl) [a-z ]*i64", r"= \1 i64", body)  # a random number may wrap
     body = re.sub(r"range\(i64 [^)]*\) ", "", body).replace("i64", "i32").replace("WORD", "i64")
     body = re.sub(r"= (?:trunc|[sz]ext) [a-z ]*i32 (\S+) to i32", r"= bitcast i32 \1 to i32", body)
-    return re.sub(rf"@({_COMPILED}[\w.$]+)\(", r"@\1.32(", body)
+    return re.sub(rf"@({_COMPILED}[\w.$]+)\(", r"@\1.narrow(", body)
 
 
 def _call(function: str, given: list[str], wanted: list[str], first: str = "") -> str:
@@ -97,7 +97,7 @@ def _rewrite(head: str, body: str, attributes: str, shared: bool) -> str:
         if result == "void"
         else f"\n  %v = load {result}, ptr %r\n  ret {result} %v\n}}\n"
     )
-    for suffix, given in (("", wide), (".32", narrow)):
+    for suffix, given in (("", wide), (".narrow", narrow)):
         text += f"define internal i32 @{name}{suffix}({_parameters(given, *both)}) {inlined} {{\n"
         call = f"{'%v = ' * (result != 'void')}call {result} @{name}.k"
         text += _call(call, given, own, "ptr %retptr" * bool(place)) + "\n"

@@ -14,6 +14,7 @@ from llvmlite import ir
 from nsocore.c_api import grid, outputs, plain, track, values
 from nsocore.machine.cache import kept
 from nsocore.machine.compiler.functions import bitcode, linked
+from nsocore.machine.compiler.objects import optimize
 from nsocore.machine.jit import Kernel, file_digest
 from nsocore.machine.reach import digest, reached, whole_key
 
@@ -109,12 +110,7 @@ def _optimized(target: Target, parts: list[str], machine: Any) -> Any:
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in public:
             value.linkage = "internal"
-    options = llvm.create_pipeline_tuning_options(speed_level=2 if target.bare_metal else 3)
-    options.loop_unrolling = options.loop_vectorization = not target.bare_metal
-    for _ in range(2):  # the first round frees the calls of Numba's checks for an exception
-        builder = llvm.create_pass_builder(machine, options)
-        builder.getModulePassManager().run(module, builder)
-    module.verify()
+    optimize(module, machine)
     return module
 
 

@@ -5,7 +5,6 @@ LLVM's loader places the object code, so this needs llvmlite, but no Numba and n
 
 import ctypes
 import functools
-import threading
 from typing import Any, cast
 
 import llvmlite.binding as llvm
@@ -16,7 +15,7 @@ from .jit import INTERPRETED, Function, Kernel
 from .processors import this_processor
 
 _METH_FASTCALL = 0x80
-_LOCK = threading.RLock()
+_SLOTS: dict[str, ctypes.c_void_p] = {}
 
 
 class _MethodDef(ctypes.Structure):
@@ -40,14 +39,14 @@ def _for_ever(value: Any) -> Any:
 def _announce() -> None:
     import logging
 
-    reason = "its compiled code is damaged or out of date, which installing it again mends"
+    reason = "the code that it came with is damaged or out of date, so install it again"
     if not cache.SHIPPED.is_dir():
-        reason = "this install has no compiled code, as it is editable or its build failed"
+        reason = "this install is editable, or could not be built for its platform"
     outlook = "later runs load it from a cache"
     if cache.cache_folder() is None:
         outlook = "set NSOCORE_CACHE_DIR to a writable folder to keep it for later runs"
     logging.getLogger("nsocore").warning(
-        "nsocore: compiling the solver, which takes up to a minute: %s; %s", reason, outlook
+        "nsocore: compiling the solver, which takes up to a minute, because %s; %s", reason, outlook
     )
 
 
@@ -57,9 +56,9 @@ def _object_code(kernel: Kernel) -> bytes:
     code = cache.read_shared(cache.SHIPPED, key) or cache.read_shared(cache.cache_folder(), key)
     if code is None:
         _announce()
-        from .compiler.objects import assembled, optimized
+        from .compiler.objects import compiled
 
-        code = assembled(optimized([kernel]), processor)
+        code = compiled(kernel, processor)
         cache.write_shared(cache.cache_folder(), [key], code)
     return code
 
@@ -75,13 +74,12 @@ def _engine(code: bytes) -> Any:
     return engine
 
 
-@functools.cache
 def slot(kernel: Kernel) -> tuple[str, ctypes.c_void_p]:
     """A symbol, at which other `@njit` code finds the kernel's address once it is loaded.
 
     Unlike the address it is the same in every process, so Numba can cache that code.
     """
-    symbol, word = f"slot.{kernel.name}", _for_ever(ctypes.c_void_p())
+    word = _for_ever(_SLOTS.setdefault(symbol := f"slot.{kernel.name}", ctypes.c_void_p()))
     llvm.add_symbol(symbol, ctypes.addressof(word))
     return symbol, word
 
@@ -99,7 +97,4 @@ def _loaded(kernel: Kernel) -> Any:
 
 def ready(entry: Function) -> Function:
     """A built-in function, which releases the GIL. Its arrays must be contiguous."""
-    if INTERPRETED:
-        return entry
-    with _LOCK:
-        return cast(Function, _loaded(entry))
+    return entry if INTERPRETED else cast(Function, _loaded(entry))
