@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from .storage.lp_file import read_linear_part as read_linear_part
     from .transport.keys import Keys as Keys
     from .transport.keys import make_keys as make_keys
-    from .transport.waiting import Deadline as Deadline
+    from .transport.links import Deadline as Deadline
 
 _HOMES = {
     "DaskSum": "oracles.cluster",
-    "Deadline": "transport.waiting",
+    "Deadline": "transport.links",
     "Keys": "transport.keys",
     "RemoteOracle": "oracles.remote",
     "make_keys": "transport.keys",

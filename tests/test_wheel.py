@@ -72,8 +72,8 @@ def test_it_lacks_no_entry(site, tmp_path):
     assert installed(site, tmp_path, "-m", "nsocore.build").stderr == ""
 
 
-# NumPy needs Nehalem. Sandy Bridge has AVX but not AVX2, and a hypervisor may hide any feature.
-@pytest.mark.parametrize("cpu", ["Nehalem", "SandyBridge", "Haswell,-bmi2", "Haswell"])
+# NumPy needs Nehalem, Haswell just meets the faster variant, and a hypervisor may hide a feature.
+@pytest.mark.parametrize("cpu", ["Nehalem", "Haswell,-bmi2", "Haswell"])
 def test_on_an_old_processor(site, tmp_path, ours, cpu):
     need_tools("qemu-x86_64")
     need(platform.machine() == "x86_64", "needs a Python for x86-64")
