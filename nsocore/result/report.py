@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Vector, unmasked
 from ..errors import printable
 from ..problem.corners import label
 from ..problem.fields import Message
@@ -35,7 +35,7 @@ def binding(outputs: Outputs, result: "Result") -> Any:
         with np.errstate(invalid="ignore"):
             holds &= (margin <= _NEAR * abs(y)) | (abs(prices) * margin <= _NEAR * abs(result.fun))
         holds |= (result.status == Status.STALLED) & (abs(margin) <= _CLOSE * abs(y))
-    return np.ma.filled(outputs.binding(y, holds), False)
+    return unmasked(outputs.binding(y, holds), False)
 
 
 def on_bounds(result: "Result") -> list[str | None]:
