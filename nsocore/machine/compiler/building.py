@@ -5,6 +5,7 @@ import gc
 import importlib
 import multiprocessing
 import os
+import threading
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
@@ -25,7 +26,14 @@ def _cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
 def _prepare(modules: set[str]) -> None:
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()  # Numba keeps nearly all that it makes
     for module in modules:
         importlib.import_module(module)
