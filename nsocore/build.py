@@ -37,7 +37,10 @@ def main(arguments: list[str]) -> str | None:
 
         print(f"nsocore: compiling {len(entries)} of {len(ENTRIES)} entries", file=sys.stderr)
         build(entries, processors, folders[0])
-    return f"cannot write to {folders[0]}" if _missing(processors, *folders) else None
+    if _missing(processors, *folders):
+        return f"cannot write to {folders[0]}"
+    print("Every kind of solve is compiled.")
+    return None
 
 
 if __name__ == "__main__":

@@ -145,5 +145,5 @@ def test_a_failed_build_gives_a_wheel_that_compiles_on_first_use(tmp_path, ours)
     assert wheel.name.endswith("-py3-none-any.whl") and "on first use" in said
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     done = installed(tmp_path / "site", tmp_path, *PLAIN)
-    assert done.stderr.count("could not be built") == 1
+    assert done.stderr.count("has no compiled code") == 1
     assert json.loads(done.stdout)["subgradients"] == ours["subgradients"]

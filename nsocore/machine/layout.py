@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import Matrix, Vector
+from .jit import INTERPRETED
 
 WORD_BYTES = 8
 
@@ -28,8 +29,10 @@ class Field:
 
     def __get__(self, block: "Block", owner: type) -> Any:
         words = block.integers if self.dtype is int else block.memory
-        if not self.shape:
-            return words.item(self.word)
+        if not self.shape:  # an interpreted kernel has to divide by zero as a compiled one does
+            return (
+                words[self.word] if INTERPRETED and self.dtype is float else words.item(self.word)
+            )
         shape = [getattr(block, name) for name in self.shape]
         start = block.integers.item(self.word) // WORD_BYTES
         return words[start : start + math.prod(shape)].reshape(shape)

@@ -39,10 +39,10 @@ def _for_ever(value: Any) -> Any:
 def _announce() -> None:
     import logging
 
-    reason = "the code that it came with is damaged or out of date, so install it again"
+    reason = "its code is damaged or out of date, which `pip install --force-reinstall` mends"
     if not cache.SHIPPED.is_dir():
-        reason = "this install is editable, or could not be built for its platform"
-    outlook = "later runs load it from a cache"
+        reason = "this install has no compiled code, as after `pip install -e` or a failed build"
+    outlook = "later runs load it from a cache, which `python -m nsocore.build` fills for all kinds"
     if cache.cache_folder() is None:
         outlook = "set NSOCORE_CACHE_DIR to a writable folder to keep it for later runs"
     logging.getLogger("nsocore").warning(
@@ -50,16 +50,18 @@ def _announce() -> None:
     )
 
 
+def stored(kernel: Kernel) -> bytes | None:
+    key = this_processor().key(kernel)
+    return cache.read_shared(cache.SHIPPED, key) or cache.read_shared(cache.cache_folder(), key)
+
+
 def _object_code(kernel: Kernel) -> bytes:
-    processor = this_processor()
-    key = processor.key(kernel)
-    code = cache.read_shared(cache.SHIPPED, key) or cache.read_shared(cache.cache_folder(), key)
-    if code is None:
+    if (code := stored(kernel)) is None:
         _announce()
         from .compiler.objects import compiled
 
-        code = compiled(kernel, processor)
-        cache.write_shared(cache.cache_folder(), [key], code)
+        code = compiled(kernel, this_processor())
+        cache.write_shared(cache.cache_folder(), [this_processor().key(kernel)], code)
     return code
 
 

@@ -13,7 +13,7 @@ from ...arrays import Indices, Matrix, Vector
 from ..flow import Flow
 from ..jit import INTERPRETED, Kernel
 from ..layout import BlockClass
-from ..loading import ready, slot
+from ..loading import ready, slot, stored
 from ..vectors import Lanes
 from . import lanes
 from .blocks import MATRIX, BlockType, builtin
@@ -76,9 +76,11 @@ def _passed(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> 
 
 
 def expose(*entries: Any) -> None:
-    """Let code that calls these be loaded from Numba's cache, before any of them is."""
+    """For code that calls these and comes from Numba's cache. It compiles none of them."""
     for entry in () if INTERPRETED else entries:
         slot(entry)
+        if stored(entry):
+            ready(entry)
 
 
 def _loaded(kernel: Any, kind: Any, context: Any, builder: Any) -> Any:
@@ -88,7 +90,7 @@ def _loaded(kernel: Any, kind: Any, context: Any, builder: Any) -> Any:
     word = module.globals.get(symbol) or ir.GlobalVariable(module, kind.as_pointer(), symbol)
     address = builder.load(word)
     with builder.if_then(cgutils.is_null(builder, address), likely=False):  # only if it was cached
-        message = "this process has made no solver for the kind of answer that the loop gives"
+        message = "nsocore has not compiled this kind of step: first make such a Solver here"
         context.call_conv.return_user_exc(builder, ValueError, (message,))
     return address
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks import kinds
+from nsocore import Solver
 from nsocore.arrays import Indices, Vector
 from nsocore.machine import cache
 from nsocore.machine.jit import kernel
@@ -158,7 +159,7 @@ def test_a_kernel_is_held_to_its_annotations(function, message):
 
 def test_numba_can_cache_a_loop_that_steps(tmp_path):
     (tmp_path / "loop.py").write_text("""
-import sys, numba, numpy as np, nsocore
+import sys, numba, numpy as np
 from nsocore import compiled
 
 @numba.njit(cache=True)
@@ -168,18 +169,17 @@ def run(memory, x):
         if compiled.step(memory, abs(x[0] - 3), np.sign(x - 3)) != compiled.RUNNING:
             return
 
-solver = nsocore.Solver([0.0], method=sys.argv[1])
-try:
-    run(solver.workspace, np.zeros(1))
-    print(round(solver.x[0], 4), len(run.stats.cache_hits))
-except ValueError:
-    print("refused")
+run(np.load(sys.argv[1]), x := np.zeros(1))
+print(round(x[0], 4), len(run.stats.cache_hits))
 """)
-    said = [
-        run(sys.executable, tmp_path / "loop.py", m).stdout
-        for m in ("bundle", "kiwiel84", "kiwiel85")
-    ]
-    assert said == ["3.0 0\n", "3.0 1\n", "refused\n"]
+    np.save(saved := tmp_path / "workspace.npy", Solver([0.0]).workspace)
+    said = [run(sys.executable, tmp_path / "loop.py", saved).stdout for _ in range(2)]
+    assert said == ["3.0 0\n", "3.0 1\n"]
+
+
+def test_interpreted_kernels_divide_by_zero_as_compiled_ones_do():
+    code = "nsocore.minimize(lambda x: abs(x - [1, -2, 0.3]).sum(), [0, 0, 0], gradient=False)"
+    assert float(python(f"import nsocore; print({code}.fun)", NUMBA_DISABLE_JIT="1").stdout) < 1e-5
 
 
 def test_other_products_are_kept_until_they_are_damaged(tmp_path, monkeypatch):
