@@ -5,9 +5,6 @@ import numpy as np
 from ..arrays import Vector
 from ..machine.jit import kernel
 from ..machine.vectors import along, copy, norm
-from .bundle.convexity import forget_convexity
-from .bundle.cuts import empty_bundle
-from .bundle.weight import forget_weight
 from .constants import (
     AS_ZERO,
     DOUBLE_PRECISION,
@@ -23,6 +20,7 @@ from .constants import (
     NO_ANSWER,
     NO_VALUE,
     NO_VALUE_AT_START,
+    NONE,
     RUNNING,
     SERIOUS_STEP,
     SINGLE_PRECISION,
@@ -33,13 +31,12 @@ from .constants import (
     WARM_STEP,
 )
 from .master.working_set import empty_working_set
-from .metric.curvature import forget_axes
+from .metric.constants import FIRST_ROUGHNESS
 from .metric.metric import set_normal, travelled
-from .metric.scales import forget_scales, observe_slopes
-from .metric.secant import forget_roughness
+from .metric.scales import forget_scales, level_slopes, observe_slopes, size_at
 from .region.feasible import centre_constraints, project_start, step_inside
 from .region.repeats import forget_queries, remember
-from .verdict.accuracy import note_centre, note_start, set_least_sizes, size_at
+from .verdict.accuracy import note_centre, note_start, set_least_sizes
 from .verdict.certificate import forget_certificate
 from .verdict.constants import HORIZON, ROUNDING, VISIBLE
 from .verdict.gate import claim, claim_target
@@ -60,6 +57,36 @@ def set_sizes(ws: Workspace) -> None:
     ws.length_scale = max(size, ws.first_step, ws.length_scale if ws.warm_step > 0.0 else 0.0)
     ws.value_scale = slope * ws.length_scale
     set_least_sizes(ws, ws.scale, ws.length_scale)
+
+
+@kernel
+def empty_bundle(ws: Workspace) -> None:
+    ws.cuts_len = 0
+    for j in range(ws.capacity):
+        ws.last_used[j] = NONE
+        ws.high[j] = INFINITY
+
+
+@kernel
+def revise_scales(ws: Workspace) -> None:
+    if level_slopes(ws):
+        centre_constraints(ws)
+
+
+@kernel
+def forget_weight(ws: Workspace) -> None:
+    ws.streak = ws.too_long = ws.long_steps = ws.refactored = 0
+    ws.held_weight = 0.0
+
+
+@kernel
+def forget_steps(ws: Workspace) -> None:
+    """What they have said of the weight, the axes and the concavity."""
+    forget_weight(ws)
+    ws.polished = ws.collinear = ws.descending = 0
+    ws.shortest, ws.roughness = INFINITY, FIRST_ROUGHNESS
+    ws.concavity = ws.audit = 0.0
+    ws.audit_value = INFINITY
 
 
 @kernel
@@ -92,10 +119,8 @@ def begin(ws: Workspace, warm: bool) -> int:
     copy(ws.origin, ws.query, ws.n)
     copy(ws.best, ws.query, ws.n)
     forget_queries(ws)
-    forget_axes(ws)
-    forget_roughness(ws)
-    forget_weight(ws)
-    forget_convexity(ws)
+    forget_steps(ws)
+    ws.convexity = ws.declared
     forget_certificate(ws)
     ws.evals = ws.answers = ws.iterations = ws.failures = ws.idle = ws.foreign = 0
     ws.outcome = FIRST

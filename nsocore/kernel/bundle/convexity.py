@@ -17,11 +17,6 @@ from .constants import AUDIT, DISTRUST, DOUBT
 
 
 @kernel
-def forget_convexity(ws: Workspace) -> None:
-    ws.convexity, ws.concavity, ws.audit, ws.audit_value = ws.declared, 0.0, 0.0, INFINITY
-
-
-@kernel
 def _granted(ws: Workspace, j: int, f: float, x: Vector, slope: Vector) -> float:
     """How far cut j and the answer at x may contradict each other and prove nothing.
 

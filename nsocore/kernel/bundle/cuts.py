@@ -10,14 +10,6 @@ from ..workspace import Workspace
 
 
 @kernel
-def empty_bundle(ws: Workspace) -> None:
-    ws.cuts_len = 0
-    for j in range(ws.capacity):
-        ws.last_used[j] = NONE
-        ws.high[j] = INFINITY
-
-
-@kernel
 def drop_cut(ws: Workspace, j: int) -> None:
     if ws.last_used[j] != NONE:
         leave(ws, j)

@@ -18,12 +18,18 @@ from ..constants import (
 from ..master.constants import OPTIMAL
 from ..master.solve import solve_master
 from ..master.working_set import add_normal
-from ..metric.curvature import dilate, has_room_for_axes, is_shaped_by_kinks, stretch
 from ..metric.metric import from_metric, to_metric, travelled
-from ..metric.scales import revise_scales
-from ..metric.secant import give_up_curvature, judge_step, learn_curvature
 from ..region.repeats import place_new_query, place_stopgap
-from ..run import finish_step, first_length, is_wild, move_centre, retry_start, screen, set_sizes
+from ..run import (
+    finish_step,
+    first_length,
+    is_wild,
+    move_centre,
+    retry_start,
+    revise_scales,
+    screen,
+    set_sizes,
+)
 from ..verdict.certificate import form_aggregate, measure_gap
 from ..verdict.constants import RADIUS
 from ..verdict.gate import claim
@@ -47,8 +53,10 @@ from .convexity import (
     end_audit,
     locality_error,
 )
+from .curvature import dilate, has_room_for_axes, is_shaped_by_kinks, stretch
 from .cuts import drop_inactive, free_slot, mark_used, store_cut
 from .long_steps import begin_long_steps, end_long_step, review_long_step, share_within_range
+from .secant import give_up_curvature, judge_step, learn_curvature
 from .weight import (
     after_back_off,
     after_foreign_step,

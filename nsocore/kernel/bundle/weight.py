@@ -25,12 +25,6 @@ from .constants import (
 
 
 @kernel
-def forget_weight(ws: Workspace) -> None:
-    ws.streak = ws.too_long = ws.long_steps = ws.refactored = 0
-    ws.held_weight = 0.0
-
-
-@kernel
 def set_weights(ws: Workspace, weight: float, settled: float, held: float) -> None:
     """For a metric that has changed the unit of length."""
     ws.weight, ws.settled_weight, ws.held_weight = weight, settled, held

@@ -7,12 +7,11 @@ It sees bounds that hold the stepped variables, but only during a step.
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import copy
-from ..bundle.cuts import empty_bundle
 from ..constants import FIRST, INFINITY, NAN, NULL_STEP, RUNNING, STALLED, STATIONARY
 from ..master.working_set import empty_working_set
 from ..outputs.answers import has_values
 from ..outputs.model import Model, cost_of, outside, price_at
-from ..run import begin
+from ..run import begin, empty_bundle
 from ..values.control import ask_as
 from ..values.state import ASIDE, Samples
 from ..workspace import Workspace

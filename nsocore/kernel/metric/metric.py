@@ -3,7 +3,7 @@
 A step d has the coordinates z with d = scale·(axes @ z), and its length is |z|. The master
 problem sees only z, and the slopes and rows as normals in z. The answers themselves, the
 errors of the cuts and the certificate stay in the user's units, so no metric can falsify them.
-scales.py chooses `scale`, and secant.py and curvature.py choose `axes`.
+scales.py chooses `scale`, and the bundle method's secant.py and curvature.py choose `axes`.
 """
 
 import math

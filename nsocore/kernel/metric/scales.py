@@ -8,12 +8,11 @@ them, and from then on the slopes decide.
 
 import math
 
+from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import from_bits, to_bits
 from ..constants import AS_ZERO, INFINITY, NAN, SERIOUS_STEP
 from ..master.working_set import first_bound
-from ..region.feasible import centre_constraints
-from ..verdict.accuracy import size_at
 from ..workspace import Workspace
 from .constants import (
     BY_SIZE,
@@ -21,6 +20,7 @@ from .constants import (
     DESCENDED_LEVEL,
     FALL,
     FALL_RATE,
+    GIVEN_SIZE,
     OVERSHOT_LEVEL,
     REFINED,
     RISE,
@@ -38,6 +38,13 @@ def forget_scales(ws: Workspace) -> None:
         ws.scale[i], ws.slope_bits[i] = abs(ws.given_scale[i]), NAN
     ws.observed = ws.rescaled = 0
     ws.slope_level = 0.0
+
+
+@kernel
+def size_at(ws: Workspace, x: Vector, i: int) -> float:
+    """How large a point says that variable i is. Its bounds and a given scale limit that."""
+    size = min(abs(x[i]), ws.upper[i] - ws.lower[i])
+    return min(size, GIVEN_SIZE * ws.given_scale[i]) if ws.given_scale[i] > 0.0 else size
 
 
 @kernel
@@ -118,14 +125,14 @@ def steepness_range(ws: Workspace) -> tuple[float, float]:
 
 
 @kernel
-def revise_scales(ws: Workspace) -> None:
+def level_slopes(ws: Workspace) -> bool:
     """Give all variables the same usual slope, if theirs are too unlike and it is not too late."""
     if ws.unsettled == 0:
-        return
+        return False
     low, high = steepness_range(ws)
     by_chance = UNLIKE_AT_FIRST / ws.observed + max(to_bits(ws.n / CROWD), 0.0)
     if not high - low > (REFINED if ws.rescaled else UNLIKE + by_chance):
-        return
+        return False
     # At first no variable may move farther than it would have. Later the last step's fate tells
     # whether the steep ones went too far, or the gentle ones not far enough.
     share = DESCENDED_LEVEL if ws.outcome == SERIOUS_STEP else OVERSHOT_LEVEL
@@ -137,4 +144,4 @@ def revise_scales(ws: Workspace) -> None:
             ws.scale[i] = scale
     ws.rescaled = 1
     remeasure(ws)
-    centre_constraints(ws)
+    return True

@@ -14,7 +14,7 @@ class MetricState(Block):
     rescaled: int  # whether the given scales have been overruled
     full: int  # whether `axes` is in use; if not, it stands for the identity
     secant: int  # whether they hold nothing but the curvature of smooth steps
-    roughness: float  # a running mean over the steps; see secant.py
+    roughness: float  # a running mean over the steps; see bundle/secant.py
     descending: int  # whether the last step was a serious one of the quasi-Newton method
     axes: Matrix = reals("span", "n")
     inverse: Matrix = reals("span", "n")  # of the axes, transposed

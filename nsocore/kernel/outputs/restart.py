@@ -5,13 +5,12 @@ It asks at its best point, or some way from it, and takes that answer as it took
 
 from ...machine.jit import kernel
 from ...machine.vectors import copy, subtract
-from ..bundle.cuts import empty_bundle
-from ..bundle.weight import forget_weight
 from ..constants import DECLARED, GOLDEN, INFEASIBLE, RUNNING, STALLED
 from ..master.working_set import empty_working_set
 from ..metric.metric import scaled_distance
 from ..region.feasible import centre_constraints, project
 from ..region.repeats import place_new_query
+from ..run import empty_bundle, forget_weight
 from ..verdict.gate import claim, count_return
 from ..workspace import Workspace
 from .constants import ASIDE, BESIDE, FARTHER, LESSENED, MUCH_FARTHER, RESTARTS

@@ -12,8 +12,7 @@ from ..constants import (
     RUNNING,
     SINGLE_PRECISION,
 )
-from ..metric.scales import revise_scales
-from ..run import finish_step, is_wild, leap, move_centre, screen, set_sizes
+from ..run import finish_step, is_wild, leap, move_centre, revise_scales, screen, set_sizes
 from ..verdict.gate import note_curvature
 from ..workspace import Workspace
 from .answers import (

@@ -4,16 +4,8 @@ from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import copy
 from ..constants import EPSILON, SINGLE_PRECISION
-from ..metric.constants import GIVEN_SIZE
 from ..workspace import Workspace
 from .constants import EXCUSED, LANDMARK, NEAR_ZERO, ROUNDING, TERM_ROUNDING, ZERO_LIMIT, ZERO_RISE
-
-
-@kernel
-def size_at(ws: Workspace, x: Vector, i: int) -> float:
-    """How large a point says that variable i is. Its bounds and a given scale limit that."""
-    size = min(abs(x[i]), ws.upper[i] - ws.lower[i])
-    return min(size, GIVEN_SIZE * ws.given_scale[i]) if ws.given_scale[i] > 0.0 else size
 
 
 @kernel

@@ -8,8 +8,9 @@ goes on from its best point or ends with a status that claims nothing.
 from ...machine.jit import kernel
 from ..constants import DECLARED, INFEASIBLE, INFINITY, REACHED, REFUTED, STATIONARY, UNBOUNDED
 from ..metric.metric import scaled_distance
+from ..metric.scales import size_at
 from ..workspace import Workspace
-from .accuracy import own_size, size_at
+from .accuracy import own_size
 from .constants import FALLEN, HORIZON, RETURNS, TOKEN
 
 

@@ -13,17 +13,19 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, along, dot, set_multiple, subtract
-from ..bundle.weight import after_smooth_step
 from ..constants import EPSILON, NONE
+from ..metric.constants import (
+    CLEAR,
+    DAMPING,
+    KINKED,
+    NEARLY_DONE,
+    ROUGHNESS_RATE,
+    SMOOTH,
+)
+from ..metric.metric import remeasure, shear, take_up_axes, to_metric
 from ..workspace import Workspace
-from .constants import CLEAR, DAMPING, FIRST_ROUGHNESS, KINKED, NEARLY_DONE, ROUGHNESS_RATE, SMOOTH
 from .curvature import keep_axes_sound, keep_cost_of_step, last_length
-from .metric import remeasure, shear, take_up_axes, to_metric
-
-
-@kernel
-def forget_roughness(ws: Workspace) -> None:
-    ws.roughness, ws.descending = FIRST_ROUGHNESS, 0
+from .weight import after_smooth_step
 
 
 @kernel

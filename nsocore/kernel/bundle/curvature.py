@@ -12,13 +12,11 @@ import math
 
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, copy, multiply, norm, set_multiple
-from ..bundle.weight import set_weights
-from ..constants import INFINITY, NONE, REFUTED, SERIOUS_STEP
+from ..constants import NONE, REFUTED, SERIOUS_STEP
 from ..master.constants import DEPENDENT
 from ..master.factors import append_column, project_out
 from ..master.working_set import fix_listed_bounds, list_fixed_variables
-from ..workspace import Workspace
-from .constants import (
+from ..metric.constants import (
     CLEARLY_GENTLE,
     CLEARLY_GENTLE_NONCONVEX,
     CONDITION,
@@ -32,12 +30,9 @@ from .constants import (
     SLOW_SPARE,
     STRETCH,
 )
-from .metric import remeasure, set_normal, shear, take_up_axes, to_metric
-
-
-@kernel
-def forget_axes(ws: Workspace) -> None:
-    ws.polished, ws.collinear, ws.shortest = 0, 0, INFINITY
+from ..metric.metric import remeasure, set_normal, shear, take_up_axes, to_metric
+from ..workspace import Workspace
+from .weight import set_weights
 
 
 @kernel
