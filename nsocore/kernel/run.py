@@ -120,11 +120,11 @@ def begin(ws: Workspace, warm: bool) -> int:
     copy(ws.best, ws.query, ws.n)
     forget_queries(ws)
     forget_steps(ws)
-    ws.convexity = ws.declared
+    ws.convexity, ws.fresh_starts = ws.declared, 0
     forget_certificate(ws)
     ws.evals = ws.answers = ws.iterations = ws.failures = ws.idle = ws.foreign = 0
     ws.outcome = FIRST
-    ws.best_value = ws.idle_value = ws.idle_gap = INFINITY
+    ws.best_value = ws.idle_value = ws.idle_gap = ws.fresh_value = INFINITY
     ws.centre_value = ws.origin_value = NAN
     ws.linear_at_query = ws.linear_at_centre = 0.0
     ws.predicted_decrease = ws.master_error = 0.0

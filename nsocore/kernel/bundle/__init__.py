@@ -1,1 +1,1 @@
-"""Kiwiel's proximal bundle method: its cuts, its weight, its axes, and what it does about concavity."""
+"""Kiwiel's proximal bundle method: its cuts, weight and axes, and what it does about concavity."""

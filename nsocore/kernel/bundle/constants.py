@@ -27,6 +27,9 @@ LONG_GROWTH = 30.0  # ... and this much farther each time that f has not risen
 LONG_STEPS = 2  # of which this many may fail
 LONG_STEPS_EACH = 8  # ... or this many for each variable, where they can end the slope
 
+# A run that stalls
+FRESH_STARTS = 2  # in a row that gain nothing, before it gives up. They share its patience.
+
 # The review of a master problem
 REVIEWS = 12  # master problems in one step
 LIMITED_REVIEWS = 3  # ... and in one with max_pivots

@@ -3,7 +3,7 @@
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
 from ..constants import EPSILON, INFINITY, NONE
-from ..master.working_set import enter, leave
+from ..master.working_set import empty_working_set, enter, leave
 from ..metric.metric import scaled_distance, set_normal
 from ..region.repeats import remember
 from ..workspace import Workspace
@@ -28,6 +28,22 @@ def drop_inactive(ws: Workspace) -> None:
     for j in range(ws.capacity):
         if not is_active(ws, j):
             drop_cut(ws, j)
+
+
+@kernel
+def keep_nearest_cut(ws: Workspace) -> int:
+    """Drop all others, and return its slot."""
+    nearest = NONE
+    for j in range(ws.capacity):
+        if ws.last_used[j] != NONE and (nearest == NONE or ws.distances[j] < ws.distances[nearest]):
+            nearest = j
+    empty_working_set(ws)
+    for j in range(ws.capacity):
+        if j != nearest:
+            drop_cut(ws, j)
+    ws.doubts[nearest] = 0.0
+    enter(ws, nearest, 1, 1.0)
+    return nearest
 
 
 @kernel

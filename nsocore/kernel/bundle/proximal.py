@@ -37,6 +37,7 @@ from ..workspace import Workspace
 from .constants import (
     AGAIN,
     CONCAVITY_DECAY,
+    FRESH_STARTS,
     LIMITED_REVIEWS,
     QUERY,
     REVIEWS,
@@ -55,6 +56,7 @@ from .convexity import (
 )
 from .curvature import dilate, has_room_for_axes, is_shaped_by_kinks, stretch
 from .cuts import drop_inactive, free_slot, mark_used, store_cut
+from .fresh_start import can_start_afresh, start_afresh
 from .long_steps import begin_long_steps, end_long_step, review_long_step, share_within_range
 from .secant import give_up_curvature, judge_step, learn_curvature
 from .weight import (
@@ -76,7 +78,12 @@ def bundle_step(ws: Workspace, f: float) -> int:
         back_off(ws)
     elif absorb(ws, f):
         propose(ws)
-    return finish_step(ws, patience(ws))
+    if not can_start_afresh(ws):
+        return finish_step(ws, patience(ws))
+    finish_step(ws, patience(ws) // (1 + FRESH_STARTS))
+    while ws.status == STALLED and start_afresh(ws):
+        propose(ws)
+    return ws.status
 
 
 @kernel

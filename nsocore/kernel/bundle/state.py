@@ -24,6 +24,10 @@ class BundleState(Block):
     streak: int  # serious (+) or null (-) steps since the weight changed
     refactored: int  # the last step that computed the factors anew, for the certificate's sake
 
+    # Fresh starts
+    fresh_starts: int  # since the last gain
+    fresh_value: float  # the best one at that gain
+
     # What the answers have said of convexity
     convexity: int
     concavity: float  # the strongest downward curvature seen lately

@@ -41,6 +41,12 @@ def forget_scales(ws: Workspace) -> None:
 
 
 @kernel
+def unsettle_scales(ws: Workspace) -> None:
+    """Let the next answers count as the first ones did."""
+    ws.observed, ws.unsettled = 1, UNSETTLED
+
+
+@kernel
 def size_at(ws: Workspace, x: Vector, i: int) -> float:
     """How large a point says that variable i is. Its bounds and a given scale limit that."""
     size = min(abs(x[i]), ws.upper[i] - ws.lower[i])

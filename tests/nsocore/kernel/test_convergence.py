@@ -1,7 +1,6 @@
 """The default method against published optima, constructed optima and an LP solver."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from scipy.optimize import linprog
 
 import nsocore
 from nsocore import Status
+from nsocore.kernel.workspace import Workspace
 from nsocore.problems import FAMILIES, chained, disguise, generate
 from nsocore.problems.problem import one_norm
 from nsocore.problems.standard import tracking
@@ -29,37 +29,33 @@ def test_reference_problems_in_any_units(name, scales):
     assert result.status == Status.CONVERGED or not problem.convex
 
 
-STALLING = ("concave_piece", 15)  # the known failure, which the strict xfail below counts
-
-
 @pytest.mark.parametrize("family", FAMILIES)
 def test_generated_problems(family):
     for n, seed in [(2, 100), (3, 101), (6, 102), (15, 103)]:
         problem = generate(family, n, seed)
         result = solve(problem)
         assert -1e-12 <= problem.gap(result.fun) <= 1e-6
-        assert result.success or (result.status == Status.STALLED and (family, n) == STALLING)
-
-
-@cache
-def uncertified(family):
-    """Of a hundred problems. Which ones stall depends on rounding, and how many hardly does."""
-    return sum(not solve(generate(family, 15, seed)).success for seed in range(100, 200))
+        assert result.success
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_most_generated_problems_end_with_a_certificate(family):
-    assert uncertified(family) <= 25
-
-
-STALLS = pytest.mark.xfail(strict=True, reason="one run in ten ends at the optimum without one")
-
-
-@pytest.mark.parametrize(
-    "family", [pytest.param(f, marks=[STALLS] * (f in STALLING)) for f in FAMILIES]
-)
 def test_at_most_one_in_fifty_ends_without_a_certificate(family):
-    assert uncertified(family) <= 2
+    assert sum(not solve(generate(family, 15, seed)).success for seed in range(100, 200)) <= 2
+
+
+def test_a_run_that_would_stall_on_its_own_metric_starts_afresh():
+    """It asks for no point twice, and still knows that f is not convex."""
+    ends = []
+    for seed in range(40):
+        problem = generate("concave_piece", 15, seed)
+        solver = nsocore.Solver(problem.x0, max_evals=3000)
+        asked = set()
+        while not solver.done:
+            asked.add(solver.query.tobytes())
+            solver.step(*problem.oracle(solver.query))
+        ends.append(Workspace(solver.workspace).fresh_starts and solver.status)
+        assert len(asked) == solver.nfev and solver.status != Status.CONVERGED
+    assert Status.STATIONARY in ends
 
 
 @pytest.mark.parametrize("horizon", [10, 30])

@@ -3,7 +3,7 @@ import pytest
 
 import nsocore
 from nsocore import FiniteDifferences, Status
-from tests.support.known import CONVEX, REFERENCE, with_failures
+from tests.support.known import CONVEX, REFERENCE
 
 
 @pytest.mark.parametrize("name", CONVEX)
@@ -38,15 +38,12 @@ def test_float32_answers_reach_the_optimum(name):
     assert problem.solved(problem.oracle(in_float32(problem).x)[0], 2e-6)
 
 
-@pytest.mark.parametrize(
-    "name",
-    with_failures(REFERENCE, {"chained_crescent_2": "at fifty nonconvex kinks one in ten stalls"}),
-)
+@pytest.mark.parametrize("name", REFERENCE)
 def test_float32_answers_leave_a_certificate(name):
     assert in_float32(REFERENCE[name]).success
 
 
-@pytest.mark.xfail(reason="one run in 200 ends at the optimum without one", strict=True)
+@pytest.mark.xfail(reason="one run in 350 ends at the optimum without one", strict=True)
 def test_float32_answers_leave_a_certificate_from_other_starts():
     assert all(in_float32(p, 1e-3 * k).success for p in REFERENCE.values() for k in range(1, 30))
 
