@@ -10,6 +10,7 @@ from .commits import RELEASE, install
 SECTIONS = (
     "calls",
     "smooth",
+    "minimax",
     "release",
     "units",
     "outputs",

@@ -1,8 +1,5 @@
 """Oracle calls: beside other solvers, in other units, on fresh problems, and by method."""
 
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -103,20 +100,6 @@ def against_peers(problems) -> None:
     table(f"Where both solve; nsocore solves {np.count_nonzero(own)}", heads, rows)
 
 
-def start_up() -> None:
-    code = "import nsocore; nsocore.Solver([1.0, 2.0]).step(1.0, [1.0, 1.0])"
-
-    def seconds(prefix: str) -> float:
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", prefix + code], check=True, capture_output=True)
-        return time.perf_counter() - start
-
-    cold = "import os, tempfile; d = tempfile.TemporaryDirectory(); "
-    cold += "os.environ['NSOCORE_CACHE_DIR'] = d.name; "
-    warm = float(np.median([seconds("") for _ in range(5)]))
-    table("Process start to first step, in s", ["warm cache", "first run"], [[warm, seconds(cold)]])
-
-
 def main(tr48: str | None) -> None:
     problems = reference_set(tr48)
     against_peers(problems)
@@ -142,4 +125,3 @@ def main(tr48: str | None) -> None:
         "worst gap of a success",
     ]
     table("Other units and fresh problems", heads, rows)
-    start_up()

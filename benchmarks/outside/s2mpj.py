@@ -126,17 +126,22 @@ def _sides(source, *names: str) -> list[np.ndarray]:
     return [np.where(abs(side) < 1e20, side, np.copysign(np.inf, side)) for side in sides]
 
 
-def load(name: str, seed: int) -> Problem:
+def read(name: str) -> tuple[Groups, np.ndarray, list[np.ndarray]]:
+    """With its start and its bounds."""
     for path in (folder() / "src", folder() / "src" / "python_problems"):
         sys.path += [str(path)] * (str(path) not in sys.path)
     source = getattr(importlib.import_module(name), name)()
-    groups, box = Groups(source), _sides(source, "xlower", "xupper")
-    starts = perturbed(name, np.ravel(source.x0).astype(float), STARTS, seed).clip(*box)
+    return Groups(source), np.ravel(source.x0).astype(float), _sides(source, "xlower", "xupper")
+
+
+def load(name: str, seed: int) -> Problem:
+    groups, x0, box = read(name)
+    starts = perturbed(name, x0, STARTS, seed).clip(*box)
     groups.check(starts[0])
     if not re.fullmatch(r"HS\d+", name):
         return Problem(
             name, lambda x: groups.outputs(x)[1:], lambda x: groups.jacobian(x)[1:], starts, *box
         )
     linear = np.array_equal(*(groups.jacobian(x)[1:] for x in (starts[0], starts[0] + 0.123)))
-    limits = tuple(_sides(source, "clower", "cupper"))
+    limits = tuple(_sides(groups.source, "clower", "cupper"))
     return Problem(name, groups.outputs, groups.jacobian, starts, *box, limits, linear)
