@@ -39,7 +39,8 @@ def keep_nearest_cut(ws: Workspace) -> int:
             nearest = j
     empty_working_set(ws)
     for j in range(ws.capacity):
-        if j != nearest:
+        if j != nearest and ws.last_used[j] != NONE:
+            remember(ws, ws.points[j])
             drop_cut(ws, j)
     ws.doubts[nearest] = 0.0
     enter(ws, nearest, 1, 1.0)
