@@ -111,7 +111,7 @@ def _steps(ours: Install, theirs: Install, base: str) -> None:
     turns, rows = [(ours.steps(), theirs.steps()) for _ in range(5)], []
     for name, (_, last) in turns[0][1].items():
         a, b = (min(turn[side][name][0] for turn in turns) for side in range(2))
-        rows.append([name, a, b, a / b, turns[0][0][name][1] == last])
+        rows.append([name, a, b, a / b, "yes" if turns[0][0][name][1] == last else "no"])
     table("A step from Python, in µs", ["", "shipped", base, "ratio", "same end"], rows)
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+import numpy as np
+
 from .flow import Flow
 from .jit import Kernel, file_digest
 from .layout import BlockClass
@@ -66,7 +68,7 @@ def _survey(kernel: Kernel) -> tuple[str, list[Kernel]]:
             words += [name, repr(value)]
         elif isinstance(value, BlockClass):
             words += [name, _type(value)]
-        elif isinstance(value, (int, float, tuple)):
+        elif isinstance(value, (int, float, str, tuple, np.generic)):
             words += [name, repr(value)]
     return digest(*words, *map(_interface, callees)), callees
 
