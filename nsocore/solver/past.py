@@ -198,9 +198,8 @@ class Past:
         return {"past.about": [*about.encode()]} | {f"past.{k}": v for k, v in parts.items()}
 
     @classmethod
-    def restore(cls, problem: Problem, arrays: Mapping[str, Any]) -> "Past | None":
-        if "past.about" not in arrays:
-            return None
+    def restore(cls, problem: Problem, arrays: Mapping[str, Any]) -> "Past":
+        """From a snapshot that has "past.about"."""
         stage, warning, lengths = json.loads(bytes(arrays["past.about"].tolist()))
         problem = problem.sized(lengths) if problem.is_draft else problem
         rows, fresh = (
