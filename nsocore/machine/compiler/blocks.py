@@ -36,11 +36,16 @@ class BlockType(types.Type):
         self.block, self.fields = block, block.fields
 
 
+def pointer_of(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Of an array, a block or a raw pointer. An array's type need not say that it is contiguous."""
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value).data
+    return value
+
+
 def _view(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """`SomeBlock(memory)`, from an array or a raw pointer."""
-    if isinstance(signature.args[0], types.Array):
-        return context.make_array(signature.args[0])(context, builder, args[0]).data
-    return args[0]
+    """`SomeBlock(memory)`."""
+    return pointer_of(context, builder, signature.args[0], args[0])
 
 
 @functools.cache

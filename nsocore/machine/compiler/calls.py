@@ -16,7 +16,7 @@ from ..layout import BlockClass
 from ..loading import ready, slot, stored
 from ..vectors import Lanes
 from . import lanes
-from .blocks import MATRIX, BlockType, builtin
+from .blocks import MATRIX, BlockType, builtin, pointer_of
 
 _TYPES = {
     None: types.none,
@@ -54,7 +54,7 @@ def _fits(given: Any, wanted: Any) -> bool:
     if isinstance(given, BlockType) and isinstance(wanted, BlockType):
         return wanted.block in (given.block, given.block.__bases__[0])
     if isinstance(given, types.Array):
-        return given.layout == "C" and types.CPointer(given.dtype) == wanted
+        return bool(types.CPointer(given.dtype) == wanted)
     if isinstance(given, types.Boolean | types.Integer) and wanted in (types.int64, types.float64):
         return True
     return bool(given == wanted)
@@ -70,9 +70,9 @@ def _result(callee: Kernel | Flow, *args: Any) -> Any:
 
 
 def _passed(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
-    if isinstance(given, types.Array):
-        return context.make_array(given)(context, builder, value).data
-    return value if isinstance(given, BlockType) else context.cast(builder, value, given, wanted)
+    if isinstance(given, types.Array | BlockType):
+        return pointer_of(context, builder, given, value)
+    return context.cast(builder, value, given, wanted)
 
 
 def expose(*entries: Any) -> None:

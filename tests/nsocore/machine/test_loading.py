@@ -4,11 +4,12 @@ import json
 import shutil
 import sys
 
+import numba
 import numpy as np
 import pytest
 
 from benchmarks import kinds
-from nsocore import Solver
+from nsocore import Solver, compiled
 from nsocore.arrays import Indices, Vector
 from nsocore.machine import cache
 from nsocore.machine.jit import kernel
@@ -175,6 +176,17 @@ print(round(x[0], 4), len(run.stats.cache_hits))
     np.save(saved := tmp_path / "workspace.npy", Solver([0.0]).workspace)
     said = [run(sys.executable, tmp_path / "loop.py", saved).stdout for _ in range(2)]
     assert said == ["3.0 0\n", "3.0 1\n"]
+
+
+def test_a_loop_may_state_its_types_without_a_layout():
+    @numba.njit("int64(float64[:], float64[:])")
+    def step_from(memory, x):
+        compiled.reset(memory, x)
+        return compiled.step(memory, 1.0, x)
+
+    solver = Solver([0.0])
+    assert step_from(solver.workspace, np.ones(1)) == compiled.RUNNING
+    assert (solver.nfev, solver.fun, solver.x[0]) == (1, 1.0, 1.0)
 
 
 def test_interpreted_kernels_divide_by_zero_as_compiled_ones_do():
