@@ -55,6 +55,15 @@ def add_multiple(y: Vector, factor: float, x: Vector, n: int) -> None:
 
 
 @loop
+def add_and_square(y: Vector, factor: float, x: Vector, n: int) -> float:
+    """`add_multiple`, which returns the new y·y."""
+    if INTERPRETED:
+        y[:n] += factor * x[:n]
+        return dot(y, y, n)
+    return lanes.add_and_square(y, factor, x, n)
+
+
+@loop
 def add_terms(y: Vector, sizes: Vector, factor: float, x: Vector, n: int) -> None:
     """`add_multiple`, which also adds up the terms' sizes."""
     if INTERPRETED:
@@ -90,10 +99,12 @@ def copy(target: Vector, source: Vector, n: int) -> None:
     set_multiple(target, 1.0, source, n)
 
 
-@kernel
+@loop
 def subtract(target: Vector, a: Vector, b: Vector, n: int) -> None:
-    set_multiple(target, 1.0, a, n)
-    add_multiple(target, -1.0, b, n)
+    if INTERPRETED:
+        target[:n] = a[:n] - b[:n]
+    else:
+        lanes.subtract(target, a, b, n)
 
 
 @kernel
@@ -123,12 +134,16 @@ def combine(out: Vector, factors: Vector, rows: Matrix, n: int) -> None:
 
 @kernel
 def subtract_rows(y: Vector, factors: Vector, matrix: Matrix, count: int, n: int) -> None:
-    """y -= factors @ matrix[:count]. Four rows share each store to y."""
-    j = 0
-    while not INTERPRETED and j + 4 <= count:
+    subtract_range(y, factors, matrix, 0, count, n)
+
+
+@kernel
+def subtract_range(y: Vector, factors: Vector, matrix: Matrix, j: int, end: int, n: int) -> None:
+    """y -= factors[j:end] @ matrix[j:end]. Four rows share each store to y."""
+    while not INTERPRETED and j + 4 <= end:
         lanes.subtract_four(y, factors, j, matrix[j], n)
         j += 4
-    for last in range(j, count):
+    for last in range(j, end):
         add_multiple(y, -factors[last], matrix[last], n)
 
 

@@ -11,7 +11,7 @@ import math
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import (
-    add_multiple,
+    add_and_square,
     clear,
     copy,
     dot,
@@ -128,13 +128,13 @@ def shear(ws: Workspace, a: Vector, b: Vector) -> None:
     shear_columns(ws, a, b)
     for c in range(ws.faces):
         if c >= ws.capacity or ws.last_used[c] != NONE:
-            add_multiple(ws.normals[c], dot(ws.normals[c], a, n), b, n)
-            ws.norms[c] = norm(ws.normals[c], n)
-    wide = narrow = 0.0
+            ws.norms[c] = math.sqrt(add_and_square(ws.normals[c], dot(ws.normals[c], a, n), b, n))
+    wide, narrow, products = 0.0, 0.0, ws.change
+    multiply(products, ws.axes, 0, n, a, n)
     for i in range(n):
-        add_multiple(ws.axes[i], dot(ws.axes[i], a, n), b, n)
-        add_multiple(ws.inverse[i], -dot(ws.inverse[i], b, n) / determinant, a, n)
-        wide += dot(ws.axes[i], ws.axes[i], n)
-        narrow += dot(ws.inverse[i], ws.inverse[i], n)
+        wide += add_and_square(ws.axes[i], products[i], b, n)
+    multiply(products, ws.inverse, 0, n, b, n)
+    for i in range(n):
+        narrow += add_and_square(ws.inverse[i], -products[i] / determinant, a, n)
     ws.widest = wide / n
     ws.narrowest = math.sqrt(n / narrow)

@@ -12,13 +12,13 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 _LANES = 4
-_REAL = ir.DoubleType()
-_PACK = ir.VectorType(_REAL, _LANES)
+_REAL, _INT = ir.DoubleType(), ir.IntType(32)
+_PACK, _PAIR = ir.VectorType(_REAL, _LANES), ir.VectorType(_REAL, 2)
 _REALS = types.CPointer(types.float64)
 
 
 class _Lanes:
-    """Loads, stores and broadcasts at one index of a loop, on a pack or on one element."""
+    """Loads, stores and broadcasts at one index of a loop, on a pack, a pair or one element."""
 
     def __init__(self, builder: Any, index: Any, kind: Any) -> None:
         self.builder, self.index, self.kind = builder, index, kind
@@ -33,51 +33,62 @@ class _Lanes:
         self.builder.store(value, self._at(vector), align=8)
 
     def absolute(self, value: Any) -> Any:
-        name = f"llvm.fabs.v{_LANES}f64" if self.kind is _PACK else "llvm.fabs.f64"
+        name = "llvm.fabs.f64" if self.kind is _REAL else f"llvm.fabs.v{self.kind.count}f64"
         kind = ir.FunctionType(self.kind, [self.kind])
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.builder.call(function, [value])
 
     def times(self, scalar: Any, value: Any) -> Any:
-        if self.kind is _PACK:
-            pack = _PACK(None)
-            for lane in range(_LANES):
-                pack = self.builder.insert_element(pack, scalar, ir.IntType(32)(lane))
+        if self.kind is not _REAL:
+            pack = self.kind(None)
+            for lane in range(self.kind.count):
+                pack = self.builder.insert_element(pack, scalar, _INT(lane))
             scalar = pack
         return self.builder.fmul(scalar, value)
 
 
-def _sweep(builder: Any, n: Any, body: Callable[[_Lanes], None]) -> None:
+def _sweep(
+    builder: Any, n: Any, body: Callable[[_Lanes], None], after_packs: Callable[[], None] = bool
+) -> None:
+    """Whole packs, and then a pair and one element, if they are left."""
     packed = builder.and_(n, n.type(-_LANES))
-    with cgutils.for_range_slice(builder, n.type(0), packed, n.type(_LANES)) as (index, _):
-        body(_Lanes(builder, index, _PACK))
-    # The rest is unrolled by hand, or the compiler would vectorize this loop of three.
-    for lane in range(_LANES - 1):
-        index = builder.add(packed, n.type(lane))
-        with builder.if_then(builder.icmp_signed("<", index, n)):
-            body(_Lanes(builder, index, _REAL))
+    with builder.if_then(builder.icmp_signed(">", packed, n.type(0))):
+        with cgutils.for_range_slice(builder, n.type(0), packed, n.type(_LANES)) as (index, _):
+            body(_Lanes(builder, index, _PACK))
+        after_packs()
+    for count, kind in (2, _PAIR), (1, _REAL):
+        with builder.if_then(cgutils.is_not_null(builder, builder.and_(n, n.type(count)))):
+            body(_Lanes(builder, builder.and_(n, n.type(-2 * count)), kind))
+
+
+def _total(builder: Any, value: Any) -> Any:
+    """Of the lanes: (a + c) + (b + d)."""
+    if value.type == _PACK:
+        halves = (ir.VectorType(_INT, 2)([k, k + 1]) for k in (0, 2))
+        value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+    if value.type == _REAL:
+        return value
+    return builder.fadd(*(builder.extract_element(value, _INT(k)) for k in (0, 1)))
 
 
 def _sums(builder: Any, n: Any, count: int, terms: Callable[[_Lanes], list[Any]]) -> list[Any]:
     """`count` sums in one pass, of the terms that are given for each index."""
-    kinds = (_PACK, _REAL)
-    sums = [
-        {kind: cgutils.alloca_once_value(builder, kind(None)) for kind in kinds}
-        for _ in range(count)
-    ]
+    packs, heads, rests = (
+        [cgutils.alloca_once_value(builder, zero) for _ in range(count)]
+        for zero in (_PACK(None), _REAL(0.0), _REAL(-0.0))  # to add to the last takes no time
+    )
 
     def body(at: _Lanes) -> None:
-        for term, sum_ in zip(terms(at), sums, strict=True):
-            builder.store(builder.fadd(builder.load(sum_[at.kind]), term), sum_[at.kind])
+        for term, sum_ in zip(terms(at), packs if at.kind is _PACK else rests, strict=True):
+            term = term if at.kind is _PACK else _total(builder, term)
+            builder.store(builder.fadd(builder.load(sum_), term), sum_)
 
-    _sweep(builder, n, body)
-    totals = []
-    for sum_ in sums:
-        pack = builder.load(sum_[_PACK])
-        a, b, c, d = (builder.extract_element(pack, ir.IntType(32)(i)) for i in range(_LANES))
-        total = builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
-        totals.append(builder.fadd(total, builder.load(sum_[_REAL])))
-    return totals
+    def add_up_packs() -> None:
+        for pack, head in zip(packs, heads, strict=True):
+            builder.store(_total(builder, builder.load(pack)), head)
+
+    _sweep(builder, n, body, add_up_packs)
+    return [builder.fadd(*map(builder.load, pair)) for pair in zip(heads, rests, strict=True)]
 
 
 def _sums_of_products(builder: Any, rows: list[Any], x: Any, n: Any) -> list[Any]:
@@ -139,6 +150,20 @@ def add_multiple(typing_context: Any, y: Any, factor: Any, x: Any, n: Any) -> An
 
 
 @intrinsic
+def add_and_square(typing_context: Any, y: Any, factor: Any, x: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        y, factor, x, n = args
+
+        def terms(at: _Lanes) -> list[Any]:
+            at.store(y, value := builder.fadd(at.load(y), at.times(factor, at.load(x))))
+            return [builder.fmul(value, value)]
+
+        return _sums(builder, n, 1, terms)[0]
+
+    return types.float64(_REALS, types.float64, _REALS, types.int64), generate
+
+
+@intrinsic
 def add_terms(typing_context: Any, y: Any, sizes: Any, factor: Any, x: Any, n: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         y, sizes, factor, x, n = args
@@ -171,6 +196,15 @@ def set_multiple(typing_context: Any, y: Any, factor: Any, x: Any, n: Any) -> An
         _sweep(builder, n, lambda at: at.store(y, at.times(factor, at.load(x))))
 
     return types.void(_REALS, types.float64, _REALS, types.int64), generate
+
+
+@intrinsic
+def subtract(typing_context: Any, y: Any, a: Any, b: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        y, a, b, n = args
+        _sweep(builder, n, lambda at: at.store(y, builder.fsub(at.load(a), at.load(b))))
+
+    return types.void(_REALS, _REALS, _REALS, types.int64), generate
 
 
 @intrinsic
