@@ -178,7 +178,9 @@ class Problem:
     @property
     def is_draft(self) -> bool:
         """Whether an answer has yet to tell the length of a signal."""
-        return len({s.name for s in self.signals if s.length}) < len({s.name for s in self.signals})
+        if not self.signals:
+            return False
+        return {s.name for s in self.signals if s.length} != {s.name for s in self.signals}
 
     @property
     def known_lengths(self) -> dict[str, int | None]:
