@@ -55,6 +55,9 @@ def compare_with_cuts(ws: Workspace, f: float, moving: bool) -> bool:
         reverse = new - rise if ws.spread[j] == 0.0 else 0.0
         if min(error, reverse) >= -1e-3 * ws.target or distance == 0.0:
             continue
+        is_known = -2.0 * min(error, reverse) <= ws.concavity * distance
+        if is_known and -DISTRUST * error <= ws.doubts[j] * distance:
+            continue
         granted = _granted(ws, j, f, ws.query, ws.answer)
         excess = -min(error, reverse) - granted
         if excess > 0.0 and ws.convexity == DECLARED:

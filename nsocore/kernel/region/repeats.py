@@ -50,9 +50,11 @@ def _is_query(ws: Workspace, x: Vector) -> bool:
 
 @kernel
 def _was_asked(ws: Workspace) -> bool:
-    for j in range(ws.capacity):
-        if _is_query(ws, ws.points[j]) and ws.last_used[j] != NONE:
-            return True
+    first, rounding = ws.query[0], SAME_POINT * abs(ws.query[0] - ws.centre[0])
+    for j in range(ws.capacity):  # the first variable rules out nearly all
+        if abs(ws.points[j, 0] - first) <= rounding and ws.last_used[j] != NONE:
+            if _is_query(ws, ws.points[j]):
+                return True
     digest = _digest(ws.query, ws.n)
     for k in range(ws.recalled):
         word = ws.forgotten[k]
