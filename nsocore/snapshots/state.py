@@ -260,6 +260,7 @@ def _check_indices(ws: Workspace) -> None:
     cuts = np.flatnonzero(ws.last_used != NONE)
     sound = (
         0 <= ws.factored <= min(ws.members_len, ws.n - fixed.size)
+        and ws.pulled >= 0
         and ws.members_len < ws.listed
         and ws.fixed_len == fixed.size
         and np.isin(ws.side[:bounds], (-1, 0, 1)).all()

@@ -5,6 +5,7 @@ REPROJECT = 0.1  # project again when a projection leaves less than this of a ve
 CANCELLATION = 1e3  # a column is computed anew after it has lost this factor of accuracy
 VIOLATED = 1e-14  # a constraint enters the working set when violated by more than this
 LOOSEST = 1e-10  # ... which the guard against cycling may raise this far
+FUTILE = 4  # ... once this many more constraints than the set holds have left it to no gain
 WIDE = 16  # with this many variables for each cut and row, bounds may change in bulk
 SWEEPS = 100  # ... this often in one solve
 OPTIMAL = 0

@@ -43,18 +43,26 @@ def project_out(ws: Workspace, vector: Vector, coordinates: Vector) -> float:
 
     `coordinates` holds its products with the basis on entry, and is refined.
     """
+    if ws.factored + ws.fixed_len >= ws.n:
+        clear(vector, ws.n)
+        return 0.0
+    before = norm(vector, ws.n)
+    subtract_rows(vector, coordinates, ws.basis, ws.factored, ws.n)
+    return project_again(ws, vector, coordinates, before)
+
+
+@kernel
+def project_again(ws: Workspace, vector: Vector, coordinates: Vector, before: float) -> float:
+    """While a projection leaves so little of the length `before` that its rounding matters."""
     n, k, basis, parts = ws.n, ws.factored, ws.basis, spare_row(ws)
-    if k + ws.fixed_len < n:
-        before = norm(vector, n)
-        subtract_rows(vector, coordinates, basis, k, n)
-        for _ in range(3):
-            length = norm(vector, n)
-            if length >= REPROJECT * before:
-                return length
-            multiply(parts, basis, 0, k, vector, n)
-            subtract_rows(vector, parts, basis, k, n)
-            add_multiple(coordinates, 1.0, parts, k)
-            before = length
+    for _ in range(3):
+        length = norm(vector, n)
+        if length >= REPROJECT * before:
+            return length
+        multiply(parts, basis, 0, k, vector, n)
+        subtract_rows(vector, parts, basis, k, n)
+        add_multiple(coordinates, 1.0, parts, k)
+        before = length
     clear(vector, n)
     return 0.0
 
@@ -97,7 +105,7 @@ def append_column(ws: Workspace, remainder: float, size: float) -> None:
     triangle_row(ws, k)[k] = remainder
     ws.column_size[k] = size
     ws.factored = k + 1
-    ws.known = min(ws.known, k)
+    ws.known, ws.pulled = min(ws.known, k), min(ws.pulled, k)
 
 
 @kernel
@@ -111,17 +119,25 @@ def _givens(a: float, b: float) -> tuple[float, float]:
 
 @kernel
 def delete_column(ws: Workspace, position: int) -> None:
-    k = ws.factored - 1
+    """The split of the reference cut turns with the basis."""
+    k, pull = ws.factored - 1, ws.pull
     for j in range(position, k):
-        copy(triangle_row(ws, j), triangle_row(ws, j + 1), j + 2)
+        copy(triangle_row(ws, j), triangle_row(ws, j + 1), position + 1)
         ws.column_size[j] = ws.column_size[j + 1]
     for j in range(position, k):
-        cos, sin = _givens(triangle_row(ws, j)[j], triangle_row(ws, j)[j + 1])
-        for later in range(j, k):
-            row = triangle_row(ws, later)
-            a, b = row[j], row[j + 1]
+        row = triangle_row(ws, j)
+        cos, sin = _givens(row[j], triangle_row(ws, j + 1)[j + 1])
+        for later in range(j, k):  # the other entries move up a row as they are turned
+            following = tail(row, later + 2)
+            a, b = row[j], following[j + 1]
             row[j], row[j + 1] = cos * a + sin * b, cos * b - sin * a
+            row = following
         rotate(ws.basis[j], ws.basis[j + 1], cos, sin, ws.n)
+        pull[j], pull[j + 1] = cos * pull[j] + sin * pull[j + 1], cos * pull[j + 1] - sin * pull[j]
+    ws.pulled = k if ws.pulled == ws.factored else 0
+    if ws.pulled > 0:
+        add_multiple(ws.rest, pull[k], ws.basis[k], ws.n)
+        ws.rest_size = max(ws.rest_size, abs(pull[k]))
     ws.factored = k
     ws.known = min(ws.known, position)
 
@@ -143,7 +159,7 @@ def delete_component(ws: Workspace, i: int, remainder: float) -> None:
     """Take variable i out of every column. `column` holds the remainder of its unit vector."""
     set_multiple(ws.column, 1.0 / remainder, ws.column, ws.n)
     clear(spare_row(ws), ws.factored)
-    ws.known = 0
+    ws.known = ws.pulled = 0
     for j in range(ws.factored - 1, -1, -1):
         cos, sin = _givens(ws.column[i], -ws.basis[j, i])
         _rotate_with_spare(ws, j, cos, sin)
@@ -161,7 +177,7 @@ def insert_component(ws: Workspace, i: int) -> None:
 @kernel
 def _absorb_spare(ws: Workspace) -> None:
     """Rotate the columns' components along `column`, which `spare` holds, into the triangle."""
-    ws.known = 0
+    ws.known = ws.pulled = 0
     for j in range(ws.factored):
         cos, sin = _givens(triangle_row(ws, j)[j], spare_row(ws)[j])
         _rotate_with_spare(ws, j, cos, sin)

@@ -10,6 +10,7 @@ short still gives a valid aggregate. Columns are independent, hence at most N+1 
 carry a multiplier.
 """
 
+from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import (
     add_multiple,
@@ -19,6 +20,8 @@ from ...machine.vectors import (
     multiply,
     norm,
     set_multiple,
+    subtract,
+    subtract_range,
     subtract_rows,
 )
 from ..constants import INFINITY, NONE
@@ -28,9 +31,11 @@ from .constants import (
     CYCLING,
     DEPENDENT,
     EMPTY,
+    FUTILE,
     LOOSEST,
     OPTIMAL,
     OUT_OF_PIVOTS,
+    REPROJECT,
     SWEEPS,
     VIOLATED,
     WIDE,
@@ -38,6 +43,7 @@ from .constants import (
 from .factors import (
     append_column,
     delete_component,
+    project_again,
     project_out,
     solve_transposed,
     solve_triangle,
@@ -53,11 +59,11 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
 
     `max_pivots` limits the count in `ws.pivots`; 0 leaves that to the guard against cycling.
     """
-    tolerance = VIOLATED
+    tolerance, highest = VIOLATED, -INFINITY
     patience = 10 * ws.total + 50
     entered = NONE
     rebuilt = False
-    pivot = sweeps = ws.known = 0
+    pivot = futile = sweeps = ws.known = 0
     while max_pivots == 0 or ws.pivots <= max_pivots:
         ws.pivots += 1
         pivot += 1
@@ -80,14 +86,19 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
             if blocking == NONE:
                 if not _direction_comes_first(ws):
                     _compute_direction(ws)
-                entered = _add_violated(ws, tolerance)
+                length = norm(ws.direction, ws.n)
+                model = product(ws, ws.reference, ws.direction) - ws.high[ws.reference]
+                entered = _add_violated(ws, length, model, tolerance)
                 if entered == NONE:
                     return OPTIMAL
+                value = model + 0.5 * ws.weight * length**2
+                highest, futile = max(highest, value), 0 if value > highest else futile
         if blocking != NONE:
             leave(ws, blocking)
-        # In exact arithmetic the constraint that has just entered cannot block.
-        if (blocking == entered and entered != NONE) or pivot >= patience:
-            pivot = 0
+            futile += entered != NONE and tolerance < LOOSEST
+        # In exact arithmetic what has just entered cannot block, and it raises the value.
+        if blocking == entered != NONE or futile > ws.members_len + FUTILE or pivot >= patience:
+            pivot = futile = 0
             if tolerance < LOOSEST:
                 tolerance *= 10.0
             elif rebuilt:
@@ -99,11 +110,9 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
 
 
 @kernel
-def _keep_free_part(ws: Workspace) -> None:
-    if ws.fixed_len > 0:
-        column = ws.column
-        for i in range(ws.n):
-            column[i] = 0.0 if is_fixed(ws, i) else column[i]
+def _keep_free_part(ws: Workspace, vector: Vector) -> None:
+    for i in range(ws.n if ws.fixed_len > 0 else 0):
+        vector[i] = 0.0 if is_fixed(ws, i) else vector[i]
 
 
 @kernel
@@ -116,11 +125,12 @@ def _factor_next(ws: Workspace) -> bool:
         ws.members[k], ws.reference = ws.reference, c
         ws.factored = ws.known = 0
         return True
-    clear(ws.column, ws.n)
-    add_normal(ws, ws.column, 1.0, c)
     if c < ws.capacity:
-        add_normal(ws, ws.column, -1.0, ws.reference)
-    _keep_free_part(ws)
+        subtract(ws.column, ws.normals[c], ws.normals[ws.reference], ws.n)
+    else:
+        clear(ws.column, ws.n)
+        add_normal(ws, ws.column, 1.0, c)
+    _keep_free_part(ws, ws.column)
     size = norm(ws.column, ws.n)
     multiply(ws.coordinates, ws.basis, 0, k, ws.column, ws.n)
     remainder = project_out(ws, ws.column, ws.coordinates)
@@ -137,52 +147,56 @@ def _factor_next(ws: Workspace) -> bool:
 
 
 @kernel
-def _shortfall(ws: Workspace, c: int, at_reference: float) -> float:
-    """How far member c is from holding with equality at `direction`."""
-    gap = limit(ws, c) - product(ws, c, ws.direction)
-    return gap - at_reference if c < ws.capacity else gap
+def _shortfall(ws: Workspace, c: int) -> float:
+    """How far c is from holding with equality, at the step that moves only fixed variables."""
+    gap = limit(ws, c)
+    return gap - product(ws, c, ws.direction) if ws.fixed_len > 0 else gap
 
 
 @kernel
-def _update_coordinates(ws: Workspace) -> None:
-    """Bring `levels` and `pull` up to date, and put the fixed variables into `direction`."""
-    direction, known = ws.direction, min(ws.known, ws.factored)
-    at_reference = ws.high[ws.reference]
-    if ws.fixed_len > 0:
-        for i in range(ws.n):
-            direction[i] = limit(ws, first_bound(ws) + i) if is_fixed(ws, i) else 0.0
-        at_reference -= product(ws, ws.reference, direction)
-        for j in range(known, ws.factored):
-            ws.levels[j] = _shortfall(ws, ws.members[j], at_reference)
-    else:
-        for j in range(known, ws.factored):
-            c = ws.members[j]
-            ws.levels[j] = ws.high[c] - at_reference if c < ws.capacity else limit(ws, c)
+def _update_levels(ws: Workspace) -> float:
+    """Also puts the fixed variables into `direction`. Returns the reference's shortfall."""
+    known = min(ws.known, ws.factored)
+    for i in range(ws.n if ws.fixed_len > 0 else 0):
+        ws.direction[i] = limit(ws, first_bound(ws) + i) if is_fixed(ws, i) else 0.0
+    at_reference = _shortfall(ws, ws.reference)
+    for j in range(known, ws.factored):
+        c = ws.members[j]
+        ws.levels[j] = _shortfall(ws, c) - (at_reference if c < ws.capacity else 0.0)
     solve_transposed(ws, ws.levels, known)
-    multiply(ws.pull, ws.basis, known, ws.factored, ws.normals[ws.reference], ws.n)
     ws.known = ws.factored
+    return at_reference
 
 
 @kernel
-def _place_on_working_set(ws: Workspace) -> None:
-    """Set `direction` to the shortest step on which all factored members hold."""
-    if ws.fixed_len == 0:
-        clear(ws.direction, ws.n)
-    set_multiple(spare_row(ws), -1.0, ws.levels, ws.factored)
-    subtract_rows(ws.direction, spare_row(ws), ws.basis, ws.factored, ws.n)
+def _split_reference(ws: Workspace) -> None:
+    """Along the new vectors of the basis. What is known of the others lasts from step to step."""
+    n, rest, start = ws.n, ws.rest, ws.pulled if ws.pulled <= ws.factored else 0
+    if start == 0:
+        copy(rest, ws.normals[ws.reference], n)
+        _keep_free_part(ws, rest)
+        ws.rest_size = norm(rest, n)
+    if start < ws.factored:
+        multiply(ws.pull, ws.basis, start, ws.factored, rest, n)
+        subtract_range(rest, ws.pull, ws.basis, start, ws.factored, n)
+    ws.pulled = ws.factored
 
 
 @kernel
 def _compute_direction(ws: Workspace) -> None:
     """The solution on the working set: onto all members, and downhill along them."""
-    _place_on_working_set(ws)
-    if ws.factored + ws.fixed_len == ws.n:
-        return
-    copy(ws.column, ws.normals[ws.reference], ws.n)
-    _keep_free_part(ws)
-    copy(ws.coordinates, ws.pull, ws.factored)
-    project_out(ws, ws.column, ws.coordinates)
-    add_multiple(ws.direction, -1.0 / ws.weight, ws.column, ws.n)
+    n, k = ws.n, ws.factored
+    if ws.fixed_len == 0:
+        clear(ws.direction, n)
+    if k + ws.fixed_len < n:
+        length = norm(ws.rest, n)
+        if length < REPROJECT * ws.rest_size:
+            ws.rest_size = project_again(ws, ws.rest, ws.pull, ws.rest_size)
+        else:
+            ws.rest_size = max(ws.rest_size, length)
+        add_multiple(ws.direction, -1.0 / ws.weight, ws.rest, n)
+    set_multiple(spare_row(ws), -1.0, ws.levels, k)
+    subtract_rows(ws.direction, spare_row(ws), ws.basis, k, n)
 
 
 @kernel
@@ -220,7 +234,8 @@ def _direction_comes_first(ws: Workspace) -> bool:
 def _solve_on_working_set(ws: Workspace) -> None:
     """Solve with the working set as equalities; `change` gets that solution's multipliers."""
     k = ws.factored
-    _update_coordinates(ws)
+    _update_levels(ws)
+    _split_reference(ws)
     if _direction_comes_first(ws):
         _compute_direction(ws)
         set_multiple(ws.column, ws.weight, ws.direction, ws.n)
@@ -243,10 +258,9 @@ def _exchange(ws: Workspace, entered: int) -> int:
     c = ws.members[k]
     sign = float(ws.side[c])
     if c != entered:
-        _update_coordinates(ws)
-        _place_on_working_set(ws)
-        at_reference = ws.high[ws.reference] - product(ws, ws.reference, ws.direction)
-        if sign * _shortfall(ws, c, at_reference) >= 0.0:
+        at_reference = _update_levels(ws)
+        shortfall = _shortfall(ws, c) - (at_reference if c < ws.capacity else 0.0)
+        if sign * (shortfall - dot(ws.coordinates, ws.levels, k)) >= 0.0:
             sign = -sign
     size = norm(ws.coordinates, k)
     solve_triangle(ws, ws.coordinates)
@@ -295,13 +309,14 @@ def _move_multipliers(ws: Workspace, to_target: bool) -> int:
 
 
 @kernel
-def _add_violated(ws: Workspace, tolerance: float) -> int:
-    """Enter the constraint that `direction` violates most, and return it."""
+def _add_violated(ws: Workspace, length: float, model: float, tolerance: float) -> int:
+    """Enter the constraint that `direction` violates most, and return it.
+
+    `length` is that of the direction, and `model` the value of the cuts that hold there.
+    """
     n, direction, bounds = ws.n, ws.direction, first_bound(ws)
     high, low, side, norms = ws.high, ws.low, ws.side, ws.norms
-    length = norm(direction, n)
     reference = ws.reference
-    model = dot(ws.normals[reference], direction, n) - high[reference]
     worst, chosen, chosen_side = 0.0, NONE, 1
     for c in range(ws.capacity):
         if side[c] == 0 and high[c] < INFINITY:

@@ -30,10 +30,15 @@ class MasterState(Block):
     triangle: Vector = reals("packed")  # see `triangle_row`
     column_size: Vector = reals("rank")  # the largest vector that went into a column
 
+    # The reference cut, split along the first `pulled` vectors of the basis
+    pulled: int
+    pull: Vector = reals("rank")  # its coordinates
+    rest: Vector = reals("n")  # its part outside them
+    rest_size: float  # the greatest length of that part since it was last projected
+
     # Scratch, with no meaning between steps
     change: Vector = reals("total")
     column: Vector = reals("n")
     coordinates: Vector = reals("rank")
     levels: Vector = reals("rank")  # the step in the basis
-    pull: Vector = reals("rank")  # the reference cut in the basis
-    known: int  # how many of these two are up to date
+    known: int  # how many of those are up to date

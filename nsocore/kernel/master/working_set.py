@@ -81,7 +81,7 @@ def unlist(ws: Workspace, position: int) -> None:
 def _replace_reference(ws: Workspace) -> None:
     """Promote the first cut: subtracting its column from later ones keeps the triangle."""
     first = shortest = NONE
-    ws.known = 0
+    ws.known = ws.pulled = 0
     for j in range(ws.members_len):
         c = ws.members[j]
         if c < ws.capacity:

@@ -77,7 +77,7 @@ def test_powers_of_two_change_no_query(name):
         return f_scale * f, f_scale / x_scale * g
 
     # A minimum of zero at the origin is located in the user's own units, so those runs are cut.
-    budget = solve(problem).nfev if name == "crescent" else 10_000
+    budget = solve(problem).nfev if name in ("maxl", "crescent") else 10_000
     plain = solve(problem, max_evals=budget)
     other = nsocore.minimize(scaled, x_scale * problem.x0, max_evals=budget)
     assert other.nfev == plain.nfev and (other.x == x_scale * plain.x).all()
