@@ -64,7 +64,7 @@ def _take(memory: Vector, price: float, f: float) -> int:
     ws = Workspace(memory)
     if not screen(ws, f):
         back_off(ws)
-    elif absorb(ws, f):
+    elif absorb(ws, f) != NONE:
         if ws.answers == 1 and price > ws.norms[0]:  # the rows push x harder than f does
             ws.weight = ws.settled_weight = price / first_length(ws)
         empty_working_set(ws)

@@ -31,6 +31,7 @@ LONG_STEPS_EACH = 8  # ... or this many for each variable, where they can end th
 FRESH_STARTS = 2  # in a row that gain nothing, before it gives up. They share its patience.
 
 # The review of a master problem
+FORESEEN = 0.999  # with this share of the predicted decrease, the model had the new cut already
 REVIEWS = 12  # master problems in one step
 LIMITED_REVIEWS = 3  # ... and in one with max_pivots
 

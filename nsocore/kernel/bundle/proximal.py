@@ -17,7 +17,7 @@ from ..constants import (
 )
 from ..master.constants import OPTIMAL
 from ..master.solve import solve_master
-from ..master.working_set import add_normal
+from ..master.working_set import add_normal, enter
 from ..metric.metric import from_metric, to_metric, travelled
 from ..region.repeats import place_new_query, place_stopgap
 from ..run import (
@@ -37,6 +37,7 @@ from ..workspace import Workspace
 from .constants import (
     AGAIN,
     CONCAVITY_DECAY,
+    FORESEEN,
     FRESH_STARTS,
     LIMITED_REVIEWS,
     QUERY,
@@ -76,7 +77,7 @@ def bundle_step(ws: Workspace, f: float) -> int:
         return ws.status
     if not screen(ws, NAN if is_wild(ws, f, ws.answer) else f):
         back_off(ws)
-    elif absorb(ws, f):
+    elif absorb(ws, f) != NONE:
         propose(ws)
     if not can_start_afresh(ws):
         return finish_step(ws, patience(ws))
@@ -104,11 +105,11 @@ def patience(ws: Workspace) -> int:
 
 
 @kernel
-def absorb(ws: Workspace, f: float) -> bool:
-    """Steps 3 and 4: a serious or a null step, and the new cut. False if the run has stopped."""
+def absorb(ws: Workspace, f: float) -> int:
+    """Steps 3 and 4, a serious or a null step. Returns the new cut, or NONE if the run is over."""
     if ws.answers == 1:
         _take_first_cut(ws, f)
-        return True
+        return 0
     decrease = ws.centre_value + ws.linear_at_centre - f - ws.linear_at_query
     ratio = decrease / (ws.fraction * ws.predicted_decrease) if decrease != 0.0 else 0.0
     serious = decrease > 0.0 and (ratio >= SERIOUS or ws.foreign == 1)
@@ -120,7 +121,7 @@ def absorb(ws: Workspace, f: float) -> bool:
     partner = judge_step(ws, f, serious) if shaping and ws.held_weight == 0.0 else NONE
     if not compare_with_cuts(ws, f, serious):
         ws.status = NOT_CONVEX
-        return False
+        return NONE
     if shaping and not serious and partner == NONE:
         dilate(ws)
     j = take_cut(ws, f, serious)
@@ -132,7 +133,9 @@ def absorb(ws: Workspace, f: float) -> bool:
         revise_scales(ws)
     if shaping:
         stretch(ws)
-    return True
+    if ratio < FORESEEN and ws.proximal and ws.solved and ws.side[j] == 0:
+        enter(ws, j, 1, 0.0)  # the master would need a pivot to find that the last step violates it
+    return j
 
 
 @kernel

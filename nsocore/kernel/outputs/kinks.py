@@ -7,10 +7,10 @@ penalty only raises that function, so its cuts stay below it, and none is lost.
 from ...arrays import Matrix, Vector
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, clear, copy, size_of_terms, subtract
-from ..bundle.cuts import free_slot, is_active, store_cut
+from ..bundle.cuts import free_slot, store_cut
 from ..bundle.proximal import absorb, lift_function, propose
 from ..bundle.weight import aim_first_step
-from ..constants import CONVERGED, RUNNING, SERIOUS_STEP, STALLED, STATIONARY
+from ..constants import CONVERGED, NONE, RUNNING, SERIOUS_STEP, STALLED, STATIONARY
 from ..run import first_length
 from ..workspace import Workspace
 from .answers import adopt_answer, measure_outputs
@@ -104,11 +104,11 @@ def begin_bundle(ws: Workspace, own: Model) -> None:
 @kernel
 def bundle_step_on_outputs(ws: Workspace, own: Model, cost: float) -> None:
     violation = violation_of(own, own.new_y)
-    if not absorb(ws, cost + own.penalty * violation):
+    j = absorb(ws, cost + own.penalty * violation)
+    if j == NONE:
         return
-    for j in range(ws.capacity if own.limited else 0):
-        if ws.last_used[j] == ws.evals and not is_active(ws, j):  # the new cut
-            copy(own.cut_prices[j], own.limit_prices, own.size)
+    if own.limited:
+        copy(own.cut_prices[j], own.limit_prices, own.size)
     if ws.outcome == SERIOUS_STEP:
         running_off = violation > own.violation and strays(ws, own, violation)
         adopt_answer(own, cost)
