@@ -26,7 +26,7 @@ from ..sparse.linear_part import LinearPart
 from . import container
 
 # Raise this when a field that snapshots hold is added or changes its meaning.
-RULES = 8
+RULES = 9
 
 # These decide what memory the kernel touches, and follow from the problem and its options.
 _FIXED = (*all_dimensions(1, 0, 3), "proximal", "learning", "as_printed", "max_pivots")

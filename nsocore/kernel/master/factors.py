@@ -38,6 +38,12 @@ def spare_row(ws: Workspace) -> Vector:
 
 
 @kernel
+def outside(ws: Workspace) -> Vector:
+    """The reference cut's part outside the basis. Only a basis that leaves none needs this row."""
+    return ws.basis[ws.rank - 1]
+
+
+@kernel
 def project_out(ws: Workspace, vector: Vector, coordinates: Vector) -> float:
     """Reduce `vector` to its part outside the basis, and return that part's length.
 
@@ -135,9 +141,12 @@ def delete_column(ws: Workspace, position: int) -> None:
         rotate(ws.basis[j], ws.basis[j + 1], cos, sin, ws.n)
         pull[j], pull[j + 1] = cos * pull[j] + sin * pull[j + 1], cos * pull[j + 1] - sin * pull[j]
     ws.pulled = k if ws.pulled == ws.factored else 0
-    if ws.pulled > 0:
-        add_multiple(ws.rest, pull[k], ws.basis[k], ws.n)
-        ws.rest_size = max(ws.rest_size, abs(pull[k]))
+    if ws.pulled > 0 and ws.factored == ws.rank:
+        set_multiple(outside(ws), pull[k], ws.basis[k], ws.n)
+        ws.outside_size = abs(pull[k])
+    elif ws.pulled > 0:
+        add_multiple(outside(ws), pull[k], ws.basis[k], ws.n)
+        ws.outside_size = max(ws.outside_size, abs(pull[k]))
     ws.factored = k
     ws.known = min(ws.known, position)
 

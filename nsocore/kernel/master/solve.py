@@ -43,8 +43,8 @@ from .constants import (
 from .factors import (
     append_column,
     delete_component,
+    outside,
     project_again,
-    project_out,
     solve_transposed,
     solve_triangle,
     spare_row,
@@ -116,6 +116,20 @@ def _keep_free_part(ws: Workspace, vector: Vector) -> None:
 
 
 @kernel
+def _reduce_column(ws: Workspace, size: float) -> float:
+    """To its part outside the basis, whose length is returned."""
+    n, k, column, rest = ws.n, ws.factored, ws.column, outside(ws)
+    if 0 < ws.pulled == k == n - ws.fixed_len - 1:  # one direction is left, and `rest` has it
+        length = norm(rest, n)
+        if length > REPROJECT * ws.outside_size:
+            part = dot(column, rest, n) / length
+            set_multiple(column, part / length, rest, n)
+            return abs(part)
+    subtract_rows(column, ws.coordinates, ws.basis, k, n)
+    return project_again(ws, column, ws.coordinates, size)
+
+
+@kernel
 def _factor_next(ws: Workspace) -> bool:
     """Bring the next waiting member into the factors. False if it depends on those there."""
     k = ws.factored
@@ -131,9 +145,11 @@ def _factor_next(ws: Workspace) -> bool:
         clear(ws.column, ws.n)
         add_normal(ws, ws.column, 1.0, c)
     _keep_free_part(ws, ws.column)
-    size = norm(ws.column, ws.n)
     multiply(ws.coordinates, ws.basis, 0, k, ws.column, ws.n)
-    remainder = project_out(ws, ws.column, ws.coordinates)
+    if k + ws.fixed_len >= ws.n:
+        return False
+    size = norm(ws.column, ws.n)
+    remainder = _reduce_column(ws, size)
     if not remainder > DEPENDENT * size:
         return False
     if c < first_bound(ws) or ws.full:
@@ -171,30 +187,34 @@ def _update_levels(ws: Workspace) -> float:
 @kernel
 def _split_reference(ws: Workspace) -> None:
     """Along the new vectors of the basis. What is known of the others lasts from step to step."""
-    n, rest, start = ws.n, ws.rest, ws.pulled if ws.pulled <= ws.factored else 0
+    n, k, rest = ws.n, ws.factored, outside(ws)
+    start = ws.pulled if ws.pulled <= k else 0
+    ws.pulled = k
+    if k == ws.rank:
+        multiply(ws.pull, ws.basis, start, k, ws.normals[ws.reference], n)
+        return
     if start == 0:
         copy(rest, ws.normals[ws.reference], n)
         _keep_free_part(ws, rest)
-        ws.rest_size = norm(rest, n)
-    if start < ws.factored:
-        multiply(ws.pull, ws.basis, start, ws.factored, rest, n)
-        subtract_range(rest, ws.pull, ws.basis, start, ws.factored, n)
-    ws.pulled = ws.factored
+        ws.outside_size = norm(rest, n)
+    if start < k:
+        multiply(ws.pull, ws.basis, start, k, rest, n)
+        subtract_range(rest, ws.pull, ws.basis, start, k, n)
 
 
 @kernel
 def _compute_direction(ws: Workspace) -> None:
     """The solution on the working set: onto all members, and downhill along them."""
-    n, k = ws.n, ws.factored
+    n, k, rest = ws.n, ws.factored, outside(ws)
     if ws.fixed_len == 0:
         clear(ws.direction, n)
     if k + ws.fixed_len < n:
-        length = norm(ws.rest, n)
-        if length < REPROJECT * ws.rest_size:
-            ws.rest_size = project_again(ws, ws.rest, ws.pull, ws.rest_size)
+        length = norm(rest, n)
+        if length < REPROJECT * ws.outside_size:
+            ws.outside_size = project_again(ws, rest, ws.pull, ws.outside_size)
         else:
-            ws.rest_size = max(ws.rest_size, length)
-        add_multiple(ws.direction, -1.0 / ws.weight, ws.rest, n)
+            ws.outside_size = max(ws.outside_size, length)
+        add_multiple(ws.direction, -1.0 / ws.weight, rest, n)
     set_multiple(spare_row(ws), -1.0, ws.levels, k)
     subtract_rows(ws.direction, spare_row(ws), ws.basis, k, n)
 
@@ -264,12 +284,12 @@ def _exchange(ws: Workspace, entered: int) -> int:
             sign = -sign
     size = norm(ws.coordinates, k)
     solve_triangle(ws, ws.coordinates)
-    clear(ws.change, ws.total)
-    for j in range(k):
-        if abs(ws.coordinates[j]) * ws.column_size[j] > DEPENDENT * size:
-            ws.change[ws.members[j]] = -sign * ws.coordinates[j]
+    for j in range(ws.members_len):
+        counts = j < k and abs(ws.coordinates[j]) * ws.column_size[j] > DEPENDENT * size
+        ws.change[ws.members[j]] = -sign * ws.coordinates[j] if counts else 0.0
     ws.change[c] = sign
-    clear(ws.column, ws.n)
+    if ws.fixed_len > 0:
+        clear(ws.column, ws.n)
     _balance(ws, 0.0)
     if c >= ws.capacity:
         for i in range(first_bound(ws), ws.total):
@@ -318,9 +338,13 @@ def _add_violated(ws: Workspace, length: float, model: float, tolerance: float) 
     high, low, side, norms = ws.high, ws.low, ws.side, ws.norms
     reference = ws.reference
     worst, chosen, chosen_side = 0.0, NONE, 1
+    # The cuts fill the first slots. Where most are outside the set, all at once is the quicker way.
+    together = min(ws.cuts_len, ws.capacity) if 2 * ws.members_len + 4 < ws.cuts_len else 0
+    multiply(ws.change, ws.normals, 0, together, direction, n)
     for c in range(ws.capacity):
         if side[c] == 0 and high[c] < INFINITY:
-            excess = dot(ws.normals[c], direction, n) - high[c] - model
+            value = ws.change[c] if c < together else dot(ws.normals[c], direction, n)
+            excess = value - high[c] - model
             steepness = norms[c] + norms[reference]
             rounding = tolerance * (steepness * length + abs(high[c]))
             if excess > rounding and excess > worst * steepness:

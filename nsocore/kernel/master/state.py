@@ -33,8 +33,7 @@ class MasterState(Block):
     # The reference cut, split along the first `pulled` vectors of the basis
     pulled: int
     pull: Vector = reals("rank")  # its coordinates
-    rest: Vector = reals("n")  # its part outside them
-    rest_size: float  # the greatest length of that part since it was last projected
+    outside_size: float  # the greatest length of `outside` since it was last projected
 
     # Scratch, with no meaning between steps
     change: Vector = reals("total")

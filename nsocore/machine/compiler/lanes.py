@@ -48,7 +48,10 @@ class _Lanes:
 
 
 def _sweep(
-    builder: Any, n: Any, body: Callable[[_Lanes], None], after_packs: Callable[[], None] = bool
+    builder: Any,
+    n: Any,
+    body: Callable[[_Lanes], None],
+    after_packs: Callable[[], None] = lambda: None,
 ) -> None:
     """Whole packs, and then a pair and one element, if they are left."""
     packed = builder.and_(n, n.type(-_LANES))
