@@ -43,24 +43,28 @@ class Recording:
         solved = np.flatnonzero(self.problem.gap(self.values) <= 1e-6)
         return min(int(solved[0]) + 1, UNSOLVED) if solved.size else UNSOLVED
 
-    def _best_of(self, loop, repeats: int) -> float:
-        solver, best = nsocore.Solver(self.problem.x0, **self.options), np.inf
+    def _best_of(self, solver, loop, repeats: int) -> float:
+        best = np.inf
         for _ in range(repeats):
             solver.reset(self.problem.x0, warm=False)
             start = time.perf_counter()
-            loop(solver)
+            loop()
             best = min(best, time.perf_counter() - start)
             assert solver.done and solver.nfev == len(self.values)
         return 1e6 * best / len(self.values)
 
     def compiled_us(self, repeats: int = REPEATS) -> float:
-        return self._best_of(lambda s: _replay(s.workspace, self.values, self.slopes), repeats)
+        solver = nsocore.Solver(self.problem.x0, **self.options)
+        memory = solver.workspace
+        return self._best_of(solver, lambda: _replay(memory, self.values, self.slopes), repeats)
 
     def python_us(self, repeats: int = REPEATS) -> float:
         answers = list(zip(self.values.tolist(), self.slopes, strict=True))
 
-        def loop(solver):
+        solver = nsocore.Solver(self.problem.x0, **self.options)
+
+        def loop():
             for f, g in answers:
                 solver.step(f, g)
 
-        return self._best_of(loop, repeats)
+        return self._best_of(solver, loop, repeats)
