@@ -21,6 +21,7 @@ from ..metric.constants import (
     NEARLY_DONE,
     ROUGHNESS_RATE,
     SMOOTH,
+    STRICTER,
 )
 from ..metric.metric import remeasure, shear, take_up_axes, to_metric
 from ..workspace import Workspace
@@ -48,6 +49,8 @@ def judge_step(ws: Workspace, f: float, serious: bool) -> int:
         own = j if (ws.multipliers[j] > 1.0 - SMOOTH) & (ws.distances[j] == 0.0) else own
     rough = 1.0 if own == NONE else _roughness_of_step(ws, own, f)
     ws.roughness += ROUGHNESS_RATE * (rough - ws.roughness)
+    if not serious:  # most of those have crossed a kink, whose errors may agree by chance
+        rough *= STRICTER
     if not max(rough, ws.roughness) < SMOOTH or ws.predicted_decrease < CLEAR * ws.noise:
         return NONE
     ws.descending = serious and ws.multipliers[own] == 1.0

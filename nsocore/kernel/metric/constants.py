@@ -2,24 +2,25 @@
 
 # The scales. A bit is a factor of two.
 GIVEN_SIZE = 30.0  # no start makes a variable larger than this many of its given scale
-BY_SIZE = 0.3  # the share of the first guess that comes from the start, and not from the slope
+BY_SIZE = 0.6  # the share of a scale that comes from the start, and not from the slopes
+AT_ODDS = 6.0  # if the two differ by more bits than this, the given scale decides between them
 UNSETTLED = 10  # the first answers, which may overturn all scales at once
 UNLIKE = 7.0  # ... if the slopes differ by this many bits
 UNLIKE_AT_FIRST = 2.0  # ... and by this many more, divided by the number of answers
 CROWD = 8.0  # ... and by one more for each doubling of this number of variables
 REFINED = 0.7  # ... or by this many, once they have been overturned
+AGREED = 2.0  # ... or if the start and the slopes agree on a deviation of this many
 RISE, RISE_RATE = 4.0, 0.2  # an answer raises a slope by at most these bits, at at least this rate
 FALL, FALL_RATE = 2.0, 0.05  # ... and lowers it by less: any slope can be small by chance
-OVERSHOT_LEVEL = 0.3  # new scales meet this far from the gentlest to the steepest after a null step
-DESCENDED_LEVEL = 0.7  # ... and this far after a serious one
 
 # The axes
 FULL_METRIC_LIMIT = 200  # variables; more would take too many calls to learn
-SMOOTH = 0.5  # curvature is learnt while the roughness of a step, and its mean, are below this
+SMOOTH = 0.55  # curvature is learnt while the roughness of a step, and its mean, are below this
+STRICTER = 2.5  # ... or that of a null step is this many times less
 KINKED = 0.7  # ... and given up above this mean
-FIRST_ROUGHNESS, ROUGHNESS_RATE = 0.3, 0.2  # of the mean
+FIRST_ROUGHNESS, ROUGHNESS_RATE = 0.35, 0.2  # of the mean
 CLEAR = 1e3  # a step tells of curvature if it promises this many times the noise
-DAMPING = 0.2  # one step lowers a curvature to no less than this share
+DAMPING = 0.3  # one step lowers a curvature to no less than this share
 SLOW_CALLS = 4  # a run is slow after this many calls for each variable
 SLOW_SPARE = 3  # ... counting this many more variables
 CUSP = 100.0  # a concavity this many times f's overall curvature is taken for a cusp

@@ -1,9 +1,9 @@
 """The scale of each variable, learnt from the start, the bounds and the subgradients.
 
-Variables are scaled alike when their slopes are alike. `slope_bits` keeps a running mean of each
-one's log₂|g|, apart from what all of them have in common in one answer. One answer says little,
-and most problems come well scaled. So the given scales stand until the slopes clearly contradict
-them, and from then on the slopes decide.
+A variable's unit has two witnesses: its size at the start, and the inverse of its slope.
+`slope_bits` keeps a running mean of each one's log₂|g|, apart from what all of them have in common
+in one answer. Either witness can be far off, and most problems come well scaled. So the given
+scales stand until the witnesses clearly contradict them, and from then on those decide.
 """
 
 import math
@@ -11,17 +11,17 @@ import math
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import from_bits, to_bits
-from ..constants import AS_ZERO, INFINITY, NAN, SERIOUS_STEP
+from ..constants import AS_ZERO, INFINITY, NAN
 from ..master.working_set import first_bound
 from ..workspace import Workspace
 from .constants import (
+    AGREED,
+    AT_ODDS,
     BY_SIZE,
     CROWD,
-    DESCENDED_LEVEL,
     FALL,
     FALL_RATE,
     GIVEN_SIZE,
-    OVERSHOT_LEVEL,
     REFINED,
     RISE,
     RISE_RATE,
@@ -61,24 +61,28 @@ def is_as_zero(ws: Workspace, i: int, effect: float) -> bool:
 
 
 @kernel
+def _size_bits(ws: Workspace, i: int, slope: float) -> float:
+    """log₂ of the size of variable i at the start, or NaN if that tells nothing."""
+    size = size_at(ws, ws.origin, i)
+    if size == 0.0 or is_as_zero(ws, i, slope * size):
+        size = ws.upper[i] - ws.lower[i] if ws.given_scale[i] < 0.0 else 0.0
+    return to_bits(size) if 0.0 < size < INFINITY else NAN
+
+
+@kernel
 def _first_guess(ws: Workspace) -> None:
-    """A variable's size and the inverse of its slope both tell its unit: weigh the two."""
+    """A variable without a slope so far is taken to have the usual effect on f."""
     g, bits, sizes = ws.answer, ws.slope_bits, ws.column
     effect, count = 0.0, 0
     for i in range(ws.n):
-        sizes[i] = size_at(ws, ws.origin, i)
-        if is_as_zero(ws, i, abs(g[i]) * sizes[i]):
-            sizes[i] = 0.0
-        if sizes[i] == 0.0 and ws.given_scale[i] < 0.0 and ws.upper[i] - ws.lower[i] < INFINITY:
-            sizes[i] = ws.upper[i] - ws.lower[i]
-        if g[i] != 0.0 and sizes[i] > 0.0:
-            effect, count = effect + to_bits(g[i]) + to_bits(sizes[i]), count + 1
-    for i in range(ws.n):
+        sizes[i] = _size_bits(ws, i, abs(g[i]))
         if g[i] != 0.0:
             bits[i] = to_bits(g[i])
-        if sizes[i] > 0.0 and count > 0:
-            by_size = effect / count - to_bits(sizes[i])
-            bits[i] = bits[i] + BY_SIZE * (by_size - bits[i]) if g[i] != 0.0 else by_size
+            if sizes[i] == sizes[i]:
+                effect, count = effect + bits[i] + sizes[i], count + 1
+    for i in range(ws.n if count > 0 else 0):
+        if g[i] == 0.0:
+            bits[i] = effect / count - sizes[i]
 
 
 @kernel
@@ -120,14 +124,53 @@ def observe_slopes(ws: Workspace) -> None:
 
 
 @kernel
-def steepness_range(ws: Workspace) -> tuple[float, float]:
-    """log₂ of the gentlest and of the steepest variable's usual slope, in units of `scale`."""
-    low, high, bits, scale = INFINITY, -INFINITY, ws.slope_bits, ws.scale
+def steepness_range(ws: Workspace, bits: Vector, moving: bool) -> tuple[float, float]:
+    """log₂ of the gentlest and the steepest of these slopes, in units of `scale`.
+
+    With `moving`, only the variables of the last step count.
+    """
+    low, high = INFINITY, -INFINITY
     for i in range(ws.n):
-        steepness = bits[i] + to_bits(scale[i])
-        low = steepness if steepness < low else low
-        high = steepness if steepness > high else high
+        if not moving or ws.direction[i] != 0.0:
+            steepness = bits[i] + to_bits(ws.scale[i])
+            low = steepness if steepness < low else low
+            high = steepness if steepness > high else high
     return low, high
+
+
+@kernel
+def _weigh_witnesses(ws: Workspace, bits: Vector) -> float:
+    """Set `bits` to the slopes to go by. Returns the covariance of what the witnesses say.
+
+    Each says by how many bits a given scale is too large, against the mean of all.
+    """
+    slopes = sizes = products = count = 0.0
+    for i in range(ws.n):
+        given = to_bits(ws.given_scale[i])
+        bits[i] = given - _size_bits(ws, i, from_bits(ws.slope_bits[i] + ws.slope_level))
+        by_slope, by_size = ws.slope_bits[i] + given, bits[i]
+        product = by_slope * by_size
+        if product == product:
+            slopes, sizes = slopes + by_slope, sizes + by_size
+            products, count = products + product, count + 1.0
+    count = max(count, 1.0)
+    slopes, sizes = slopes / count, sizes / count
+    for i in range(ws.n):
+        by_slope, by_size = ws.slope_bits[i] + to_bits(ws.given_scale[i]) - slopes, bits[i] - sizes
+        bits[i], apart = ws.slope_bits[i], abs(by_size - by_slope)
+        if apart == apart:
+            mean, leeway = by_slope + BY_SIZE * (by_size - by_slope), max(apart - AT_ODDS, 0.0)
+            least = max(mean - leeway, min(by_slope, by_size))
+            most = min(mean + leeway, max(by_slope, by_size))
+            bits[i] += min(max(0.0, least), most) - by_slope
+    return products / count - slopes * sizes
+
+
+@kernel
+def set_scale(ws: Workspace, i: int, scale: float) -> None:
+    """Amid a run. `remeasure` has to follow."""
+    ws.multipliers[first_bound(ws) + i] *= scale / ws.scale[i]
+    ws.scale[i] = scale
 
 
 @kernel
@@ -135,19 +178,24 @@ def level_slopes(ws: Workspace) -> bool:
     """Give all variables the same usual slope, if theirs are too unlike and it is not too late."""
     if ws.unsettled == 0:
         return False
-    low, high = steepness_range(ws)
-    by_chance = UNLIKE_AT_FIRST / ws.observed + max(to_bits(ws.n / CROWD), 0.0)
-    if not high - low > (REFINED if ws.rescaled else UNLIKE + by_chance):
+    unlike = UNLIKE + UNLIKE_AT_FIRST / ws.observed + max(to_bits(ws.n / CROWD), 0.0)
+    if ws.observed > 1 and not ws.rescaled:  # the sizes have had their say
+        low, high = steepness_range(ws, ws.slope_bits, False)
+        if not high - low > unlike:
+            return False
+    bits = ws.column
+    is_clear = _weigh_witnesses(ws, bits) > AGREED**2 or ws.rescaled == 1
+    low, high = steepness_range(ws, bits, False)
+    if not high - low > (REFINED if is_clear else unlike):
         return False
-    # At first no variable may move farther than it would have. Later the last step's fate tells
-    # whether the steep ones went too far, or the gentle ones not far enough.
-    share = DESCENDED_LEVEL if ws.outcome == SERIOUS_STEP else OVERSHOT_LEVEL
-    level = low if ws.answers == 1 else low + share * (high - low)
+    # At first no variable may move farther than it would have. Later those that have moved meet
+    # half way: the scale of the others has had no part in the length of any step.
+    gentlest, steepest = steepness_range(ws, bits, ws.answers > 1)
+    level = 0.5 * (gentlest + steepest) if ws.answers > 1 and gentlest <= steepest else low
     for i in range(ws.n):
-        if ws.slope_bits[i] == ws.slope_bits[i]:
-            scale = from_bits(level - ws.slope_bits[i])
-            ws.multipliers[first_bound(ws) + i] *= scale / ws.scale[i]
-            ws.scale[i] = scale
-    ws.rescaled = 1
+        if bits[i] == bits[i]:
+            set_scale(ws, i, from_bits(level - bits[i]))
+    if not ws.rescaled:  # each variable may take an answer of its own to show its slope
+        ws.rescaled, ws.unsettled = 1, ws.unsettled + ws.n
     remeasure(ws)
     return True

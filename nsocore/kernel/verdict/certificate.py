@@ -86,7 +86,7 @@ def _set_box(ws: Workspace, side: float) -> None:
     for i in range(ws.n):
         reach[i] = max(side * ws.scale[i], ws.least_reach[i])
     if not ws.learning:
-        level = steepness_range(ws)[1] - SHORTEST_SIDE
+        level = steepness_range(ws, ws.slope_bits, False)[1] - SHORTEST_SIDE
         for i in range(ws.n):
             if ws.slope_bits[i] == ws.slope_bits[i]:
                 reach[i] = max(reach[i], side * from_bits(level - ws.slope_bits[i]))
