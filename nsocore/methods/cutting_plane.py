@@ -40,10 +40,8 @@ def add_cut(ws: Workspace, f: float, margin: float) -> int:
         store_cut(ws, 0, f)
         return 0
     serious = f < ws.centre_value - margin
-    if not compare_with_cuts(ws, f, serious):
-        ws.status = NOT_CONVEX
-        return NONE
-    return take_cut(ws, f, serious)
+    compare_with_cuts(ws, f, serious)
+    return NONE if ws.status == NOT_CONVEX else take_cut(ws, f, serious)
 
 
 @kernel

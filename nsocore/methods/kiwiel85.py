@@ -68,10 +68,11 @@ def _step(memory: Vector, state: Vector, f: float) -> int:
         ws.weight, own.centre_cut, own.locality_radius = 1.0, 1, 0.0
         store_cut(ws, 1, f)
         _find_direction(ws, own)
-    elif ws.convexity == DECLARED and not compare_with_cuts(ws, f, False):
-        ws.status = NOT_CONVEX
     else:
-        _search(ws, own, f)
+        if ws.convexity == DECLARED:
+            compare_with_cuts(ws, f, False)
+        if ws.status != NOT_CONVEX:
+            _search(ws, own, f)
     return finish_step(ws, 10 * patience(ws))
 
 

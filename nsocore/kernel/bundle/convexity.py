@@ -5,15 +5,27 @@ answers may never contradict it, and the method would stop at the wall. Unless f
 convex, a distant cut that is about to decide the outcome is therefore lowered a little.
 Either a query then finds f below it, or a nearer cut takes its place. Before the method
 stops, an audit lowers all cuts by much more, and has to find the centre stationary too.
+
+A cut that is lowered too far is as good as lost, and costs a call to replace. Most pieces of a
+nonconvex f are not concave themselves. So each cut answers in full for the concavity that it has
+shown, and only in part for that of the others.
 """
 
 from ...arrays import Vector
 from ...machine.jit import kernel
 from ...machine.vectors import along, clear
-from ..constants import DECLARED, DOUBLE_PRECISION, INFINITY, NONE, REFUTED, SINGLE_PRECISION
+from ..constants import (
+    DECLARED,
+    DOUBLE_PRECISION,
+    INFINITY,
+    NONE,
+    NOT_CONVEX,
+    REFUTED,
+    SINGLE_PRECISION,
+)
 from ..metric.metric import travelled
 from ..workspace import Workspace
-from .constants import AUDIT, DISTRUST, DOUBT
+from .constants import AUDIT, DISTRUST, DOUBT, HEARSAY
 
 
 @kernel
@@ -34,12 +46,13 @@ def _granted(ws: Workspace, j: int, f: float, x: Vector, slope: Vector) -> float
 
 
 @kernel
-def compare_with_cuts(ws: Workspace, f: float, moving: bool) -> bool:
+def compare_with_cuts(ws: Workspace, f: float, moving: bool) -> float:
     """Measure every cut from the query, for good if the centre is `moving` there.
 
-    False if that contradicts declared convexity.
+    Returns the doubt that the answer's own cut has earned, which is 0 for a convex f.
+    A contradiction of declared convexity ends the run.
     """
-    consistent = True
+    own = 0.0
     for i in range(ws.n):
         ws.column[i] = 1.0 / ws.scale[i]
     for j in range(ws.capacity):
@@ -53,33 +66,42 @@ def compare_with_cuts(ws: Workspace, f: float, moving: bool) -> bool:
             ws.errors[j], ws.distances[j] = error, distance
         # An aggregate's value is not one of f, so the new cut may pass above it.
         reverse = new - rise if ws.spread[j] == 0.0 else 0.0
-        if min(error, reverse) >= -1e-3 * ws.target or distance == 0.0:
-            continue
-        is_known = -2.0 * min(error, reverse) <= ws.concavity * distance
-        if is_known and -DISTRUST * error <= ws.doubts[j] * distance:
-            continue
-        granted = _granted(ws, j, f, ws.query, ws.answer)
-        excess = -min(error, reverse) - granted
-        if excess > 0.0 and ws.convexity == DECLARED:
-            consistent = False
-        elif excess > 0.0:
-            ws.convexity = REFUTED
-            ws.concavity = max(ws.concavity, 2.0 * excess / distance)
-            ws.doubts[j] = max(ws.doubts[j], DISTRUST * (-error - granted) / distance)
-    return consistent
+        if min(error, reverse) < -1e-3 * ws.target and distance > 0.0:
+            own = _judge_pair(ws, j, f, -error, -reverse, distance, own)
+    return own
+
+
+@kernel
+def _judge_pair(
+    ws: Workspace, j: int, f: float, old: float, new: float, distance: float, own: float
+) -> float:
+    """Cut j passes `old` above the answer, and the answer's cut `new` above it. Raises `own`."""
+    if max(2.0 * old - ws.concavity * distance, DISTRUST * old - ws.doubts[j] * distance) <= 0.0:
+        if new <= own * distance:  # all of that is known
+            return own
+    granted = _granted(ws, j, f, ws.query, ws.answer)
+    old, new = (old - granted) / distance, (new - granted) / distance
+    if not max(old, new) > 0.0:
+        return own
+    if ws.convexity == DECLARED:
+        ws.status = NOT_CONVEX
+        return own
+    ws.convexity, ws.concavity = REFUTED, max(ws.concavity, 2.0 * max(old, new))
+    if old > 0.0:  # f is some other piece there, so the cut's own may lie much lower
+        ws.doubts[j] = max(ws.doubts[j], DISTRUST * old, AUDIT * ws.settled_weight / ws.widest)
+    return max(own, new)
 
 
 @kernel
 def locality_error(ws: Workspace, j: int) -> float:
     """The error of cut j as the master sees it. Only noise can leave it negative."""
     error, distance = ws.errors[j], ws.distances[j]
-    lowered = error + 0.5 * ws.concavity * distance
+    lowered = error + max(0.5 * HEARSAY * ws.concavity, ws.doubts[j]) * distance
     if lowered < -error and ws.convexity == REFUTED:
         if -error > _granted(ws, j, ws.centre_value, ws.centre, ws.slopes[j]):
             lowered = -error
-    doubt = max(ws.doubts[j], ws.audit)
-    if doubt > 0.0:
-        lowered = max(lowered, min(error, 0.0) + doubt * distance)
+    if ws.audit > 0.0:
+        lowered = max(lowered, min(error, 0.0) + ws.audit * distance)
     if ws.precision == SINGLE_PRECISION:  # a float32 cut from far away is off by this much
         rise = abs(ws.values[j] - ws.centre_value) + abs(error)
         lowered += 0.5 * SINGLE_PRECISION * rise

@@ -2,7 +2,7 @@
 
 from ...machine.jit import kernel
 from ...machine.vectors import add_multiple, copy, dot, set_multiple, size_of_terms, subtract
-from ..constants import EPSILON, INFINITY, NONE
+from ..constants import EPSILON, INFINITY, NONE, REFUTED
 from ..master.working_set import empty_working_set, enter, leave
 from ..metric.metric import scaled_distance, set_normal
 from ..region.repeats import remember
@@ -88,20 +88,26 @@ def free_slot(ws: Workspace) -> int:
     """An empty slot. Failing that, evict the cut unused for longest, or merge two active ones.
 
     The centre's own cut cannot be asked for again, so only the newest ones outlast it.
+    A cut of a nonconvex f ages with its distance, and not with time.
     """
-    chosen, oldest = NONE, ws.evals + 1
+    chosen, oldest = NONE, INFINITY
     for j in range(ws.capacity):
         if ws.last_used[j] == NONE:
             return j
         used = ws.last_used[j] if ws.distances[j] > 0.0 else max(ws.last_used[j], ws.evals - 3)
-        is_older = (used < oldest) & (not is_active(ws, j))  # no branch, as none could be foreseen
-        chosen, oldest = j if is_older else chosen, used if is_older else oldest
+        worth = -ws.distances[j] if ws.convexity == REFUTED else float(used)
+        is_older = (worth < oldest) & (not is_active(ws, j))  # no branch, as none could be foreseen
+        chosen, oldest = j if is_older else chosen, worth if is_older else oldest
     if chosen != NONE:
         remember(ws, ws.points[chosen])
         drop_cut(ws, chosen)
         return chosen
     keep, other = _farthest_pair(ws)
     remember(ws, ws.points[keep])
+    if ws.doubts[keep] > 0.0 and ws.convexity != REFUTED and ws.max_pivots == 0:
+        # The new cut was asked for in its place. Merged, it would pass the doubt on for ever.
+        drop_cut(ws, keep)
+        return keep
     remember(ws, ws.points[other])
     _merge(ws, keep, other)
     return other

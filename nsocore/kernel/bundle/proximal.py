@@ -119,12 +119,13 @@ def absorb(ws: Workspace, f: float) -> int:
         from_metric(ws, ws.direction)
     ws.descending = 0
     partner = judge_step(ws, f, serious) if shaping and ws.held_weight == 0.0 else NONE
-    if not compare_with_cuts(ws, f, serious):
-        ws.status = NOT_CONVEX
+    doubt = compare_with_cuts(ws, f, serious)
+    if ws.status == NOT_CONVEX:
         return NONE
     if shaping and not serious and partner == NONE:
         dilate(ws)
     j = take_cut(ws, f, serious)
+    ws.doubts[j] = doubt
     _adapt_weight(ws, j, decrease, ratio, partner != NONE)
     if partner != NONE:
         learn_curvature(ws, partner, j)

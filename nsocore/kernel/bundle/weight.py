@@ -5,6 +5,7 @@ and the query has its minimum where a weight of 2·u·(1 - ratio) would have ste
 """
 
 from ...machine.jit import kernel
+from ...machine.vectors import from_bits, to_bits
 from ..constants import REFUTED
 from ..workspace import Workspace
 from .constants import (
@@ -13,6 +14,7 @@ from .constants import (
     LONG_STREAK,
     SHORT_OF,
     SLACK_SHARE,
+    STEEP,
     STREAK,
     TAUT_SHARE,
     TRUSTED,
@@ -20,7 +22,6 @@ from .constants import (
     WEIGHT_CHANGE,
     WILD,
     WILD_CHANGE,
-    WILD_SHARE,
 )
 
 
@@ -69,6 +70,21 @@ def after_smooth_step(ws: Workspace, curvature: float) -> None:
 
 
 @kernel
+def _overshoot(rise: float, error: float) -> float:
+    """By what factor a step was too long, where its cut will hardly shorten the next one.
+
+    `rise` is that of f over the model, and `error` the cut's, both in predicted decreases. If the
+    rise goes as a power of the step, that power is 1 + error / rise. A parabola's cut halves the
+    step, but down a steeper wall the cuts alone would creep.
+    """
+    if rise > WILD:
+        return WILD_CHANGE
+    if error > STEEP * rise:
+        return min(from_bits(to_bits(rise) * rise / error), WEIGHT_CHANGE)
+    return 1.0
+
+
+@kernel
 def after_null_step(ws: Workspace, ratio: float, error: float, model_change: float) -> None:
     """`error` is the new cut's, and `model_change` its value at the query, less f(centre)."""
     old = new = ws.weight
@@ -78,8 +94,8 @@ def after_null_step(ws: Workspace, ratio: float, error: float, model_change: flo
             new = min(2.0 * old * (1.0 - ratio), WEIGHT_CHANGE * old)
         if ws.streak <= -STREAK and ratio < 0.0:
             new = max(new, min(2.0 * old, TAUT_SHARE * _matching_weight(ws)))
-        if ratio < -WILD:
-            new = max(new, old * min(WILD_SHARE * (1.0 - ratio), WILD_CHANGE))
+        if ratio < -1.0:
+            new = max(new, old * _overshoot(1.0 - ratio, error / predicted))
     if is_forgetful(ws) and ws.streak < -LONG_STREAK:
         new = max(new, 2.0 * old)  # a model that loses cuts settles a short step sooner
     if model_change < -USEFUL_CUT * predicted:
