@@ -9,10 +9,21 @@ from ...machine.jit import kernel
 from ...machine.vectors import clear, size_of_terms
 from ..constants import REFUTED, SINGLE_PRECISION, STALLED
 from ..master.constants import DEPENDENT
-from ..metric.metric import scaled_distance, travelled
+from ..metric.metric import remeasure, scaled_distance, travelled
+from ..metric.scales import set_scale
+from ..region.feasible import centre_constraints
 from ..verdict.constants import FAR, HORIZON, LONG_GAIN, ROUNDING
 from ..workspace import Workspace
-from .constants import AGAIN, LONG_GROWTH, LONG_RANGE, LONG_STEPS, LONG_STEPS_EACH, QUERY, STOP
+from .constants import (
+    AGAIN,
+    FAINT,
+    LONG_GROWTH,
+    LONG_RANGE,
+    LONG_STEPS,
+    LONG_STEPS_EACH,
+    QUERY,
+    STOP,
+)
 
 
 @kernel
@@ -46,9 +57,29 @@ def _lengthen(ws: Workspace) -> None:
 
 
 @kernel
+def _rescale_faint_slopes(ws: Workspace) -> bool:
+    """Of single variables. A long step would be all taken up by what is left of the steep ones."""
+    terms, steepest, found = ws.column, 0.0, False
+    for i in range(ws.n):
+        steepest = max(steepest, terms[i] * ws.scale[i])
+    for i in range(ws.n):
+        slope = abs(ws.aggregate[i])
+        goes_on = slope > 0.5 * terms[i] and slope * FAR * ws.reach[i] > ws.target
+        if goes_on and 0.0 < terms[i] * ws.scale[i] < FAINT * steepest:
+            set_scale(ws, i, steepest / terms[i])
+            found = True
+    if found:
+        remeasure(ws)
+        centre_constraints(ws)
+    return found
+
+
+@kernel
 def begin_long_steps(ws: Workspace) -> bool:
     if ws.capped or not (ws.long_steps < _tries(ws) and _slope_goes_on(ws) and _descends(ws)):
         return False
+    if ws.learning and ws.span == 0 and _rescale_faint_slopes(ws):
+        return True
     ws.held_weight, ws.long_range = ws.weight, LONG_RANGE * max(ws.length_scale, travelled(ws))
     _lengthen(ws)
     return True
