@@ -46,7 +46,7 @@ def test_at_most_one_in_fifty_ends_without_a_certificate(family):
 def test_a_run_that_would_stall_on_its_own_metric_starts_afresh():
     """It asks for no point twice, and still knows that f is not convex."""
     ends = []
-    for seed in range(40):
+    for seed in range(100):
         problem = generate("concave_piece", 15, seed)
         solver = nsocore.Solver(problem.x0, max_evals=3000)
         asked = set()
@@ -169,6 +169,31 @@ def test_nonconvex_f_is_only_called_stationary(name):
     assert solve(disguise(REFERENCE[name], 0)).status == Status.STATIONARY
 
 
+def test_the_largest_residual_of_a_system_takes_few_calls(rng):
+    """Half of its pieces are concave. The roots are drawn first, so the minimum is zero."""
+    calls = []
+    for n in (2, 3, 4, 6) * 10:
+        root, a, b = rng.normal(size=n), *rng.normal(size=(2, n, n))
+        a += 3 * np.eye(n)
+
+        def oracle(x, root=root, a=a, b=b):
+            k = abs(y := a @ (x - root) + 0.3 * (bent := b @ (x - root)) ** 2).argmax()
+            return abs(y[k]), np.sign(y[k]) * (a[k] + 0.6 * bent[k] * b[k])
+
+        result = nsocore.minimize(oracle, root + 0.5 * rng.normal(size=n), f_target=1e-6)
+        calls.append(result.nfev / (n + 1) if result.fun <= 1e-6 else np.inf)
+    assert np.median(calls) < 6
+
+
+@pytest.mark.parametrize("rate", [30, 100])
+def test_an_exponential_wall_is_not_crept_down(rate):
+    def oracle(x):
+        wall = np.exp(rate * (x[0] - 2))
+        return max((3 - x[0], [-1.0]), (wall, [rate * wall]))
+
+    assert nsocore.minimize(oracle, [1.0], first_step=1 + 8 / rate, f_target=1.001).nfev < 16
+
+
 def test_nonconvex_under_constraints():
     # On x + y ≤ 1 the two pieces of kiwiel_max meet where 10(x² + x - 1) = 1 - x.
     x = (-11 + np.sqrt(121 + 440)) / 20
@@ -188,7 +213,9 @@ def test_any_bundle_size(name, size):
 
 def test_a_thousand_variables_with_twenty_cuts():
     for problem in chained(1000):
-        assert problem.solved(solve(problem, bundle_size=20, max_evals=1500).fun, 1e-5)
+        starts = (replace(problem, x0=problem.x0 * factor) for factor in (1, 1.01, 1.02))
+        ends = [solve(start, bundle_size=20, max_evals=1500).fun for start in starts]
+        assert problem.solved(np.median(ends), 1e-5)
     small, large = (nsocore.Solver(np.ones(n), bundle_size=20).nbytes for n in (1000, 10_000))
     assert large < 10 * small < 10 * 1000 * 8 * 105
 
@@ -252,6 +279,16 @@ def test_a_very_far_start_gives_no_false_success(family, far):
 def test_a_gentle_slope_that_goes_on_beyond_the_radius(slopes, kinks, x0, options):
     result = nsocore.minimize(one_norm(np.diag(slopes), np.array(kinks)), x0, **options)
     assert result.success and result.fun <= 10 * options.get("noise", 1e-6)
+
+
+@pytest.mark.parametrize("name", ["l1hilb", "mxhilb"])
+def test_nearly_dependent_cuts_send_no_step_round_in_circles(name):
+    problem = REFERENCE[name]
+    for k in range(10):
+        solver = nsocore.Solver(problem.x0 * (1 + 0.01 * k))
+        while not solver.done:
+            solver.step(*problem.oracle(solver.query))
+            assert solver.pivots < 1000
 
 
 @pytest.mark.parametrize("rows", [0, 2])

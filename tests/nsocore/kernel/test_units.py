@@ -6,6 +6,8 @@ import pytest
 import nsocore
 from benchmarks import feedback
 from benchmarks.awkward import awkward, in_units, least_value, random_units
+from benchmarks.calls import ours
+from benchmarks.report import geometric_mean
 from nsocore import Status
 from nsocore.methods import METHODS
 from nsocore.problems.problem import one_norm
@@ -26,6 +28,44 @@ def relative_error(x):
 def test_si_units(box, start, options):
     result = nsocore.minimize(relative_error, PARTS * start, **box, **options)
     assert result.success and result.fun < 1 + 1e-5 and result.nfev < (300 if options else 60)
+
+
+def test_a_small_bundle_does_not_keep_the_doubt_of_a_far_cut(rng):
+    for x0 in PARTS * rng.uniform(0.3, 3, (40, 3)):
+        result = nsocore.minimize(relative_error, x0, bundle_size=4, max_evals=100)
+        assert result.success and result.fun < 1 + 1e-5
+
+
+def test_unlike_units_cost_few_more_calls():
+    def calls(decades, seeds):
+        return geometric_mean(
+            [
+                ours(in_units(problem, random_units(problem.x0.size, decades, 100 * seed + k)))[0]
+                for k, problem in enumerate(REFERENCE[name] for name in SMALL)
+                for seed in seeds
+            ]
+        )
+
+    assert calls(8, range(50, 55)) < 1.3 * calls(0, [0])
+
+
+def test_a_slope_that_is_tiny_by_chance_does_not_make_its_variable_huge():
+    """The largest misfit is at first far out on the second peak's tail."""
+    times = np.linspace(0, 10, 41)
+
+    def peaks(p):
+        return p[[0, 3], None] * np.exp(-p[[1, 4], None] * (times - p[[2, 5], None]) ** 2)
+
+    def oracle(p):
+        asked.append(p.copy())
+        k = abs(misfit := peaks(p).sum(axis=0) - data).argmax()
+        offsets, heights = times[k] - p[[2, 5]], peaks(p)[:, k]
+        slopes = heights * [1 / p[[0, 3]], -(offsets**2), 2 * p[[1, 4]] * offsets]
+        return abs(misfit[k]), np.sign(misfit[k]) * slopes.T.ravel()
+
+    asked, data = [], peaks(np.array([3, 1, 2, 1, 1.5, 8])).sum(axis=0)
+    result = nsocore.minimize(oracle, [1.5, 1.3, 2.2, 0.8, 1.2, 7.8])
+    assert result.success and result.fun < 1e-6 and np.abs(asked).max() < 100
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "aggregation"])
@@ -134,8 +174,10 @@ def test_a_gentle_variable_that_shows_late_is_rescaled_with_a_small_bundle():
         slope = 1.0 if x[-1] > 0 else 1e-7 if x[-1] > -1e7 else -1e-7
         return 2 + abs(x[:-1] - 1).sum() + last, np.append(np.sign(x[:-1] - 1), slope)
 
-    result = nsocore.minimize(oracle, np.append(np.linspace(2, 5, 11), 1), bundle_size=10)
-    assert result.success and result.fun < 1.001
+    for k in range(12):
+        x0 = np.append(np.linspace(2, 5, 11), 1) * (1 + 0.01 * k)
+        result = nsocore.minimize(oracle, x0, bundle_size=10)
+        assert result.success and result.fun < 1.001
 
 
 def test_the_spectral_abscissa_against_bfgs():

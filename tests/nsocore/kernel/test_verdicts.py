@@ -96,13 +96,7 @@ def fitted(name, kind, noise):
     ]
 
 
-@pytest.mark.parametrize(
-    ("name", "kind", "noise"),
-    with_failures(
-        product(FITS, KINDS, [0, 1e-3]),
-        {("Rat43", "f and g", 1e-3): "undeclared noise hides the way off a plateau"},
-    ),
-)
+@pytest.mark.parametrize(("name", "kind", "noise"), list(product(FITS, KINDS, [0, 1e-3])))
 def test_no_descent_from_a_success(name, kind, noise):
     problem = fit(name)[0]
     assert [judge.fault(problem, result, noise) for result in fitted(name, kind, noise)] == [""] * 3

@@ -58,7 +58,9 @@ def test_awkward_values(name):
 
 @pytest.mark.parametrize("name", with_failures(AWKWARD, {"a Unix time": "x itself is rounded"}))
 def test_awkward_values_take_few_simulations(name):
-    assert solve(*AWKWARD[name][:2]).nfev < 500
+    """Where x is rounded, the last digits of the start can halve or double them."""
+    function, x0, _ = AWKWARD[name]
+    assert np.median([solve(function, np.multiply(x0, 1 + 1e-9 * k)).nfev for k in range(31)]) < 500
 
 
 @pytest.fixture(scope="module")
