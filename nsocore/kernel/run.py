@@ -85,7 +85,7 @@ def forget_steps(ws: Workspace) -> None:
     forget_weight(ws)
     ws.polished = ws.collinear = ws.descending = 0
     ws.shortest, ws.roughness = INFINITY, FIRST_ROUGHNESS
-    ws.concavity = ws.audit = 0.0
+    ws.concavity = ws.concavity_seen = ws.audit = 0.0
     ws.audit_value = INFINITY
 
 

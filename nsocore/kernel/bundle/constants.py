@@ -5,7 +5,7 @@ SERIOUS = 0.02  # m in (2.5): this share of the predicted decrease moves the cen
 TRUSTED = 0.5  # this share of it lengthens the next step
 SHORT_OF = 1.2  # ... to the minimum of a parabola over this, as a kink may come first
 WEIGHT_CHANGE = 10.0  # the most that one interpolation changes the weight
-STREAK = 2  # steps of one kind in a row, before the weight reacts to their number
+STREAK = 3  # steps of one kind in a row, before the weight reacts to their number
 LONG_STREAK = 20  # null steps after which a model that loses cuts doubles the weight
 FAR_ERROR = 30.0  # a new cut with this many times the predicted decrease came from too far
 WILD, WILD_CHANGE = 1e4, 100.0  # a rise of this many predicted decreases raises it this much
@@ -16,6 +16,7 @@ USEFUL_CUT = 0.5  # a null step's cut has to remove this much of the predicted d
 
 # Nonconvexity
 CONCAVITY_DECAY = 0.5  # per serious step
+SEEN_DECAY = 0.95  # ... and of the concavity that a certificate has to allow for
 HEARSAY = 0.2  # every cut is suspected of this share of the concavity that any has shown
 CONCAVITY_WEIGHT = 0.4  # after a null step the weight is at least this much of the concavity
 DOUBT = 1e-3  # the concavity that a distant cut is suspected of, against the weight

@@ -87,6 +87,7 @@ def _judge_pair(
         ws.status = NOT_CONVEX
         return own
     ws.convexity, ws.concavity = REFUTED, max(ws.concavity, 2.0 * max(old, new))
+    ws.concavity_seen = max(ws.concavity_seen, 2.0 * max(old, new))
     if old > 0.0:  # f is some other piece there, so the cut's own may lie much lower
         ws.doubts[j] = max(ws.doubts[j], DISTRUST * old, AUDIT * ws.settled_weight / ws.widest)
     return max(own, new)
@@ -136,6 +137,13 @@ def doubt_distant_cuts(ws: Workspace) -> bool:
 @kernel
 def _is_suspect(ws: Workspace, j: int, doubt: float, stake: float) -> bool:
     return (ws.doubts[j] < 0.1 * doubt) & (doubt * ws.distances[j] > max(stake, ws.high[j]))
+
+
+@kernel
+def recall_concavity(ws: Workspace) -> bool:
+    """Steps gain by forgetting it soon, but a certificate may not rest on that."""
+    was_forgotten, ws.concavity = ws.concavity < ws.concavity_seen, ws.concavity_seen
+    return was_forgotten
 
 
 @kernel

@@ -7,7 +7,7 @@ promises several times the target, until cuts from all sides leave no slope but 
 
 from ...machine.jit import kernel
 from ...machine.vectors import clear, size_of_terms
-from ..constants import REFUTED, SINGLE_PRECISION, STALLED
+from ..constants import BACK_OFF, REFUTED, SINGLE_PRECISION, STALLED
 from ..master.constants import DEPENDENT
 from ..metric.metric import remeasure, scaled_distance, travelled
 from ..metric.scales import set_scale
@@ -22,6 +22,7 @@ from .constants import (
     LONG_STEPS,
     LONG_STEPS_EACH,
     QUERY,
+    STEEP,
     STOP,
 )
 
@@ -112,7 +113,8 @@ def share_within_range(ws: Workspace) -> float:
 
 
 @kernel
-def end_long_step(ws: Workspace, decrease: float) -> None:
+def end_long_step(ws: Workspace, decrease: float, error: float) -> None:
+    """`error` is that of its cut."""
     ws.idle = 0
     if decrease > 0.5 * ws.target:  # the slope is real, and the run goes on at this weight
         ws.weight /= ws.fraction
@@ -125,3 +127,5 @@ def end_long_step(ws: Workspace, decrease: float) -> None:
         ws.long_range *= LONG_GROWTH
     else:
         ws.long_steps += 1
+        if error > -STEEP * decrease > ws.value_scale:  # cuts alone would creep down this wall
+            ws.long_range = BACK_OFF * min(ws.long_range, scaled_distance(ws, ws.query, ws.centre))

@@ -42,6 +42,7 @@ from .constants import (
     LIMITED_REVIEWS,
     QUERY,
     REVIEWS,
+    SEEN_DECAY,
     SERIOUS,
     SLACK_SHARE,
     STOP,
@@ -54,6 +55,7 @@ from .convexity import (
     doubt_distant_cuts,
     end_audit,
     locality_error,
+    recall_concavity,
 )
 from .curvature import dilate, has_room_for_axes, is_shaped_by_kinks, stretch
 from .cuts import drop_inactive, free_slot, mark_used, store_cut
@@ -147,13 +149,14 @@ def _adapt_weight(ws: Workspace, j: int, decrease: float, ratio: float, smooth: 
         if ws.outcome == SERIOUS_STEP:
             after_foreign_step(ws, decrease)
     elif ws.held_weight > 0.0:
-        end_long_step(ws, decrease)
+        end_long_step(ws, decrease, ws.errors[j])
     elif ws.solved and ws.fraction < 1.0:
         after_back_off(ws)
     elif ws.outcome == SERIOUS_STEP:
         if not smooth:
             after_serious_step(ws, ratio)
         ws.concavity *= CONCAVITY_DECAY
+        ws.concavity_seen *= SEEN_DECAY
     elif not smooth:
         lowered = locality_error(ws, j) - ws.errors[j]
         after_null_step(ws, ratio, ws.errors[j], -decrease - lowered)
@@ -212,7 +215,7 @@ def review(ws: Workspace) -> int:
     elif ws.audit > 0.0:
         verdict = QUERY
     elif ws.gap <= ws.target:
-        verdict = AGAIN if begin_audit(ws) or begin_long_steps(ws) else STOP
+        verdict = AGAIN if recall_concavity(ws) or begin_audit(ws) or begin_long_steps(ws) else STOP
     else:
         verdict = AGAIN if _mend_short_step(ws) else QUERY
     if verdict == STOP and ws.status == RUNNING and not claim(ws, CONVERGED, False):

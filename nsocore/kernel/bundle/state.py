@@ -31,5 +31,6 @@ class BundleState(Block):
     # What the answers have said of convexity
     convexity: int
     concavity: float  # the strongest downward curvature seen lately
+    concavity_seen: float  # the same with a long memory, for the certificate
     audit: float  # the concavity assumed during an audit, else zero
     audit_value: float  # f when the last audit began, or infinity if none stands

@@ -11,7 +11,7 @@ CROWD = 8.0  # ... and by one more for each doubling of this number of variables
 REFINED = 0.7  # ... or by this many, once they have been overturned
 AGREED = 2.0  # ... or if the start and the slopes agree on a deviation of this many
 RISE, RISE_RATE = 4.0, 0.2  # an answer raises a slope by at most these bits, at at least this rate
-FALL, FALL_RATE = 2.0, 0.05  # ... and lowers it by less: any slope can be small by chance
+FALL, FALL_RATE = 1.0, 0.05  # ... and lowers it by less: any slope can be small by chance
 
 # The axes
 FULL_METRIC_LIMIT = 200  # variables; more would take too many calls to learn

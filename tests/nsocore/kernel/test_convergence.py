@@ -194,6 +194,12 @@ def test_an_exponential_wall_is_not_crept_down(rate):
     assert nsocore.minimize(oracle, [1.0], first_step=1 + 8 / rate, f_target=1.001).nfev < 16
 
 
+def test_nor_is_one_that_a_long_step_has_met():
+    problem = chained(300)[1]
+    for k in range(8):
+        assert nsocore.minimize(problem.oracle, problem.x0 * (1 + 0.01 * k), max_evals=300).success
+
+
 def test_nonconvex_under_constraints():
     # On x + y ≤ 1 the two pieces of kiwiel_max meet where 10(x² + x - 1) = 1 - x.
     x = (-11 + np.sqrt(121 + 440)) / 20

@@ -88,6 +88,17 @@ def test_the_judge_notices_a_false_success():
     assert "falls" in judge.fault(problem, result)
 
 
+def test_the_walls_of_a_long_curved_valley_are_no_minimum():
+    """The steps forget how concave f was, and the cuts that they left behind look like a bowl."""
+    x, truth, model = np.linspace(7, 12, 24), np.array([-2500, 47, 0.93]), nist.MODELS["Bennett5"]
+    data = model(truth, x) + np.random.default_rng(0).normal(0, 2e-3, x.size)
+    starts = perturbed("valley", np.array([-2000, 50, 0.8]), 9, 0)
+    problem = nist.regression("Bennett5", model, x, data, starts)
+    least = 2 * least_squares(problem.outputs, truth, x_scale="jac", ftol=1e-14, max_nfev=9999).cost
+    ends = [problem.solve("f and g", x0, max_evals=1500) for x0 in starts]
+    assert sum(end.success and end.fun > 1.001 * least for end in ends) <= 1
+
+
 @functools.cache
 def fitted(name, kind, noise):
     problem = fit(name)[0]
