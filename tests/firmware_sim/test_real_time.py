@@ -46,7 +46,7 @@ def test_documented_workspace_size(n, m, k):
     r, s = min(n, k + m), n * (k >= n + 2 and n <= 200)
     solver = Solver(np.zeros(n), bundle_size=k, constraints=(np.ones((m, n)), None, 1))
     assert solver.nbytes == 8 * (
-        n * (3 * k + 2 * m + 2 * s + 23) + r * (2 * n + r + 11) // 2 + 13 * k + 10 * m + 150
+        n * (3 * k + 2 * m + 2 * s + 23) + r * (2 * n + r + 11) // 2 + 13 * k + 10 * m + 151
     )
 
 

@@ -54,28 +54,26 @@ def size_at(ws: Workspace, x: Vector, i: int) -> float:
 
 
 @kernel
-def is_as_zero(ws: Workspace, i: int, effect: float) -> bool:
-    """Whether the start of variable i is too small to tell its unit, given its effect on f."""
-    tiny = abs(ws.origin[i]) < AS_ZERO * abs(ws.given_scale[i])
-    return tiny and 0.0 < effect < AS_ZERO * abs(ws.centre_value)
-
-
-@kernel
-def _size_bits(ws: Workspace, i: int, slope: float) -> float:
-    """log₂ of the size of variable i at the start, or NaN if that tells nothing."""
+def _size_bits(ws: Workspace, i: int) -> float:
+    """log₂ of the size of variable i, or NaN. Where the start tells nothing, its range does."""
     size = size_at(ws, ws.origin, i)
-    if size == 0.0 or is_as_zero(ws, i, slope * size):
-        size = ws.upper[i] - ws.lower[i] if ws.given_scale[i] < 0.0 else 0.0
-    return to_bits(size) if 0.0 < size < INFINITY else NAN
+    span = ws.upper[i] - ws.lower[i] if ws.given_scale[i] < 0.0 else INFINITY
+    if span < INFINITY and (ws.displaced or size <= AS_ZERO * min(span, abs(ws.given_scale[i]))):
+        size = span
+    return to_bits(size) if size > 0.0 else NAN
 
 
 @kernel
 def _first_guess(ws: Workspace) -> None:
     """A variable without a slope so far is taken to have the usual effect on f."""
     g, bits, sizes = ws.answer, ws.slope_bits, ws.column
-    effect, count = 0.0, 0
+    effect, count, ws.displaced = 0.0, 0, 0
+    for i in range(ws.n if ws.m > 0 else 0):
+        ws.displaced |= ws.origin[i] != min(max(ws.landmark[i], ws.lower[i]), ws.upper[i])
     for i in range(ws.n):
-        sizes[i] = _size_bits(ws, i, abs(g[i]))
+        sizes[i] = _size_bits(ws, i)
+        if sizes[i] < to_bits(AS_ZERO * ws.given_scale[i]):  # it may stand for zero
+            sizes[i] = NAN
         if g[i] != 0.0:
             bits[i] = to_bits(g[i])
             if sizes[i] == sizes[i]:
@@ -147,7 +145,7 @@ def _weigh_witnesses(ws: Workspace, bits: Vector) -> float:
     slopes = sizes = products = count = 0.0
     for i in range(ws.n):
         given = to_bits(ws.given_scale[i])
-        bits[i] = given - _size_bits(ws, i, from_bits(ws.slope_bits[i] + ws.slope_level))
+        bits[i] = given - _size_bits(ws, i)
         by_slope, by_size = ws.slope_bits[i] + given, bits[i]
         product = by_slope * by_size
         if product == product:

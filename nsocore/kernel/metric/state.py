@@ -11,6 +11,7 @@ class MetricState(Block):
     slope_level: float  # what the last answer's slopes had in common on top of that
     observed: int  # the answers that went into them
     unsettled: int  # the answers that may still overturn all scales at once
+    displaced: int  # whether the rows have moved the start, whose numbers then tell no sizes
     rescaled: int  # whether the given scales have been overruled
     full: int  # whether `axes` is in use; if not, it stands for the identity
     secant: int  # whether they hold nothing but the curvature of smooth steps

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import nsocore
 from benchmarks import feedback
@@ -118,6 +119,38 @@ def test_rows_and_bounds_hold_in_any_units(decades):
             fit.assert_feasible(solver.query / units)
             solver.step(*hidden.oracle(solver.query))
         assert solver.status == Status.CONVERGED and fit.gap(solver.fun) <= 1e-6
+
+
+@pytest.mark.parametrize("start", ["zero", "tiny"])
+def test_a_start_that_the_rows_have_moved_tells_no_sizes(start, rng):
+    """In unlike units the nearest feasible point leaves the large variables all but zero."""
+    for _ in range(150):
+        n = rng.choice([2, 4, 8])
+        pieces, rows = rng.integers(-2, 3, (3 * n, n)), rng.normal(size=(n, n))
+        offsets, inside = rng.normal(size=3 * n), rng.normal(size=n)
+        units = 10 ** rng.uniform(-6, 6, n) if start == "zero" else np.ones(n)
+        a = np.block([[pieces, -np.ones((3 * n, 1))], [rows, np.zeros((n, 1))]])
+        b, box = np.append(-offsets, rows @ inside), [(-4, 4)] * n + [(None, None)]
+        least = linprog(np.eye(n + 1)[n], a, b, bounds=box).fun
+
+        def oracle(z, pieces=pieces, offsets=offsets, units=units, a=a, b=b, n=n):
+            assert (a[-n:, :n] @ (z / units) <= b[-n:] + 1e-6).all()
+            k = (y := pieces @ (z / units) + offsets).argmax()
+            return y[k], pieces[k] / units
+
+        x0 = np.zeros(n) if start == "zero" else 10 ** rng.uniform(-15, 0, n)
+        region = {"lower": -4 * units, "upper": 4 * units, "convex": True}
+        result = nsocore.minimize(oracle, x0, constraints=(rows / units, None, b[-n:]), **region)
+        assert result.success and result.fun == pytest.approx(least, abs=1e-5)
+
+
+@pytest.mark.parametrize("tiny", [1e-6, 1e-9, 1e-12])
+def test_a_tiny_start_with_a_tiny_slope_is_not_sent_far(tiny):
+    solver = nsocore.Solver([tiny, 2])
+    while not solver.done:
+        assert abs(solver.query).max() < 100
+        solver.step(*REFERENCE["cb2"].oracle(solver.query))
+    assert REFERENCE["cb2"].solved(solver.fun)
 
 
 @pytest.mark.parametrize(("ohms", "farads"), [(1e5, 1e-11), (2.2e3, 4.7e-10), (100, 1e-6)])
