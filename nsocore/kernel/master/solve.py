@@ -61,7 +61,7 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
     """
     tolerance, highest = VIOLATED, -INFINITY
     patience = 10 * ws.total + 50
-    entered = NONE
+    entered = left = NONE
     rebuilt = False
     pivot = futile = sweeps = ws.known = 0
     while max_pivots == 0 or ws.pivots <= max_pivots:
@@ -93,10 +93,15 @@ def solve_master(ws: Workspace, max_pivots: int) -> int:
                     return OPTIMAL
                 value = model + 0.5 * ws.weight * length**2
                 highest, futile = max(highest, value), 0 if value > highest else futile
+                if entered == left and tolerance < LOOSEST:  # as between two cuts of one piece
+                    futile = patience
+                left = NONE
         if blocking != NONE:
             leave(ws, blocking)
+            left = blocking
             futile += entered != NONE and tolerance < LOOSEST
-        # In exact arithmetic what has just entered cannot block, and it raises the value.
+        # In exact arithmetic what has just entered cannot block, what has just left cannot enter,
+        # and the value rises.
         if blocking == entered != NONE or futile > ws.members_len + FUTILE or pivot >= patience:
             pivot = futile = 0
             if tolerance < LOOSEST:

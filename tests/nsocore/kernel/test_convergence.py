@@ -313,3 +313,12 @@ def test_thousands_of_bounds_take_few_pivots(rows, rng):
         target - result.multipliers @ normals, -0.5, 0.5
     )  # the optimality conditions
     assert result.success and result.x == pytest.approx(expected, abs=0.01)
+
+
+def test_two_cuts_of_one_piece_do_not_take_turns():
+    for seed in range(4):
+        problem = generate("minimax_fit", 50, seed)
+        solver = nsocore.Solver(problem.x0, max_evals=130)
+        while not solver.done:
+            solver.step(*problem.oracle(solver.query))
+            assert solver.pivots < 80
