@@ -35,6 +35,7 @@ FRESH_STARTS = 2  # in a row that gain nothing, before it gives up. They share i
 
 # The review of a master problem
 FORESEEN = 0.999  # with this share of the predicted decrease, the model had the new cut already
+NEGLIGIBLE = 1e-3  # of the target: steps grow no longer for a slope that yields less in the box
 REVIEWS = 12  # master problems in one step
 LIMITED_REVIEWS = 3  # ... and in one with max_pivots
 

@@ -40,11 +40,11 @@ from .constants import (
     FORESEEN,
     FRESH_STARTS,
     LIMITED_REVIEWS,
+    NEGLIGIBLE,
     QUERY,
     REVIEWS,
     SEEN_DECAY,
     SERIOUS,
-    SLACK_SHARE,
     STOP,
     WEIGHT_CHANGE,
 )
@@ -237,7 +237,7 @@ def _mend_short_step(ws: Workspace) -> bool:
     if ws.predicted_decrease >= 0.5 * (proximal if has_to_be_short else max(ws.target, proximal)):
         return False
     extent = RADIUS * max(ws.length_scale, travelled(ws)) / ws.narrowest
-    if ws.weight * ws.length * extent > SLACK_SHARE * ws.target:
+    if ws.weight * ws.length * extent > NEGLIGIBLE * ws.target:
         ws.weight /= WEIGHT_CHANGE
         ws.streak = 0
         return True
